@@ -1,0 +1,78 @@
+//! The choices that select and steer a codec.
+
+/// How hard the `lz` codec works, from 1 (fastest) to 9 (smallest).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Level(u8);
+
+impl Level {
+    /// Level 1.
+    pub const FASTEST: Self = Self(1);
+    /// Level 4.
+    pub const DEFAULT: Self = Self(4);
+    /// Level 9.
+    pub const SMALLEST: Self = Self(9);
+
+    /// The level with this number, if it is from 1 to 9.
+    pub const fn new(number: u8) -> Option<Self> {
+        match number {
+            1..=9 => Some(Self(number)),
+            _ => None,
+        }
+    }
+
+    /// The level's number.
+    pub const fn get(self) -> u8 {
+        self.0
+    }
+}
+
+impl Default for Level {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
+/// The coding of a stored payload. The discriminant is its id in a record's header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Codec {
+    Store = 0,
+    Lz = 1,
+    Zl77 = 2,
+    WynerZiv = 3,
+    Interval = 4,
+    Recency = 5,
+}
+
+impl Codec {
+    pub const ALL: [Self; 6] = [
+        Self::Store,
+        Self::Lz,
+        Self::Zl77,
+        Self::WynerZiv,
+        Self::Interval,
+        Self::Recency,
+    ];
+
+    pub fn from_id(id: u8) -> Option<Self> {
+        Self::ALL.get(usize::from(id)).copied()
+    }
+
+    /// The name that `--codec` takes and `inspect` prints.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Store => "store",
+            Self::Lz => "lz",
+            Self::Zl77 => "zl77",
+            Self::WynerZiv => "wyner-ziv",
+            Self::Interval => "interval",
+            Self::Recency => "recency",
+        }
+    }
+}
+
+/// A codec with its parameters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Store,
+    Lz { level: Level, filters: bool },
+}
