@@ -1,0 +1,149 @@
+//! Standard error: labelled messages, and a progress bar that keeps out of their way.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use clap::ColorChoice;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::progress::Progress;
+
+/// A job that ends sooner than this never shows a bar.
+const BAR_DELAY: Duration = Duration::from_millis(250);
+const BAR_INTERVAL: Duration = Duration::from_millis(100);
+const BAR_WITH_TOTAL: &str =
+    "{prefix} [{bar:24}] {bytes} of {total_bytes}, {bytes_per_sec}, {eta} left";
+const BAR_WITHOUT_TOTAL: &str = "{prefix} {bytes}, {bytes_per_sec}";
+
+/// Whether output to `stream` is coloured.
+pub(super) fn uses_color(choice: ColorChoice, stream: &impl IsTerminal) -> bool {
+    match choice {
+        ColorChoice::Always => true,
+        ColorChoice::Never => false,
+        ColorChoice::Auto => {
+            let declined = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+            !declined && is_capable_terminal(stream)
+        }
+    }
+}
+
+fn is_capable_terminal(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
+}
+
+/// The word that opens a message.
+#[derive(Clone, Copy)]
+pub(super) enum Label {
+    None,
+    Warning,
+    Error,
+}
+
+type SharedBar = Arc<Mutex<Option<ProgressBar>>>;
+
+pub(super) struct Console {
+    color: ColorChoice,
+    bar: SharedBar,
+}
+
+impl Console {
+    pub fn new(color: ColorChoice) -> Self {
+        let bar = SharedBar::default();
+        Self { color, bar }
+    }
+
+    /// Prints a message, indenting its later lines.
+    pub fn print(&self, label: Label, message: impl Display) {
+        let colored = || uses_color(self.color, &io::stderr());
+        let label = match label {
+            Label::None => "",
+            Label::Warning if colored() => "\x1b[1;33mwarning:\x1b[0m ",
+            Label::Warning => "warning: ",
+            Label::Error if colored() => "\x1b[1;31merror:\x1b[0m ",
+            Label::Error => "error: ",
+        };
+        let mut text = label.to_owned();
+        for (index, line) in message.to_string().lines().enumerate() {
+            text += if index == 0 { "" } else { "  " };
+            text += &without_error_number(line.trim_start_matches(|c| index > 0 && c == ' '));
+            text += "\n";
+        }
+        // With standard error gone there is nowhere left to complain.
+        let write = || drop(io::stderr().write_all(text.as_bytes()));
+        match &*self.bar.lock().unwrap_or_else(PoisonError::into_inner) {
+            Some(bar) => bar.suspend(write),
+            None => write(),
+        }
+    }
+
+    /// Shows `progress` until the result is dropped, if standard error is a terminal.
+    pub fn watch(&self, verb: &'static str, progress: &Progress) -> Watch {
+        if !is_capable_terminal(&io::stderr()) {
+            return Watch::hidden();
+        }
+        let (stop, stopped) = mpsc::channel::<()>();
+        let (shared, progress) = (Arc::clone(&self.bar), progress.clone());
+        let draw = move || {
+            let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut wait = BAR_DELAY;
+            while stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+                let new_bar = || ProgressBar::no_length().with_prefix(verb);
+                update(lock().get_or_insert_with(new_bar), &progress);
+                wait = BAR_INTERVAL;
+            }
+            if let Some(bar) = lock().take() {
+                bar.finish_and_clear();
+            }
+        };
+        let thread = thread::Builder::new().spawn(draw).ok();
+        Watch(thread.map(|thread| (stop, thread)))
+    }
+}
+
+fn update(bar: &ProgressBar, progress: &Progress) {
+    let template = match progress.total() {
+        Some(_) => BAR_WITH_TOTAL,
+        None => BAR_WITHOUT_TOTAL,
+    };
+    if let Ok(style) = ProgressStyle::with_template(template) {
+        bar.set_style(style.progress_chars("=> "));
+    }
+    bar.update(|state| {
+        state.set_len(progress.total().unwrap_or(0).max(progress.done()));
+        state.set_pos(progress.done());
+    });
+}
+
+/// A progress bar on the screen. Dropping it clears the bar.
+#[must_use = "the bar disappears when this is dropped"]
+pub struct Watch(Option<(Sender<()>, JoinHandle<()>)>);
+
+impl Watch {
+    pub(super) fn hidden() -> Self {
+        Self(None)
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.0.take() {
+            drop(stop);
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Drops the ` (os error 2)` that follows the system's own words.
+fn without_error_number(line: &str) -> String {
+    if let Some((before, rest)) = line.rsplit_once(" (os error ")
+        && let Some((number, after)) = rest.split_once(')')
+        && number.parse::<u16>().is_ok()
+    {
+        return format!("{before}{after}");
+    }
+    line.to_owned()
+}

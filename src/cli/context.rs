@@ -1,0 +1,136 @@
+//! What every command is given: the general options, messages, progress and standard output.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::num::NonZeroUsize;
+use std::os::fd::AsFd;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::console::{self, Console, Label, Watch};
+use super::options::CommonArgs;
+use super::{Status, signals};
+use crate::progress::Progress;
+
+const OUTPUT_BUFFER_LEN: usize = 64 << 10;
+
+/// The surroundings of one run of a command.
+pub struct Context {
+    pub(super) options: CommonArgs,
+    console: Console,
+    progress: Progress,
+    had_problems: AtomicBool,
+}
+
+impl Context {
+    pub(super) fn new(options: CommonArgs) -> Self {
+        Self {
+            console: Console::new(options.color),
+            options,
+            progress: Progress::new(),
+            had_problems: AtomicBool::new(false),
+        }
+    }
+
+    /// `--threads`, or the number of cores.
+    pub fn threads(&self) -> usize {
+        let cores = || std::thread::available_parallelism().ok();
+        let threads = self.options.threads.or_else(cores);
+        threads.map_or(1, NonZeroUsize::get)
+    }
+
+    /// Whether results on standard output are to be coloured.
+    pub fn colors_output(&self) -> bool {
+        console::uses_color(self.options.color, &io::stdout())
+    }
+
+    /// Buffered standard output, whose errors say that they are its own. Flush it when done.
+    pub fn output(&self) -> io::Result<BufWriter<StandardOutput>> {
+        // `io::Stdout` would search all that passes for line ends.
+        let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+        let output = StandardOutput(file);
+        Ok(BufWriter::with_capacity(OUTPUT_BUFFER_LEN, output))
+    }
+
+    /// The job's progress. From the first call on, Ctrl-C cancels it instead of ending the process.
+    pub fn progress(&self) -> &Progress {
+        signals::cancel_on_signal(&self.progress);
+        &self.progress
+    }
+
+    /// Shows [`progress`](Self::progress) as a bar, on a terminal, until the result is dropped.
+    pub fn watch(&self, verb: &'static str) -> Watch {
+        if self.options.quiet {
+            return Watch::hidden();
+        }
+        self.console.watch(verb, self.progress())
+    }
+
+    /// Says something that `--quiet` leaves out.
+    pub fn note(&self, message: impl Display) {
+        if !self.options.quiet {
+            self.console.print(Label::None, message);
+        }
+    }
+
+    /// Sums up a job for a person: on a terminal, or with `--verbose`.
+    pub fn summary(&self, message: impl Display) {
+        if self.options.verbose || io::stderr().is_terminal() {
+            self.note(message);
+        }
+    }
+
+    /// Says something only with `--verbose`.
+    pub fn detail(&self, message: impl Display) {
+        if self.options.verbose {
+            self.note(message);
+        }
+    }
+
+    /// Warns of something that leaves the exit status alone.
+    pub fn warn(&self, message: impl Display) {
+        self.console.print(Label::Warning, message);
+    }
+
+    /// Names something that was not done. The job goes on, and its status will be 1.
+    pub fn problem(&self, message: impl Display) {
+        self.had_problems.store(true, Relaxed);
+        self.console.print(Label::Error, message);
+    }
+
+    /// The status that the [`problem`](Self::problem)s so far call for.
+    pub fn status(&self) -> Status {
+        if self.had_problems.load(Relaxed) {
+            Status::Problems
+        } else {
+            Status::Done
+        }
+    }
+
+    /// Prints the error that ended the job, with its causes.
+    pub(super) fn fail(&self, error: &anyhow::Error) {
+        let mut message = error.to_string();
+        for cause in error.chain().skip(1).map(ToString::to_string) {
+            // Many errors quote their source themselves.
+            if !message.contains(&cause) {
+                message = format!("{message}: {cause}");
+            }
+        }
+        self.console.print(Label::Error, message);
+    }
+}
+
+/// Unbuffered standard output.
+pub struct StandardOutput(File);
+
+impl Write for StandardOutput {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let named =
+            |error: io::Error| io::Error::new(error.kind(), format!("standard output: {error}"));
+        self.0.write(bytes).map_err(named)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,184 @@
+//! Options that several commands share, and how their values are read.
+
+use std::num::NonZeroUsize;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Arg, ArgAction, ArgGroup, ArgMatches, ColorChoice};
+
+use crate::codec::{Codec, Level};
+
+/// The most threads that `--threads` takes: each one holds buffers.
+const MAX_THREADS: usize = 1024;
+
+// Accepted by every command, before or after its name.
+#[derive(clap::Args)]
+#[command(next_help_heading = "General options")]
+pub(super) struct CommonArgs {
+    /// Work on this many threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = parse_threads)]
+    pub threads: Option<NonZeroUsize>,
+    /// Read archives with system calls instead of mapping them into memory
+    #[arg(long, global = true)]
+    pub no_mmap: bool,
+    /// Print no progress, notes or summary; warnings and errors remain
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+    /// Name each entry as it is handled
+    #[arg(long, short, global = true)]
+    pub verbose: bool,
+    /// When to use colour
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    pub color: ColorChoice,
+}
+
+// The options of every command that writes an archive.
+#[derive(clap::Args, Clone, Debug)]
+#[command(next_help_heading = "Compression")]
+pub struct WriteArgs {
+    #[command(flatten)]
+    level: LevelArg,
+    /// Original bytes in a block, from 4K to 4M: larger packs smaller, smaller reads sooner [default: 64K]
+    #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
+    pub block_size: Option<u64>,
+    /// How blocks are coded; all but lz and store are the papers' schemes, for study [default: lz]
+    #[arg(long, value_parser = codec_parser())]
+    pub codec: Option<Codec>,
+    /// Train no dictionary
+    #[arg(long)]
+    pub no_dictionary: bool,
+    /// Use no filters for executables and tables of numbers
+    #[arg(long)]
+    pub no_filters: bool,
+}
+
+impl WriteArgs {
+    /// The level that was asked for, or the default.
+    pub fn level(&self) -> Level {
+        self.level.0
+    }
+}
+
+/// `--level N` and its short forms `-1` to `-9`.
+#[derive(Clone, Copy, Debug)]
+struct LevelArg(Level);
+
+const SHORT_LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
+
+impl clap::Args for LevelArg {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        let long = Arg::new("level")
+            .long("level")
+            .value_name("1..9")
+            .value_parser(parse_level)
+            .help("From 1, fastest, to 9, smallest; also -1 to -9 [default: 4]");
+        let shorts = SHORT_LEVELS.map(|digit| {
+            let flag = Arg::new(digit).short(digit.chars().next());
+            flag.action(ArgAction::SetTrue).hide(true)
+        });
+        // Only one may be given, so that another tool's `-12` is not read as `-1 -2`.
+        let one_level = ArgGroup::new("levels").arg("level").args(SHORT_LEVELS);
+        command.arg(long).args(shorts).group(one_level)
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for LevelArg {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let short = SHORT_LEVELS.iter().find(|digit| matches.get_flag(digit));
+        let short = short.and_then(|digit| parse_level(digit).ok());
+        let level = matches.get_one("level").copied().or(short);
+        Ok(Self(level.unwrap_or_default()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        *self = Self::from_arg_matches(matches)?;
+        Ok(())
+    }
+}
+
+fn parse_level(text: &str) -> Result<Level, &'static str> {
+    let level = text.parse().ok().and_then(Level::new);
+    level.ok_or("levels run from 1 (fastest) to 9 (smallest)")
+}
+
+fn parse_threads(text: &str) -> Result<NonZeroUsize, String> {
+    let threads = text.parse().ok();
+    threads
+        .filter(|threads: &NonZeroUsize| threads.get() <= MAX_THREADS)
+        .ok_or_else(|| format!("expected a number from 1 to {MAX_THREADS}"))
+}
+
+fn codec_parser() -> impl TypedValueParser<Value = Codec> {
+    PossibleValuesParser::new(Codec::ALL.map(Codec::name)).try_map(|name| {
+        let codec = Codec::ALL.into_iter().find(|codec| codec.name() == name);
+        codec.ok_or("unknown codec")
+    })
+}
+
+fn parse_block_size(text: &str) -> Result<u64, String> {
+    let bytes = parse_size(text)?;
+    if !(4 << 10..=4 << 20).contains(&bytes) {
+        return Err("a block holds from 4K to 4M".to_owned());
+    }
+    Ok(bytes)
+}
+
+/// Reads a size as people type it: `65536`, `64k`, `64 KiB`, `1.5M`, `0x10000`. Units are binary.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let unreadable = || "expected a size such as 65536, 64K, 1.5M or 0x10000".to_owned();
+    let too_large = || "the size is too large".to_owned();
+    let text = text.trim().replace('_', "").to_ascii_lowercase();
+    if let Some(digits) = text.strip_prefix("0x") {
+        return u64::from_str_radix(digits, 16).map_err(|_| unreadable());
+    }
+    let number_len = text.find(|c: char| !c.is_ascii_digit() && c != '.');
+    let (number, unit) = text.split_at(number_len.unwrap_or(text.len()));
+    let unit = unit_bytes(unit.trim_start()).ok_or_else(unreadable)?;
+    let fraction_len = number.split_once('.').map_or(0, |(_, after)| after.len());
+    let digits = number.replacen('.', "", 1);
+    if digits.is_empty() || digits.contains('.') || (fraction_len > 0 && unit == 1) {
+        return Err(unreadable());
+    }
+    let scaled = digits
+        .parse::<u128>()
+        .ok()
+        .and_then(|n| n.checked_mul(unit));
+    let divisor = 10u128.checked_pow(fraction_len as u32);
+    let bytes = scaled
+        .zip(divisor)
+        .map(|(scaled, divisor)| scaled / divisor);
+    bytes
+        .and_then(|bytes| u64::try_from(bytes).ok())
+        .ok_or_else(too_large)
+}
+
+fn unit_bytes(unit: &str) -> Option<u128> {
+    if matches!(unit, "" | "b") {
+        return Some(1);
+    }
+    let (prefix, rest) = unit.split_at_checked(1)?;
+    let power = "kmgtpe".find(prefix)? + 1;
+    matches!(rest, "" | "b" | "i" | "ib").then_some(1 << (10 * power))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_size;
+
+    #[test]
+    fn sizes_read_as_people_type_them() {
+        for text in ["65536", "64k", "64K", "64KiB", "64 kB", "0x10000", "65_536"] {
+            assert_eq!(parse_size(text), Ok(65_536), "{text}");
+        }
+        assert_eq!(parse_size("1.5M"), Ok(3 << 19));
+        assert_eq!(parse_size("18446744073709551615"), Ok(u64::MAX));
+        for text in [
+            "", "k", "-1", "1.5", "1..5k", "64x", "16E", "0x", "1é", "1,5M",
+        ] {
+            assert!(parse_size(text).is_err(), "{text}");
+        }
+    }
+}

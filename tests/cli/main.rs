@@ -1,0 +1,4 @@
+//! The `zivar` program, run as users run it.
+
+pub mod support;
+mod usage;
