@@ -1,8 +1,10 @@
 //! Random-access archives of independently compressed blocks.
 
+pub mod archive;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 pub mod codec;
+pub mod format;
 pub mod progress;
 pub mod text;

@@ -135,3 +135,17 @@ impl Decoder {
         Ok(anatomy)
     }
 }
+
+/// How many blocks to train a dictionary on; 0 if none is worth training.
+pub fn sample_blocks(_level: Level, _total_bytes: u64, _block_len: usize) -> usize {
+    0
+}
+
+/// A dictionary for data like `samples`, if one would save more than it costs.
+pub fn choose_dictionary(
+    _method: Method,
+    _samples: &[&[u8]],
+    _total_bytes: u64,
+) -> Option<Dictionary> {
+    None
+}

@@ -1,0 +1,61 @@
+//! A cache that threads share, bounded by the weight of what it holds.
+
+use std::hash::Hash;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use lru::LruCache;
+
+use super::Result;
+
+/// What a slot costs beside its value, so that tiny values cannot pile up without bound.
+const SLOT_WEIGHT: usize = 128;
+
+pub struct Cache<K, V> {
+    capacity: usize,
+    state: Mutex<State<K, V>>,
+}
+
+struct State<K, V> {
+    /// Each value with its weight.
+    slots: LruCache<K, (V, usize)>,
+    held: usize,
+}
+
+impl<K: Hash + Eq, V: Clone> Cache<K, V> {
+    pub fn new(capacity: usize) -> Self {
+        Self {
+            capacity,
+            state: Mutex::new(State {
+                slots: LruCache::unbounded(),
+                held: 0,
+            }),
+        }
+    }
+
+    pub fn is_off(&self) -> bool {
+        self.capacity == 0
+    }
+
+    /// The value for `key`. `load` gives a missing one with its weight, and runs outside the lock.
+    pub fn get_or_load(&self, key: K, load: impl FnOnce() -> Result<(V, usize)>) -> Result<V> {
+        if let Some((value, _)) = lock(&self.state).slots.get(&key) {
+            return Ok(value.clone());
+        }
+        let (value, weight) = load()?;
+        let State { slots, held } = &mut *lock(&self.state);
+        *held += weight + SLOT_WEIGHT;
+        let mut dropped = slots.put(key, (value.clone(), weight + SLOT_WEIGHT));
+        loop {
+            *held -= dropped.map_or(0, |(_, weight)| weight);
+            if *held <= self.capacity {
+                return Ok(value);
+            }
+            dropped = slots.pop_lru().map(|(_, slot)| slot);
+        }
+    }
+}
+
+/// Locks a mutex whose contents stay valid even if a holder panicked.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

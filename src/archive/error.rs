@@ -1,0 +1,187 @@
+//! What can go wrong with an archive.
+
+use std::{fmt, io};
+
+use super::BlockNumber;
+use crate::text::{counted, escape};
+
+/// The result of an operation on an archive.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation on an archive failed. The message leaves the archive's name to the caller.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The archive could not be read or written.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The file has no bytes at all.
+    #[error("the file is empty")]
+    Empty,
+    /// The file is something else.
+    #[error("not a zivar archive")]
+    NotAnArchive,
+    /// The archive stops before its index.
+    #[error("the archive is truncated: it ends after {}, without its index", counted(*length, "byte", "bytes"))]
+    #[non_exhaustive]
+    Truncated {
+        /// The length of what is there.
+        length: u64,
+    },
+    /// The archive uses something that this version does not know.
+    #[error("the archive needs a newer zivar: it uses {what}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// The version, feature or codec, by name.
+        what: String,
+    },
+    /// Some bytes are not as they were written, or break the format's rules.
+    #[error(transparent)]
+    Damaged(#[from] Damage),
+    /// The file became shorter while it was open.
+    #[error("the archive was truncated while it was being read")]
+    Shrunk,
+    /// No entry has this path.
+    #[error("{}: not in the archive", escape(path))]
+    #[non_exhaustive]
+    NotFound {
+        /// The path that was asked for.
+        path: Vec<u8>,
+    },
+    /// The entry has no contents to read.
+    #[error("{}: not a regular file", escape(path))]
+    #[non_exhaustive]
+    NotAFile {
+        /// The entry's path.
+        path: Vec<u8>,
+    },
+    /// A path goes on below an entry that is not a directory.
+    #[error("{}: not a directory", escape(path))]
+    #[non_exhaustive]
+    NotADirectory {
+        /// The entry's path.
+        path: Vec<u8>,
+    },
+    /// The format cannot hold this entry. The writer can go on with others.
+    #[error("{}: {reason}", escape(path))]
+    #[non_exhaustive]
+    InvalidEntry {
+        /// The path that it was to have.
+        path: Vec<u8>,
+        /// The rule or limit that it breaks.
+        reason: String,
+    },
+    /// The reader given to a writer failed. The writer can go on with other entries.
+    #[error(transparent)]
+    Source(io::Error),
+    /// Another writer is updating the archive.
+    #[error("another process is updating the archive")]
+    Locked,
+    /// [`Progress::cancel`](crate::progress::Progress::cancel) was called.
+    #[error("cancelled")]
+    Cancelled,
+}
+
+impl Error {
+    pub(crate) fn unsupported(what: impl fmt::Display) -> Self {
+        Self::Unsupported {
+            what: what.to_string(),
+        }
+    }
+
+    pub(crate) fn damaged(part: Part, offset: Option<u64>, cause: impl fmt::Display) -> Self {
+        Damage::new(part, offset, cause).into()
+    }
+
+    /// Gives back the damage, for a caller that goes on past it, and passes other errors up.
+    pub(crate) fn into_damage(self) -> Result<Damage> {
+        match self {
+            Self::Damaged(damage) => Ok(damage),
+            other => Err(other),
+        }
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error {
+            Error::Io(error) | Error::Source(error) => return error,
+            Error::NotFound { .. } => io::ErrorKind::NotFound,
+            Error::NotADirectory { .. } => io::ErrorKind::NotADirectory,
+            Error::NotAFile { .. } | Error::InvalidEntry { .. } => io::ErrorKind::InvalidInput,
+            Error::Unsupported { .. } => io::ErrorKind::Unsupported,
+            Error::Locked => io::ErrorKind::ResourceBusy,
+            Error::Cancelled => io::ErrorKind::Other,
+            _ => io::ErrorKind::InvalidData,
+        };
+        Self::new(kind, error)
+    }
+}
+
+/// One damaged part of an archive.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Damage {
+    /// What is damaged.
+    pub part: Part,
+    /// Where it lies in the archive, if it lies in one place.
+    pub offset: Option<u64>,
+    /// What is wrong with it.
+    pub cause: String,
+}
+
+impl Damage {
+    pub(crate) fn new(part: Part, offset: Option<u64>, cause: impl fmt::Display) -> Self {
+        Self {
+            part,
+            offset,
+            cause: cause.to_string(),
+        }
+    }
+}
+
+impl fmt::Display for Damage {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = match self.part {
+            Part::Tail => return formatter.write_str(&self.cause),
+            Part::Block(number) => &format!("block {number}"),
+            Part::Header => "the header",
+            Part::Dictionary => "a copy of the dictionary",
+            Part::Manifest => "a manifest",
+            Part::Index => "the index",
+            Part::Footer => "the footer",
+            Part::Other => "the archive",
+        };
+        write!(formatter, "{name} is damaged")?;
+        if let (Some(offset), Part::Dictionary | Part::Manifest | Part::Index | Part::Other) =
+            (self.offset, self.part)
+        {
+            write!(formatter, " at byte {offset}")?;
+        }
+        write!(formatter, " ({})", self.cause)
+    }
+}
+
+impl std::error::Error for Damage {}
+
+/// The parts of an archive, as far as damage tells them apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Part {
+    /// The first sixteen bytes.
+    Header,
+    /// A block of file contents.
+    Block(BlockNumber),
+    /// One of a dictionary's two copies.
+    Dictionary,
+    /// The second copy of some entries' metadata.
+    Manifest,
+    /// An index page or a table.
+    Index,
+    /// The record that leads to the index.
+    Footer,
+    /// What an interrupted update left after the last footer.
+    Tail,
+    /// Anything else, or bytes too damaged to tell.
+    Other,
+}

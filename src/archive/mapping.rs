@@ -1,0 +1,123 @@
+//! A memory map that survives its file being cut short.
+//!
+//! Touching a mapped page past the end of the file, or one that the disk cannot read, raises
+//! SIGBUS. Mapped bytes are touched in just one place, [`Mapping::copy`], which tells a signal
+//! handler what it is about to read. The handler puts zeros in place of the map and flags it, the
+//! copy ends normally, and the caller falls back to `pread`, which reports the real cause.
+//! Any other SIGBUS goes to the handler that was there before.
+
+use std::cell::Cell;
+use std::ffi::{c_int, c_void};
+use std::fs::File;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, compiler_fence, fence};
+use std::{mem, ptr};
+
+use memmap2::{MmapOptions, MmapRaw, UncheckedAdvice};
+
+/// Pages are given back after this much reading, so a long read does not look like a memory leak.
+const RESIDENT_BYTES: usize = 32 << 20;
+
+pub struct Mapping {
+    map: MmapRaw,
+    faulted: AtomicBool,
+    bytes_since_release: AtomicUsize,
+}
+
+thread_local! {
+    /// The mapping that this thread is copying from, or null.
+    static COPYING: Cell<*const Mapping> = const { Cell::new(ptr::null()) };
+}
+
+static PREVIOUS_ACTION: OnceLock<Option<libc::sigaction>> = OnceLock::new();
+
+impl Mapping {
+    /// Maps the first `len` bytes of `file`, if the system allows it.
+    pub fn new(file: &File, len: u64) -> Option<Self> {
+        PREVIOUS_ACTION.get_or_init(install_handler).as_ref()?;
+        let len = usize::try_from(len).ok()?;
+        Some(Self {
+            map: MmapOptions::new().len(len).map_raw_read_only(file).ok()?,
+            faulted: AtomicBool::new(false),
+            bytes_since_release: AtomicUsize::new(0),
+        })
+    }
+
+    /// Fills `buffer` from `offset`. Returns false if the map cannot be trusted with that.
+    pub fn copy(&self, buffer: &mut [u8], offset: u64) -> bool {
+        let fits = offset.saturating_add(buffer.len() as u64) <= self.map.len() as u64;
+        if !fits || self.faulted.load(Ordering::Relaxed) {
+            return false;
+        }
+        COPYING.set(self);
+        compiler_fence(Ordering::SeqCst);
+        // SAFETY: `fits` puts the range inside the map, and `buffer` is other memory. No reference
+        // to mapped bytes is made, so another process that changes them can only spoil the copy,
+        // and every caller checks the copy.
+        unsafe {
+            let from = self.map.as_ptr().add(offset as usize);
+            ptr::copy_nonoverlapping(from, buffer.as_mut_ptr(), buffer.len());
+        }
+        fence(Ordering::SeqCst);
+        COPYING.set(ptr::null());
+        self.release_after(buffer.len());
+        !self.faulted.load(Ordering::SeqCst)
+    }
+
+    fn release_after(&self, bytes: usize) {
+        if self.bytes_since_release.fetch_add(bytes, Ordering::Relaxed) >= RESIDENT_BYTES {
+            self.bytes_since_release.store(0, Ordering::Relaxed);
+            // SAFETY: the map is read-only and shared, so dropped pages come back from the file
+            // unchanged, and nothing holds a reference into it. A failure only costs memory.
+            let _ = unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) };
+        }
+    }
+
+    /// Puts zeros in place of the whole map if `address` lies in it. Called by the signal handler.
+    fn absorb_fault(&self, address: usize) -> bool {
+        let (start, len) = (self.map.as_mut_ptr(), self.map.len());
+        if address.wrapping_sub(start.addr()) >= len {
+            return false;
+        }
+        self.faulted.store(true, Ordering::SeqCst);
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED;
+        // SAFETY: this replaces exactly the pages that `self.map` owns, which stay readable and
+        // are unmapped by it as before. `mmap` is a bare system call, safe in a signal handler.
+        unsafe { libc::mmap(start.cast(), len, libc::PROT_READ, flags, -1, 0) != libc::MAP_FAILED }
+    }
+}
+
+fn install_handler() -> Option<libc::sigaction> {
+    // SAFETY: all zeros is a valid `sigaction`, both pointers are to live values, and
+    // `on_bus_error` has the signature that `SA_SIGINFO` calls for.
+    unsafe {
+        let (mut action, mut previous): (libc::sigaction, libc::sigaction) = mem::zeroed();
+        action.sa_sigaction = on_bus_error as *const () as usize;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+        (libc::sigaction(libc::SIGBUS, &action, &mut previous) == 0).then_some(previous)
+    }
+}
+
+extern "C" fn on_bus_error(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes a valid `info`. `COPYING` is not null only inside `copy`, which
+    // borrows the mapping and is the frame that this signal interrupted.
+    let (address, mapping) = unsafe { ((*info).si_addr().addr(), COPYING.get().as_ref()) };
+    if mapping.is_some_and(|mapping| mapping.absorb_fault(address)) {
+        return;
+    }
+    type Handler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
+    let previous = PREVIOUS_ACTION.get().copied().flatten();
+    let takes_info = |action: &libc::sigaction| {
+        action.sa_flags & libc::SA_SIGINFO != 0 && action.sa_sigaction > libc::SIG_IGN
+    };
+    if let Some(previous) = previous.filter(takes_info) {
+        // SAFETY: `SA_SIGINFO` says that the previous handler is a function of this signature.
+        let handler = unsafe { mem::transmute::<usize, Handler>(previous.sa_sigaction) };
+        return handler(signal, info, context);
+    }
+    // SAFETY: all zeros is the default action, and both calls are safe in a signal handler.
+    unsafe {
+        libc::sigaction(signal, &previous.unwrap_or(mem::zeroed()), ptr::null_mut());
+        libc::raise(signal);
+    }
+}

@@ -1,0 +1,162 @@
+//! Reading one record: its header, its payload, its original bytes, and the checks on each.
+
+use std::fmt::Display;
+
+use zerocopy::FromBytes;
+
+use super::source::{Source, is_bad_sector};
+use super::{BlockNumber, Error, Part, Result};
+use crate::codec::{Codec, Coded, DecodeError, Decoder, Dictionary};
+use crate::format::check_crc;
+use crate::format::description::ExtentPageRef;
+use crate::format::extent::{ExtentList, decode_extent_page};
+use crate::format::record::{Kind, RECORD_HEADER_LEN, RecordHeader};
+
+/// Where a record should lie, and the part of the archive to blame if it does not.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub source: &'a dyn Source,
+    pub offset: u64,
+    pub part: Part,
+}
+
+impl<'a> Site<'a> {
+    /// The site of a record whose header has been read.
+    pub fn of(source: &'a dyn Source, header: &RecordHeader) -> Self {
+        let part = match header.kind {
+            Kind::BLOCK => Part::Block(BlockNumber(header.sequence.get())),
+            Kind::DICTIONARY => Part::Dictionary,
+            Kind::MANIFEST => Part::Manifest,
+            Kind::INDEX_PAGE | Kind::EXTENT_PAGE => Part::Index,
+            Kind::DICTIONARY_TABLE | Kind::PAGE_TABLE | Kind::BLOCK_TABLE => Part::Index,
+            _ => Part::Other,
+        };
+        Self {
+            source,
+            offset: header.offset.get(),
+            part,
+        }
+    }
+
+    pub fn damaged(&self, cause: impl Display) -> Error {
+        if self.source.has_shrunk() {
+            return Error::Shrunk;
+        }
+        Error::damaged(self.part, Some(self.offset), cause)
+    }
+
+    fn check_fits(&self, offset: u64, len: usize) -> Result<()> {
+        if offset.saturating_add(len as u64) > self.source.len() {
+            return Err(self.damaged("it runs past the end of the archive"));
+        }
+        Ok(())
+    }
+
+    fn read(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+        self.source
+            .read_at(buffer, offset)
+            .map_err(|error| match is_bad_sector(&error) {
+                true => self.damaged(format_args!("the disk cannot read it: {error}")),
+                false => error,
+            })
+    }
+
+    pub fn any_header(&self) -> Result<RecordHeader> {
+        let mut bytes = [0; RECORD_HEADER_LEN as usize];
+        self.check_fits(self.offset, bytes.len())?;
+        self.read(&mut bytes, self.offset)?;
+        RecordHeader::parse(&bytes, self.offset).map_err(|invalid| self.damaged(invalid))
+    }
+
+    /// The header, which must be that of the record of this kind and, if given, number.
+    pub fn header(&self, kind: Kind, sequence: Option<u64>) -> Result<RecordHeader> {
+        let header = self.any_header()?;
+        if header.kind != kind || sequence.is_some_and(|sequence| header.sequence != sequence) {
+            return Err(self.damaged("another record lies in its place"));
+        }
+        Ok(header)
+    }
+
+    /// Replaces `payload` with the record's, checked.
+    pub fn payload(&self, header: &RecordHeader, payload: &mut Vec<u8>) -> Result<()> {
+        let len = header.stored_len.get() as usize;
+        self.check_fits(header.payload_offset(), len)?;
+        payload.resize(len, 0);
+        self.read(payload, header.payload_offset())?;
+        check_crc(payload, header.stored_crc.get()).map_err(|invalid| self.damaged(invalid))
+    }
+
+    /// The payload of a record of a kind that is never compressed.
+    pub fn plain_payload(&self, header: &RecordHeader) -> Result<Vec<u8>> {
+        let mut payload = Vec::new();
+        self.payload(header, &mut payload)?;
+        let is_plain = header.codec == Codec::Store as u8
+            && header.dictionary == 0
+            && (header.raw_len, header.raw_crc) == (header.stored_len, header.stored_crc);
+        if !is_plain {
+            return Err(self.damaged("it is not stored plain"));
+        }
+        Ok(payload)
+    }
+
+    /// The payload of a record that is one fixed-size structure.
+    pub fn structure<T: FromBytes>(&self, header: &RecordHeader) -> Result<T> {
+        T::read_from_bytes(&self.plain_payload(header)?)
+            .map_err(|_| self.damaged("its length is wrong"))
+    }
+}
+
+pub fn codec_of(header: &RecordHeader) -> Result<Codec> {
+    Codec::from_id(header.codec)
+        .ok_or_else(|| Error::unsupported(format_args!("codec {}", header.codec)))
+}
+
+/// One thread's buffers for reading compressed records.
+#[derive(Default)]
+pub struct RecordReader {
+    decoder: Decoder,
+    payload: Vec<u8>,
+}
+
+impl RecordReader {
+    /// The record's original bytes, checked before and after decoding.
+    pub fn decode(
+        &mut self,
+        site: Site,
+        header: &RecordHeader,
+        dictionary: Option<&Dictionary>,
+    ) -> Result<&[u8]> {
+        if (header.dictionary != 0) != dictionary.is_some() {
+            return Err(site.damaged("only a block can name a dictionary"));
+        }
+        site.payload(header, &mut self.payload)?;
+        let coded = Coded {
+            codec: codec_of(header)?,
+            payload: &self.payload,
+            raw_len: header.raw_len.get() as usize,
+            dictionary,
+        };
+        let raw = self.decoder.decode(coded).map_err(|error| match error {
+            DecodeError::Unknown { what, id } => Error::unsupported(format_args!("{what} {id}")),
+            other => site.damaged(other),
+        })?;
+        check_crc(raw, header.raw_crc.get())
+            .map_err(|invalid| site.damaged(format_args!("after decoding, {invalid}")))?;
+        Ok(raw)
+    }
+
+    pub fn extent_page(&mut self, source: &dyn Source, page: ExtentPageRef) -> Result<ExtentList> {
+        let site = Site {
+            source,
+            offset: page.offset,
+            part: Part::Index,
+        };
+        let raw = self.decode(site, &site.header(Kind::EXTENT_PAGE, None)?, None)?;
+        decode_extent_page(raw, page.length).map_err(|invalid| site.damaged(invalid))
+    }
+
+    /// What the last successful [`decode`](Self::decode) returned.
+    pub fn output(&self) -> &[u8] {
+        self.decoder.output()
+    }
+}

@@ -1,0 +1,149 @@
+//! Ending a generation: the index, the tables and the footer.
+
+use std::io::Write;
+use std::mem;
+
+use zerocopy::IntoBytes;
+
+use super::output::Payload;
+use super::pipeline::Pipeline;
+use super::{EXTENTS_PER_PART, Writer};
+use crate::archive::Result;
+use crate::archive::numbering::Numbering;
+use crate::format::VERSION;
+use crate::format::description::{Contents, ExtentPageRef};
+use crate::format::extent::{Extent, encode_extent_page};
+use crate::format::footer::{END_MAGIC, Footer, ROW_LEN, ROWS_PER_TABLE_PAGE};
+use crate::format::record::{FILE_HEADER_LEN, Kind};
+
+/// A file with more extents than this has them in extent pages, to keep index pages small.
+const MOST_LISTED_EXTENTS: usize = 64;
+
+/// What a finished archive holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The number of entries, the root not counted.
+    pub entries: u64,
+    /// The length of all files together.
+    pub bytes: u64,
+    /// The length of the archive.
+    pub archive_bytes: u64,
+}
+
+impl<W: Write> Writer<W> {
+    /// Writes the index and the footer, and gives the sink back, flushed.
+    ///
+    /// An update is synced to disk before and after its footer. Syncing a new archive is left to
+    /// the caller.
+    pub fn finish(mut self) -> Result<(W, Summary)> {
+        mem::take(&mut self.packer).flush(&mut self.pipeline);
+        self.close_segment()?;
+        self.pipeline.end_data()?;
+        let pipeline = &mut self.pipeline;
+
+        let index_offset = pipeline.output.offset;
+        let numbering = Numbering::new(&self.tree, |block| Ok(pipeline.blocks.row(block)?))?;
+        for mut page in numbering.pages() {
+            for contents in page
+                .rows
+                .iter_mut()
+                .filter_map(|row| row.description.contents_mut())
+            {
+                move_to_extent_pages(contents, pipeline)?;
+            }
+            pipeline.index_page(page.first_entry, page.encode())?;
+        }
+        pipeline.drain()?;
+
+        let tables_offset = pipeline.output.offset;
+        write_tables(pipeline)?;
+        let update = self.update.as_ref();
+        let footer = Footer {
+            version: VERSION.into(),
+            block_size: (self.block_size.get() as u32).into(),
+            required_features: 0.into(),
+            previous_footer: update.map_or(0, |update| update.previous_footer).into(),
+            first_record: update.map_or(FILE_HEADER_LEN, |update| update.start).into(),
+            index_offset: index_offset.into(),
+            tables_offset: tables_offset.into(),
+            dictionary_count: (pipeline.dictionaries.len() as u64).into(),
+            page_count: (pipeline.pages.len() as u64).into(),
+            block_count: pipeline.blocks.count().into(),
+            entry_count: numbering.entry_count().into(),
+            manifest_bytes: pipeline.manifest_bytes.into(),
+            unique_bytes: numbering.unique_bytes.into(),
+            hole_bytes: numbering.hole_bytes.into(),
+            end_magic: END_MAGIC,
+        };
+        let totals = numbering.totals();
+
+        let mut output = self.pipeline.output;
+        if let Some(update) = update {
+            output.flush()?;
+            update.sync()?;
+        }
+        let archive_bytes = output
+            .record(Kind::FOOTER, 0, &Payload::plain(footer.as_bytes()))?
+            .end();
+        let sink = output.finish()?;
+        if let Some(update) = self.update {
+            update.commit()?;
+        }
+        Ok((
+            sink,
+            Summary {
+                entries: totals.entries,
+                bytes: totals.bytes,
+                archive_bytes,
+            },
+        ))
+    }
+}
+
+fn move_to_extent_pages<W: Write>(
+    contents: &mut Contents,
+    pipeline: &mut Pipeline<W>,
+) -> Result<()> {
+    if contents.extents.len() > MOST_LISTED_EXTENTS {
+        let write_page = |extents: &[Extent]| {
+            let offset = pipeline.extent_page(encode_extent_page(extents))?;
+            Ok(ExtentPageRef {
+                offset,
+                length: extents.iter().map(Extent::length).sum(),
+            })
+        };
+        let extents = mem::take(&mut contents.extents);
+        contents.extent_pages = extents
+            .chunks(EXTENTS_PER_PART)
+            .map(write_page)
+            .collect::<Result<_>>()?;
+    }
+    Ok(())
+}
+
+fn write_tables<W: Write>(pipeline: &mut Pipeline<W>) -> Result<()> {
+    let Pipeline {
+        output,
+        dictionaries,
+        pages,
+        blocks,
+        ..
+    } = pipeline;
+    for (kind, rows) in [
+        (Kind::DICTIONARY_TABLE, dictionaries.as_bytes()),
+        (Kind::PAGE_TABLE, pages.as_bytes()),
+    ] {
+        for (page, number) in rows.chunks(ROWS_PER_TABLE_PAGE as usize * ROW_LEN).zip(0..) {
+            output.record(kind, number, &Payload::plain(page))?;
+        }
+    }
+    for number in 0..blocks.count().div_ceil(ROWS_PER_TABLE_PAGE) {
+        output.record(
+            Kind::BLOCK_TABLE,
+            number,
+            &Payload::plain(blocks.page(number)?.as_bytes()),
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,107 @@
+//! Copying entries from one archive into another.
+
+use std::collections::HashMap;
+use std::io::Write;
+
+use super::{Writer, normalized};
+use crate::archive::{Archive, BlockNumber, BlockReader, Entry, Error, LinkGroup, Result};
+
+/// What copying from one archive remembers between entries.
+pub struct Copier {
+    reader: BlockReader,
+    /// Where the first member of each group of hard links went.
+    links: HashMap<LinkGroup, Vec<u8>>,
+    fill_lost: bool,
+}
+
+impl Copier {
+    pub fn new(archive: &Archive) -> Self {
+        Self {
+            reader: archive.block_reader(),
+            links: HashMap::new(),
+            fill_lost: false,
+        }
+    }
+
+    /// Whether the lost parts of a damaged file become holes. Otherwise the file is an error.
+    pub fn fill_lost(&mut self, fill_lost: bool) -> &mut Self {
+        self.fill_lost = fill_lost;
+        self
+    }
+}
+
+impl<W: Write> Writer<W> {
+    /// Adds an entry of `archive`, without what lies below it. Holes and hard links are kept.
+    pub fn copy_entry(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        archive: &Archive,
+        entry: &Entry,
+        copier: &mut Copier,
+    ) -> Result<()> {
+        let path = path.as_ref();
+        if let Some(first) = entry
+            .link_group()
+            .and_then(|group| copier.links.get(&group))
+        {
+            self.options.progress.advance(entry.size());
+            return self.add_hard_link(path, first);
+        }
+        if entry.is_file() {
+            self.copy_file(path, archive, entry, copier)?;
+        } else {
+            self.add(path, entry.metadata(), entry.description().body.clone())?;
+        }
+        copier
+            .links
+            .extend(entry.link_group().map(|group| (group, normalized(path))));
+        Ok(())
+    }
+
+    fn copy_file(
+        &mut self,
+        path: &[u8],
+        archive: &Archive,
+        entry: &Entry,
+        copier: &mut Copier,
+    ) -> Result<()> {
+        let mut file = self.begin_file(path, entry.metadata())?;
+        for piece in archive.pieces(entry, 0)? {
+            let piece = piece?;
+            match copier.reader.piece(&piece) {
+                Ok(Some(bytes)) => file.write(bytes)?,
+                Ok(None) => file.hole(piece.length),
+                Err(Error::Damaged(_)) if copier.fill_lost => file.hole(piece.length),
+                Err(error) => return Err(error),
+            }
+        }
+        file.finish().map(drop)
+    }
+
+    /// Trains the dictionary on blocks spread evenly over `archive`.
+    pub fn train_from(&mut self, archive: &Archive) -> Result<()> {
+        let blocks = archive.block_count();
+        let raw_len = |number| {
+            archive
+                .block_info(BlockNumber(number))
+                .map_or(0, |info| u64::from(info.raw_bytes))
+        };
+        let total_bytes = (0..blocks).map(raw_len).sum();
+        let mut samples = Vec::new();
+        if let Some(plan) = self.sample_plan(total_bytes) {
+            let (mut reader, mut next) = (archive.block_reader(), 0);
+            for index in 0..plan.blocks as u64 {
+                next = next.max(index * blocks / plan.blocks as u64);
+                let mut sample = Vec::new();
+                // Old blocks that are smaller than the new ones are joined. Damaged ones are passed over.
+                while sample.len() < plan.block_len / 2 && next < blocks {
+                    let raw = reader.block(BlockNumber(next)).unwrap_or_default();
+                    sample.extend(raw.iter().take(plan.block_len - sample.len()));
+                    next += 1;
+                }
+                samples.push(sample);
+            }
+        }
+        self.train(&samples, total_bytes)
+    }
+}

@@ -1,0 +1,332 @@
+//! Writing archives. Every source of entries feeds the one [`Writer`].
+
+mod append;
+mod block_log;
+mod commit;
+mod copy;
+mod file;
+mod options;
+mod output;
+mod packer;
+mod pipeline;
+mod pool;
+
+use std::fmt;
+use std::io::{Read, Write};
+use std::num::NonZeroU64;
+
+use zerocopy::IntoBytes;
+
+pub use commit::Summary;
+pub use copy::Copier;
+pub use file::FileWriter;
+pub use options::WriteOptions;
+
+use self::append::Update;
+use self::packer::Packer;
+use self::pipeline::Pipeline;
+use super::lookup::{names_of, push_name};
+use super::scan::stop_if_cancelled;
+use super::tree::Tree;
+use super::{BlockSize, EntryKind, Error, LinkGroup, Metadata, Result, Special};
+use crate::format::description::{Body, Contents, Description, check_path};
+use crate::format::extent::Extent;
+use crate::format::manifest::{Change, ManifestWriter};
+use crate::format::metadata::MODE_BITS;
+use crate::format::record::FileHeader;
+
+/// The most extents in one row of a manifest, and in one extent page.
+const EXTENTS_PER_PART: usize = 4096;
+
+/// Writes an archive to a sink, strictly forward, so the sink can be a pipe.
+///
+/// Entries may come in any order. Missing parent directories are implied. A path given again
+/// replaces the earlier entry: a directory over a directory keeps its children, and anything else
+/// drops them. The same calls with the same options always give the same bytes.
+///
+/// Nothing is an archive until [`finish`](Self::finish) has returned.
+pub struct Writer<W: Write> {
+    pipeline: Pipeline<W>,
+    packer: Packer,
+    tree: Tree,
+    manifest: ManifestWriter,
+    options: WriteOptions,
+    block_size: BlockSize,
+    /// One block long; a file's bytes gather here.
+    buffer: Vec<u8>,
+    next_link_group: NonZeroU64,
+    update: Option<Update>,
+}
+
+/// The sample that [`Writer::train`] would like.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SamplePlan {
+    /// How long each sample should be.
+    pub block_len: usize,
+    /// How many there should be, spread evenly over the input.
+    pub blocks: usize,
+}
+
+impl<W: Write> Writer<W> {
+    /// Starts a new archive.
+    pub fn new(sink: W, options: &WriteOptions) -> Result<Self> {
+        let mut writer = Self::unpositioned(sink, options, options.block_size.unwrap_or_default());
+        writer
+            .pipeline
+            .output
+            .push(FileHeader::current().as_bytes());
+        Ok(writer)
+    }
+
+    fn unpositioned(sink: W, options: &WriteOptions, block_size: BlockSize) -> Self {
+        Self {
+            pipeline: Pipeline::new(sink, options, block_size.get()),
+            packer: Packer::default(),
+            tree: Tree::default(),
+            manifest: ManifestWriter::default(),
+            options: options.clone(),
+            block_size,
+            buffer: vec![0; block_size.get()],
+            next_link_group: NonZeroU64::MIN,
+            update: None,
+        }
+    }
+
+    /// The sample to [`train`](Self::train) on for `total_bytes` of input, if training is due.
+    pub fn sample_plan(&self, total_bytes: u64) -> Option<SamplePlan> {
+        let blocks = self.pipeline.sample_blocks(total_bytes);
+        (blocks > 0).then_some(SamplePlan {
+            block_len: self.block_size.get(),
+            blocks,
+        })
+    }
+
+    /// Trains the dictionary on samples of an input of `total_bytes`, before any of it is added.
+    ///
+    /// Without this call the writer trains on the first 32 MiB that it is given.
+    pub fn train(&mut self, samples: &[Vec<u8>], total_bytes: u64) -> Result<()> {
+        let block_len = self.block_size.get();
+        let samples: Vec<&[u8]> = samples
+            .iter()
+            .flat_map(|sample| sample.chunks(block_len))
+            .collect();
+        self.pipeline.train(&samples, total_bytes)
+    }
+
+    /// Adds a directory. The empty path gives the root its metadata.
+    pub fn add_directory(&mut self, path: impl AsRef<[u8]>, metadata: &Metadata) -> Result<()> {
+        self.add(path.as_ref(), metadata, Body::Directory { implied: false })
+    }
+
+    /// Adds a symbolic link.
+    pub fn add_symlink(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        target: impl AsRef<[u8]>,
+        metadata: &Metadata,
+    ) -> Result<()> {
+        self.add(
+            path.as_ref(),
+            metadata,
+            Body::Symlink(target.as_ref().into()),
+        )
+    }
+
+    /// Adds a named pipe or a device.
+    pub fn add_special(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        special: Special,
+        metadata: &Metadata,
+    ) -> Result<()> {
+        self.add(path.as_ref(), metadata, Body::Special(special))
+    }
+
+    /// Adds a file with all that `contents` yields, and returns its length.
+    /// If `contents` fails, the file is left out.
+    pub fn add_file(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        metadata: &Metadata,
+        contents: impl Read,
+    ) -> Result<u64> {
+        let mut file = self.begin_file(path, metadata)?;
+        file.read_from(contents)?;
+        file.finish()
+    }
+
+    /// Starts a file whose contents are given step by step.
+    pub fn begin_file(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        metadata: &Metadata,
+    ) -> Result<FileWriter<'_, W>> {
+        let (path, description) =
+            self.describe(path.as_ref(), metadata, Body::File(Contents::default()))?;
+        Ok(FileWriter::new(self, path, description))
+    }
+
+    /// Adds a hard link to an entry that was added before and is not a directory.
+    pub fn add_hard_link(
+        &mut self,
+        path: impl AsRef<[u8]>,
+        existing: impl AsRef<[u8]>,
+    ) -> Result<()> {
+        let existing = normalized(existing.as_ref());
+        let Some(mut description) = self.tree.get(&existing).cloned() else {
+            return Err(Error::NotFound { path: existing });
+        };
+        let is_first_link = description.link_group.is_none();
+        description
+            .link_group
+            .get_or_insert(LinkGroup(self.next_link_group));
+        let path = self.admit(path.as_ref(), &description)?;
+        if path == existing {
+            return Ok(());
+        }
+        if is_first_link {
+            self.next_link_group = self.next_link_group.saturating_add(1);
+            self.put(&existing, description.clone())?;
+        }
+        self.put(&path, description)
+    }
+
+    /// Drops an entry and all below it, and says whether it was there. Its stored bytes stay.
+    pub fn remove(&mut self, path: impl AsRef<[u8]>) -> Result<bool> {
+        let path = normalized(path.as_ref());
+        if path.is_empty() {
+            return Err(invalid_entry(b"/", "the root cannot be removed"));
+        }
+        let was_there = self.tree.remove(&path);
+        if was_there {
+            self.note(&path, Change::Remove)?;
+        }
+        Ok(was_there)
+    }
+
+    /// What the archive has at `path` so far.
+    pub fn kind_of(&self, path: impl AsRef<[u8]>) -> Option<EntryKind> {
+        self.tree.get(path.as_ref()).map(Description::kind)
+    }
+
+    fn add(&mut self, path: &[u8], metadata: &Metadata, body: Body) -> Result<()> {
+        let (path, description) = self.describe(path, metadata, body)?;
+        self.put(&path, description)
+    }
+
+    fn describe(
+        &self,
+        path: &[u8],
+        metadata: &Metadata,
+        body: Body,
+    ) -> Result<(Vec<u8>, Description)> {
+        let mut description = Description::new(metadata.clone(), body);
+        description.metadata.mode &= MODE_BITS;
+        Ok((self.admit(path, &description)?, description))
+    }
+
+    /// The stored form of `path`, if the format can hold such an entry there.
+    fn admit(&self, path: &[u8], description: &Description) -> Result<Vec<u8>> {
+        stop_if_cancelled(&self.options.progress)?;
+        let stored = normalized(path);
+        if stored.is_empty() && !description.is_dir() {
+            return Err(invalid_entry(
+                path,
+                "only a directory can have an empty name",
+            ));
+        }
+        check_path(&stored)
+            .and_then(|()| description.check())
+            .map_err(|invalid| invalid_entry(path, invalid))?;
+        Ok(stored)
+    }
+
+    /// Puts a whole entry into the manifest and the tree.
+    fn put(&mut self, path: &[u8], description: Description) -> Result<()> {
+        match description.contents() {
+            Some(contents) if contents.extents.len() > EXTENTS_PER_PART => {
+                let mut start = 0;
+                for extents in contents.extents.chunks(EXTENTS_PER_PART) {
+                    start += self.note_part(path, &description, start, extents)?;
+                }
+            }
+            _ => self.note(path, Change::Put(&description))?,
+        }
+        self.tree.put(path, description);
+        Ok(())
+    }
+
+    /// Notes a file's extents from `start` on, and returns their length. The part that reaches
+    /// the length in `file` is the last; that of a file still being written is 0.
+    fn note_part(
+        &mut self,
+        path: &[u8],
+        file: &Description,
+        start: u64,
+        extents: &[Extent],
+    ) -> Result<u64> {
+        let length: u64 = extents.iter().map(Extent::length).sum();
+        let whole = file
+            .contents()
+            .filter(|whole| whole.length == start + length);
+        let part = file.with_contents(Contents {
+            length,
+            extents: extents.iter().copied().collect(),
+            extent_pages: Box::default(),
+            digest: whole.and_then(|whole| whole.digest.clone()),
+        });
+        self.note(
+            path,
+            Change::Part {
+                file: &part,
+                start,
+                is_last: whole.is_some(),
+            },
+        )?;
+        Ok(length)
+    }
+
+    fn note(&mut self, path: &[u8], change: Change<&Description>) -> Result<()> {
+        if self.manifest.is_full() {
+            self.end_manifest()?;
+        }
+        self.manifest.push(path, change);
+        Ok(())
+    }
+
+    fn end_manifest(&mut self) -> Result<()> {
+        if self.manifest.is_empty() {
+            return Ok(());
+        }
+        self.pipeline
+            .manifest(std::mem::take(&mut self.manifest).finish())
+    }
+
+    fn close_segment(&mut self) -> Result<()> {
+        self.end_manifest()?;
+        self.pipeline.close_segment()
+    }
+}
+
+impl<W: Write> fmt::Debug for Writer<W> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Writer")
+            .field("options", &self.options)
+            .finish_non_exhaustive()
+    }
+}
+
+fn normalized(path: &[u8]) -> Vec<u8> {
+    let mut stored = Vec::with_capacity(path.len());
+    names_of(path).for_each(|name| push_name(&mut stored, name));
+    stored
+}
+
+fn invalid_entry(path: &[u8], reason: impl fmt::Display) -> Error {
+    Error::InvalidEntry {
+        path: path.to_vec(),
+        reason: reason.to_string(),
+    }
+}

@@ -1,0 +1,4 @@
+//! The container, through the library.
+
+mod round_trip;
+mod support;

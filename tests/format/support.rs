@@ -1,0 +1,108 @@
+//! Making archives, and reading them back whole.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+
+use zivar::archive::{Archive, BlockSize, Metadata, Result, Timestamp, WriteOptions, Writer};
+use zivar::progress::Progress;
+
+/// The smallest block size, which keeps the tests' data small.
+pub const BLOCK: usize = 4096;
+
+/// Regular files by path.
+pub type Files = BTreeMap<String, Vec<u8>>;
+
+pub fn metadata() -> Metadata {
+    Metadata::new(0o644, Timestamp::new(1_700_000_000, 5))
+}
+
+pub fn options() -> WriteOptions {
+    WriteOptions::new().block_size(BlockSize::MIN).threads(1)
+}
+
+/// Bytes that do not compress.
+pub fn noise(seed: u64, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
+
+/// Words from one vocabulary, so that blocks have much in common and a dictionary pays.
+pub fn prose(seed: u64, len: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut text = Vec::with_capacity(len + 32);
+    while text.len() < len {
+        let mut word = fastrand::Rng::with_seed(random.u64(0..300));
+        text.extend((0..word.usize(4..24)).map(|_| word.lowercase() as u8));
+        text.push(b' ');
+    }
+    text.truncate(len);
+    text
+}
+
+pub fn files<const N: usize>(list: [(&str, Vec<u8>); N]) -> Files {
+    list.into_iter()
+        .map(|(path, bytes)| (path.to_owned(), bytes))
+        .collect()
+}
+
+pub fn add_all<W: std::io::Write>(writer: &mut Writer<W>, files: &Files) {
+    for (path, bytes) in files {
+        writer.add_file(path, &metadata(), &bytes[..]).unwrap();
+    }
+}
+
+pub fn build(options: &WriteOptions, fill: impl FnOnce(&mut Writer<Vec<u8>>)) -> Vec<u8> {
+    let mut writer = Writer::new(Vec::new(), options).unwrap();
+    fill(&mut writer);
+    writer.finish().unwrap().0
+}
+
+pub fn pack(files: &Files) -> Vec<u8> {
+    build(&options(), |writer| add_all(writer, files))
+}
+
+pub fn read(archive: &Archive, path: &str) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    archive
+        .open_entry(&archive.lookup(path)?)?
+        .read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// The paths of the regular files.
+pub fn paths(archive: &Archive) -> Result<Vec<String>> {
+    let entries = archive.walk(&archive.root()?).collect::<Result<Vec<_>>>()?;
+    let files = entries.into_iter().filter(|(_, entry)| entry.is_file());
+    Ok(files
+        .map(|(path, _)| String::from_utf8(path).unwrap())
+        .collect())
+}
+
+pub fn unpack(archive: &Archive) -> Files {
+    let with_contents = |path: String| (path.clone(), read(archive, &path).unwrap());
+    paths(archive)
+        .unwrap()
+        .into_iter()
+        .map(with_contents)
+        .collect()
+}
+
+/// Opens an archive that must verify, and whose figures must add up.
+pub fn open_intact(bytes: &[u8]) -> Archive {
+    let archive = Archive::from_bytes(bytes.to_vec()).unwrap();
+    let verification = archive.verify(1, &Progress::new()).unwrap();
+    assert!(verification.is_intact(), "{verification:?}");
+    let space = archive.space().unwrap();
+    if space.generation == 1 && space.dead > 0 {
+        assert!(space.unique_bytes < stored_raw_bytes(&archive), "{space:?}");
+    }
+    archive
+}
+
+fn stored_raw_bytes(archive: &Archive) -> u64 {
+    let blocks = (0..archive.block_count()).map(zivar::archive::BlockNumber);
+    blocks
+        .map(|block| u64::from(archive.block_info(block).unwrap().raw_bytes))
+        .sum()
+}
