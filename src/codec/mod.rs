@@ -1,5 +1,6 @@
 //! Block codecs: bytes in, bytes out, with no I/O and no threads.
 
+pub mod classic;
 mod options;
 mod token;
 
@@ -54,11 +55,13 @@ pub struct Encoded {
 }
 
 /// One thread's encoding state. Its output never depends on the blocks that it saw before.
-pub struct Encoder {}
+pub struct Encoder {
+    method: Method,
+}
 
 impl Encoder {
-    pub fn new(_method: Method) -> Self {
-        Self {}
+    pub fn new(method: Method) -> Self {
+        Self { method }
     }
 
     /// Replaces `payload` with the coding of `raw`, which is at most [`MAX_RAW_LEN`] bytes.
@@ -68,6 +71,12 @@ impl Encoder {
         _dictionary: Option<&Dictionary>,
         payload: &mut Vec<u8>,
     ) -> Encoded {
+        if let Method::Classic(scheme) = self.method {
+            return Encoded {
+                codec: classic::encode(scheme, raw, payload),
+                uses_dictionary: false,
+            };
+        }
         payload.clear();
         payload.extend_from_slice(raw);
         Encoded {
@@ -91,8 +100,10 @@ impl Decoder {
     /// Decodes a block to its original bytes.
     pub fn decode(&mut self, block: Coded<'_>) -> Result<&[u8], DecodeError> {
         self.parse(block, |_| {})?;
-        self.output.clear();
-        self.output.extend_from_slice(block.payload);
+        if block.codec == Codec::Store {
+            self.output.clear();
+            self.output.extend_from_slice(block.payload);
+        }
         Ok(&self.output)
     }
 
@@ -113,8 +124,8 @@ impl Decoder {
         mut visit: impl FnMut(Token),
     ) -> Result<Anatomy, DecodeError> {
         if block.codec != Codec::Store {
-            let id = block.codec as u32;
-            return Err(DecodeError::Unknown { what: "codec", id });
+            let output = &mut self.output;
+            return classic::decode(block.codec, block.payload, block.raw_len, output, visit);
         }
         let (found, expected) = (block.payload.len(), block.raw_len);
         if found != expected {

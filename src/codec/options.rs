@@ -75,4 +75,5 @@ impl Codec {
 pub enum Method {
     Store,
     Lz { level: Level, filters: bool },
+    Classic(super::classic::Scheme),
 }

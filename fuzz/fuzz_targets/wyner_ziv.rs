@@ -1,0 +1,9 @@
+//! Any bytes as a `wyner-ziv` payload, and as a block to encode.
+
+#![no_main]
+
+mod classic;
+
+use zivar::codec::Codec;
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| classic::check(Codec::WynerZiv, input));

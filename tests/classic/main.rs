@@ -1,0 +1,7 @@
+//! The papers' schemes, held to the papers, and the analysis that rests on them.
+
+mod brute_force;
+mod payloads;
+#[path = "../plain/classic.rs"]
+mod plain;
+pub mod support;
