@@ -1,5 +1,7 @@
 //! Random-access archives of independently compressed blocks.
 
+#[cfg(feature = "cli")]
+pub mod analysis;
 pub mod archive;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -1,7 +1,9 @@
 //! The papers' schemes, held to the papers, and the analysis that rests on them.
 
 mod brute_force;
+mod examples;
 mod payloads;
 #[path = "../plain/classic.rs"]
 mod plain;
 pub mod support;
+mod theorems;

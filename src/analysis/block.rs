@@ -1,0 +1,271 @@
+//! One block, parsed from its stored bytes.
+
+use std::sync::Arc;
+
+use super::selection::Portion;
+use super::summary::{Accumulator, Statistics};
+use super::{Counts, entropy, ratio};
+use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result};
+use crate::codec::{BitBudget, Codec, Coded, DecodeError, Decoder, Dictionary, Token, classic};
+
+/// Fewer bytes than this cannot be told from random ones by their frequencies.
+pub(super) const MIN_BYTES_TO_JUDGE: u64 = 256;
+/// Coded bytes that keep this share of their size count as incompressible.
+const INCOMPRESSIBLE_RATIO: f64 = 0.95;
+
+/// A block's figures, without the distributions.
+#[derive(Clone, Debug)]
+pub struct BlockRow {
+    pub block: BlockNumber,
+    pub codec: Codec,
+    /// Where the payload lies in the archive.
+    pub archive_offset: u64,
+    pub filter: Option<String>,
+    pub counts: Counts,
+}
+
+/// What parsing a portion of a block yields beside its tokens.
+pub(super) struct Parsed {
+    pub(super) row: BlockRow,
+    /// Whether other bytes than the selected ones lie in the block.
+    pub(super) is_shared: bool,
+    literal_bits: Option<[u8; 256]>,
+}
+
+/// Reports the tokens of `portion`, cut to its ranges, and counts them.
+pub(super) fn parse(
+    archive: &Archive,
+    decoder: &mut Decoder,
+    portion: Portion<'_>,
+    mut visit: impl FnMut(Token),
+) -> Result<Parsed> {
+    let archive_offset = archive.block_info(portion.block)?.archive_offset;
+    let stored = archive.stored_block(portion.block)?;
+    let coded = stored.coded();
+    let raw_len = portion.len_within(coded.raw_len);
+    let is_shared = raw_len < coded.raw_len;
+
+    let has_dictionary = coded.dictionary.is_some();
+    let mut counts = Counts::default();
+    let mut count = |token| {
+        counts.count(token, has_dictionary);
+        visit(token);
+    };
+    let mut cutter = Cutter::new(portion);
+    let anatomy = if is_shared {
+        decoder.parse(coded, |token| cutter.cut(token, &mut count))
+    } else {
+        decoder.parse(coded, count)
+    };
+    let anatomy = anatomy.map_err(|error| undecodable(portion.block, archive_offset, &error))?;
+
+    counts.bits = anatomy.bits;
+    if is_shared {
+        counts.bits = cutter.share_of(anatomy.bits, ratio(raw_len as u64, coded.raw_len as u64));
+    }
+    counts.raw_bytes = raw_len as u64;
+    counts.stored_bytes = counts.bits.total() / 8;
+    if looks_incompressible(coded, portion, &counts) {
+        counts.incompressible_bytes = counts.raw_bytes;
+    }
+    let row = BlockRow {
+        block: portion.block,
+        codec: coded.codec,
+        archive_offset,
+        filter: anatomy.filter,
+        counts,
+    };
+    Ok(Parsed {
+        row,
+        is_shared,
+        literal_bits: anatomy.literal_bits,
+    })
+}
+
+fn undecodable(block: BlockNumber, archive_offset: u64, error: &DecodeError) -> Error {
+    Error::Damaged(Damage {
+        part: Part::Block(block),
+        offset: Some(archive_offset),
+        cause: error.to_string(),
+    })
+}
+
+/// A block may be stored because nothing else was tried, so there the bytes themselves decide.
+/// A classic scheme's failure says little about the data.
+fn looks_incompressible(coded: Coded<'_>, portion: Portion<'_>, counts: &Counts) -> bool {
+    match coded.codec {
+        _ if counts.raw_bytes < MIN_BYTES_TO_JUDGE => false,
+        Codec::Lz => ratio(counts.stored_bytes, counts.raw_bytes) >= INCOMPRESSIBLE_RATIO,
+        Codec::Store => {
+            let longest = portion
+                .within(coded.raw_len)
+                .max_by_key(|range| range.len());
+            longest.is_some_and(|range| entropy::looks_random(&coded.payload[range]))
+        }
+        _ => false,
+    }
+}
+
+/// Cuts a block's tokens to the selected ranges, and keeps account of the bits inside them.
+struct Cutter<'a> {
+    /// The ranges that tokens have yet to pass.
+    ranges: &'a [std::ops::Range<u32>],
+    /// The bits of the literal tokens and of the matches, in the whole block and in the ranges.
+    all_bits: [u64; 2],
+    own_bits: [u64; 2],
+}
+
+impl<'a> Cutter<'a> {
+    fn new(portion: Portion<'a>) -> Self {
+        Self {
+            ranges: portion.ranges,
+            all_bits: [0; 2],
+            own_bits: [0; 2],
+        }
+    }
+
+    fn cut(&mut self, token: Token, visit: &mut impl FnMut(Token)) {
+        let kind = usize::from(token.is_match());
+        self.all_bits[kind] += u64::from(token.bits);
+        while self
+            .ranges
+            .first()
+            .is_some_and(|range| range.end <= token.position)
+        {
+            self.ranges = &self.ranges[1..];
+        }
+        let end = token.position + token.length;
+        for range in self.ranges.iter().take_while(|range| range.start < end) {
+            let position = range.start.max(token.position);
+            let length = range.end.min(end) - position;
+            let bits = u64::from(token.bits) * u64::from(length) / u64::from(token.length);
+            self.own_bits[kind] += bits;
+            if length > 0 {
+                visit(Token {
+                    position,
+                    length,
+                    bits: bits as u32,
+                    ..token
+                });
+            }
+        }
+    }
+
+    /// The ranges' part of the block's bits: their own tokens, and `byte_share` of the rest.
+    fn share_of(&self, block: BitBudget, byte_share: f64) -> BitBudget {
+        let scaled = |bits: u64, share: f64| (bits as f64 * share).round() as u64;
+        let share = |kind: usize| ratio(self.own_bits[kind], self.all_bits[kind]);
+        let own = self.own_bits[0] + self.own_bits[1];
+        let literals = scaled(block.literals, share(0)).min(own);
+        let offsets = scaled(block.offsets, share(1)).min(own - literals);
+        let mut budget = BitBudget {
+            literals,
+            tokens: own - literals - offsets,
+            offsets,
+            tables: scaled(block.tables, byte_share),
+            headers: scaled(block.headers, byte_share),
+        };
+        budget.headers += budget.total().next_multiple_of(8) - budget.total();
+        budget
+    }
+}
+
+/// Where a match's first byte comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    /// This position in the block.
+    Block(u32),
+    /// This position in the dictionary.
+    Dictionary(u32),
+    /// The zeros that fill the window of `zl77` at the start.
+    Zeros,
+}
+
+/// All that is known of one block.
+#[derive(Clone, Debug)]
+pub struct BlockDetail {
+    pub row: BlockRow,
+    pub statistics: Statistics,
+    pub tokens: Vec<Token>,
+    /// The bytes that the tokens describe: a filter is not undone.
+    pub bytes: Vec<u8>,
+    pub dictionary: Option<Arc<Dictionary>>,
+    /// A classic scheme's parameters, as the command line takes them.
+    pub parameters: Option<String>,
+    literal_bits: Option<[u8; 256]>,
+}
+
+impl BlockDetail {
+    pub fn read(archive: &Archive, block: BlockNumber) -> Result<Self> {
+        let mut decoder = Decoder::new();
+        let mut accumulator = Accumulator::default();
+        let mut tokens = Vec::new();
+        let parsed = parse(archive, &mut decoder, Portion::whole(block), |token| {
+            accumulator.record(token);
+            tokens.push(token);
+        })?;
+        accumulator.add_block(&parsed);
+
+        let stored = archive.stored_block(block)?;
+        let coded = stored.coded();
+        let bytes = decoder.decode_filtered(coded);
+        let bytes = bytes.map_err(|error| undecodable(block, parsed.row.archive_offset, &error))?;
+        let scheme = classic::scheme_of(coded.codec, coded.payload).ok();
+        Ok(Self {
+            row: parsed.row,
+            statistics: accumulator.finish(),
+            tokens,
+            bytes: bytes.to_vec(),
+            dictionary: stored.dictionary().cloned(),
+            parameters: scheme.map(|(scheme, _)| scheme.to_string()),
+            literal_bits: parsed.literal_bits,
+        })
+    }
+
+    /// The bytes that one of the block's tokens yields.
+    pub fn bytes_of(&self, token: &Token) -> &[u8] {
+        &self.bytes[token.position as usize..][..token.length as usize]
+    }
+
+    /// The index of the token that yields the byte at `position`.
+    pub fn token_at(&self, position: u32) -> Option<usize> {
+        let index = self
+            .tokens
+            .partition_point(|token| token.position + token.length <= position);
+        (index < self.tokens.len()).then_some(index)
+    }
+
+    /// Where a match copies from; `None` for literals.
+    pub fn source(&self, token: &Token) -> Option<Source> {
+        if !token.is_match() {
+            return None;
+        }
+        if let Some(position) = token.position.checked_sub(token.distance) {
+            return Some(Source::Block(position));
+        }
+        let dictionary_len = self
+            .dictionary
+            .as_ref()
+            .map_or(0, |it| it.bytes().len() as u32);
+        let start = dictionary_len.checked_sub(token.distance - token.position);
+        Some(start.map_or(Source::Zeros, Source::Dictionary))
+    }
+
+    /// What each of [`bytes`](Self::bytes) cost in bits. A match's cost is spread evenly; a run of
+    /// literals is divided by their code lengths. Tables and headers are left out.
+    pub fn byte_costs(&self) -> Vec<f32> {
+        let mut costs = Vec::with_capacity(self.bytes.len());
+        for token in &self.tokens {
+            let table = self.literal_bits.as_ref().filter(|_| !token.is_match());
+            let own = |byte: &u8| table.map_or(0, |table| u32::from(table[usize::from(*byte)]));
+            let bytes = self.bytes_of(token);
+            let shared = token.bits as f32 - bytes.iter().map(own).sum::<u32>() as f32;
+            costs.extend(
+                bytes
+                    .iter()
+                    .map(|byte| own(byte) as f32 + shared / token.length as f32),
+            );
+        }
+        costs
+    }
+}

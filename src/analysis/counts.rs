@@ -1,0 +1,87 @@
+//! The figures of a block that simply add up over many.
+
+use std::ops::AddAssign;
+
+use super::ratio;
+use crate::codec::{BitBudget, Token};
+
+/// Sums over the tokens of some bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// The original bytes: `literals` plus `matched_bytes`.
+    pub raw_bytes: u64,
+    /// The payload bytes: an eighth of the total of `bits`.
+    pub stored_bytes: u64,
+    pub literals: u64,
+    pub matches: u64,
+    pub matched_bytes: u64,
+    /// Matches that reused the previous distance.
+    pub repeated_offsets: u64,
+    /// Matches whose source starts in the dictionary.
+    pub dictionary_matches: u64,
+    /// Bytes in matches that overlap their own source, and so repeat a pattern.
+    pub run_bytes: u64,
+    /// Original bytes that look already compressed or random.
+    pub incompressible_bytes: u64,
+    pub bits: BitBudget,
+}
+
+impl Counts {
+    pub fn bits_per_byte(&self) -> f64 {
+        ratio(self.stored_bytes * 8, self.raw_bytes)
+    }
+
+    /// The share of the bytes that matches cover, from 0 to 1.
+    pub fn matched_share(&self) -> f64 {
+        ratio(self.matched_bytes, self.raw_bytes)
+    }
+
+    pub fn mean_match_length(&self) -> f64 {
+        ratio(self.matched_bytes, self.matches)
+    }
+
+    /// Where the bits went, by name.
+    pub fn budget_parts(&self) -> [(&'static str, u64); 5] {
+        [
+            ("literals", self.bits.literals),
+            ("tokens", self.bits.tokens),
+            ("offsets", self.bits.offsets),
+            ("tables", self.bits.tables),
+            ("headers", self.bits.headers),
+        ]
+    }
+
+    /// Counts a token's bytes, but not its bits, which only the codec can assign to parts.
+    #[inline]
+    pub(super) fn count(&mut self, token: Token, has_dictionary: bool) {
+        let length = u64::from(token.length);
+        if !token.is_match() {
+            self.literals += length;
+            return;
+        }
+        self.matches += 1;
+        self.matched_bytes += length;
+        self.repeated_offsets += u64::from(token.repeats_distance);
+        self.dictionary_matches += u64::from(has_dictionary & (token.distance > token.position));
+        self.run_bytes += length * u64::from(token.distance < token.length);
+    }
+}
+
+impl AddAssign for Counts {
+    fn add_assign(&mut self, other: Self) {
+        self.raw_bytes += other.raw_bytes;
+        self.stored_bytes += other.stored_bytes;
+        self.literals += other.literals;
+        self.matches += other.matches;
+        self.matched_bytes += other.matched_bytes;
+        self.repeated_offsets += other.repeated_offsets;
+        self.dictionary_matches += other.dictionary_matches;
+        self.run_bytes += other.run_bytes;
+        self.incompressible_bytes += other.incompressible_bytes;
+        self.bits.literals += other.bits.literals;
+        self.bits.tokens += other.bits.tokens;
+        self.bits.offsets += other.bits.offsets;
+        self.bits.tables += other.bits.tables;
+        self.bits.headers += other.bits.headers;
+    }
+}

@@ -1,0 +1,43 @@
+//! What an archive's stored bytes say about its compression. Plain data, with no printing.
+
+mod block;
+mod breakdown;
+mod compare;
+mod counts;
+mod distribution;
+pub mod entropy;
+mod sample;
+mod selection;
+mod summary;
+mod verdict;
+pub mod yardstick;
+
+pub use block::{BlockDetail, BlockRow, Source};
+pub use breakdown::{ArchiveCosts, Breakdown, FileCost, TypeCost, breakdown};
+pub use compare::{
+    BlockSizeTrial, BlockSizes, Comparison, Figure, FigureKind, Trial, compare_block_sizes,
+    compare_schemes,
+};
+pub use counts::Counts;
+pub use distribution::{Bucket, Distribution};
+pub use selection::Selection;
+pub use summary::{Statistics, block_rows, summarise};
+pub use verdict::Verdict;
+
+use crate::archive::{Error, Result};
+use crate::progress::Progress;
+
+/// `part` over `whole`, or 0 where `whole` is 0.
+pub fn ratio(part: u64, whole: u64) -> f64 {
+    if whole == 0 {
+        return 0.0;
+    }
+    part as f64 / whole as f64
+}
+
+fn stop_if_cancelled(progress: &Progress) -> Result<()> {
+    if progress.is_cancelled() {
+        return Err(Error::Cancelled);
+    }
+    Ok(())
+}

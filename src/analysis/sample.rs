@@ -1,0 +1,68 @@
+//! Evenly spread samples of a selection's original bytes.
+
+use super::{Selection, block, stop_if_cancelled};
+use crate::archive::{Archive, Damage, Error, Result};
+use crate::codec::Decoder;
+use crate::progress::Progress;
+
+/// Stretches of consecutive selected bytes. A small selection is in it whole.
+pub(super) struct Sample {
+    pub(super) stretches: Vec<Vec<u8>>,
+    /// The size of the selection.
+    pub(super) total_bytes: u64,
+    /// What the stretches take in the archive.
+    pub(super) stored_bytes: u64,
+    /// Why blocks were left out.
+    pub(super) damage: Vec<Damage>,
+}
+
+impl Sample {
+    /// About `budget` bytes, in stretches of `stretch_blocks` blocks each.
+    pub(super) fn take(
+        archive: &Archive,
+        selection: &Selection,
+        budget: u64,
+        stretch_blocks: u64,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let total_bytes = selection.raw_bytes(archive)?;
+        let available = selection.len().div_ceil(stretch_blocks);
+        let share = super::ratio(budget, total_bytes).min(1.0);
+        let wanted = (available as f64 * share).ceil() as u64;
+        let mut sample = Self {
+            stretches: Vec::new(),
+            total_bytes,
+            stored_bytes: 0,
+            damage: Vec::new(),
+        };
+        let (mut reader, mut decoder) = (archive.block_reader(), Decoder::new());
+        for step in 0..wanted {
+            // The middle one of each of `wanted` equal parts.
+            let first = (2 * step + 1) * available / (2 * wanted) * stretch_blocks;
+            let mut stretch = Vec::new();
+            for index in first..selection.len().min(first + stretch_blocks) {
+                stop_if_cancelled(progress)?;
+                let portion = selection.portion(index);
+                let parsed = block::parse(archive, &mut decoder, portion, |_| {});
+                match parsed.and_then(|parsed| Ok((parsed, reader.block(portion.block)?))) {
+                    Ok((parsed, bytes)) => {
+                        sample.stored_bytes += parsed.row.counts.stored_bytes;
+                        for range in portion.within(bytes.len()) {
+                            stretch.extend_from_slice(&bytes[range]);
+                        }
+                    }
+                    Err(Error::Damaged(damage)) => sample.damage.push(damage),
+                    Err(error) => return Err(error),
+                }
+            }
+            sample
+                .stretches
+                .extend(Some(stretch).filter(|it| !it.is_empty()));
+        }
+        Ok(sample)
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.stretches.iter().map(|it| it.len() as u64).sum()
+    }
+}

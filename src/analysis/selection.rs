@@ -1,0 +1,168 @@
+//! Which bytes of which blocks an analysis is about.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::stop_if_cancelled;
+use crate::archive::{Archive, BlockNumber, Entry, Place, Result};
+use crate::progress::Progress;
+
+/// A set of stored bytes. Bytes that several files share are in it once.
+#[derive(Clone, Debug)]
+pub struct Selection(Blocks);
+
+#[derive(Clone, Debug)]
+enum Blocks {
+    Whole(Range<u64>),
+    Listed(Vec<(BlockNumber, Vec<Range<u32>>)>),
+}
+
+/// The selected part of one block.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Portion<'a> {
+    pub(super) block: BlockNumber,
+    /// Rising ranges that do not touch. They may reach past the end of the block.
+    pub(super) ranges: &'a [Range<u32>],
+}
+
+impl Portion<'static> {
+    pub(super) fn whole(block: BlockNumber) -> Self {
+        const EVERYTHING: &Range<u32> = &(0..u32::MAX);
+        let ranges = std::slice::from_ref(EVERYTHING);
+        Self { block, ranges }
+    }
+}
+
+impl Portion<'_> {
+    /// The selected ranges of a block of `raw_len` bytes.
+    pub(super) fn within(self, raw_len: usize) -> impl Iterator<Item = Range<usize>> {
+        let cut = move |offset: u32| raw_len.min(offset as usize);
+        self.ranges
+            .iter()
+            .map(move |range| cut(range.start)..cut(range.end))
+    }
+
+    /// How many bytes of a block of `raw_len` are selected.
+    pub(super) fn len_within(self, raw_len: usize) -> usize {
+        self.within(raw_len).map(|range| range.len()).sum()
+    }
+}
+
+impl Selection {
+    /// Every data block.
+    pub fn whole(archive: &Archive) -> Self {
+        Self(Blocks::Whole(0..archive.block_count()))
+    }
+
+    /// One block, which must exist.
+    pub fn block(block: BlockNumber) -> Self {
+        Self(Blocks::Whole(block.0..block.0 + 1))
+    }
+
+    /// The contents of these files, and of all files below these directories.
+    pub fn of(archive: &Archive, entries: &[Entry], progress: &Progress) -> Result<Self> {
+        let mut blocks = BTreeMap::<BlockNumber, Vec<Range<u32>>>::new();
+        for_each_file(archive, entries, progress, |_, file| {
+            for piece in archive.pieces(file, 0)? {
+                let piece = piece?;
+                if let Place::Block { block, offset } = piece.place {
+                    let end = offset.saturating_add(piece.length as u32);
+                    insert_range(blocks.entry(block).or_default(), offset..end);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Self(Blocks::Listed(blocks.into_iter().collect())))
+    }
+
+    /// How many blocks hold the bytes.
+    pub fn len(&self) -> u64 {
+        match &self.0 {
+            Blocks::Whole(numbers) => numbers.end - numbers.start,
+            Blocks::Listed(list) => list.len() as u64,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The blocks that hold the bytes, rising.
+    pub fn blocks(&self) -> impl Iterator<Item = BlockNumber> + Send {
+        self.portions().map(|portion| portion.block)
+    }
+
+    pub(super) fn portions(&self) -> impl Iterator<Item = Portion<'_>> + Send {
+        (0..self.len()).map(|index| self.portion(index))
+    }
+
+    pub(super) fn portion(&self, index: u64) -> Portion<'_> {
+        match &self.0 {
+            Blocks::Whole(numbers) => Portion::whole(BlockNumber(numbers.start + index)),
+            Blocks::Listed(list) => {
+                let (block, ranges) = &list[index as usize];
+                Portion {
+                    block: *block,
+                    ranges,
+                }
+            }
+        }
+    }
+
+    /// How many original bytes are selected.
+    pub(super) fn raw_bytes(&self, archive: &Archive) -> Result<u64> {
+        let length = |portion: Portion<'_>| {
+            let raw_len = archive.block_info(portion.block)?.raw_bytes as usize;
+            Ok(portion.len_within(raw_len) as u64)
+        };
+        self.portions().map(length).sum()
+    }
+}
+
+/// Adds `new` to rising ranges, joining those that it touches.
+fn insert_range(ranges: &mut Vec<Range<u32>>, new: Range<u32>) {
+    let first = ranges.partition_point(|range| range.end < new.start);
+    let after = ranges.partition_point(|range| range.start <= new.end);
+    let join = |joined: Range<u32>, range: &Range<u32>| {
+        joined.start.min(range.start)..joined.end.max(range.end)
+    };
+    let joined = ranges[first..after].iter().fold(new, join);
+    ranges.splice(first..after, [joined]);
+}
+
+/// Visits the files among `entries` and below them, with their paths.
+pub(super) fn for_each_file(
+    archive: &Archive,
+    entries: &[Entry],
+    progress: &Progress,
+    mut visit: impl FnMut(Vec<u8>, &Entry) -> Result<()>,
+) -> Result<()> {
+    for entry in entries {
+        if entry.is_file() {
+            visit(archive.path_of(entry)?, entry)?;
+        } else if entry.is_dir() {
+            for below in archive.walk(entry) {
+                stop_if_cancelled(progress)?;
+                let (path, below) = below?;
+                if below.is_file() {
+                    visit(path, &below)?;
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranges_join_where_they_touch() {
+        let mut ranges = Vec::new();
+        for range in [20..30, 0..5, 40..50, 5..8, 22..25, 28..40, 60..61] {
+            insert_range(&mut ranges, range);
+        }
+        assert_eq!(ranges, [0..8, 20..50, 60..61]);
+    }
+}

@@ -1,0 +1,191 @@
+//! Statistics over many blocks, gathered in parallel.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use super::block::{self, Parsed};
+use super::distribution::Tally;
+use super::selection::Portion;
+use super::{BlockRow, Counts, Distribution, Selection, Verdict, stop_if_cancelled};
+use crate::archive::{Archive, BlockNumber, Damage, Error, Result, parallel};
+use crate::codec::{Codec, Decoder, Token};
+use crate::progress::Progress;
+
+/// How some bytes were compressed.
+#[derive(Clone, Debug, Default)]
+pub struct Statistics {
+    pub counts: Counts,
+    pub lengths: Distribution,
+    pub distances: Distribution,
+    /// How many blocks were read.
+    pub blocks: u64,
+    /// How many of those also hold other bytes. There the tokens are cut to the selected bytes,
+    /// and tables and headers are shared out by size.
+    pub shared_blocks: u64,
+    /// How many blocks each codec holds, the commonest first.
+    pub codecs: Vec<(Codec, u64)>,
+    /// How many blocks each filter ran on, the commonest first.
+    pub filters: Vec<(String, u64)>,
+    /// Why blocks could not be read. They are in no other figure.
+    pub damage: Vec<Damage>,
+}
+
+impl Statistics {
+    pub fn verdict(&self) -> Verdict {
+        Verdict::of(self)
+    }
+}
+
+/// [`Statistics`] in the making.
+#[derive(Default)]
+pub(super) struct Accumulator {
+    counts: Counts,
+    matches: MatchTallies,
+    shared_blocks: u64,
+    codecs: [u64; Codec::ALL.len()],
+    filters: BTreeMap<String, u64>,
+    damage: Vec<Damage>,
+}
+
+#[derive(Default)]
+struct MatchTallies {
+    lengths: Tally,
+    distances: Tally,
+}
+
+impl Accumulator {
+    pub(super) fn record(&mut self, token: Token) {
+        if token.is_match() {
+            self.matches.record(token.length, token.distance);
+        }
+    }
+
+    pub(super) fn add_block(&mut self, parsed: &Parsed) {
+        self.counts += parsed.row.counts;
+        self.shared_blocks += u64::from(parsed.is_shared);
+        self.codecs[parsed.row.codec as usize] += 1;
+        if let Some(filter) = &parsed.row.filter {
+            *self.filters.entry(filter.clone()).or_default() += 1;
+        }
+    }
+
+    pub(super) fn finish(self) -> Statistics {
+        Statistics {
+            counts: self.counts,
+            lengths: self.matches.lengths.distribution(),
+            distances: self.matches.distances.distribution(),
+            blocks: self.codecs.iter().sum(),
+            shared_blocks: self.shared_blocks,
+            codecs: commonest_first(Codec::ALL.into_iter().zip(self.codecs)),
+            filters: commonest_first(self.filters),
+            damage: self.damage,
+        }
+    }
+}
+
+impl MatchTallies {
+    fn record(&mut self, length: u32, distance: u32) {
+        self.lengths.record(length);
+        self.distances.record(distance);
+    }
+}
+
+fn commonest_first<Key>(counted: impl IntoIterator<Item = (Key, u64)>) -> Vec<(Key, u64)> {
+    let mut list: Vec<_> = counted
+        .into_iter()
+        .filter(|(_, count)| *count > 0)
+        .collect();
+    list.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+    list
+}
+
+/// One thread's state. Its tallies are too large to hand over with each block, so they join the
+/// total when the thread ends.
+struct Worker<'a> {
+    decoder: Decoder,
+    /// The current block's lengths and distances, held back until it has proved sound.
+    pending: Vec<(u32, u32)>,
+    own: MatchTallies,
+    total: &'a Mutex<MatchTallies>,
+}
+
+impl Worker<'_> {
+    fn parse(&mut self, archive: &Archive, portion: Portion<'_>) -> Result<Parsed> {
+        self.pending.clear();
+        let parsed = block::parse(archive, &mut self.decoder, portion, |token| {
+            if token.is_match() {
+                self.pending.push((token.length, token.distance));
+            }
+        })?;
+        for &(length, distance) in &self.pending {
+            self.own.record(length, distance);
+        }
+        Ok(parsed)
+    }
+}
+
+impl Drop for Worker<'_> {
+    fn drop(&mut self) {
+        let mut total = self.total.lock().unwrap_or_else(PoisonError::into_inner);
+        total.lengths.merge(&self.own.lengths);
+        total.distances.merge(&self.own.distances);
+    }
+}
+
+/// The statistics of the selected bytes. Progress counts original bytes.
+pub fn summarise(
+    archive: &Archive,
+    selection: &Selection,
+    threads: usize,
+    progress: &Progress,
+) -> Result<Statistics> {
+    progress.start(selection.raw_bytes(archive).unwrap_or(0));
+    let total = Mutex::default();
+    let mut accumulator = Accumulator::default();
+    let new_worker = || Worker {
+        decoder: Decoder::new(),
+        pending: Vec::new(),
+        own: MatchTallies::default(),
+        total: &total,
+    };
+    let work = |worker: &mut Worker<'_>, portion| worker.parse(archive, portion);
+    parallel::ordered(threads, selection.portions(), new_worker, work, |parsed| {
+        match parsed {
+            Ok(parsed) => {
+                progress.advance(parsed.row.counts.raw_bytes);
+                accumulator.add_block(&parsed);
+            }
+            Err(Error::Damaged(damage)) => accumulator.damage.push(damage),
+            Err(error) => return Err(error),
+        }
+        stop_if_cancelled(progress)
+    })?;
+    accumulator.matches = total.into_inner().unwrap_or_else(PoisonError::into_inner);
+    Ok(accumulator.finish())
+}
+
+/// Hands `sink` a row for the whole of each selected block, in order. Progress counts blocks.
+pub fn block_rows<Failure: From<Error>>(
+    archive: &Archive,
+    selection: &Selection,
+    threads: usize,
+    progress: &Progress,
+    mut sink: impl FnMut(BlockNumber, Result<BlockRow>) -> std::result::Result<(), Failure>,
+) -> std::result::Result<(), Failure> {
+    progress.start(selection.len());
+    let work = |decoder: &mut Decoder, number| {
+        let parsed = block::parse(archive, decoder, Portion::whole(number), |_| {});
+        (number, parsed.map(|parsed| parsed.row))
+    };
+    parallel::ordered(
+        threads,
+        selection.blocks(),
+        Decoder::new,
+        work,
+        |(number, row)| {
+            stop_if_cancelled(progress)?;
+            progress.advance(1);
+            sink(number, row)
+        },
+    )
+}
