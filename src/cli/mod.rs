@@ -6,7 +6,10 @@ mod console;
 mod context;
 mod man;
 mod options;
+mod report;
+mod scheme_options;
 mod signals;
+mod trace;
 
 use std::io;
 use std::process::ExitCode;
@@ -39,6 +42,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Trace(trace::Args),
     Completions(completions::Args),
     Man(man::Args),
 }
@@ -46,6 +50,7 @@ enum Command {
 impl Command {
     fn run(self, context: &Context) -> anyhow::Result<Status> {
         match self {
+            Self::Trace(args) => trace::run(args, context),
             Self::Completions(args) => completions::run(args, context),
             Self::Man(args) => man::run(args, context),
         }

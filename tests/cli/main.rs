@@ -1,4 +1,5 @@
 //! The `zivar` program, run as users run it.
 
 pub mod support;
+mod trace;
 mod usage;
