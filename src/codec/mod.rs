@@ -1,9 +1,16 @@
 //! Block codecs: bytes in, bytes out, with no I/O and no threads.
 
 pub mod classic;
+pub mod lz;
 mod options;
 mod token;
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
+pub use lz::simd::Simd;
+#[cfg(feature = "internals")]
+pub use lz::train::dictionary_len;
+pub use lz::train::{choose_dictionary, sample_blocks};
 pub use options::{Codec, Level, Method};
 pub use token::{Anatomy, BitBudget, Token};
 
@@ -31,15 +38,33 @@ pub struct Coded<'a> {
     pub dictionary: Option<&'a Dictionary>,
 }
 
+impl Coded<'_> {
+    /// How many bytes lie before the block.
+    fn history_len(&self) -> usize {
+        self.dictionary
+            .map_or(0, |dictionary| dictionary.bytes.len())
+    }
+}
+
 /// Bytes that count as lying right before every block that names them.
 #[derive(Debug)]
 pub struct Dictionary {
     bytes: Vec<u8>,
+    /// Unique in the process, so that a coder knows whether its copy is of this dictionary.
+    identity: u64,
+    tables: lz::encode::DictionaryTables,
 }
 
 impl Dictionary {
+    /// Takes at most [`MAX_RAW_LEN`] bytes.
     pub fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes }
+        static NEXT_IDENTITY: AtomicU64 = AtomicU64::new(0);
+        let identity = NEXT_IDENTITY.fetch_add(1, Ordering::Relaxed);
+        Self {
+            bytes,
+            identity,
+            tables: Default::default(),
+        }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -57,27 +82,49 @@ pub struct Encoded {
 /// One thread's encoding state. Its output never depends on the blocks that it saw before.
 pub struct Encoder {
     method: Method,
+    lz: lz::encode::Encoder,
 }
 
 impl Encoder {
     pub fn new(method: Method) -> Self {
-        Self { method }
+        Self::with_simd(method, Simd::detect())
+    }
+
+    pub fn with_simd(method: Method, simd: Simd) -> Self {
+        Self {
+            method,
+            lz: lz::encode::Encoder::new(simd),
+        }
     }
 
     /// Replaces `payload` with the coding of `raw`, which is at most [`MAX_RAW_LEN`] bytes.
     pub fn encode(
         &mut self,
         raw: &[u8],
-        _dictionary: Option<&Dictionary>,
+        dictionary: Option<&Dictionary>,
         payload: &mut Vec<u8>,
     ) -> Encoded {
-        if let Method::Classic(scheme) = self.method {
-            return Encoded {
-                codec: classic::encode(scheme, raw, payload),
-                uses_dictionary: false,
-            };
-        }
+        assert!(raw.len() <= MAX_RAW_LEN);
         payload.clear();
+        match self.method {
+            Method::Store => {}
+            Method::Classic(scheme) => {
+                return Encoded {
+                    codec: classic::encode(scheme, raw, payload),
+                    uses_dictionary: false,
+                };
+            }
+            Method::Lz { level, filters } => {
+                let uses_dictionary = self.lz.encode(level, filters, raw, dictionary, payload);
+                if payload.len() < raw.len() {
+                    return Encoded {
+                        codec: Codec::Lz,
+                        uses_dictionary,
+                    };
+                }
+                payload.clear();
+            }
+        }
         payload.extend_from_slice(raw);
         Encoded {
             codec: Codec::Store,
@@ -89,7 +136,10 @@ impl Encoder {
 /// One thread's decoding state.
 #[derive(Default)]
 pub struct Decoder {
+    lz: lz::decode::Decoder,
+    /// The latest block, unless `lz` holds it.
     output: Vec<u8>,
+    latest_was_lz: bool,
 }
 
 impl Decoder {
@@ -97,66 +147,90 @@ impl Decoder {
         Self::default()
     }
 
-    /// Decodes a block to its original bytes.
-    pub fn decode(&mut self, block: Coded<'_>) -> Result<&[u8], DecodeError> {
-        self.parse(block, |_| {})?;
-        if block.codec == Codec::Store {
-            self.output.clear();
-            self.output.extend_from_slice(block.payload);
+    pub fn with_simd(simd: Simd) -> Self {
+        Self {
+            lz: lz::decode::Decoder::new(simd),
+            ..Self::default()
         }
-        Ok(&self.output)
     }
 
-    /// The bytes that the last successful [`decode`](Self::decode) returned.
+    /// Decodes a block to its original bytes.
+    pub fn decode(&mut self, block: Coded<'_>) -> Result<&[u8], DecodeError> {
+        self.rebuild(block, true)
+    }
+
+    /// The bytes that the last [`decode`](Self::decode) returned, if it succeeded.
     pub fn output(&self) -> &[u8] {
-        &self.output
+        if self.latest_was_lz {
+            self.lz.output()
+        } else {
+            &self.output
+        }
     }
 
     /// Decodes a block to the bytes that its tokens describe: a filter is not undone.
     pub fn decode_filtered(&mut self, block: Coded<'_>) -> Result<&[u8], DecodeError> {
-        self.decode(block)
+        self.rebuild(block, false)
+    }
+
+    fn rebuild(&mut self, block: Coded<'_>, undo_filter: bool) -> Result<&[u8], DecodeError> {
+        check_limits(block)?;
+        self.latest_was_lz = block.codec == Codec::Lz;
+        match block.codec {
+            Codec::Lz => self.lz.decode(block, undo_filter)?,
+            Codec::Store => {
+                parse_stored(block, |_| {})?;
+                self.output.clear();
+                self.output.extend_from_slice(block.payload);
+            }
+            _ => drop(self.parse(block, |_| {})?),
+        }
+        Ok(self.output())
     }
 
     /// Reports a block's tokens in order, without rebuilding its bytes.
     pub fn parse(
         &mut self,
         block: Coded<'_>,
-        mut visit: impl FnMut(Token),
+        visit: impl FnMut(Token),
     ) -> Result<Anatomy, DecodeError> {
-        if block.codec != Codec::Store {
-            let output = &mut self.output;
-            return classic::decode(block.codec, block.payload, block.raw_len, output, visit);
+        check_limits(block)?;
+        match block.codec {
+            Codec::Store => parse_stored(block, visit),
+            Codec::Lz => self.lz.parse(block, visit),
+            codec => {
+                self.latest_was_lz = false;
+                classic::decode(codec, block.payload, block.raw_len, &mut self.output, visit)
+            }
         }
-        let (found, expected) = (block.payload.len(), block.raw_len);
-        if found != expected {
-            return Err(DecodeError::WrongLength { found, expected });
-        }
-        let length = found as u32;
-        if length > 0 {
-            visit(Token {
-                position: 0,
-                length,
-                distance: 0,
-                bits: length * 8,
-                repeats_distance: false,
-            });
-        }
-        let mut anatomy = Anatomy::default();
-        anatomy.bits.literals = u64::from(length) * 8;
-        Ok(anatomy)
     }
 }
 
-/// How many blocks to train a dictionary on; 0 if none is worth training.
-pub fn sample_blocks(_level: Level, _total_bytes: u64, _block_len: usize) -> usize {
-    0
+fn check_limits(block: Coded<'_>) -> Result<(), DecodeError> {
+    if block.raw_len.max(block.history_len()) > MAX_RAW_LEN {
+        return Err(DecodeError::Malformed(
+            "the block or its dictionary is larger than 4 MiB",
+        ));
+    }
+    Ok(())
 }
 
-/// A dictionary for data like `samples`, if one would save more than it costs.
-pub fn choose_dictionary(
-    _method: Method,
-    _samples: &[&[u8]],
-    _total_bytes: u64,
-) -> Option<Dictionary> {
-    None
+fn parse_stored(block: Coded<'_>, mut visit: impl FnMut(Token)) -> Result<Anatomy, DecodeError> {
+    let (found, expected) = (block.payload.len(), block.raw_len);
+    if found != expected {
+        return Err(DecodeError::WrongLength { found, expected });
+    }
+    let length = found as u32;
+    if length > 0 {
+        visit(Token {
+            position: 0,
+            length,
+            distance: 0,
+            bits: length * 8,
+            repeats_distance: false,
+        });
+    }
+    let mut anatomy = Anatomy::default();
+    anatomy.bits.literals = u64::from(length) * 8;
+    Ok(anatomy)
 }

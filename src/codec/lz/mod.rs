@@ -1,0 +1,28 @@
+//! The working codec: LZ77 whose tokens come from a fixed codebook, in Huffman-coded arrays.
+//!
+//! A block decodes in separate passes (arrays, distances, copies), so that the copy loop reads no
+//! bits and hardly branches. `format-spec/lz.md` defines the payload.
+
+#![allow(clippy::unnecessary_cast, unexpected_cfgs)]
+
+/// Names a parameter that is still being tuned.
+#[cfg(not(tuning))]
+macro_rules! tune {
+    ($name:literal, $value:expr) => {
+        $value
+    };
+}
+
+mod array;
+mod bytes;
+pub mod codebook;
+mod codebook_tables;
+pub(super) mod decode;
+mod distance;
+pub mod encode;
+mod filter;
+mod huffman;
+mod payload;
+pub(super) mod simd;
+pub(super) mod train;
+mod window;
