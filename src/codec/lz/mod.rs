@@ -3,7 +3,12 @@
 //! A block decodes in separate passes (arrays, distances, copies), so that the copy loop reads no
 //! bits and hardly branches. `format-spec/lz.md` defines the payload.
 
-#![allow(clippy::unnecessary_cast, unexpected_cfgs)]
+#![allow(
+    clippy::unnecessary_cast,
+    clippy::identity_op,
+    clippy::needless_range_loop,
+    unexpected_cfgs
+)]
 
 /// Names a parameter that is still being tuned.
 #[cfg(not(tuning))]

@@ -68,9 +68,9 @@ impl<'a> Arrays<'a> {
                 push_excess(long_lengths, length - MAX_SHORT_MATCH - 1);
             }
             let word = words[spelling::row(run, is_new)][column];
-            debug_assert!(word.len() > 0, "{sequence:?} cannot be spelled");
+            debug_assert!(word.count() > 0, "{sequence:?} cannot be spelled");
             tokens[token_count..token_count + 8].copy_from_slice(&word.0.to_le_bytes());
-            token_count += word.len();
+            token_count += word.count();
         }
         let last_run = &text.bytes()[position..text.end()];
         let literals = &mut literals[..literal_count + last_run.len()];

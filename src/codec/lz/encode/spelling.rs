@@ -26,12 +26,12 @@ pub struct Word(pub u64);
 
 impl Word {
     #[inline(always)]
-    pub fn len(self) -> usize {
+    pub fn count(self) -> usize {
         (self.0 >> 56) as usize
     }
 
     fn after(self, token: u8) -> Self {
-        Self((self.len() as u64 + 1) << 56 | (self.0 << 16 >> 8) | u64::from(token))
+        Self((self.count() as u64 + 1) << 56 | (self.0 << 16 >> 8) | u64::from(token))
     }
 }
 
@@ -124,7 +124,7 @@ impl Spelling {
                     price + self.prices[rest_row][rest_column],
                     self.words[rest_row][rest_column],
                 );
-                if price < self.prices[target][column] && rest.len() < 7 {
+                if price < self.prices[target][column] && rest.count() < 7 {
                     (self.prices[target][column], self.words[target][column]) =
                         (price, rest.after(token as u8));
                 }

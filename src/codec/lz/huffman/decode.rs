@@ -14,7 +14,7 @@ type Table = [u16; TABLE_LEN];
 
 const ROUND_LEN: usize = STREAMS * SYMBOLS_PER_WORD;
 /// The most bytes by which one round advances a stream.
-const ROUND_ADVANCE: usize = (7 + SYMBOLS_PER_WORD * MAX_CODE_LEN) / 8;
+const ROUND_ADVANCE: usize = (SYMBOLS_PER_WORD * MAX_CODE_LEN).div_ceil(8);
 const MAX_SIZE_WIDTH: usize = 24;
 
 /// What an array's code cost, for the statistics.
