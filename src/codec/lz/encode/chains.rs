@@ -78,8 +78,12 @@ impl DictionaryChains {
 
     pub fn new(text: Text<'_>) -> Self {
         let bits = (text.end().max(1).ilog2() as i32 + tune!("DB", -1)).clamp(8, 20) as u32;
-        let mut chains = Chains::default();
+        let mut chains = Chains::<u32>::default();
         chains.build(text, tune!("DK", Self::KEY_LEN as i32) as u32, bits);
+        // Positions are linked eight at a time, so a few past the end were too.
+        for head in &mut chains.heads {
+            *head = if head.get() < text.end() { *head } else { 0 };
+        }
         Self {
             bits,
             heads: chains.heads,
