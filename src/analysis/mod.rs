@@ -7,6 +7,7 @@ mod counts;
 mod distribution;
 pub mod entropy;
 mod sample;
+pub mod search;
 mod selection;
 mod summary;
 mod verdict;
