@@ -10,3 +10,4 @@ pub mod codec;
 pub mod format;
 pub mod progress;
 pub mod text;
+pub mod transfer;

@@ -1,0 +1,151 @@
+//! What the tar and zip readers share: storing an entry, or saying why it was left out.
+
+use std::io::{self, Read, Write};
+use std::ops::Range;
+
+use super::report::abridged;
+use super::{ConvertError, Loss, Report, Result};
+use crate::archive::{self, EntryKind, Metadata, Special, Writer};
+use crate::progress::Progress;
+use crate::text::escape;
+
+/// The id that systems give to an owner whom they cannot represent.
+const OVERFLOW_ID: u32 = 65534;
+
+/// An entry without contents.
+pub enum Node<'a> {
+    Directory,
+    Symlink(&'a [u8]),
+    HardLink(&'a [u8]),
+    Special(Special),
+}
+
+/// Where a file's stored bytes belong. The rest of it is holes.
+pub struct Layout {
+    pub size: u64,
+    /// In order, apart from each other, and within the size.
+    pub regions: Vec<Range<u64>>,
+}
+
+impl Layout {
+    pub fn dense(size: u64) -> Self {
+        let regions = std::iter::once(0..size).collect();
+        Self { size, regions }
+    }
+}
+
+pub struct Importer<'a, W: Write> {
+    writer: &'a mut Writer<W>,
+    pub report: Report,
+}
+
+impl<'a, W: Write> Importer<'a, W> {
+    /// Runs `read`, and puts down to cancelling whatever error that made it stop with.
+    pub fn run(
+        writer: &'a mut Writer<W>,
+        progress: &Progress,
+        read: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<Report> {
+        let report = Report::default();
+        let mut importer = Self { writer, report };
+        match read(&mut importer) {
+            _ if progress.is_cancelled() => Err(ConvertError::Cancelled),
+            outcome => outcome.map(|()| importer.report),
+        }
+    }
+
+    pub fn add(&mut self, path: &[u8], metadata: &Metadata, node: Node<'_>) -> Result<()> {
+        let losses = self.losses_at(path, matches!(node, Node::Directory));
+        let added = match node {
+            Node::Directory => self.writer.add_directory(path, metadata),
+            Node::Symlink(target) => self.writer.add_symlink(path, target, metadata),
+            Node::Special(special) => self.writer.add_special(path, special, metadata),
+            Node::HardLink(target) => self.writer.add_hard_link(path, target),
+        };
+        self.settle(path, added, losses)
+    }
+
+    /// Stores a file whose regions `contents` yields one after another. If the file is skipped,
+    /// they may be left unread.
+    pub fn add_file(
+        &mut self,
+        path: &[u8],
+        metadata: &Metadata,
+        layout: &Layout,
+        mut contents: impl Read,
+    ) -> Result<()> {
+        let losses = self.losses_at(path, false);
+        let added = self.writer.begin_file(path, metadata).and_then(|mut file| {
+            file.expect_size(layout.size);
+            let mut position = 0;
+            for region in &layout.regions {
+                file.hole(region.start - position);
+                let length = region.end - region.start;
+                if file.read_from(contents.by_ref().take(length))? < length {
+                    return Err(archive::Error::Source(io::ErrorKind::UnexpectedEof.into()));
+                }
+                position = region.end;
+            }
+            file.hole(layout.size - position);
+            file.finish().map(drop)
+        });
+        self.settle(path, added, losses)
+    }
+
+    /// An owner's id as an archive can hold it.
+    pub fn owner_id(&mut self, id: i128, path: &[u8]) -> u32 {
+        u32::try_from(id).unwrap_or_else(|_| {
+            self.report.note(Loss::OwnerId, path);
+            OVERFLOW_ID
+        })
+    }
+
+    /// What storing an entry at `path` would change about it, or about earlier entries.
+    fn losses_at(&self, path: &[u8], is_directory: bool) -> [Option<Loss>; 2] {
+        let is_kind_directory = |kind| kind == EntryKind::Directory;
+        let replaces_other_kind = match self.writer.kind_of(path) {
+            Some(kind) => is_kind_directory(kind) != is_directory,
+            None => memchr::memrchr_iter(b'/', abridged(path))
+                .find_map(|end| self.writer.kind_of(&path[..end]))
+                .is_some_and(|kind| !is_kind_directory(kind)),
+        };
+        [
+            path.starts_with(b"/").then_some(Loss::AbsolutePath),
+            replaces_other_kind.then_some(Loss::ReplacedByOtherKind),
+        ]
+    }
+
+    fn settle(
+        &mut self,
+        path: &[u8],
+        added: archive::Result<()>,
+        losses: [Option<Loss>; 2],
+    ) -> Result<()> {
+        match added {
+            Ok(()) => {
+                for loss in losses.into_iter().flatten() {
+                    self.report.note(loss, path);
+                }
+            }
+            Err(archive::Error::InvalidEntry { reason, .. }) => self.report.skip(path, reason),
+            Err(
+                archive::Error::NotFound { path: target }
+                | archive::Error::NotAFile { path: target },
+            ) => {
+                let target = escape(abridged(&target));
+                let reason = format!("it is a hard link to {target}, which is no earlier file");
+                self.report.skip(path, reason);
+            }
+            Err(archive::Error::Source(error)) => {
+                return Err(ConvertError::reading(error, inside(path)));
+            }
+            Err(error) => return Err(ConvertError::copying(error)),
+        }
+        Ok(())
+    }
+}
+
+/// The phrase that places an error in the entry at `path`.
+pub fn inside(path: &[u8]) -> String {
+    format!("in {}", escape(abridged(path)))
+}

@@ -1,0 +1,131 @@
+//! What a conversion could not carry over.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+
+use crate::text::{count, escape};
+
+/// An archive of nothing but bad entries must not fill the memory with their names.
+const MAX_NAMED_SKIPS: usize = 1000;
+
+/// A kind of detail that was lost or changed while the entry itself was kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Loss {
+    AbsolutePath,
+    ReplacedByOtherKind,
+    UnknownKind,
+    GuessedEncoding,
+    UndecodableName,
+    OwnerId,
+    OwnerName,
+    Attributes,
+    AccessControl,
+    FileFlags,
+    Comment,
+    UnknownRecord,
+    HardLink,
+    TimeRange,
+    LeadingBytes,
+    TrailingBytes,
+    OtherTimes,
+    TimePrecision,
+    Holes,
+    RootMetadata,
+}
+
+impl Loss {
+    /// Whether nearly every conversion between its two formats has it, to nobody's surprise.
+    pub fn is_routine(self) -> bool {
+        use Loss::*;
+        matches!(self, OtherTimes | TimePrecision | Holes | RootMetadata)
+    }
+
+    fn description(self) -> &'static str {
+        match self {
+            Self::AbsolutePath => "the leading / was removed from paths",
+            Self::ReplacedByOtherKind => {
+                "a directory and a non-directory have the same path; the later one was kept"
+            }
+            Self::UnknownKind => "entries of unknown type were stored as files",
+            Self::GuessedEncoding => {
+                "names were read as CP437; if they look wrong, give --name-encoding"
+            }
+            Self::UndecodableName => "names that are not valid in that encoding were kept as bytes",
+            Self::OwnerId => "owner ids that do not fit 32 bits became 65534",
+            Self::OwnerName => "owner names were not kept, only ids",
+            Self::Attributes => "extended attributes were not kept",
+            Self::AccessControl => "access control lists were not kept",
+            Self::FileFlags => "file flags, such as hidden or immutable, were not kept",
+            Self::Comment => "comments and labels were not kept",
+            Self::UnknownRecord => "metadata of an unknown kind was not kept",
+            Self::HardLink => "hard links became separate copies",
+            Self::TimeRange => {
+                "times that are invalid or out of range became the nearest valid one"
+            }
+            Self::LeadingBytes => "the data before the first entry was not kept",
+            Self::TrailingBytes => "the data after the end of the archive was not kept",
+            Self::OtherTimes => "access, change and creation times were not kept",
+            Self::TimePrecision => "times were rounded down to 100 ns",
+            Self::Holes => "holes were written as zeros",
+            Self::RootMetadata => "the top directory's own metadata was not kept",
+        }
+    }
+}
+
+/// The outcome of a conversion that ran to its end.
+#[derive(Debug, Default)]
+pub struct Report {
+    /// How often each loss occurred, and where first.
+    losses: BTreeMap<Loss, (u64, Vec<u8>)>,
+    skipped: Vec<String>,
+    unnamed_skips: u64,
+}
+
+impl Report {
+    /// A message for each kind of loss.
+    pub fn losses(&self) -> impl Iterator<Item = (Loss, String)> {
+        self.losses.iter().map(|(&loss, (times, first))| {
+            let (description, first) = (loss.description(), escape(first));
+            let message = match times {
+                _ if first.is_empty() => description.to_owned(),
+                1 => format!("{description} ({first})"),
+                _ => format!("{description} ({first} and {} more)", count(times - 1)),
+            };
+            (loss, message)
+        })
+    }
+
+    /// A message for each entry that is missing from the output.
+    pub fn skipped(&self) -> impl Iterator<Item = String> {
+        let more = (self.unnamed_skips > 0)
+            .then(|| format!("{} more entries were skipped", count(self.unnamed_skips)));
+        self.skipped.iter().cloned().chain(more)
+    }
+
+    /// All that is worth telling unasked, the gravest first.
+    pub fn messages(&self) -> Vec<String> {
+        let notable = self.losses().filter(|(loss, _)| !loss.is_routine());
+        let notable = notable.map(|(_, message)| message);
+        self.skipped().chain(notable).collect()
+    }
+
+    /// Records a loss at `path`, which is empty for the archive as a whole.
+    pub(in crate::transfer) fn note(&mut self, loss: Loss, path: &[u8]) {
+        let first = || (0, abridged(path).to_vec());
+        self.losses.entry(loss).or_insert_with(first).0 += 1;
+    }
+
+    pub(in crate::transfer) fn skip(&mut self, path: &[u8], reason: impl Display) {
+        if self.skipped.len() == MAX_NAMED_SKIPS {
+            self.unnamed_skips += 1;
+            return;
+        }
+        let path = escape(abridged(path));
+        self.skipped.push(format!("skipped {path}: {reason}"));
+    }
+}
+
+/// As much of a path as a message can usefully show.
+pub(in crate::transfer) fn abridged(path: &[u8]) -> &[u8] {
+    &path[..path.len().min(1024)]
+}

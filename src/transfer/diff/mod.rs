@@ -1,0 +1,213 @@
+//! Compares an archive with a directory or with another archive.
+//!
+//! One thread merges the two sorted trees; files that agree in all else are read on every core.
+
+mod tree;
+
+use std::cmp::Ordering;
+use std::io;
+use std::iter::Peekable;
+use std::vec;
+
+use crate::archive::parallel;
+pub use tree::Tree;
+use tree::{Contents, Node};
+
+const CHUNK_LEN: usize = 256 << 10;
+/// Paths handed to a thread at once, unless their files fill [`BATCH_BYTES`] first.
+const BATCH_PATHS: usize = 256;
+const BATCH_BYTES: u64 = 4 << 20;
+
+/// What is compared beside contents, type, link target and mode.
+#[derive(Clone, Copy, Debug)]
+pub struct DiffOptions {
+    pub times: bool,
+    pub threads: usize,
+}
+
+/// How a path differs, going from the old tree to the new.
+#[derive(Debug)]
+pub enum Change {
+    Added,
+    Deleted,
+    /// Holds the first thing found to differ, such as `mode`.
+    Modified(&'static str),
+    /// It, or what it holds, could not be read on one side.
+    Unreadable(io::Error),
+}
+
+/// Reports each path that differs, in walk order. The roots' own metadata is not compared.
+pub fn diff<E>(
+    old: &Tree,
+    new: &Tree,
+    options: DiffOptions,
+    mut on_change: impl FnMut(&[u8], Change) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut merge = Merge::new(old, new);
+    let batches = std::iter::from_fn(|| next_batch(&mut merge));
+    let compare_all = |comparer: &mut Comparer, batch: Vec<Pair>| {
+        let changed = |pair: Pair| Some((pair.path, comparer.compare(pair.sides)?));
+        batch.into_iter().filter_map(changed).collect::<Vec<_>>()
+    };
+    parallel::ordered(
+        options.threads,
+        batches,
+        || Comparer {
+            times: options.times,
+            buffers: [vec![0; CHUNK_LEN], vec![0; CHUNK_LEN]],
+        },
+        compare_all,
+        |changes| {
+            let mut changes = changes.into_iter();
+            changes.try_for_each(|(path, change)| on_change(&path, change))
+        },
+    )
+}
+
+/// A path with what each tree has there.
+struct Pair {
+    path: Vec<u8>,
+    sides: io::Result<[Option<Node>; 2]>,
+}
+
+fn next_batch(merge: &mut Merge) -> Option<Vec<Pair>> {
+    let (mut batch, mut bytes) = (Vec::new(), 0_u64);
+    while batch.len() < BATCH_PATHS
+        && bytes < BATCH_BYTES
+        && let Some(pair) = merge.next()
+    {
+        if let Ok([Some(old), Some(_)]) = &pair.sides {
+            bytes = bytes.saturating_add(old.size);
+        }
+        batch.push(pair);
+    }
+    (!batch.is_empty()).then_some(batch)
+}
+
+type Children = Peekable<vec::IntoIter<(Vec<u8>, io::Result<Node>)>>;
+
+/// Walks both trees in step. It keeps its own stack, since a tree may be thousands deep.
+struct Merge {
+    /// Each open directory's path, and what is left of its children on either side.
+    open: Vec<(Vec<u8>, [Children; 2])>,
+    failure: Option<Pair>,
+}
+
+impl Merge {
+    fn new(old: &Tree, new: &Tree) -> Self {
+        let mut merge = Self {
+            open: Vec::new(),
+            failure: None,
+        };
+        merge.enter(b"", [Some(&old.root), Some(&new.root)]);
+        merge
+    }
+
+    /// A directory that cannot be listed is not entered on the other side either, so that its
+    /// entries there are not passed off as added or deleted.
+    fn enter(&mut self, path: &[u8], sides: [Option<&Node>; 2]) {
+        let list = |side: Option<&Node>| side.map_or(Ok(Vec::new()), Node::children);
+        match (list(sides[0]), list(sides[1])) {
+            (Ok(old), Ok(new)) => {
+                let children = [old, new].map(|children| children.into_iter().peekable());
+                self.open.push((path.to_vec(), children));
+            }
+            (Err(error), _) | (_, Err(error)) => {
+                let (path, sides) = (path.to_vec(), Err(error));
+                self.failure = Some(Pair { path, sides });
+            }
+        }
+    }
+}
+
+impl Iterator for Merge {
+    type Item = Pair;
+
+    fn next(&mut self) -> Option<Pair> {
+        if let Some(failure) = self.failure.take() {
+            return Some(failure);
+        }
+        loop {
+            let (parent, [old, new]) = self.open.last_mut()?;
+            let order = match (old.peek(), new.peek()) {
+                (Some((old_name, _)), Some((new_name, _))) => old_name.cmp(new_name),
+                (Some(_), None) => Ordering::Less,
+                (None, _) => Ordering::Greater,
+            };
+            let (old_name, old) = old.next_if(|_| order.is_le()).unzip();
+            let (new_name, new) = new.next_if(|_| order.is_ge()).unzip();
+            let Some(name) = old_name.or(new_name) else {
+                self.open.pop();
+                continue;
+            };
+            let path = match parent.as_slice() {
+                [] => name,
+                parent => [parent, &name].join(&b'/'),
+            };
+            let sides = old.transpose().and_then(|old| Ok([old, new.transpose()?]));
+            if let Ok([old, new]) = &sides {
+                self.enter(&path, [old.as_ref(), new.as_ref()]);
+            }
+            return Some(Pair { path, sides });
+        }
+    }
+}
+
+struct Comparer {
+    times: bool,
+    buffers: [Vec<u8>; 2],
+}
+
+impl Comparer {
+    fn compare(&mut self, sides: io::Result<[Option<Node>; 2]>) -> Option<Change> {
+        match sides {
+            Err(error) => Some(Change::Unreadable(error)),
+            Ok([None, _]) => Some(Change::Added),
+            Ok([_, None]) => Some(Change::Deleted),
+            Ok([Some(old), Some(new)]) => match self.first_difference(&old, &new) {
+                Ok(difference) => difference.map(Change::Modified),
+                Err(error) => Some(Change::Unreadable(error)),
+            },
+        }
+    }
+
+    fn first_difference(&mut self, old: &Node, new: &Node) -> io::Result<Option<&'static str>> {
+        fn both_differ<T: PartialEq>(old: Option<T>, new: Option<T>) -> bool {
+            old.zip(new).is_some_and(|(old, new)| old != new)
+        }
+        let differences = [
+            (old.kind != new.kind, "type"),
+            (old.size != new.size, "size"),
+            (old.link_target != new.link_target, "link target"),
+            (old.device != new.device, "device number"),
+            (both_differ(old.mode, new.mode), "mode"),
+            (self.times && both_differ(old.mtime, new.mtime), "time"),
+        ];
+        if let Some(&(_, what)) = differences.iter().find(|(differs, _)| *differs) {
+            return Ok(Some(what));
+        }
+        let is_same =
+            old.size == 0 || self.have_same_bytes([old.open()?, new.open()?], old.size)?;
+        Ok((!is_same).then_some("contents"))
+    }
+
+    /// Passes over the stretches that are holes on both sides.
+    fn have_same_bytes(&mut self, [old, new]: [Contents; 2], size: u64) -> io::Result<bool> {
+        let [old_bytes, new_bytes] = &mut self.buffers;
+        let mut offset = 0;
+        while offset < size {
+            let mut start = old.next_data(offset)?.min(size);
+            if start > offset {
+                start = start.min(new.next_data(offset)?);
+            }
+            let length = (size - start).min(CHUNK_LEN as u64) as usize;
+            old.read_exact_at(&mut old_bytes[..length], start)?;
+            new.read_exact_at(&mut new_bytes[..length], start)?;
+            if old_bytes[..length] != new_bytes[..length] {
+                return Ok(false);
+            }
+            offset = start + length as u64;
+        }
+        Ok(true)
+    }
+}

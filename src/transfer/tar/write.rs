@@ -1,0 +1,289 @@
+//! Writes a pax tar: ustar headers, with extended ones only for what those cannot hold.
+
+use std::cell::Cell;
+use std::collections::hash_map::{self, HashMap};
+use std::io::{BufWriter, Write};
+use std::ops::Range;
+
+use ::tar::{EntryType, Header};
+use flate2::write::GzEncoder;
+
+use super::pax::{attribute_key, format_time, push_record};
+use super::{BLOCK_LEN, padding_after, sparse};
+use crate::archive::{Archive, Device, Entry, EntryKind, LinkGroup, Metadata, Place};
+use crate::codec::Level;
+use crate::progress::Progress;
+use crate::transfer::convert::export::{Exporter, Severable, write};
+use crate::transfer::convert::import::Layout;
+use crate::transfer::convert::{BUFFER_LEN, ConvertError, Result};
+
+const NAME_LEN: usize = 100;
+const PREFIX_LEN: usize = 155;
+/// The field is 32 bytes, with a NUL to end it.
+const OWNER_NAME_LEN: usize = 31;
+/// The largest numbers that fit fields of 8 and of 12 bytes in octal.
+const MAX_SHORT_NUMBER: u64 = 0o7_777_777;
+const MAX_LONG_NUMBER: u64 = 0o77_777_777_777;
+
+/// Writes all of `archive` as a tar, which can hold everything that it does.
+pub fn write_tar(archive: &Archive, output: impl Write, progress: &Progress) -> Result<()> {
+    let exporter = Exporter::new(archive, progress);
+    let mut tar = TarWriter {
+        output: BufWriter::with_capacity(BUFFER_LEN, output),
+        exporter: &exporter,
+        first_links: HashMap::new(),
+    };
+    exporter.for_each(|path, entry| tar.write_entry(path, entry))?;
+    write(&mut tar.output, &[0; 2 * BLOCK_LEN])?;
+    tar.output.flush().map_err(ConvertError::Write)
+}
+
+/// [`write_tar`] through gzip, at the gzip level of the same number.
+pub fn write_tar_gz(
+    archive: &Archive,
+    output: impl Write,
+    level: Level,
+    progress: &Progress,
+) -> Result<()> {
+    let is_severed = &Cell::new(false);
+    let level = flate2::Compression::new(level.get().into());
+    let mut encoder = GzEncoder::new(Severable::new(output, is_severed), level);
+    write_tar(archive, &mut encoder, progress).inspect_err(|_| is_severed.set(true))?;
+    let finished = encoder.finish().and_then(|mut output| output.flush());
+    finished.map_err(ConvertError::Write)
+}
+
+struct TarWriter<'a, W: Write> {
+    output: BufWriter<W>,
+    exporter: &'a Exporter<'a>,
+    /// The path under which each group of hard links was written in full.
+    first_links: HashMap<LinkGroup, Vec<u8>>,
+}
+
+impl<W: Write> TarWriter<'_, W> {
+    fn write_entry(&mut self, path: &[u8], entry: &Entry) -> Result<()> {
+        let mut headers = Headers::new(entry.metadata());
+        if let Some(group) = entry.link_group() {
+            match self.first_links.entry(group) {
+                hash_map::Entry::Vacant(vacant) => drop(vacant.insert(path.to_vec())),
+                hash_map::Entry::Occupied(first) => {
+                    self.exporter.pass_over(entry.size());
+                    headers.set_link_target(first.get());
+                    return headers.write(path, EntryType::Link, &mut self.output);
+                }
+            }
+        }
+        headers.set_link_target(entry.link_target().unwrap_or_default());
+        if let Some(device) = entry.device() {
+            headers.set_device(device);
+        }
+        let kind = match entry.kind() {
+            EntryKind::File => return self.write_file(path, entry, headers),
+            EntryKind::Directory => {
+                let path = [if path.is_empty() { b"." } else { path }, b"/"].concat();
+                return headers.write(&path, EntryType::Directory, &mut self.output);
+            }
+            EntryKind::Symlink => EntryType::Symlink,
+            EntryKind::Fifo => EntryType::Fifo,
+            EntryKind::CharDevice => EntryType::Char,
+            EntryKind::BlockDevice => EntryType::Block,
+        };
+        headers.write(path, kind, &mut self.output)
+    }
+
+    fn write_file(&mut self, path: &[u8], file: &Entry, mut headers: Headers) -> Result<()> {
+        let layout = self.layout(file)?;
+        let regions = layout.regions.iter();
+        let data_len: u64 = regions.map(|region| region.end - region.start).sum();
+        if data_len == layout.size {
+            headers.set_size(data_len);
+            headers.write(path, EntryType::Regular, &mut self.output)?;
+        } else {
+            let list = sparse::list_regions(&layout);
+            headers.set_size(list.len() as u64 + data_len);
+            let stand_in = headers.mark_sparse(path, layout.size);
+            headers.write(&stand_in, EntryType::Regular, &mut self.output)?;
+            write(&mut self.output, &list)?;
+        }
+        for region in layout.regions {
+            self.exporter.write_range(file, region, &mut self.output)?;
+        }
+        self.exporter.pass_over(layout.size - data_len);
+        pad(&mut self.output, data_len)
+    }
+
+    /// The regions of `file` that hold data, widened to whole blocks: GNU tar reads each region
+    /// from the start of a block, and bsdtar from the end of the one before.
+    fn layout(&self, file: &Entry) -> Result<Layout> {
+        let size = file.size();
+        let mut regions: Vec<Range<u64>> = Vec::new();
+        self.exporter.for_each_piece(file, |piece| {
+            let start = piece.file_offset - piece.file_offset % BLOCK_LEN as u64;
+            let end = piece.file_offset + piece.length;
+            let end = end.saturating_add(padding_after(end)).min(size);
+            match regions.last_mut() {
+                _ if matches!(piece.place, Place::Hole) => {}
+                Some(last) if last.end >= start => last.end = end,
+                _ => regions.push(start..end),
+            }
+        })?;
+        Ok(Layout { size, regions })
+    }
+}
+
+/// A member's ustar header, and pax records for whatever does not fit it.
+struct Headers {
+    ustar: Header,
+    records: Vec<u8>,
+    /// Whether a record that pax defines as UTF-8 holds other bytes.
+    has_binary_text: bool,
+}
+
+impl Headers {
+    fn new(metadata: &Metadata) -> Self {
+        let mut headers = Self {
+            ustar: Header::new_ustar(),
+            records: Vec::new(),
+            has_binary_text: false,
+        };
+        headers.ustar.set_mode(metadata.mode);
+        headers.ustar.set_size(0);
+        headers.set_owner(metadata);
+        let seconds = metadata.mtime.seconds();
+        let nearest = seconds.clamp(0, MAX_LONG_NUMBER.cast_signed());
+        headers.ustar.set_mtime(nearest.cast_unsigned());
+        if nearest != seconds || metadata.mtime.nanos() != 0 {
+            headers.record("mtime", format_time(metadata.mtime).as_bytes());
+        }
+        for attribute in &metadata.attributes {
+            let key = attribute_key(&attribute.name);
+            push_record(&mut headers.records, &key, &attribute.value);
+        }
+        headers
+    }
+
+    fn record(&mut self, key: &str, text: &[u8]) {
+        self.has_binary_text |= str::from_utf8(text).is_err();
+        push_record(&mut self.records, key.as_bytes(), text);
+    }
+
+    fn record_above(&mut self, key: &str, number: u64, limit: u64) {
+        if number > limit {
+            self.record(key, number.to_string().as_bytes());
+        }
+    }
+
+    /// Returns what the field takes: `text`, or nothing if a record had to take it.
+    fn text_field<'t>(&mut self, key: &str, text: &'t [u8], limit: usize) -> &'t [u8] {
+        if text.len() <= limit {
+            return text;
+        }
+        self.record(key, text);
+        &[]
+    }
+
+    // The tar crate writes a number too large for its field in base 256, which serves the
+    // programs that do not read pax records.
+    fn set_owner(&mut self, metadata: &Metadata) {
+        let owner = &metadata.owner;
+        self.ustar.set_uid(owner.uid.into());
+        self.ustar.set_gid(owner.gid.into());
+        self.record_above("uid", owner.uid.into(), MAX_SHORT_NUMBER);
+        self.record_above("gid", owner.gid.into(), MAX_SHORT_NUMBER);
+        let user = self.text_field("uname", &owner.user, OWNER_NAME_LEN);
+        let group = self.text_field("gname", &owner.group, OWNER_NAME_LEN);
+        if let Some(fields) = self.ustar.as_ustar_mut() {
+            fill(&mut fields.uname, user);
+            fill(&mut fields.gname, group);
+        }
+    }
+
+    fn set_size(&mut self, size: u64) {
+        self.ustar.set_size(size);
+        self.record_above("size", size, MAX_LONG_NUMBER);
+    }
+
+    fn set_link_target(&mut self, target: &[u8]) {
+        self.text_field("linkpath", target, NAME_LEN);
+        // bsdtar takes a link with an empty field for a file.
+        fill(&mut self.ustar.as_old_mut().linkname, target);
+    }
+
+    fn set_device(&mut self, device: Device) {
+        self.record_above("SCHILY.devmajor", device.major.into(), MAX_SHORT_NUMBER);
+        self.record_above("SCHILY.devminor", device.minor.into(), MAX_SHORT_NUMBER);
+        if let Some(fields) = self.ustar.as_ustar_mut() {
+            fields.set_device_major(device.major.min(MAX_SHORT_NUMBER as u32));
+            fields.set_device_minor(device.minor.min(MAX_SHORT_NUMBER as u32));
+        }
+    }
+
+    /// Returns the path for the header, under which a program that knows no sparse files will
+    /// leave the raw member rather than pass it off as the file.
+    fn mark_sparse(&mut self, path: &[u8], size: u64) -> Vec<u8> {
+        self.record("GNU.sparse.major", b"1");
+        self.record("GNU.sparse.minor", b"0");
+        self.record("GNU.sparse.name", path);
+        self.record("GNU.sparse.realsize", size.to_string().as_bytes());
+        let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or(path);
+        [b"GNUSparseFile.0/", &name[..name.len().min(NAME_LEN)]].concat()
+    }
+
+    fn set_path(&mut self, path: &[u8]) {
+        let (prefix, name) = split_path(path).unwrap_or_else(|| {
+            self.record("path", path);
+            (b"", path)
+        });
+        if let Some(fields) = self.ustar.as_ustar_mut() {
+            fill(&mut fields.prefix, prefix);
+            fill(&mut fields.name, name);
+        }
+    }
+
+    fn write(mut self, path: &[u8], kind: EntryType, output: &mut impl Write) -> Result<()> {
+        self.set_path(path);
+        if self.has_binary_text {
+            let later = std::mem::take(&mut self.records);
+            self.record("hdrcharset", b"BINARY");
+            self.records.extend(later);
+        }
+        if !self.records.is_empty() {
+            let mut extended = Header::new_ustar();
+            fill(&mut extended.as_old_mut().name, b"PaxHeader");
+            extended.set_mode(0o644);
+            extended.set_uid(0);
+            extended.set_gid(0);
+            extended.set_size(self.records.len() as u64);
+            write_header(extended, EntryType::XHeader, output)?;
+            write(output, &self.records)?;
+            pad(output, self.records.len() as u64)?;
+        }
+        write_header(self.ustar, kind, output)
+    }
+}
+
+fn write_header(mut header: Header, kind: EntryType, output: &mut impl Write) -> Result<()> {
+    header.set_entry_type(kind);
+    header.set_cksum();
+    write(output, header.as_bytes())
+}
+
+/// Splits `path` at a slash into a ustar prefix and name, if it fits them.
+fn split_path(path: &[u8]) -> Option<(&[u8], &[u8])> {
+    if path.len() <= NAME_LEN {
+        return Some((b"", path));
+    }
+    let slash = memchr::memrchr(b'/', &path[..(path.len() - 1).min(PREFIX_LEN + 1)])?;
+    let name = &path[slash + 1..];
+    (name.len() <= NAME_LEN).then_some((&path[..slash], name))
+}
+
+/// Copies as much of `text` as fits into a zeroed field.
+fn fill(field: &mut [u8], text: &[u8]) {
+    let length = field.len().min(text.len());
+    field[..length].copy_from_slice(&text[..length]);
+}
+
+fn pad(output: &mut impl Write, length: u64) -> Result<()> {
+    write(output, &[0; BLOCK_LEN][..padding_after(length) as usize])
+}
