@@ -34,6 +34,7 @@ pub use lookup::{Children, Walk};
 pub use open::OpenOptions;
 pub use reader::Archive;
 pub use recover::Recovery;
+pub(crate) use scan::stop_if_cancelled;
 pub use space::Space;
 pub use verify::Verification;
 pub use write::{Copier, FileWriter, SamplePlan, Summary, WriteOptions, Writer};

@@ -10,7 +10,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::console::{self, Console, Label, Watch};
 use super::options::CommonArgs;
 use super::{Status, signals};
+use crate::archive::parallel;
 use crate::progress::Progress;
+use crate::text;
+use crate::transfer::{Event, Severity};
 
 const OUTPUT_BUFFER_LEN: usize = 64 << 10;
 
@@ -34,9 +37,10 @@ impl Context {
 
     /// `--threads`, or the number of cores.
     pub fn threads(&self) -> usize {
-        let cores = || std::thread::available_parallelism().ok();
-        let threads = self.options.threads.or_else(cores);
-        threads.map_or(1, NonZeroUsize::get)
+        let asked = |threads: NonZeroUsize| threads.get().min(parallel::MAX_THREADS);
+        self.options
+            .threads
+            .map_or_else(parallel::default_threads, asked)
     }
 
     /// Whether results on standard output are to be coloured.
@@ -55,6 +59,11 @@ impl Context {
     /// The job's progress. From the first call on, Ctrl-C cancels it instead of ending the process.
     pub fn progress(&self) -> &Progress {
         signals::cancel_on_signal(&self.progress);
+        &self.progress
+    }
+
+    /// The job's progress, for a step that leaves nothing behind if Ctrl-C ends the process.
+    pub(super) fn passive_progress(&self) -> &Progress {
         &self.progress
     }
 
@@ -96,6 +105,19 @@ impl Context {
     pub fn problem(&self, message: impl Display) {
         self.had_problems.store(true, Relaxed);
         self.console.print(Label::Error, message);
+    }
+
+    /// Prints what packing or extracting reports.
+    pub fn report(&self, event: Event<'_>) {
+        match event {
+            Event::Entry(path) if self.options.verbose => self.note(text::escape(path)),
+            Event::Entry(_) => {}
+            Event::Problem(problem) => match problem.severity() {
+                Severity::Note => self.note(problem),
+                Severity::Warning => self.warn(problem),
+                Severity::Error => self.problem(problem),
+            },
+        }
     }
 
     /// The status that the [`problem`](Self::problem)s so far call for.

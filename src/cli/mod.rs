@@ -1,15 +1,27 @@
 //! The command line: one file per command, and the conventions that they share.
 
+mod add;
 mod arguments;
+mod cat;
 mod completions;
 mod console;
 mod context;
+mod create;
+mod extract;
+mod list;
 mod man;
 mod options;
+mod path_list;
+mod remove;
 mod report;
+mod salvage;
 mod scheme_options;
+mod selection;
 mod signals;
+mod sources;
+mod streams;
 mod trace;
+mod verify;
 
 use std::io;
 use std::process::ExitCode;
@@ -43,6 +55,14 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Trace(trace::Args),
+    Create(create::Args),
+    List(list::Args),
+    Extract(extract::Args),
+    Cat(cat::Args),
+    Verify(verify::Args),
+    Salvage(salvage::Args),
+    Add(add::Args),
+    Remove(remove::Args),
     Completions(completions::Args),
     Man(man::Args),
 }
@@ -51,6 +71,14 @@ impl Command {
     fn run(self, context: &Context) -> anyhow::Result<Status> {
         match self {
             Self::Trace(args) => trace::run(args, context),
+            Self::Create(args) => create::run(args, context),
+            Self::List(args) => list::run(args, context),
+            Self::Extract(args) => extract::run(args, context),
+            Self::Cat(args) => cat::run(args, context),
+            Self::Verify(args) => verify::run(args, context),
+            Self::Salvage(args) => salvage::run(args, context),
+            Self::Add(args) => add::run(args, context),
+            Self::Remove(args) => remove::run(args, context),
             Self::Completions(args) => completions::run(args, context),
             Self::Man(args) => man::run(args, context),
         }
@@ -93,6 +121,8 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.chain().any(|cause| {
         let kind = if let Some(error) = cause.downcast_ref::<serde_json::Error>() {
             error.io_error_kind()
+        } else if let Some(crate::archive::Error::Io(error)) = cause.downcast_ref() {
+            Some(error.kind())
         } else {
             cause.downcast_ref::<io::Error>().map(io::Error::kind)
         };

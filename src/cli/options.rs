@@ -5,10 +5,10 @@ use std::num::NonZeroUsize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, ArgGroup, ArgMatches, ColorChoice};
 
-use crate::codec::{Codec, Level};
-
-/// The most threads that `--threads` takes: each one holds buffers.
-const MAX_THREADS: usize = 1024;
+use super::Context;
+use crate::archive::{BlockSize, WriteOptions};
+use crate::codec::classic::Scheme;
+use crate::codec::{Codec, Level, Method};
 
 // Accepted by every command, before or after its name.
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ pub struct WriteArgs {
     level: LevelArg,
     /// Original bytes in a block, from 4K to 4M: larger packs smaller, smaller reads sooner [default: 64K]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
-    pub block_size: Option<u64>,
+    pub block_size: Option<BlockSize>,
     /// How blocks are coded; all but lz and store are the papers' schemes, for study [default: lz]
     #[arg(long, value_parser = codec_parser())]
     pub codec: Option<Codec>,
@@ -55,6 +55,27 @@ impl WriteArgs {
     /// The level that was asked for, or the default.
     pub fn level(&self) -> Level {
         self.level.0
+    }
+
+    /// The writer's options, with the job's threads and progress.
+    pub fn options(&self, context: &Context) -> anyhow::Result<WriteOptions> {
+        let mut options = WriteOptions::new()
+            .level(self.level())
+            .dictionary(!self.no_dictionary)
+            .filters(!self.no_filters)
+            .threads(context.threads())
+            .progress(context.progress().clone());
+        if let Some(block_size) = self.block_size {
+            options = options.block_size(block_size);
+        }
+        Ok(match self.codec {
+            None | Some(Codec::Lz) => options,
+            Some(codec) => {
+                let block_len = self.block_size.unwrap_or_default().get();
+                let scheme = Scheme::for_blocks(codec, block_len);
+                options.method(scheme.map_or(Method::Store, Method::Classic))
+            }
+        })
     }
 }
 
@@ -104,11 +125,8 @@ fn parse_level(text: &str) -> Result<Level, &'static str> {
     level.ok_or("levels run from 1 (fastest) to 9 (smallest)")
 }
 
-fn parse_threads(text: &str) -> Result<NonZeroUsize, String> {
-    let threads = text.parse().ok();
-    threads
-        .filter(|threads: &NonZeroUsize| threads.get() <= MAX_THREADS)
-        .ok_or_else(|| format!("expected a number from 1 to {MAX_THREADS}"))
+fn parse_threads(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse().map_err(|_| "expected a number from 1 up")
 }
 
 fn codec_parser() -> impl TypedValueParser<Value = Codec> {
@@ -118,12 +136,8 @@ fn codec_parser() -> impl TypedValueParser<Value = Codec> {
     })
 }
 
-fn parse_block_size(text: &str) -> Result<u64, String> {
-    let bytes = parse_size(text)?;
-    if !(4 << 10..=4 << 20).contains(&bytes) {
-        return Err("a block holds from 4K to 4M".to_owned());
-    }
-    Ok(bytes)
+fn parse_block_size(text: &str) -> Result<BlockSize, String> {
+    BlockSize::new(parse_size(text)?).ok_or_else(|| "a block holds from 4K to 4M".to_owned())
 }
 
 /// Reads a size as people type it: `65536`, `64k`, `64 KiB`, `1.5M`, `0x10000`. Units are binary.

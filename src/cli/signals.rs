@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 use std::sync::Once;
-use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::low_level;
@@ -10,6 +10,13 @@ use signal_hook::low_level;
 use crate::progress::Progress;
 
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
+static TIDIES_UP: AtomicBool = AtomicBool::new(true);
+
+/// Lets the first signal end the process: a job that writes to a pipe has nothing to take back,
+/// and may be stuck in a write.
+pub(super) fn skip_tidying_up() {
+    TIDIES_UP.store(false, SeqCst);
+}
 
 /// From now on a signal that would end the process cancels `progress` instead.
 pub(super) fn cancel_on_signal(progress: &Progress) {
@@ -21,7 +28,8 @@ pub(super) fn cancel_on_signal(progress: &Progress) {
             }
             let progress = progress.clone();
             let action = move || {
-                if RECEIVED.swap(signal, SeqCst) == SIGINT && signal == SIGINT {
+                let is_repeated = RECEIVED.swap(signal, SeqCst) == SIGINT && signal == SIGINT;
+                if is_repeated || !TIDIES_UP.load(SeqCst) {
                     die_of(signal);
                 }
                 progress.cancel();

@@ -1,12 +1,45 @@
 //! Moves entries between archives and the world outside them. All platform code is here.
 
+mod accounts;
 #[cfg(feature = "cli")]
 pub mod convert;
 #[cfg(feature = "cli")]
 pub mod diff;
+mod directories;
+mod extract;
+#[cfg(feature = "cli")]
+mod interruptible;
+#[cfg(feature = "cli")]
+pub mod lookup;
+#[cfg(feature = "cli")]
+mod output;
+mod pack;
+mod patterns;
+mod problem;
+#[cfg(feature = "cli")]
+mod salvage;
+mod select;
 #[cfg(feature = "cli")]
 pub mod sniff;
+mod staged;
+mod system;
 #[cfg(feature = "cli")]
 mod tar;
 #[cfg(feature = "cli")]
 mod zip;
+
+#[cfg(feature = "cli")]
+pub use extract::conflicts;
+pub use extract::{Existing, ExtractOptions, extract};
+#[cfg(feature = "cli")]
+pub use interruptible::Interruptible;
+#[cfg(feature = "cli")]
+pub use output::Output;
+#[cfg(feature = "cli")]
+pub use pack::pack_stream;
+pub use pack::{PackOptions, pack};
+pub use patterns::Patterns;
+pub use problem::{Event, Problem, ProblemKind, Severity, Tally};
+#[cfg(feature = "cli")]
+pub use salvage::{Rescue, salvage};
+pub use select::Selection;

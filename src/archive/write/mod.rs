@@ -210,6 +210,16 @@ impl<W: Write> Writer<W> {
         self.tree.get(path.as_ref()).map(Description::kind)
     }
 
+    /// The handle that this writer advances, for a source that knows the total.
+    pub(crate) fn progress(&self) -> &crate::progress::Progress {
+        &self.options.progress
+    }
+
+    /// Whether holes and written zeros give the same archive.
+    pub(crate) fn has_holes_from_contents(&self) -> bool {
+        self.options.holes_from_contents
+    }
+
     fn add(&mut self, path: &[u8], metadata: &Metadata, body: Body) -> Result<()> {
         let (path, description) = self.describe(path, metadata, body)?;
         self.put(&path, description)

@@ -1,0 +1,78 @@
+//! `zivar add`.
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use anyhow::{anyhow, ensure};
+
+use super::sources::SourceArgs;
+use super::streams::{archive_error, input_name, is_standard, opening_error};
+use super::{Context, Status, WriteArgs};
+use crate::archive::{Error, WriteOptions, Writer};
+use crate::text;
+
+const EXAMPLES: &str = "\
+Examples:
+  zivar add photos.zva photos/2026
+  zivar add site.zva -C public .
+  dump | zivar add db.zva - --name monday.sql
+
+Stored bytes are never rewritten, and unchanged files are skipped. Entries that are gone from the folder \
+stay in the archive.";
+
+/// Add files and folders to an archive, replacing entries of the same path
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The archive to update
+    archive: PathBuf,
+    #[command(flatten)]
+    sources: SourceArgs,
+    #[command(flatten)]
+    write: WriteArgs,
+}
+
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    let path = &args.archive;
+    let sources = args.sources.check(context)?;
+    let own_file = path.metadata().ok();
+    let watch = context.watch("adding");
+    let mut writer = begin_update(path, &sources.write_options(&args.write, context)?)?;
+    let len_before = own_file.as_ref().map_or(0, std::fs::Metadata::len);
+    let tally = sources.store(&mut writer, path, own_file, context)?;
+    let (name, kept) = (input_name(path), text::count(tally.kept));
+    if tally.entries == 0 {
+        drop(watch);
+        context.summary(format_args!("{name}: nothing to add, {kept} unchanged"));
+        return Ok(Status::Done);
+    }
+    let (_, summary) = writer
+        .finish()
+        .map_err(|error| archive_error(path, error))?;
+    drop(watch);
+    context.summary(format_args!(
+        "{name}: {} added or replaced, {kept} unchanged; it grew by {}",
+        text::counted(tally.entries, "entry", "entries"),
+        text::size(summary.archive_bytes.saturating_sub(len_before)),
+    ));
+    Ok(Status::Done)
+}
+
+/// Locks the archive at `path` to append to it.
+pub fn begin_update(path: &Path, options: &WriteOptions) -> anyhow::Result<Writer<File>> {
+    let name = input_name(path);
+    let is_other = is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file());
+    ensure!(
+        !is_other,
+        "{name}: only an archive in a regular file can be updated"
+    );
+    Writer::append(path, options).map_err(|error| match (error, File::open(path)) {
+        (Error::Io(error), _) if error.kind() == io::ErrorKind::NotFound => {
+            anyhow!("{name}: {error}\n`zivar create` makes a new archive")
+        }
+        (error @ Error::Locked, _) => anyhow!("{name}: {error}\ntry again when it has finished"),
+        (error, Ok(file)) => opening_error(path, &file, error),
+        (error, Err(_)) => archive_error(path, error),
+    })
+}

@@ -1,0 +1,241 @@
+//! `zivar list`.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::fmt::Write as _;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use jiff::tz::TimeZone;
+
+use super::streams::{archive_error, input_name, salvage_line};
+use super::{Context, Status};
+use crate::archive::{Entry, EntryKind, Error, Timestamp};
+use crate::text::{self, escape};
+
+const EXAMPLES: &str = "\
+Examples:
+  zivar list src.zva
+  zivar list src.zva src/codec '*.md' --long
+  zivar list src.zva --json | jq -r 'select(.size > 1e6) | .path'";
+
+/// List an archive's entries, one path a line
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The archive; `-` is standard input
+    archive: PathBuf,
+    /// Files, folders or globs in the archive [default: all]
+    #[arg(value_name = "PATH")]
+    paths: Vec<OsString>,
+    /// Also show mode, owner, size, stored size as a percentage, and local time
+    #[arg(long, short)]
+    long: bool,
+    /// End each path with NUL, and escape nothing
+    #[arg(long, short = '0', conflicts_with_all = ["long", "json"])]
+    null: bool,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+enum Layout {
+    Plain,
+    Null,
+    Long(TimeZone),
+    Json,
+}
+
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    let archive = context.open(&args.archive)?;
+    let selection = context.select(&archive, &args.archive, &args.paths)?;
+    let layout = match args {
+        Args { json: true, .. } => Layout::Json,
+        Args { long: true, .. } => Layout::Long(TimeZone::system()),
+        Args { null: true, .. } => Layout::Null,
+        _ => Layout::Plain,
+    };
+    let (mut output, mut damaged) = (context.output()?, HashSet::new());
+    for item in selection.walk() {
+        match item {
+            Ok((path, entry)) => layout.write(&mut output, &path, &entry)?,
+            Err(Error::Damaged(damage)) if damaged.insert(damage.clone()) => {
+                output.flush()?;
+                context.problem(format_args!(
+                    "{}: {damage}\nentries are missing from the list; {} recovers them",
+                    input_name(&args.archive),
+                    salvage_line(&args.archive),
+                ));
+            }
+            Err(Error::Damaged(_)) => {}
+            Err(error) => return Err(archive_error(&args.archive, error)),
+        }
+    }
+    output.flush()?;
+    Ok(Status::Done)
+}
+
+impl Layout {
+    fn write(&self, output: &mut impl Write, path: &[u8], entry: &Entry) -> io::Result<()> {
+        let slash = if entry.is_dir() { "/" } else { "" };
+        match self {
+            Self::Plain => write_all(output, [escape(path).as_bytes(), slash.as_bytes(), b"\n"]),
+            Self::Null => write_all(output, [path, slash.as_bytes(), b"\0"]),
+            Self::Long(zone) => {
+                write!(output, "{} {}{slash}", details(entry, zone), escape(path))?;
+                match entry.link_target() {
+                    Some(target) => writeln!(output, " -> {}", escape(target)),
+                    None => writeln!(output),
+                }
+            }
+            Self::Json => {
+                let line = serde_json::to_string(&Row::new(path, entry))?;
+                writeln!(output, "{}", without_controls(line))
+            }
+        }
+    }
+}
+
+fn write_all(output: &mut impl Write, parts: [&[u8]; 3]) -> io::Result<()> {
+    parts
+        .into_iter()
+        .try_for_each(|part| output.write_all(part))
+}
+
+/// The columns of `--long` before the path.
+fn details(entry: &Entry, zone: &TimeZone) -> String {
+    let metadata = entry.metadata();
+    let owner = &metadata.owner;
+    let name = |name: &[u8], id: u32| match name {
+        [] => id.to_string(),
+        _ => escape(name).into_owned(),
+    };
+    let owner = format!(
+        "{}/{}",
+        name(&owner.user, owner.uid),
+        name(&owner.group, owner.gid)
+    );
+    let size = match entry.device() {
+        Some(device) => format!("{},{}", device.major, device.minor),
+        None => entry.size().to_string(),
+    };
+    let stored = text::percent(entry.stored_bytes(), entry.size());
+    let (mode, time) = (
+        mode_string(entry.kind(), metadata.mode),
+        local_time(metadata.mtime, zone),
+    );
+    format!("{mode} {owner:<15} {size:>11} {stored:>6} {time:<16}")
+}
+
+/// A mode as `ls -l` shows it.
+fn mode_string(kind: EntryKind, mode: u32) -> String {
+    let mut shown = String::from(match kind {
+        EntryKind::File => '-',
+        EntryKind::Directory => 'd',
+        EntryKind::Symlink => 'l',
+        EntryKind::Fifo => 'p',
+        EntryKind::CharDevice => 'c',
+        EntryKind::BlockDevice => 'b',
+    });
+    for (shift, special, letters) in [
+        (6, 0o4000, b"-xSs"),
+        (3, 0o2000, b"-xSs"),
+        (0, 0o1000, b"-xTt"),
+    ] {
+        let bits = mode >> shift;
+        shown.push(if bits & 4 != 0 { 'r' } else { '-' });
+        shown.push(if bits & 2 != 0 { 'w' } else { '-' });
+        shown.push(letters[(bits & 1) as usize + 2 * usize::from(mode & special != 0)].into());
+    }
+    shown
+}
+
+/// A time to the minute, or as `@seconds` where the calendar ends.
+fn local_time(time: Timestamp, zone: &TimeZone) -> String {
+    match jiff::Timestamp::from_second(time.seconds()) {
+        Ok(moment) => zone
+            .to_datetime(moment)
+            .strftime("%Y-%m-%d %H:%M")
+            .to_string(),
+        Err(_) => format!("@{}", time.seconds()),
+    }
+}
+
+/// One line of `--json`.
+#[derive(serde::Serialize)]
+struct Row<'a> {
+    path: Cow<'a, str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path_hex: Option<String>,
+    r#type: &'static str,
+    size: u64,
+    stored_bytes: u64,
+    mode: u32,
+    mtime: i64,
+    mtime_nanos: u32,
+    uid: u32,
+    gid: u32,
+    user: Cow<'a, str>,
+    group: Cow<'a, str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    target: Option<Cow<'a, str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    target_hex: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    major: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    minor: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    link_group: Option<u64>,
+}
+
+impl<'a> Row<'a> {
+    fn new(path: &'a [u8], entry: &'a Entry) -> Self {
+        let metadata = entry.metadata();
+        Self {
+            path: text_of(path),
+            path_hex: hex_unless_text(path),
+            r#type: entry.kind().name(),
+            size: entry.size(),
+            stored_bytes: entry.stored_bytes(),
+            mode: metadata.mode,
+            mtime: metadata.mtime.seconds(),
+            mtime_nanos: metadata.mtime.nanos(),
+            uid: metadata.owner.uid,
+            gid: metadata.owner.gid,
+            user: text_of(&metadata.owner.user),
+            group: text_of(&metadata.owner.group),
+            target: entry.link_target().map(text_of),
+            target_hex: entry.link_target().and_then(hex_unless_text),
+            major: entry.device().map(|device| device.major),
+            minor: entry.device().map(|device| device.minor),
+            link_group: entry.link_group().map(|group| group.0.get()),
+        }
+    }
+}
+
+/// A name itself if it is UTF-8, and otherwise as listings show it.
+fn text_of(name: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(name).map_or_else(|_| escape(name), Into::into)
+}
+
+fn hex_unless_text(name: &[u8]) -> Option<String> {
+    let hex = || name.iter().map(|byte| format!("{byte:02x}")).collect();
+    str::from_utf8(name).is_err().then(hex)
+}
+
+/// Escapes the control characters that JSON allows as they are. The values stay the same.
+fn without_controls(line: String) -> String {
+    if !line.contains(text::steers_the_terminal) {
+        return line;
+    }
+    let mut safe = String::new();
+    for character in line.chars() {
+        match text::steers_the_terminal(character) {
+            true => drop(write!(safe, "\\u{:04x}", u32::from(character))),
+            false => safe.push(character),
+        }
+    }
+    safe
+}

@@ -1,0 +1,71 @@
+//! `zivar remove`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Context as _;
+
+use super::add::begin_update;
+use super::streams::{archive_error, input_name, quoted};
+use super::{Context, Status};
+use crate::archive::{self, WriteOptions, Writer};
+use crate::text;
+use crate::transfer::{Event, Selection};
+
+const EXAMPLES: &str = "\
+Examples:
+  zivar remove photos.zva photos/blurred
+  zivar remove src.zva '*.o'
+
+The removed bytes stay in the file, and can be recovered from it, until `zivar convert` rewrites it.";
+
+/// Drop entries from an archive's index
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The archive to update
+    archive: PathBuf,
+    /// Files, folders or globs in the archive
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<OsString>,
+}
+
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    let (path, name) = (&args.archive, input_name(&args.archive));
+    let options = WriteOptions::new().threads(context.threads());
+    let mut writer = begin_update(path, &options.progress(context.progress().clone()))?;
+    let archive = writer.base().context("an update has an earlier state")?;
+    let selection = context.select(archive, path, &args.paths)?;
+    let removed =
+        remove(&mut writer, &selection, context).map_err(|error| archive_error(path, error))?;
+    if removed == 0 {
+        context.note(format_args!("{name}: there is nothing to remove"));
+        return Ok(Status::Done);
+    }
+    writer
+        .finish()
+        .map_err(|error| archive_error(path, error))?;
+    context.note(format_args!(
+        "{name}: {} removed\nthe bytes stay in the file until `zivar convert {} new.zva` rewrites it",
+        text::counted(removed, "entry", "entries"),
+        quoted(path),
+    ));
+    Ok(Status::Done)
+}
+
+fn remove(
+    writer: &mut Writer<std::fs::File>,
+    selection: &Selection,
+    context: &Context,
+) -> archive::Result<u64> {
+    let mut removed = 0;
+    for item in selection.walk() {
+        let (path, _) = item?;
+        archive::stop_if_cancelled(context.progress())?;
+        // What lies below a directory has gone with it, and is only counted.
+        writer.remove(&path)?;
+        context.report(Event::Entry(&path));
+        removed += 1;
+    }
+    Ok(removed)
+}

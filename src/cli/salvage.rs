@@ -1,0 +1,108 @@
+//! `zivar salvage`.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+use anyhow::{Context as _, bail};
+
+use super::create::{commit, describe};
+use super::streams::{
+    archive_error, input_name, is_standard, opening_error, output_error, output_name,
+};
+use super::{Context, Status, WriteArgs};
+use crate::archive::{Archive, Error, Writer};
+use crate::text;
+use crate::transfer::{self, Rescue};
+
+const EXAMPLES: &str = "\
+Examples:
+  zivar salvage photos.zva rescued.zva
+  zivar salvage cut-off.zva rescued.zva --partial
+
+ARCHIVE is never changed. The status is 1 if there was any damage, even if no file was lost.";
+
+/// Copy all that survives of a damaged archive into a new one, and name what is lost
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The damaged archive; `-` is standard input
+    archive: PathBuf,
+    /// The archive to write; `-` is standard output
+    output: PathBuf,
+    /// Also keep partly lost files, as NAME.partial, with zeros for the lost bytes
+    #[arg(long)]
+    partial: bool,
+    /// Replace OUTPUT if it exists
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    write: WriteArgs,
+}
+
+pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
+    let name = input_name(&args.archive);
+    let file = context.input_file(&args.archive)?;
+    args.refuse_to_replace(&file)?;
+    let output = context.create_output(&args.output, args.force)?;
+
+    let watch = context.watch("searching");
+    let copy = file.try_clone().with_context(|| name.clone())?;
+    let recovery = Archive::recover(copy, context.progress()).map_err(|error| match error {
+        Error::Damaged(_) | Error::Truncated { .. } => {
+            anyhow::anyhow!("{name}: nothing can be recovered: {error}")
+        }
+        _ => opening_error(&args.archive, &file, error),
+    })?;
+    drop(watch);
+    for damage in &recovery.damage {
+        context.problem(format_args!("{name}: {damage}"));
+    }
+    if recovery.archive.entry_count() <= 1 && !recovery.damage.is_empty() {
+        bail!("{name}: nothing can be recovered");
+    }
+
+    let watch = context.watch("copying");
+    args.write
+        .block_size
+        .get_or_insert(recovery.archive.block_size());
+    let options = args.write.options(context)?;
+    let mut writer =
+        Writer::new(output, &options).map_err(|error| output_error(&args.output, error))?;
+    let rescue = if args.partial {
+        Rescue::Partial
+    } else {
+        Rescue::Whole
+    };
+    let copied = transfer::salvage(&recovery.archive, &mut writer, rescue, |event| {
+        context.report(event)
+    });
+    let tally = copied.map_err(|error| match error {
+        Error::Io(_) => output_error(&args.output, error),
+        _ => archive_error(&args.archive, error),
+    })?;
+    let summary = commit(writer, &args.output, context)?;
+    drop(watch);
+    context.note(describe(&args.output, &summary));
+    context.note(match tally.errors {
+        0 if recovery.damage.is_empty() => "no damage was found".to_owned(),
+        0 => "every file that could be named is whole".to_owned(),
+        lost => format!("{} not whole", text::counted(lost, "file is", "files are")),
+    });
+    Ok(Status::Done)
+}
+
+impl Args {
+    /// The damaged file may hold more than this run recovers, so not even `--force` gives it up.
+    fn refuse_to_replace(&self, archive: &std::fs::File) -> anyhow::Result<()> {
+        if let (Ok(archive), Ok(output)) = (archive.metadata(), self.output.metadata())
+            && (archive.dev(), archive.ino()) == (output.dev(), output.ino())
+            && !is_standard(&self.output)
+        {
+            bail!(
+                "{}: is the damaged archive itself\nname another file to write",
+                output_name(&self.output)
+            );
+        }
+        Ok(())
+    }
+}

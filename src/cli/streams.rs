@@ -1,0 +1,202 @@
+//! The files that arguments name: archives to read and outputs to write, `-` included.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Seek};
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
+use std::path::Path;
+
+use anyhow::{Context as _, anyhow, bail};
+
+use super::{Context, signals};
+use crate::archive::{Archive, Error, OpenOptions};
+use crate::text::escape_path;
+use crate::transfer::{Interruptible, Output, sniff};
+
+/// Whether an argument stands for standard input or output.
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// How messages name an input.
+pub fn input_name(path: &Path) -> String {
+    name_or(path, "standard input")
+}
+
+/// How messages name an output.
+pub fn output_name(path: &Path) -> String {
+    name_or(path, "standard output")
+}
+
+fn name_or(path: &Path, standard: &str) -> String {
+    match is_standard(path) {
+        true => standard.to_owned(),
+        false => escape_path(path).into_owned(),
+    }
+}
+
+/// A path as it can be pasted into a shell, for the commands that messages suggest.
+pub fn quoted(path: &Path) -> String {
+    let shown = escape_path(path);
+    let is_plain = |character: char| character.is_alphanumeric() || "-_./+,@:".contains(character);
+    if shown.chars().all(is_plain) {
+        shown.into_owned()
+    } else if shown.contains('\\') {
+        format!("$'{}'", shown.replace('\'', r"\'"))
+    } else {
+        format!("'{}'", shown.replace('\'', r"'\''"))
+    }
+}
+
+/// The command that recovers what is left of the archive at `path`.
+pub fn salvage_line(path: &Path) -> String {
+    format!("`zivar salvage {} rescued.zva`", quoted(path))
+}
+
+/// Names the archive in an error, and adds the way out of damage.
+pub fn archive_error(path: &Path, error: Error) -> anyhow::Error {
+    let name = input_name(path);
+    match error {
+        Error::Damaged(_) | Error::Truncated { .. } => {
+            anyhow!(
+                "{name}: {error}\n{} recovers what is intact",
+                salvage_line(path)
+            )
+        }
+        Error::Io(error) => anyhow!(error).context(name),
+        _ => anyhow!(error).context(name),
+    }
+}
+
+/// Explains why `file`, which came from `path`, does not open as an archive.
+pub fn opening_error(path: &Path, file: &File, error: Error) -> anyhow::Error {
+    if matches!(error, Error::NotAnArchive)
+        && let Ok(Some(format)) = sniff::sniff(file)
+    {
+        let converted = match path.file_prefix().filter(|_| !is_standard(path)) {
+            Some(stem) => Path::new(stem).with_extension("zva"),
+            None => "archive.zva".into(),
+        };
+        let (name, input, output) = (input_name(path), quoted(path), quoted(&converted));
+        return anyhow!(
+            "{name}: is {format}, not a zivar archive\n`zivar convert {input} {output}` makes one of it"
+        );
+    }
+    archive_error(path, error)
+}
+
+/// Names the output in an error from writing it.
+pub fn output_error(path: &Path, error: impl Into<io::Error>) -> anyhow::Error {
+    let (name, error) = (output_name(path), error.into());
+    match error.kind() {
+        io::ErrorKind::AlreadyExists => anyhow!("{name}: already exists\n--force replaces it"),
+        io::ErrorKind::NotFound => anyhow!("{name}: the folder to put it in does not exist"),
+        // Quietly, but not with a status that passes off a cut archive as whole.
+        io::ErrorKind::BrokenPipe => signals::die_of(signal_hook::consts::SIGPIPE),
+        _ => anyhow!(error).context(name),
+    }
+}
+
+fn open_input(path: &Path) -> anyhow::Result<File> {
+    let file = match is_standard(path) {
+        true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
+        false => File::open(path),
+    };
+    file.with_context(|| input_name(path))
+}
+
+impl Context {
+    /// The options for opening archives that the command line asks for.
+    pub fn open_options(&self) -> OpenOptions {
+        OpenOptions::new().mmap(!self.options.no_mmap)
+    }
+
+    /// Opens an archive, and prints its warnings.
+    pub fn open(&self, path: &Path) -> anyhow::Result<Archive> {
+        let file = self.input_file(path)?;
+        let copy = file.try_clone().with_context(|| input_name(path))?;
+        let archive = self.open_options().open_file(copy);
+        let archive = archive.map_err(|error| opening_error(path, &file, error))?;
+        for warning in archive.warnings() {
+            self.warn(format_args!("{}: {warning}", input_name(path)));
+        }
+        Ok(archive)
+    }
+
+    /// Opens an archive of any format to be read at any offset. A pipe is first spooled.
+    pub fn input_file(&self, path: &Path) -> anyhow::Result<File> {
+        let mut file = open_input(path)?;
+        let kind = file
+            .metadata()
+            .with_context(|| input_name(path))?
+            .file_type();
+        if kind.is_dir() {
+            bail!("{}: is a folder, not an archive", input_name(path));
+        }
+        if file.is_terminal() {
+            bail!(
+                "{}: is a terminal\nname an archive, or pipe one in",
+                input_name(path)
+            );
+        }
+        let has_offsets = kind.is_file() || kind.is_block_device();
+        if has_offsets && (!is_standard(path) || file.stream_position().is_ok_and(|at| at == 0)) {
+            return Ok(file);
+        }
+        if kind.is_char_device() && !is_standard(path) {
+            // Such as /dev/zero, which would fill the disk.
+            bail!("{}: is a device, not an archive", input_name(path));
+        }
+        self.spool(Interruptible::new(file, self.passive_progress()), path)
+    }
+
+    /// Copies `input`, which came from `path`, to a file without a name.
+    pub fn spool(&self, mut input: impl Read, path: &Path) -> anyhow::Result<File> {
+        let mut copy = || {
+            let mut file = tempfile::tempfile()?;
+            io::copy(
+                &mut io::BufReader::with_capacity(256 << 10, &mut input),
+                &mut file,
+            )?;
+            file.rewind().map(|()| file)
+        };
+        copy().map_err(|error: io::Error| {
+            let (name, folder) = (input_name(path), std::env::temp_dir());
+            let folder = escape_path(&folder);
+            anyhow!("{name}: cannot be spooled to {folder}: {error}\nTMPDIR chooses another folder")
+        })
+    }
+
+    /// Opens an input to be read once, in a way that Ctrl-C can interrupt.
+    pub fn input_stream(&self, path: &Path) -> anyhow::Result<Interruptible> {
+        Ok(Interruptible::new(
+            open_input(path)?,
+            self.passive_progress(),
+        ))
+    }
+
+    /// Prepares to write an archive. An existing file is replaced only with `force`.
+    pub fn create_output(&self, path: &Path, force: bool) -> anyhow::Result<Output> {
+        let output = match is_standard(path) {
+            true => io::stdout()
+                .as_fd()
+                .try_clone_to_owned()
+                .map(File::from)
+                .map(Output::stream),
+            false => Output::create(path, force),
+        };
+        let output = output.map_err(|error| output_error(path, error))?;
+        if output.file().is_terminal() {
+            bail!(
+                "{}: is a terminal, which is no place for an archive\nname a file, or redirect the output",
+                output_name(path)
+            );
+        }
+        if output.is_stream() {
+            signals::skip_tidying_up();
+        }
+        // From here on there is a file to remove on Ctrl-C.
+        self.progress();
+        Ok(output)
+    }
+}

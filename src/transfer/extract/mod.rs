@@ -1,0 +1,268 @@
+//! Entries into a folder.
+//!
+//! A planner walks the index, makes the directories and cuts the other entries into batches, so that
+//! the files of one block stay together. Workers write the batches. Their results come back in
+//! order, and the calling thread then does what must wait for earlier work: hard links, naming a
+//! large file, and last of all the directories' own metadata.
+
+mod finish;
+mod place;
+mod plan;
+mod restore;
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::path::Path;
+use std::sync::Arc;
+
+use rustix::process::{Resource, geteuid, getrlimit};
+
+use super::directories::{self, Chain, Links};
+use super::problem::{Event, Reporter, Tally};
+use super::select::Selection;
+use super::system;
+use crate::archive::{Archive, Error, Result, parallel, stop_if_cancelled};
+use crate::progress::Progress;
+use crate::text;
+
+/// What to do where the destination already has an entry of the same name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Existing {
+    /// Keep it, and report a problem.
+    #[default]
+    Refuse,
+    /// Keep it, and count it in [`Tally::kept`].
+    Skip,
+    /// Replace it in one step, once the new one is whole. A directory is never removed.
+    Overwrite,
+}
+
+/// How [`extract`] writes.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ExtractOptions {
+    existing: Existing,
+    strip_components: usize,
+    same_owner: bool,
+    numeric_owner: bool,
+    max_size: Option<u64>,
+    threads: usize,
+    progress: Progress,
+}
+
+impl Default for ExtractOptions {
+    fn default() -> Self {
+        Self {
+            existing: Existing::default(),
+            strip_components: 0,
+            same_owner: true,
+            numeric_owner: false,
+            max_size: None,
+            threads: 0,
+            progress: Progress::new(),
+        }
+    }
+}
+
+impl ExtractOptions {
+    /// Existing files are kept, root restores owners, and all cores work.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// What to do about entries that are already there.
+    pub fn existing(mut self, existing: Existing) -> Self {
+        self.existing = existing;
+        self
+    }
+
+    /// Drops this many leading names from each path. Entries with no more names are left out.
+    pub fn strip_components(mut self, count: usize) -> Self {
+        self.strip_components = count;
+        self
+    }
+
+    /// Whether root restores owners, and with them set-id bits. Other users never do.
+    pub fn same_owner(mut self, restore: bool) -> Self {
+        self.same_owner = restore;
+        self
+    }
+
+    /// Restores owners by their recorded ids, even where their names have other ids here.
+    pub fn numeric_owner(mut self, numeric: bool) -> Self {
+        self.numeric_owner = numeric;
+        self
+    }
+
+    /// Writes nothing if the files' lengths add up to more than `bytes`.
+    /// The error is then an [`Error::Io`] of the kind [`io::ErrorKind::FileTooLarge`].
+    pub fn max_size(mut self, bytes: u64) -> Self {
+        self.max_size = Some(bytes);
+        self
+    }
+
+    /// How many threads work, the calling one included; 0 means one for each core.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
+    /// Reports to `progress` in bytes, and stops when it is cancelled.
+    pub fn progress(mut self, progress: Progress) -> Self {
+        self.progress = progress;
+        self
+    }
+
+    /// What is left of `path` once its leading names are dropped.
+    fn strip<'p>(&self, path: &'p [u8]) -> Option<&'p [u8]> {
+        let Some(skipped) = self.strip_components.checked_sub(1) else {
+            return Some(path);
+        };
+        let slash = memchr::memchr_iter(b'/', path).nth(skipped)?;
+        Some(&path[slash + 1..])
+    }
+
+    /// The threads to use, so that their open files stay within the process's limit.
+    fn usable_threads(&self) -> usize {
+        const RESERVED_FILES: u64 = 32;
+        // A chain of directories, and the large files that wait for their turn.
+        const FILES_PER_THREAD: u64 = directories::MAX_OPEN as u64 + 18;
+        let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let affordable = limit.saturating_sub(RESERVED_FILES) / FILES_PER_THREAD;
+        let wanted = match self.threads {
+            0 => parallel::default_threads(),
+            threads => threads,
+        };
+        affordable.min(wanted as u64).max(1) as usize
+    }
+}
+
+/// What all the threads of one extraction share.
+struct Job<'a> {
+    archive: &'a Archive,
+    options: &'a ExtractOptions,
+    destination: &'a Path,
+    root: Arc<OwnedFd>,
+    privileged: bool,
+}
+
+impl Job<'_> {
+    fn chain(&self) -> Chain {
+        Chain::new(Arc::clone(&self.root), Links::Refuse)
+    }
+}
+
+/// Writes the selected entries into `destination`, which is made if it is missing.
+///
+/// Nothing outside `destination` is created or changed: no symbolic link below it is followed. A file
+/// that is damaged or cannot be written is reported to `on_event` and left out, and the job goes on;
+/// [`Tally::errors`] counts these. A full disk ends it. No half-written file is left either way.
+///
+/// Damage to the index is [`Error::Damaged`] before anything is written. [`Archive::recovered`] then
+/// gives an archive to extract in its place.
+pub fn extract(
+    selection: &Selection,
+    destination: impl AsRef<Path>,
+    options: &ExtractOptions,
+    mut on_event: impl FnMut(Event<'_>),
+) -> Result<Tally> {
+    let destination = destination.as_ref();
+    options.progress.start(survey(selection, options)?);
+    let is_new = !destination.exists();
+    let root = std::fs::create_dir_all(destination)
+        .or_else(|error| if is_new { Err(error) } else { Ok(()) })
+        .and_then(|()| open_destination(destination))
+        .map_err(|error| Error::Io(system::naming(destination, error)))?;
+    let job = Job {
+        archive: selection.archive(),
+        options,
+        destination,
+        root,
+        privileged: geteuid().is_root(),
+    };
+    let mut reporter = Reporter::new(&mut on_event);
+    let mut planner = plan::Planner::new(&job, selection.walk());
+    let mut finisher = finish::Finisher::new(&job, &mut reporter);
+    let result = parallel::ordered(
+        options.usable_threads(),
+        &mut planner,
+        || place::Placer::new(&job),
+        |placer, batch| placer.run(batch),
+        |outcomes| finisher.take(outcomes),
+    );
+    finisher.restore_directories(planner.into_directories());
+    // A folder that was there before keeps its own mode and times.
+    if let [(path, root)] = selection.chosen()
+        && is_new
+        && path.is_empty()
+        && options.strip_components == 0
+    {
+        finisher.restore_destination(root);
+    }
+    result.map(|()| reporter.tally)
+}
+
+fn open_destination(destination: &Path) -> io::Result<Arc<OwnedFd>> {
+    // With the dot an empty path is the working directory, and an unsearchable one fails at once.
+    let path = destination.join(".");
+    let path = path.as_os_str().as_encoded_bytes();
+    directories::open_handle(rustix::fs::CWD, path, Links::Follow).map(Arc::new)
+}
+
+/// Reads all of the index that the job needs, and adds up the files' lengths.
+fn survey(selection: &Selection, options: &ExtractOptions) -> Result<u64> {
+    let archive = selection.archive();
+    let mut total: u64 = 0;
+    for item in selection.walk() {
+        let (path, entry) = item?;
+        stop_if_cancelled(&options.progress)?;
+        if !entry.is_file() || options.strip(&path).is_none() {
+            continue;
+        }
+        total = total.saturating_add(entry.size());
+        if options.max_size.is_none_or(|limit| total <= limit) {
+            for piece in archive.pieces(&entry, 0)? {
+                piece.and_then(|_| stop_if_cancelled(&options.progress))?;
+            }
+        }
+    }
+    match options.max_size {
+        Some(limit) if total > limit => {
+            let (size, exact) = (text::size(total), text::count(total));
+            let limit = text::size(limit);
+            let message =
+                format!("it would unpack to {size} ({exact} bytes), over the limit of {limit}");
+            Err(Error::Io(io::Error::new(
+                io::ErrorKind::FileTooLarge,
+                message,
+            )))
+        }
+        _ => Ok(total),
+    }
+}
+
+/// The paths in the archive whose place in `destination` is taken. Directories may share a place.
+#[cfg(feature = "cli")]
+pub fn conflicts(
+    selection: &Selection,
+    destination: impl AsRef<Path>,
+    options: &ExtractOptions,
+) -> Result<Vec<Vec<u8>>> {
+    let Ok(root) = open_destination(destination.as_ref()) else {
+        return Ok(Vec::new());
+    };
+    let (mut chain, mut taken) = (Chain::new(root, Links::Refuse), Vec::new());
+    for item in selection.walk() {
+        let (path, entry) = item?;
+        stop_if_cancelled(&options.progress)?;
+        if let Some(target) = options.strip(&path)
+            && let Ok((directory, name)) = chain.locate(target)
+            && system::Stat::at(directory, name)
+                .is_ok_and(|stat| !(stat.is_dir() && entry.is_dir()))
+        {
+            taken.push(path);
+        }
+    }
+    Ok(taken)
+}

@@ -1,0 +1,368 @@
+//! Makes one entry in the destination, minding what is already there.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io;
+use std::os::fd::BorrowedFd;
+use std::os::unix::fs::FileExt;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use rustix::fs::{self, AtFlags, FileType};
+
+use super::plan::Task;
+use super::restore::{Node, Restorer, Warnings};
+use super::{Existing, Job};
+use crate::archive::{BlockReader, Entry, EntryKind, Error, Piece, Special, stop_if_cancelled};
+use crate::transfer::directories::Chain;
+use crate::transfer::problem::ProblemKind;
+use crate::transfer::staged::{self, Staged};
+use crate::transfer::system::{self, FileId, Stat};
+
+/// A new file up to this long is written under its own name, which saves system calls, and is removed
+/// again if that fails. All others get their name only when they are whole.
+const DIRECT_FILE_LEN: u64 = 64 << 10;
+
+/// A directory of the destination, with the files that this job has put into it.
+///
+/// Meeting one of them under another name means that the file system folds the two names together.
+#[derive(Default)]
+pub(super) struct Folder(Mutex<HashSet<FileId>>);
+
+impl Folder {
+    /// Held while a name is made, so that no file is seen before it is recorded.
+    fn lock(&self) -> MutexGuard<'_, HashSet<FileId>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// An entry and where it goes.
+pub(super) struct Target {
+    /// The path in the archive.
+    pub path: Vec<u8>,
+    /// How much of `path` is dropped.
+    pub stripped_len: usize,
+    pub entry: Entry,
+    pub folder: Arc<Folder>,
+}
+
+impl Target {
+    /// The path in the destination.
+    pub fn stripped(&self) -> &[u8] {
+        &self.path[self.stripped_len..]
+    }
+}
+
+/// Why an entry was not made.
+pub(super) enum Failure {
+    /// It is there already, and that is as asked.
+    Kept,
+    Refused(ProblemKind, &'static str),
+    Destination(io::Error),
+    Archive(Error),
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Destination(error)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Archive(error)
+    }
+}
+
+pub(super) type Placed = Result<Warnings, Failure>;
+
+/// What a batch hands back for each of its entries.
+pub(super) enum Outcome {
+    Done(Target, Placed),
+    /// A hard link, to be made now that the entries before it are.
+    Link(Target),
+    /// A large file whose last part has been written.
+    Written(Arc<LargeFile>),
+    Fatal(Error),
+}
+
+/// A file that several threads write.
+pub(super) struct LargeFile {
+    pub target: Target,
+    pub staged: Staged,
+    pub failure: OnceLock<Failure>,
+}
+
+impl LargeFile {
+    pub fn new(target: Target, staged: Staged) -> Self {
+        let failure = OnceLock::new();
+        Self {
+            target,
+            staged,
+            failure,
+        }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failure.get().is_some()
+    }
+}
+
+/// One thread's means of making entries.
+pub(super) struct Placer<'a> {
+    job: &'a Job<'a>,
+    chain: Chain,
+    reader: BlockReader,
+    restorer: Restorer<'a>,
+}
+
+impl<'a> Placer<'a> {
+    pub fn new(job: &'a Job<'a>) -> Self {
+        Self {
+            job,
+            chain: job.chain(),
+            reader: job.archive.block_reader(),
+            restorer: Restorer::new(job),
+        }
+    }
+
+    pub fn run(&mut self, batch: Vec<Task>) -> Vec<Outcome> {
+        let run_task = |task| match task {
+            Task::Place(target) => {
+                let placed = self.place(&target);
+                Some(Outcome::Done(target, placed))
+            }
+            Task::Write(file, pieces) => {
+                let (output, len) = (file.staged.file(), file.target.entry.size());
+                let mut wanted = pieces.iter().take_while(|_| !file.has_failed());
+                if let Err(failure) = wanted.try_for_each(|piece| {
+                    write_piece(self.job, &mut self.reader, output, piece, len)
+                }) {
+                    // The first failure is the one to report.
+                    let _ = file.failure.set(failure);
+                }
+                None
+            }
+            Task::Pass(outcome) => Some(outcome),
+        };
+        batch.into_iter().filter_map(run_task).collect()
+    }
+
+    /// Makes any entry but a directory.
+    pub fn place(&mut self, target: &Target) -> Placed {
+        let entry = &target.entry;
+        let special = match (entry.kind(), entry.device()) {
+            (EntryKind::File, _) => return self.place_file(target),
+            (EntryKind::CharDevice, Some(device)) => Some(Special::CharDevice(device)),
+            (EntryKind::BlockDevice, Some(device)) => Some(Special::BlockDevice(device)),
+            (EntryKind::Fifo, _) => Some(Special::Fifo),
+            _ => None,
+        };
+        if entry.device().is_some() && !self.job.privileged {
+            return Err(Failure::Refused(
+                ProblemKind::Unwritable,
+                "only root can make a device",
+            ));
+        }
+        let (directory, name) = self.chain.locate(target.stripped())?;
+        let stat = take_name(self.job, target, directory, name, |name| match special {
+            Some(special) => system::make_special(directory, name, special),
+            None => Ok(fs::symlinkat(
+                entry.link_target().unwrap_or_default(),
+                directory,
+                name,
+            )?),
+        })?;
+        Ok(self
+            .restorer
+            .restore(Node::Named(directory, name), &stat, entry))
+    }
+
+    fn place_file(&mut self, target: &Target) -> Placed {
+        let entry = &target.entry;
+        if entry.size() <= DIRECT_FILE_LEN {
+            match self.place_new_file(target) {
+                Err(Failure::Destination(error))
+                    if error.kind() == io::ErrorKind::AlreadyExists => {}
+                placed => return placed,
+            }
+        }
+        let staged = self.stage(target)?;
+        fill(self.job, &mut self.reader, staged.file(), entry)?;
+        self.publish(target, &staged)
+    }
+
+    fn place_new_file(&mut self, target: &Target) -> Placed {
+        let entry = &target.entry;
+        let (directory, name) = self.chain.locate(target.stripped())?;
+        let mode = self.restorer.initial_mode(entry);
+        let mut made = target.folder.lock();
+        let file = system::create_new(directory, name, mode)?;
+        let stat = Stat::of(&file);
+        made.extend(stat.iter().map(|stat| stat.id));
+        drop(made);
+        let write = || {
+            fill(self.job, &mut self.reader, &file, entry)?;
+            let warnings = self.restorer.restore(Node::Open(&file), &stat?, entry);
+            system::close(file)?;
+            Ok(warnings)
+        };
+        write().inspect_err(|_| {
+            let _ = fs::unlinkat(directory, name, AtFlags::empty());
+        })
+    }
+
+    /// Begins a file that has no name yet, unless it is clear that it will not get one.
+    pub fn stage(&mut self, target: &Target) -> Result<Staged, Failure> {
+        let (directory, name) = self.chain.locate(target.stripped())?;
+        match Stat::at(directory, name) {
+            Ok(occupant) => may_replace(self.job, &target.folder.lock(), &occupant)?,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) => return Err(error.into()),
+        }
+        Ok(Staged::create(
+            directory,
+            self.restorer.initial_mode(&target.entry),
+        )?)
+    }
+
+    /// Gives a whole file its metadata, and then its name.
+    pub fn publish(&mut self, target: &Target, staged: &Staged) -> Placed {
+        let file = staged.file();
+        let warnings = self
+            .restorer
+            .restore(Node::Open(file), &Stat::of(file)?, &target.entry);
+        let (directory, name) = self.chain.locate(target.stripped())?;
+        take_name(self.job, target, directory, name, |name| {
+            staged.publish(directory, name)
+        })?;
+        Ok(warnings)
+    }
+
+    /// Makes a hard link to a file that this job has made.
+    pub fn link(
+        &mut self,
+        target: &Target,
+        (source, source_name): (BorrowedFd<'_>, &[u8]),
+    ) -> Placed {
+        let (directory, name) = self.chain.locate(target.stripped())?;
+        let link = |name: &[u8]| {
+            Ok(fs::linkat(
+                source,
+                source_name,
+                directory,
+                name,
+                AtFlags::empty(),
+            )?)
+        };
+        take_name(self.job, target, directory, name, link).map(|_| Vec::new())
+    }
+
+    /// Makes a directory that can be filled, and says whether its metadata is to be restored later.
+    pub fn make_directory(&mut self, target: &Target, is_selected: bool) -> Result<bool, Failure> {
+        let entry = &target.entry;
+        let (directory, name) = self.chain.locate(target.stripped())?;
+        let mode = if entry.is_implied() {
+            0o777
+        } else {
+            self.restorer.initial_mode(entry) | 0o700
+        };
+        let make = || fs::mkdirat(directory, name, system::mode(mode)).map_err(io::Error::from);
+        let mut made = target.folder.lock();
+        match make() {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                let occupant = Stat::at(directory, name)?;
+                if occupant.is_dir() && made.insert(occupant.id) {
+                    let overwrites = self.job.options.existing == Existing::Overwrite;
+                    let restores = overwrites && is_selected && !entry.is_implied();
+                    if restores && occupant.mode & 0o700 != 0o700 {
+                        // If it stays closed, each entry in it says so.
+                        let _ = system::set_mode_at(directory, name, occupant.mode | 0o700);
+                    }
+                    return Ok(restores);
+                }
+                may_replace(self.job, &made, &occupant)
+                    .map_err(|failure| in_the_way(failure, &occupant))?;
+                fs::unlinkat(directory, name, AtFlags::empty()).map_err(io::Error::from)?;
+                make()?;
+            }
+            result => result?,
+        }
+        made.insert(Stat::at(directory, name)?.id);
+        Ok(!entry.is_implied())
+    }
+}
+
+fn fill(
+    job: &Job<'_>,
+    reader: &mut BlockReader,
+    file: &File,
+    entry: &Entry,
+) -> Result<(), Failure> {
+    let mut pieces = job.archive.pieces(entry, 0)?;
+    pieces.try_for_each(|piece| write_piece(job, reader, file, &piece?, entry.size()))
+}
+
+/// Writes one piece at its place in `file`. A hole only makes the file long enough.
+fn write_piece(
+    job: &Job<'_>,
+    reader: &mut BlockReader,
+    file: &File,
+    piece: &Piece,
+    file_len: u64,
+) -> Result<(), Failure> {
+    stop_if_cancelled(&job.options.progress)?;
+    match reader.piece(piece)? {
+        Some(bytes) => file.write_all_at(bytes, piece.file_offset)?,
+        None if piece.file_offset + piece.length == file_len => file.set_len(file_len)?,
+        None => {}
+    }
+    job.options.progress.advance(piece.length);
+    Ok(())
+}
+
+/// Has `make` create an entry as `name`, or in its place if that is allowed.
+fn take_name(
+    job: &Job<'_>,
+    target: &Target,
+    directory: BorrowedFd<'_>,
+    name: &[u8],
+    make: impl Fn(&[u8]) -> io::Result<()>,
+) -> Result<Stat, Failure> {
+    let mut made = target.folder.lock();
+    match make(name) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            may_replace(job, &made, &Stat::at(directory, name)?)?;
+            staged::replace(directory, name, make)?;
+        }
+        result => result?,
+    }
+    let stat = Stat::at(directory, name)?;
+    made.insert(stat.id);
+    Ok(stat)
+}
+
+fn may_replace(job: &Job<'_>, made: &HashSet<FileId>, occupant: &Stat) -> Result<(), Failure> {
+    let (kind, cause) = match job.options.existing {
+        _ if made.contains(&occupant.id) => (
+            ProblemKind::Collision,
+            "this file system does not tell its name from that of another entry",
+        ),
+        _ if occupant.is_dir() => (ProblemKind::Unwritable, "a directory is in its place"),
+        Existing::Refuse => (ProblemKind::Exists, "it already exists"),
+        Existing::Skip => return Err(Failure::Kept),
+        Existing::Overwrite => return Ok(()),
+    };
+    Err(Failure::Refused(kind, cause))
+}
+
+/// Whatever keeps a directory from being made keeps out its contents too, which must be said.
+fn in_the_way(failure: Failure, occupant: &Stat) -> Failure {
+    let cause = match failure {
+        Failure::Refused(ProblemKind::Collision, _) => return failure,
+        _ if occupant.kind == FileType::Symlink => {
+            "a symbolic link is in its place, and is not followed"
+        }
+        _ => "a file is in its place",
+    };
+    Failure::Refused(ProblemKind::Exists, cause)
+}

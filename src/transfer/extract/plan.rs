@@ -1,0 +1,248 @@
+//! Walks the selection, makes its directories, and cuts the rest of the work into batches.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::Job;
+use super::place::{Failure, Folder, LargeFile, Outcome, Placer, Target};
+use crate::archive::{Entry, EntryId, Error, LinkGroup, Piece, Place, Result};
+use crate::transfer::directories::{self, is_within};
+use crate::transfer::problem::ProblemKind;
+
+/// A batch is about this many bytes of work. The block where two batches meet is decoded twice.
+const BATCH_WORK: u64 = 2 << 20;
+/// What making an entry costs, in bytes that could be written in the same time.
+const WORK_PER_ENTRY: u64 = 4 << 10;
+/// A longer file is written by several threads.
+const LARGE_FILE_LEN: u64 = 2 * BATCH_WORK;
+
+/// One step of a batch.
+pub(super) enum Task {
+    Place(Target),
+    /// Writes part of a large file.
+    Write(Arc<LargeFile>, Vec<Piece>),
+    /// Needs no worker, only its turn.
+    Pass(Outcome),
+}
+
+/// A directory of the archive on the way to the current entry.
+struct Ancestor {
+    path_len: usize,
+    /// `None` if it could not be made, so that all below it is left out.
+    folder: Option<Arc<Folder>>,
+}
+
+pub(super) struct Planner<'a, Entries> {
+    job: &'a Job<'a>,
+    entries: Entries,
+    placer: Placer<'a>,
+    top: Arc<Folder>,
+    /// The deepest ancestor's path.
+    path: Vec<u8>,
+    ancestors: Vec<Ancestor>,
+    /// Where names are dropped, the digests of the paths given out, and their folders.
+    taken: HashMap<[u8; 16], Option<Arc<Folder>>>,
+    link_groups: HashSet<LinkGroup>,
+    /// The directories whose metadata is to be restored, parents first.
+    directories: Vec<EntryId>,
+    /// The large file that is being handed out, and how far.
+    large: Option<(Arc<LargeFile>, u64)>,
+    batch: Vec<Task>,
+    work: u64,
+    failed: bool,
+}
+
+impl<'a, Entries> Planner<'a, Entries> {
+    pub fn new(job: &'a Job<'a>, entries: Entries) -> Self {
+        Self {
+            job,
+            entries,
+            placer: Placer::new(job),
+            top: Arc::default(),
+            path: Vec::new(),
+            ancestors: Vec::new(),
+            taken: HashMap::new(),
+            link_groups: HashSet::new(),
+            directories: Vec::new(),
+            large: None,
+            batch: Vec::new(),
+            work: 0,
+            failed: false,
+        }
+    }
+
+    pub fn into_directories(self) -> Vec<EntryId> {
+        self.directories
+    }
+
+    fn plan(&mut self, path: Vec<u8>, entry: Entry) -> Result<()> {
+        self.work += WORK_PER_ENTRY + path.len() as u64;
+        self.go_to(directories::split(&path).0)?;
+        if entry.is_dir() {
+            self.enter(path, entry, true);
+        } else if let Some(target) = self.target(path, entry) {
+            self.plan_leaf(target);
+        }
+        Ok(())
+    }
+
+    /// Makes `directory` the deepest ancestor, entering those on the way that were not selected.
+    fn go_to(&mut self, directory: &[u8]) -> Result<()> {
+        while !is_within(directory, &self.path) {
+            self.ancestors.pop();
+            self.path
+                .truncate(self.ancestors.last().map_or(0, |above| above.path_len));
+        }
+        while self.path.len() < directory.len() {
+            let from = self.path.len() + 1;
+            let len =
+                memchr::memchr(b'/', &directory[from..]).map_or(directory.len(), |at| from + at);
+            let entry = self.job.archive.lookup(&directory[..len])?;
+            self.enter(directory[..len].to_vec(), entry, false);
+        }
+        Ok(())
+    }
+
+    /// Where an entry goes, unless it is stripped away or its directory is missing.
+    fn target(&self, path: Vec<u8>, entry: Entry) -> Option<Target> {
+        let folder = match self.ancestors.last() {
+            Some(above) => above.folder.clone()?,
+            None => Arc::clone(&self.top),
+        };
+        let stripped_len = path.len() - self.job.options.strip(&path)?.len();
+        Some(Target {
+            path,
+            stripped_len,
+            entry,
+            folder,
+        })
+    }
+
+    fn enter(&mut self, path: Vec<u8>, entry: Entry, is_selected: bool) {
+        self.path.clone_from(&path);
+        let folder = match self.job.options.strip(&path) {
+            Some(_) => self
+                .target(path, entry)
+                .and_then(|target| self.make_folder(target, is_selected)),
+            None => Some(Arc::clone(&self.top)),
+        };
+        let path_len = self.path.len();
+        self.ancestors.push(Ancestor { path_len, folder });
+    }
+
+    fn make_folder(&mut self, target: Target, is_selected: bool) -> Option<Arc<Folder>> {
+        let folder = Arc::<Folder>::default();
+        let result = match self.claim(&target, Some(&folder)) {
+            Some(Some(merged)) => return Some(merged),
+            Some(None) => Err(collision()),
+            None => self.placer.make_directory(&target, is_selected),
+        };
+        if matches!(result, Ok(true)) {
+            self.directories.push(target.entry.id());
+        }
+        let folder = result.is_ok().then_some(folder);
+        if folder.is_none() && target.stripped_len > 0 {
+            self.taken.insert(digest(&target), None);
+        }
+        self.pass(Outcome::Done(target, result.map(|_| Vec::new())));
+        folder
+    }
+
+    /// Takes the target's place, or returns what has it: only dropping names makes paths meet.
+    fn claim(
+        &mut self,
+        target: &Target,
+        folder: Option<&Arc<Folder>>,
+    ) -> Option<Option<Arc<Folder>>> {
+        if target.stripped_len == 0 {
+            return None;
+        }
+        let key = digest(target);
+        let holder = self.taken.get(&key).cloned();
+        self.taken.entry(key).or_insert_with(|| folder.cloned());
+        holder
+    }
+
+    fn plan_leaf(&mut self, target: Target) {
+        if self.claim(&target, None).is_some() {
+            return self.pass(Outcome::Done(target, Err(collision())));
+        }
+        let group = target.entry.link_group();
+        if group.is_some_and(|group| !self.link_groups.insert(group)) {
+            return self.pass(Outcome::Link(target));
+        }
+        if target.entry.size() <= LARGE_FILE_LEN {
+            self.work += target.entry.size();
+            return self.batch.push(Task::Place(target));
+        }
+        match self.placer.stage(&target) {
+            Ok(staged) => self.large = Some((Arc::new(LargeFile::new(target, staged)), 0)),
+            Err(failure) => self.pass(Outcome::Done(target, Err(failure))),
+        }
+    }
+
+    /// Ends the batch with the next pieces of a large file.
+    fn plan_part(&mut self, file: Arc<LargeFile>, mut offset: u64) -> Result<()> {
+        let mut pieces = Vec::new();
+        for piece in self.job.archive.pieces(&file.target.entry, offset)? {
+            let piece = piece?;
+            offset = piece.file_offset + piece.length;
+            self.work += match piece.place {
+                Place::Block { .. } => piece.length.max(WORK_PER_ENTRY),
+                _ => WORK_PER_ENTRY,
+            };
+            pieces.push(piece);
+            if self.work >= BATCH_WORK {
+                break;
+            }
+        }
+        let is_last = pieces.is_empty() || offset >= file.target.entry.size() || file.has_failed();
+        self.batch.push(Task::Write(Arc::clone(&file), pieces));
+        match is_last {
+            true => self.pass(Outcome::Written(file)),
+            false => self.large = Some((file, offset)),
+        }
+        // One large file to a batch, even a sparse one, bounds the files that are open.
+        self.work = BATCH_WORK;
+        Ok(())
+    }
+
+    fn pass(&mut self, outcome: Outcome) {
+        self.batch.push(Task::Pass(outcome));
+    }
+}
+
+impl<Entries: Iterator<Item = Result<(Vec<u8>, Entry)>>> Iterator for Planner<'_, Entries> {
+    type Item = Vec<Task>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.work = 0;
+        while !self.failed && (self.work < BATCH_WORK) {
+            let step = if self.job.options.progress.is_cancelled() {
+                Err(Error::Cancelled)
+            } else if let Some((file, offset)) = self.large.take() {
+                self.plan_part(file, offset)
+            } else if let Some(item) = self.entries.next() {
+                item.and_then(|(path, entry)| self.plan(path, entry))
+            } else {
+                break;
+            };
+            if let Err(error) = step {
+                self.failed = true;
+                self.pass(Outcome::Fatal(error));
+            }
+        }
+        // A batch of entries that were all left out is empty, and yet not the end.
+        (self.work > 0 || !self.batch.is_empty()).then(|| std::mem::take(&mut self.batch))
+    }
+}
+
+fn digest(target: &Target) -> [u8; 16] {
+    let hash = blake3::hash(target.stripped());
+    std::array::from_fn(|index| hash.as_bytes()[index])
+}
+
+fn collision() -> Failure {
+    let cause = "another entry has the same path once the leading names are dropped";
+    Failure::Refused(ProblemKind::Collision, cause)
+}

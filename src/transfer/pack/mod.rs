@@ -1,0 +1,141 @@
+//! Files and folders into a [`Writer`].
+//!
+//! The tree is first listed, which gives the total for progress and lets the dictionary be trained
+//! on samples from all of it. Then each entry is read and stored, in the order of
+//! [`Archive::walk`](crate::archive::Archive::walk).
+
+mod describe;
+mod gitignore;
+mod listing;
+mod sample;
+mod scan;
+mod store;
+mod unchanged;
+
+use std::io::Write;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::directories::{self, Links};
+use super::patterns::Patterns;
+use super::problem::{Event, Reporter, Tally};
+use super::system::{self, FileId};
+use crate::archive::{Error, Result, Timestamp, Writer};
+
+/// What [`pack`] takes from the file system, and how it records it.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct PackOptions {
+    directory: Option<PathBuf>,
+    excluded: Patterns,
+    gitignore: bool,
+    links: Links,
+    one_file_system: bool,
+    fixed_time: Option<Timestamp>,
+    /// Each file with the time when it was last written.
+    archive_files: Vec<(FileId, Timestamp)>,
+}
+
+impl PackOptions {
+    /// Everything is stored as it is, and symbolic links as links.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads relative paths from `directory`, which is no part of the stored paths.
+    pub fn directory(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.directory = Some(directory.into());
+        self
+    }
+
+    /// Leaves out what matches `patterns`, with all below it.
+    pub fn exclude(mut self, patterns: Patterns) -> Self {
+        self.excluded = patterns;
+        self
+    }
+
+    /// Leaves out what `.gitignore` and `.git/info/exclude` files name.
+    pub fn gitignore(mut self, obey: bool) -> Self {
+        self.gitignore = obey;
+        self
+    }
+
+    /// Stores what symbolic links lead to, in place of the links.
+    pub fn dereference(mut self, follow: bool) -> Self {
+        self.links = if follow { Links::Follow } else { Links::Refuse };
+        self
+    }
+
+    /// Stores mount points as empty directories.
+    pub fn one_file_system(mut self, stay: bool) -> Self {
+        self.one_file_system = stay;
+        self
+    }
+
+    /// Records only names, contents and whether a file is executable, with `time` for every entry.
+    ///
+    /// Give the writer [`holes_from_contents`](crate::archive::WriteOptions::holes_from_contents)
+    /// too, or runs of zeros are stored in full.
+    pub fn reproducible(mut self, time: Timestamp) -> Self {
+        self.fixed_time = Some(time);
+        self
+    }
+
+    /// Names a file that holds the archive, so that it is not packed into itself. May be repeated.
+    pub fn archive_file(mut self, file: &std::fs::Metadata) -> Self {
+        let (device, inode) = (file.dev(), file.ino());
+        let written = Timestamp::new(file.mtime(), file.mtime_nsec() as u32);
+        self.archive_files.push((FileId { device, inode }, written));
+        self
+    }
+}
+
+/// Stores `paths` in `writer`, directories with all that is below them.
+///
+/// Stored paths are relative and have no `..`; `.` puts a directory's contents at the root. If the
+/// writer appends to an archive, entries that are already in it unchanged are skipped. The
+/// writer's [progress](crate::archive::WriteOptions::progress) follows the job and can cancel it.
+///
+/// An entry that cannot be stored is reported to `on_event` and the job goes on, so check
+/// [`Tally::errors`] before deleting any originals. An error means that the archive is unusable.
+pub fn pack<W: Write>(
+    writer: &mut Writer<W>,
+    paths: &[impl AsRef<Path>],
+    options: &PackOptions,
+    mut on_event: impl FnMut(Event<'_>),
+) -> Result<Tally> {
+    let mut reporter = Reporter::new(&mut on_event);
+    let directory = options.directory.as_deref().unwrap_or(Path::new("."));
+    let name = directory.as_os_str().as_encoded_bytes();
+    let base = directories::open_handle(rustix::fs::CWD, name, Links::Follow)
+        .map_err(|error| Error::Io(system::naming(directory, error)))?;
+    let mut locator = listing::Locator::new(base, options.links);
+
+    let sources = paths
+        .iter()
+        .map(|path| path.as_ref().as_os_str().as_encoded_bytes());
+    let listing = scan::scan(
+        sources.collect(),
+        &mut locator,
+        options,
+        writer.progress(),
+        &mut reporter,
+    )?;
+    writer.progress().start(listing.total_bytes());
+    sample::train(writer, &listing, &mut locator)?;
+    store::store_all(writer, &listing, &mut locator, options, &mut reporter)?;
+    Ok(reporter.tally)
+}
+
+/// Stores a stream as a file that the user has just made, and returns its length.
+#[cfg(feature = "cli")]
+pub fn pack_stream<W: Write>(
+    writer: &mut Writer<W>,
+    path: &[u8],
+    stream: impl std::io::Read,
+    options: &PackOptions,
+) -> Result<u64> {
+    writer.progress().start(0);
+    let metadata = describe::Describer::new(options).stream();
+    writer.add_file(path, &metadata, stream)
+}

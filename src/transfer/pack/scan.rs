@@ -1,0 +1,290 @@
+//! Walks the paths that were asked for, and decides what goes into the archive.
+
+use std::collections::{HashSet, VecDeque};
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+
+use rustix::fs::{Dir, FileType};
+
+use super::PackOptions;
+use super::gitignore::Rules;
+use super::listing::{Listing, Location, Locator, Root};
+use crate::archive::{Result, limits, stop_if_cancelled};
+use crate::progress::Progress;
+use crate::text;
+use crate::transfer::directories::{self, Links, is_within, walk_order};
+use crate::transfer::patterns::normalize;
+use crate::transfer::problem::{ProblemKind, Reporter};
+use crate::transfer::system::{FileId, Stat};
+
+/// Lists `sources` and all below them, each stored path once.
+pub(super) fn scan<'a>(
+    sources: Vec<&'a [u8]>,
+    locator: &mut Locator,
+    options: &PackOptions,
+    progress: &Progress,
+    reporter: &mut Reporter<'_>,
+) -> Result<Listing<'a>> {
+    let root = |source| {
+        let stored = normalize(source).into();
+        Root { source, stored }
+    };
+    let mut roots: Vec<_> = sources.into_iter().map(root).collect();
+    roots.sort_by(|left, right| walk_order(&left.stored, &right.stored));
+    let mut scanner = Scanner {
+        locator,
+        options,
+        progress,
+        reporter,
+        listing: Listing::default(),
+        waiting: roots.into(),
+        passed_over: Vec::new(),
+        linked: HashSet::new(),
+        rules: Rules::default(),
+        frames: Vec::new(),
+    };
+    while let Some(root) = scanner.waiting.pop_front() {
+        scanner.scan_root(root)?;
+        while let Some(root) = scanner.passed_over.pop() {
+            scanner.waiting.push_front(root);
+        }
+    }
+    Ok(scanner.listing)
+}
+
+struct Scanner<'a, 's, 'r> {
+    locator: &'s mut Locator,
+    options: &'s PackOptions,
+    progress: &'s Progress,
+    reporter: &'s mut Reporter<'r>,
+    listing: Listing<'a>,
+    /// The roots still to do, in walk order. Those that the walk comes across are struck off.
+    waiting: VecDeque<Root<'a>>,
+    /// Roots that sort within the current one but were not met, such as ignored files.
+    passed_over: Vec<Root<'a>>,
+    linked: HashSet<FileId>,
+    rules: Rules,
+    frames: Vec<Frame>,
+}
+
+/// A directory that is being walked.
+struct Frame {
+    id: FileId,
+    path_len: usize,
+    names: Vec<u8>,
+    /// The children still to visit, as ranges of `names`.
+    children: std::vec::IntoIter<Range<usize>>,
+}
+
+impl<'a> Scanner<'a, '_, '_> {
+    fn scan_root(&mut self, root: Root<'a>) -> Result<()> {
+        let len_before = self.listing.len();
+        let mut path = root.stored.to_vec();
+        stop_if_cancelled(self.progress)?;
+        self.rules.clear();
+        self.visit(Location {
+            root: &root,
+            path: &path,
+        });
+        while let Some(frame) = self.frames.last_mut() {
+            stop_if_cancelled(self.progress)?;
+            let Some(name) = frame.children.next() else {
+                self.frames.pop();
+                self.rules.leave(self.frames.len());
+                continue;
+            };
+            path.truncate(frame.path_len);
+            directories::push(&mut path, &frame.names[name]);
+            self.visit(Location {
+                root: &root,
+                path: &path,
+            });
+        }
+        if self.listing.len() > len_before {
+            self.listing.push_root(root);
+        }
+        Ok(())
+    }
+
+    fn visit(&mut self, location: Location<'_>) {
+        let (path, is_root) = (location.path, self.frames.is_empty());
+        let stat = match self.examine(location) {
+            Ok(stat) => stat,
+            Err(_) if self.options.excluded.covers(path, true) => return,
+            Err(error) => {
+                let shown = if is_root { location.root.source } else { path };
+                return self.reporter.problem(shown, ProblemKind::Unreadable, error);
+            }
+        };
+        let excluded = match is_root {
+            true => self.options.excluded.covers(path, stat.is_dir()),
+            false => self.options.excluded.matches(path, stat.is_dir()),
+        };
+        if excluded || self.rules.ignore(location.below_root(), stat.is_dir()) {
+            return;
+        }
+        let asked_for = self.strike_off_roots(path, &stat) || is_root;
+        if let Some((kind, cause)) = self.objection(path, &stat) {
+            return self.reporter.problem(path, kind, cause);
+        }
+        let name = if is_root {
+            &[]
+        } else {
+            directories::split(path).1
+        };
+        let bytes = self.bytes_to_read(&stat);
+        self.listing.push(self.frames.len(), name, stat.kind, bytes);
+
+        let device_above = self.frames.last().map(|frame| frame.id.device);
+        let stops_here = self.options.one_file_system && device_above != Some(stat.id.device);
+        if stat.is_dir() && stops_here && !asked_for {
+            let cause = "on another file system; stored empty";
+            self.reporter.problem(path, ProblemKind::Ignored, cause);
+        } else if stat.is_dir()
+            && let Err(error) = self.enter(location, stat.id)
+        {
+            let cause = format!("cannot be listed, and is stored empty: {error}");
+            self.reporter.problem(path, ProblemKind::Unreadable, cause);
+        }
+    }
+
+    /// The status of what is to be stored for `location`.
+    fn examine(&mut self, location: Location<'_>) -> io::Result<Stat> {
+        let (directory, name) = self.locator.locate(location)?;
+        let link = Stat::at(directory, name)?;
+        if link.kind != FileType::Symlink || self.options.links == Links::Refuse {
+            return Ok(link);
+        }
+        let (kind, why) = match Stat::through(directory, name) {
+            Ok(target) if self.frames.iter().all(|frame| frame.id != target.id) => {
+                return Ok(target);
+            }
+            Ok(_) => (
+                ProblemKind::Metadata,
+                "it leads to a directory above it".to_owned(),
+            ),
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                (ProblemKind::Unreadable, error.to_string())
+            }
+            Err(error) => (ProblemKind::Metadata, error.to_string()),
+        };
+        if !self.options.excluded.matches(location.path, false) {
+            let cause = format!("stored as a link, since it cannot be followed: {why}");
+            self.reporter.problem(location.path, kind, cause);
+        }
+        Ok(link)
+    }
+
+    /// Settles the waiting roots up to `path`, and says whether one of them is this very entry.
+    fn strike_off_roots(&mut self, path: &[u8], stat: &Stat) -> bool {
+        let mut asked_for = false;
+        let is_earlier = |root: &mut Root<'_>| walk_order(&root.stored, path).is_lt();
+        while let Some(root) = self.waiting.pop_front_if(is_earlier) {
+            self.passed_over.push(root);
+        }
+        let needs_this_name = |root: &mut Root<'_>| match stat.is_dir() {
+            true => *root.stored == *path,
+            false => is_within(&root.stored, path),
+        };
+        while let Some(root) = self.waiting.pop_front_if(needs_this_name) {
+            let stats =
+                [Stat::at, Stat::through].map(|stat| stat(self.locator.base(), root.source));
+            let is_same = |other: &io::Result<Stat>| match other {
+                Ok(other) => other.id == stat.id,
+                // Too long to look up in one go: the walk is the only way to reach it.
+                Err(error) => error.kind() == io::ErrorKind::InvalidFilename,
+            };
+            if *root.stored == *path && stats.iter().any(is_same) {
+                asked_for = true;
+            } else if let Err(error) = &stats[0] {
+                self.reporter
+                    .problem(root.source, ProblemKind::Unreadable, error);
+            } else {
+                let taken = if path.is_empty() {
+                    "/".into()
+                } else {
+                    text::escape(path)
+                };
+                let cause = format!("not stored: another path is already stored as {taken}");
+                self.reporter
+                    .problem(root.source, ProblemKind::Collision, cause);
+            }
+        }
+        asked_for
+    }
+
+    /// Why an entry cannot go into the archive.
+    fn objection(&self, path: &[u8], stat: &Stat) -> Option<(ProblemKind, &'static str)> {
+        let too_deep = || memchr::memchr_iter(b'/', path).count() >= limits::MAX_DEPTH;
+        let name_len = directories::split(path).1.len();
+        if self
+            .options
+            .archive_files
+            .iter()
+            .any(|file| file.0 == stat.id)
+        {
+            Some((ProblemKind::Ignored, "is the archive itself; skipped"))
+        } else if matches!(stat.kind, FileType::Socket | FileType::Unknown) {
+            Some((ProblemKind::Ignored, "is a socket; skipped"))
+        } else if path.len() > limits::MAX_PATH_LEN || name_len > limits::MAX_NAME_LEN || too_deep()
+        {
+            Some((
+                ProblemKind::Unwritable,
+                "not stored: the path is too long or too deep",
+            ))
+        } else {
+            None
+        }
+    }
+
+    fn bytes_to_read(&mut self, stat: &Stat) -> u64 {
+        let may_be_link = stat.links > 1 && self.options.fixed_time.is_none();
+        let is_read =
+            stat.kind == FileType::RegularFile && (!may_be_link || self.linked.insert(stat.id));
+        if is_read { stat.size } else { 0 }
+    }
+
+    fn enter(&mut self, location: Location<'_>, id: FileId) -> io::Result<()> {
+        let directory = self.locator.open_directory(location)?;
+        if self.options.gitignore {
+            if self.frames.is_empty() {
+                self.rules
+                    .start_at(self.options.directory.as_deref(), location.root.source);
+            }
+            if let Err(error) =
+                self.rules
+                    .enter(&directory, location.below_root(), self.frames.len())
+            {
+                let cause = format!("its ignore rules cannot be read, and are not obeyed: {error}");
+                self.reporter
+                    .problem(location.path, ProblemKind::Metadata, cause);
+            }
+        }
+        let frame = Frame::read(directory, id, location.path.len());
+        self.frames
+            .push(frame.inspect_err(|_| self.rules.leave(self.frames.len()))?);
+        Ok(())
+    }
+}
+
+impl Frame {
+    fn read(directory: File, id: FileId, path_len: usize) -> io::Result<Self> {
+        let (mut names, mut children) = (Vec::new(), Vec::new());
+        for child in Dir::new(directory)? {
+            let child = child?;
+            let name = child.file_name().to_bytes();
+            if !matches!(name, b"." | b"..") {
+                children.push(names.len()..names.len() + name.len());
+                names.extend_from_slice(name);
+            }
+        }
+        children.sort_unstable_by(|left, right| names[left.clone()].cmp(&names[right.clone()]));
+        Ok(Self {
+            id,
+            path_len,
+            names,
+            children: children.into_iter(),
+        })
+    }
+}

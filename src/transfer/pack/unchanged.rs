@@ -1,0 +1,101 @@
+//! Tells whether the archive that is being added to already holds an entry as it is.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
+use super::PackOptions;
+use crate::archive::{Archive, Entry, EntryKind, Metadata, Piece, Place, Result, Timestamp};
+use crate::progress::Progress;
+use crate::transfer::system::{self, Stat};
+
+/// The coarsest clock that a file system keeps times by.
+const TICK_SECONDS: i64 = 2;
+const HOLE_STEP: u64 = 1 << 20;
+
+/// The archive as it was before this job.
+pub(super) struct Earlier {
+    archive: Archive,
+    written: Option<Timestamp>,
+    progress: Progress,
+    buffer: Vec<u8>,
+}
+
+impl Earlier {
+    pub fn new(archive: &Archive, options: &PackOptions, progress: &Progress) -> Self {
+        Self {
+            archive: archive.clone(),
+            written: options.archive_files.iter().map(|file| file.1).min(),
+            progress: progress.clone(),
+            buffer: Vec::new(),
+        }
+    }
+
+    /// The entry at `path`, if it is of this kind and has this metadata.
+    pub fn alike(&self, path: &[u8], kind: EntryKind, metadata: &Metadata) -> Option<Entry> {
+        let entry = self.archive.lookup(path).ok()?;
+        let is_alike = entry.kind() == kind && !entry.is_implied() && entry.metadata() == metadata;
+        is_alike.then_some(entry)
+    }
+
+    /// Whether the two paths are hard links to one another.
+    pub fn links(&self, path: &[u8], other: &[u8]) -> bool {
+        let group = |path| self.archive.lookup(path).ok()?.link_group();
+        group(path).is_some_and(|own| group(other) == Some(own))
+    }
+
+    /// Whether `entry`, whose metadata agrees with the file's, also has its contents.
+    pub fn has_contents(&mut self, entry: &Entry, file: &File, stat: &Stat) -> bool {
+        // What cannot be compared counts as changed, so that damaged data is replaced.
+        entry.size() == stat.size
+            && (self.times_tell(entry, stat) || self.compare(entry, file).unwrap_or(false))
+    }
+
+    /// Whether an equal time proves equal contents.
+    ///
+    /// It does if the system set it (setting it by hand changes the status time too), and the
+    /// clock had moved on by the time that the archive was written.
+    fn times_tell(&self, entry: &Entry, stat: &Stat) -> bool {
+        let settled = stat.mtime.seconds().saturating_add(TICK_SECONDS);
+        entry.metadata().mtime == stat.mtime
+            && stat.mtime == stat.ctime
+            && stat.mtime.nanos() != 0
+            && self
+                .written
+                .is_some_and(|written| written.seconds() > settled)
+    }
+
+    fn compare(&mut self, entry: &Entry, file: &File) -> Result<bool> {
+        let archive = self.archive.clone();
+        for piece in archive.pieces(entry, 0)? {
+            let piece = piece?;
+            let same = match piece.place {
+                Place::Hole => self.is_zero(file, &piece)?,
+                _ => {
+                    let len = piece.length as usize;
+                    self.buffer.resize(2 * len, 0);
+                    let (stored, current) = self.buffer.split_at_mut(len);
+                    archive.read_at(entry, piece.file_offset, stored)?;
+                    file.read_exact_at(current, piece.file_offset)?;
+                    stored == current
+                }
+            };
+            if !same || self.progress.is_cancelled() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn is_zero(&mut self, file: &File, hole: &Piece) -> Result<bool> {
+        let (mut offset, end) = (hole.file_offset, hole.file_offset + hole.length);
+        while let Some(data) = system::next_data(file, offset).filter(|data| data.start < end) {
+            offset = data.end.min(end).min(data.start + HOLE_STEP);
+            self.buffer.resize((offset - data.start) as usize, 0);
+            file.read_exact_at(&mut self.buffer, data.start)?;
+            if self.buffer.iter().any(|&byte| byte != 0) || self.progress.is_cancelled() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

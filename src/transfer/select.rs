@@ -1,0 +1,142 @@
+//! Which entries of an archive a job works on.
+
+use super::directories::{is_within, walk_order};
+use super::patterns::{self, Patterns};
+use crate::archive::{Archive, Entry, Error, Result};
+
+/// Some of an archive's entries. A chosen directory brings all that is below it.
+#[derive(Clone, Debug)]
+pub struct Selection {
+    archive: Archive,
+    /// In walk order; none lies below another.
+    chosen: Vec<(Vec<u8>, Entry)>,
+    excluded: Patterns,
+}
+
+impl Selection {
+    /// Every entry.
+    pub fn all(archive: &Archive) -> Result<Self> {
+        Ok(Self::new(archive, vec![(Vec::new(), archive.root()?)]))
+    }
+
+    /// The entries that `paths` name. One that names none is [`Error::NotFound`].
+    ///
+    /// A path that is not in the archive is tried as a glob (see [`Patterns`]). Without a `/` it
+    /// matches names at any depth; with one, paths from the root.
+    pub fn of(archive: &Archive, paths: &[impl AsRef<[u8]>]) -> Result<Self> {
+        let (mut chosen, mut globs) = (Vec::new(), Vec::new());
+        for path in paths.iter().map(AsRef::as_ref) {
+            let normal = patterns::normalize(path);
+            // An empty argument or a bare `..` is more likely a slip than a wish for everything.
+            if normal.is_empty() && (path.is_empty() || path.windows(2).any(|two| two == b"..")) {
+                return Err(not_found(path));
+            }
+            match archive.lookup(&normal) {
+                Ok(entry) => chosen.push((normal, entry)),
+                Err(Error::NotFound { .. }) => {
+                    if !patterns::is_glob(path) {
+                        return Err(not_found(path));
+                    }
+                    globs.push(path);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        if !globs.is_empty() {
+            add_matches(archive, &globs, &mut chosen)?;
+        }
+        Ok(Self::new(archive, chosen))
+    }
+
+    /// These entries of `archive`.
+    pub fn from_entries(
+        archive: &Archive,
+        entries: impl IntoIterator<Item = Entry>,
+    ) -> Result<Self> {
+        let with_path = |entry| Ok((archive.path_of(&entry)?, entry));
+        let chosen = entries.into_iter().map(with_path).collect::<Result<_>>()?;
+        Ok(Self::new(archive, chosen))
+    }
+
+    fn new(archive: &Archive, mut chosen: Vec<(Vec<u8>, Entry)>) -> Self {
+        chosen.sort_by(|left, right| walk_order(&left.0, &right.0));
+        chosen.dedup_by(|later, earlier| is_within(&later.0, &earlier.0));
+        Self {
+            archive: archive.clone(),
+            chosen,
+            excluded: Patterns::default(),
+        }
+    }
+
+    /// Leaves out the entries that match `patterns`, with all below them.
+    #[must_use]
+    pub fn exclude(mut self, patterns: Patterns) -> Self {
+        self.chosen
+            .retain(|(path, entry)| !patterns.covers(path, entry.is_dir()));
+        self.excluded = patterns;
+        self
+    }
+
+    /// The entries with their paths, in the order of [`Archive::walk`]. The root is left out.
+    pub fn walk(&self) -> impl Iterator<Item = Result<(Vec<u8>, Entry)>> + Send {
+        self.chosen.iter().flat_map(|(path, entry)| {
+            let itself = (!path.is_empty()).then(|| Ok((path.clone(), entry.clone())));
+            let below = entry.is_dir().then(|| self.walk_below(entry));
+            itself.into_iter().chain(below.into_iter().flatten())
+        })
+    }
+
+    fn walk_below(&self, directory: &Entry) -> impl Iterator<Item = Result<(Vec<u8>, Entry)>> {
+        let mut walk = self.archive.walk(directory);
+        std::iter::from_fn(move || {
+            loop {
+                match walk.next()? {
+                    Ok((path, entry)) if self.excluded.matches(&path, entry.is_dir()) => {
+                        if entry.is_dir() {
+                            walk.skip_children();
+                        }
+                    }
+                    item => return Some(item),
+                }
+            }
+        })
+    }
+
+    pub(crate) fn archive(&self) -> &Archive {
+        &self.archive
+    }
+
+    /// The topmost entries, with their paths.
+    pub(crate) fn chosen(&self) -> &[(Vec<u8>, Entry)] {
+        &self.chosen
+    }
+}
+
+fn not_found(path: &[u8]) -> Error {
+    let path = path.to_vec();
+    Error::NotFound { path }
+}
+
+/// Adds what the globs match, in one pass over the index.
+fn add_matches(
+    archive: &Archive,
+    globs: &[&[u8]],
+    chosen: &mut Vec<(Vec<u8>, Entry)>,
+) -> Result<()> {
+    let patterns = Patterns::for_selecting(globs).map_err(Error::Io)?;
+    let mut matched = vec![false; globs.len()];
+    let mut latest: Option<Vec<u8>> = None;
+    for item in archive.walk(&archive.root()?) {
+        let (path, entry) = item?;
+        let hits = patterns.matching(&path, entry.is_dir());
+        let is_hit = hits.map(|index| matched[index] = true).count() > 0;
+        if is_hit && !latest.as_ref().is_some_and(|above| is_within(&path, above)) {
+            latest = Some(path.clone());
+            chosen.push((path, entry));
+        }
+    }
+    match matched.iter().position(|&matched| !matched) {
+        Some(index) => Err(not_found(globs[index])),
+        None => Ok(()),
+    }
+}
