@@ -2,7 +2,7 @@
 
 use super::{Selection, block, stop_if_cancelled};
 use crate::archive::{Archive, Damage, Error, Result};
-use crate::codec::Decoder;
+use crate::codec::{Decoder, MAX_RAW_LEN};
 use crate::progress::Progress;
 
 /// Stretches of consecutive selected bytes. A small selection is in it whole.
@@ -42,6 +42,10 @@ impl Sample {
             let mut stretch = Vec::new();
             for index in first..selection.len().min(first + stretch_blocks) {
                 stop_if_cancelled(progress)?;
+                // Earlier updates may have written larger blocks than the caller reckons with.
+                if stretch.len() >= MAX_RAW_LEN {
+                    break;
+                }
                 let portion = selection.portion(index);
                 let parsed = block::parse(archive, &mut decoder, portion, |_| {});
                 match parsed.and_then(|parsed| Ok((parsed, reader.block(portion.block)?))) {

@@ -54,6 +54,14 @@ impl Selection {
         Self(Blocks::Whole(0..archive.block_count()))
     }
 
+    /// The bytes that files use: [`whole`](Self::whole) without what updates have superseded.
+    pub fn in_use(archive: &Archive, progress: &Progress) -> Result<Self> {
+        if archive.space()?.dead == 0 {
+            return Ok(Self::whole(archive));
+        }
+        Self::of(archive, &[archive.root()?], progress)
+    }
+
     /// One block, which must exist.
     pub fn block(block: BlockNumber) -> Self {
         Self(Blocks::Whole(block.0..block.0 + 1))

@@ -1,5 +1,6 @@
 //! The papers' schemes, held to the papers, and the analysis that rests on them.
 
+mod analysis;
 mod brute_force;
 mod examples;
 mod payloads;

@@ -1,0 +1,359 @@
+//! The figures of real archives, whatever exact bytes the working codec chooses.
+
+use zivar::analysis::{
+    self, ArchiveCosts, BlockDetail, Comparison, Counts, Selection, Source, Statistics,
+};
+use zivar::archive::{
+    Archive, BlockNumber, BlockSize, Error, Metadata, Timestamp, WriteOptions, Writer,
+};
+use zivar::codec::classic::Scheme;
+use zivar::codec::{Codec, Level, Method};
+use zivar::progress::Progress;
+
+use crate::support::{block_schemes, noise, repetitive};
+
+const BLOCK_LEN: usize = 8192;
+
+fn lz(level: Level) -> Method {
+    Method::Lz {
+        level,
+        filters: true,
+    }
+}
+
+fn classic(codec: Codec) -> Method {
+    Method::Classic(Scheme::for_blocks(codec, BLOCK_LEN).unwrap())
+}
+
+fn pack_bytes(method: Method, files: &[(&str, &[u8])]) -> Vec<u8> {
+    let block_size = BlockSize::new(BLOCK_LEN as u64).unwrap();
+    let options = WriteOptions::new().block_size(block_size).method(method);
+    let mut writer = Writer::new(Vec::new(), &options).unwrap();
+    let metadata = Metadata::new(0o644, Timestamp::new(0, 0));
+    for (path, contents) in files {
+        writer.add_file(path, &metadata, *contents).unwrap();
+    }
+    writer.finish().unwrap().0
+}
+
+fn pack(method: Method, files: &[(&str, &[u8])]) -> Archive {
+    Archive::from_bytes(pack_bytes(method, files)).unwrap()
+}
+
+fn select(archive: &Archive, path: &str) -> Selection {
+    Selection::of(archive, &[archive.lookup(path).unwrap()], &Progress::new()).unwrap()
+}
+
+fn summary(archive: &Archive, path: &str) -> Statistics {
+    analysis::summarise(archive, &select(archive, path), 2, &Progress::new()).unwrap()
+}
+
+/// Lines drawn from a stock too large for one block to learn, so that a dictionary pays.
+fn stock_phrases(len: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(1);
+    let stock: Vec<u8> = (0..12_000).map(|_| random.lowercase() as u8).collect();
+    let lines = std::iter::repeat_with(|| &stock[random.usize(..300) * 40..][..40]);
+    lines.flatten().copied().take(len).collect()
+}
+
+/// A rising table of 16-bit numbers, which invites a filter.
+fn samples(len: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(2);
+    let values = (0..len / 2).scan(0u16, |value, _| {
+        *value = value.wrapping_add(random.u16(300..304));
+        Some(value.to_le_bytes())
+    });
+    values.flatten().collect()
+}
+
+/// Rebuilds a block from its literals and from what its matches say.
+fn replay(detail: &BlockDetail) -> Vec<u8> {
+    let mut bytes = detail
+        .dictionary
+        .as_ref()
+        .map_or(Vec::new(), |it| it.bytes().to_vec());
+    let start = bytes.len();
+    for token in &detail.tokens {
+        assert_eq!(token.position as usize, bytes.len() - start);
+        if !token.is_match() {
+            bytes.extend(detail.bytes_of(token));
+            continue;
+        }
+        let is_zl77 = detail.row.codec == Codec::Zl77;
+        assert!(is_zl77 || detail.source(token) != Some(Source::Zeros));
+        for _ in 0..token.length {
+            let source = bytes.len().checked_sub(token.distance as usize);
+            bytes.push(source.map_or(0, |source| bytes[source]));
+        }
+    }
+    bytes.split_off(start)
+}
+
+fn check_block(archive: &Archive, block: BlockNumber) -> BlockDetail {
+    let detail = BlockDetail::read(archive, block).unwrap();
+    assert!(replay(&detail) == detail.bytes);
+    let is_original = detail.bytes == *archive.block(block).unwrap();
+    assert!(is_original || detail.row.filter.is_some());
+
+    let counts = detail.row.counts;
+    let stored_bytes = archive.block_info(block).unwrap().stored_bytes;
+    assert_eq!(counts.bits.total(), 8 * u64::from(stored_bytes));
+    assert_eq!(
+        counts.literals + counts.matched_bytes,
+        detail.bytes.len() as u64
+    );
+    let token_bits: u64 = detail
+        .tokens
+        .iter()
+        .map(|token| u64::from(token.bits))
+        .sum();
+    assert_eq!(token_bits, counts.bits.of_tokens());
+
+    let costs = detail.byte_costs();
+    let spread: f64 = costs.iter().map(|&cost| f64::from(cost)).sum();
+    assert_eq!(costs.len(), detail.bytes.len());
+    assert!(
+        (spread - token_bits as f64).abs() < 1.0,
+        "{spread} for {token_bits}"
+    );
+    assert_eq!(
+        detail.token_at(costs.len() as u32 - 1),
+        Some(detail.tokens.len() - 1)
+    );
+    assert_eq!(detail.token_at(costs.len() as u32), None);
+    detail
+}
+
+#[test]
+fn tokens_rebuild_every_block_and_bits_add_up_for_every_codec() {
+    let parts = [
+        vec![0; 9000],
+        repetitive(3, 256, 9000),
+        noise(4, 16_000),
+        samples(16_000),
+    ];
+    let contents = parts.concat();
+    let levels = [Level::FASTEST, Level::DEFAULT, Level::SMALLEST].map(lz);
+    let schemes = block_schemes().into_iter().map(Method::Classic);
+    for method in schemes.chain(levels).chain([Method::Store]) {
+        let archive = pack(method, &[("file", &contents)]);
+        let mut sum = Counts::default();
+        for block in Selection::whole(&archive).blocks() {
+            let row = check_block(&archive, block).row;
+            assert!(!matches!(method, Method::Classic(scheme) if scheme.codec() != row.codec));
+            sum += row.counts;
+        }
+        assert_eq!(summary(&archive, "").counts, sum);
+        assert_eq!(
+            ArchiveCosts::of(&archive).unwrap().parts()[0],
+            ("data", sum.stored_bytes)
+        );
+    }
+}
+
+#[test]
+fn matches_into_the_dictionary_replay_and_are_counted() {
+    let archive = pack(lz(Level::DEFAULT), &[("file", &stock_phrases(2 << 20))]);
+    let detail = check_block(&archive, BlockNumber(100));
+    let sources = detail.tokens.iter().map(|token| detail.source(token));
+    let from_dictionary = sources
+        .filter(|it| matches!(it, Some(Source::Dictionary(_))))
+        .count();
+    assert!(from_dictionary > 0);
+    assert_eq!(detail.row.counts.dictionary_matches, from_dictionary as u64);
+}
+
+#[test]
+fn distributions_are_those_of_the_tokens_on_any_number_of_threads() {
+    let archive = pack(
+        classic(Codec::Zl77),
+        &[("file", &repetitive(5, 256, 60_000))],
+    );
+    let whole = Selection::whole(&archive);
+    let tokens = whole
+        .blocks()
+        .flat_map(|block| BlockDetail::read(&archive, block).unwrap().tokens);
+    let mut distances: Vec<_> = tokens
+        .map(|token| token.distance)
+        .filter(|&it| it > 0)
+        .collect();
+    distances.sort_unstable();
+    for threads in [1, 3] {
+        let statistics = analysis::summarise(&archive, &whole, threads, &Progress::new()).unwrap();
+        let spread = statistics.distances;
+        assert_eq!(spread.count, distances.len() as u64);
+        assert_eq!(spread.median, distances[(distances.len() - 1) / 2]);
+        assert_eq!(Some(&spread.max), distances.last());
+        assert_eq!(
+            statistics.lengths.mean,
+            statistics.counts.mean_match_length()
+        );
+        assert_eq!(statistics.counts.dictionary_matches, 0);
+    }
+}
+
+#[test]
+fn files_in_one_block_are_judged_by_their_own_tokens() {
+    let files: [(&str, &[u8]); 2] = [("noise", &noise(6, 3000)), ("zeros", &[0; 3000])];
+    let archive = pack(lz(Level::DEFAULT), &files);
+    assert_eq!(archive.block_count(), 1);
+    let [noise, zeros, both] = ["noise", "zeros", ""].map(|path| summary(&archive, path));
+    assert_eq!((noise.shared_blocks, both.shared_blocks), (1, 0));
+    assert_eq!(noise.verdict().name(), "already-compressed");
+    assert_eq!(zeros.verdict().name(), "long-runs");
+    for counts in [noise.counts, zeros.counts] {
+        assert_eq!(
+            (counts.raw_bytes, counts.literals + counts.matched_bytes),
+            (3000, 3000)
+        );
+        assert_eq!(counts.bits.total(), 8 * counts.stored_bytes);
+    }
+    let apart = noise.counts.stored_bytes + zeros.counts.stored_bytes;
+    assert!(apart.abs_diff(both.counts.stored_bytes) <= 2);
+}
+
+#[test]
+fn verdicts_follow_the_data() {
+    let default = lz(Level::DEFAULT);
+    let letters: Vec<u8> = noise(7, 20_000).iter().map(|byte| byte % 64).collect();
+    let mixed = [noise(8, 2 * BLOCK_LEN), vec![7; 2 * BLOCK_LEN]].concat();
+    let cases: [(Method, &[u8], &str); 11] = [
+        (default, b"", "empty"),
+        (default, b"hello", "too-small"),
+        (default, &noise(9, 20_000), "already-compressed"),
+        (default, &b"abc".repeat(9000), "long-runs"),
+        (default, &letters, "few-repeats"),
+        (default, &mixed, "mixed"),
+        (default, &stock_phrases(1000).repeat(8), "long-runs"),
+        (Method::Store, &letters, "stored"),
+        (Method::Store, &noise(9, 20_000), "already-compressed"),
+        (classic(Codec::Zl77), &noise(9, 20_000), "grew"),
+        (classic(Codec::Recency), &[1; 5000], "symbol-coded"),
+    ];
+    for (method, contents, expected) in cases {
+        let verdict = summary(&pack(method, &[("file", contents)]), "file").verdict();
+        assert_eq!(verdict.name(), expected, "{verdict}");
+    }
+}
+
+#[test]
+fn duplicates_count_once_and_the_parts_add_up() {
+    let (text, photo) = (repetitive(10, 26, 20_000), noise(11, 9000));
+    let files: [(&str, &[u8]); 3] = [("a.txt", &text), ("b.TXT", &text), ("d/c.jpg", &photo)];
+    let bytes = pack_bytes(lz(Level::DEFAULT), &files);
+    let archive = Archive::from_bytes(bytes.clone()).unwrap();
+    let costs = ArchiveCosts::of(&archive).unwrap();
+    assert_eq!(
+        costs.parts().iter().map(|(_, part)| part).sum::<u64>(),
+        bytes.len() as u64
+    );
+    assert_eq!(
+        (costs.original_bytes, costs.deduplicated_bytes),
+        (49_000, 20_000)
+    );
+    assert_eq!(summary(&archive, "").counts.raw_bytes, 29_000);
+
+    let files =
+        analysis::breakdown(&archive, &[archive.root().unwrap()], &Progress::new()).unwrap();
+    let types: Vec<_> = files
+        .types
+        .iter()
+        .map(|it| (&it.extension[..], it.files, it.bytes))
+        .collect();
+    assert_eq!(types, [(&b"jpg"[..], 1, 9000), (b"txt", 2, 40_000)]);
+    assert_eq!(files.costliest[0].path, b"d/c.jpg");
+}
+
+fn compare(archive: &Archive) -> Comparison {
+    analysis::compare_schemes(archive, &Selection::whole(archive), 2, &Progress::new()).unwrap()
+}
+
+#[test]
+fn a_comparison_gives_the_sizes_that_archives_get_and_respects_its_bounds() {
+    let contents = repetitive(12, 40, 3 * BLOCK_LEN);
+    let files: [(&str, &[u8]); 1] = [("file", &contents)];
+    let comparison = compare(&pack(Method::Store, &files));
+    assert!(!comparison.is_sampled());
+    let trial = |name: &str| {
+        comparison
+            .trials
+            .iter()
+            .find(|it| it.name == name)
+            .unwrap()
+            .stored_bytes
+    };
+    for (name, method) in [
+        ("lz level 1", lz(Level::FASTEST)),
+        ("lz level 9", lz(Level::SMALLEST)),
+        ("zl77", classic(Codec::Zl77)),
+        ("wyner-ziv", classic(Codec::WynerZiv)),
+        ("interval gamma", classic(Codec::Interval)),
+        ("recency gamma", classic(Codec::Recency)),
+    ] {
+        assert_eq!(
+            trial(name),
+            summary(&pack(method, &files), "").counts.stored_bytes,
+            "{name}"
+        );
+    }
+    let rate = |name| 8.0 * trial(name) as f64 / contents.len() as f64;
+    let figure = |name: &str| {
+        comparison
+            .figures
+            .iter()
+            .find(|it| it.name == name)
+            .unwrap()
+            .bits_per_byte
+    };
+    assert!(
+        figure("order-0 entropy") <= rate("Huffman") && rate("Huffman") <= rate("frequency rank")
+    );
+    assert!(rate("interval gamma") <= figure("Elias's interval bound"));
+    assert!(rate("recency gamma") <= figure("Elias's recency bound"));
+}
+
+#[test]
+fn larger_blocks_find_far_repeats_and_decode_more() {
+    let archive = pack(
+        lz(Level::DEFAULT),
+        &[("file", &noise(13, 10_000).repeat(5))],
+    );
+    let (whole, progress) = (Selection::whole(&archive), Progress::new());
+    let sizes = analysis::compare_block_sizes(&archive, &whole, &compare(&archive), 2, &progress);
+    let trials = sizes.unwrap().trials;
+    let listed: Vec<_> = trials
+        .iter()
+        .map(|it| (it.block_size >> 10, it.is_current))
+        .collect();
+    assert_eq!(listed, [(4, false), (8, true), (16, false), (64, false)]);
+    assert!(trials[3].projected_bytes < trials[1].projected_bytes / 3);
+    assert_eq!(trials[3].decoded_per_read, 50_000);
+}
+
+#[test]
+fn damage_is_listed_and_cancelling_stops() {
+    let mut bytes = pack_bytes(
+        lz(Level::DEFAULT),
+        &[("file", &repetitive(14, 26, 3 * BLOCK_LEN))],
+    );
+    let place = Archive::from_bytes(bytes.clone())
+        .unwrap()
+        .block_info(BlockNumber(1))
+        .unwrap();
+    bytes[place.archive_offset as usize + 5] ^= 1;
+    let archive = Archive::from_bytes(bytes).unwrap();
+    let statistics = summary(&archive, "");
+    assert_eq!((statistics.blocks, statistics.damage.len()), (2, 1));
+    assert_eq!(compare(&archive).sample_bytes, 2 * BLOCK_LEN as u64);
+
+    let (whole, progress) = (Selection::whole(&archive), Progress::new());
+    progress.cancel();
+    assert!(matches!(
+        analysis::summarise(&archive, &whole, 2, &progress),
+        Err(Error::Cancelled)
+    ));
+    assert!(matches!(
+        analysis::compare_schemes(&archive, &whole, 2, &progress),
+        Err(Error::Cancelled)
+    ));
+}
