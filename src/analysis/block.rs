@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::cut::{Layout, cut};
 use super::selection::Portion;
 use super::summary::{Accumulator, Statistics};
 use super::{Counts, entropy, ratio};
 use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result};
-use crate::codec::{BitBudget, Codec, Coded, DecodeError, Decoder, Dictionary, Token, classic};
+use crate::codec::{Codec, Coded, DecodeError, Decoder, Dictionary, Token, classic};
 
 /// Fewer bytes than this cannot be told from random ones by their frequencies.
 pub(super) const MIN_BYTES_TO_JUDGE: u64 = 256;
@@ -29,6 +30,7 @@ pub(super) struct Parsed {
     pub(super) row: BlockRow,
     /// Whether other bytes than the selected ones lie in the block.
     pub(super) is_shared: bool,
+    layout: Layout,
     literal_bits: Option<[u8; 256]>,
 }
 
@@ -47,27 +49,27 @@ pub(super) fn parse(
 
     let has_dictionary = coded.dictionary.is_some();
     let mut counts = Counts::default();
-    let mut count = |token| {
+    let count = |token| {
         counts.count(token, has_dictionary);
         visit(token);
     };
-    let mut cutter = Cutter::new(portion);
-    let anatomy = if is_shared {
-        decoder.parse(coded, |token| cutter.cut(token, &mut count))
+    let parsed = if is_shared {
+        let mut tokens = Vec::new();
+        let anatomy = decoder.parse(coded, |token| tokens.push(token));
+        anatomy.map(|it| (cut(&tokens, &it, portion, coded.raw_len, count), it))
     } else {
-        decoder.parse(coded, count)
+        decoder.parse(coded, count).map(|it| (it.bits, it))
     };
-    let anatomy = anatomy.map_err(|error| undecodable(portion.block, archive_offset, &error))?;
+    let (bits, anatomy) =
+        parsed.map_err(|error| undecodable(portion.block, archive_offset, &error))?;
 
-    counts.bits = anatomy.bits;
-    if is_shared {
-        counts.bits = cutter.share_of(anatomy.bits, ratio(raw_len as u64, coded.raw_len as u64));
-    }
+    counts.bits = bits;
     counts.raw_bytes = raw_len as u64;
     counts.stored_bytes = counts.bits.total() / 8;
     if looks_incompressible(coded, portion, &counts) {
         counts.incompressible_bytes = counts.raw_bytes;
     }
+    let layout = Layout::of(&anatomy, coded.raw_len);
     let row = BlockRow {
         block: portion.block,
         codec: coded.codec,
@@ -78,6 +80,7 @@ pub(super) fn parse(
     Ok(Parsed {
         row,
         is_shared,
+        layout,
         literal_bits: anatomy.literal_bits,
     })
 }
@@ -106,70 +109,6 @@ fn looks_incompressible(coded: Coded<'_>, portion: Portion<'_>, counts: &Counts)
     }
 }
 
-/// Cuts a block's tokens to the selected ranges, and keeps account of the bits inside them.
-struct Cutter<'a> {
-    /// The ranges that tokens have yet to pass.
-    ranges: &'a [std::ops::Range<u32>],
-    /// The bits of the literal tokens and of the matches, in the whole block and in the ranges.
-    all_bits: [u64; 2],
-    own_bits: [u64; 2],
-}
-
-impl<'a> Cutter<'a> {
-    fn new(portion: Portion<'a>) -> Self {
-        Self {
-            ranges: portion.ranges,
-            all_bits: [0; 2],
-            own_bits: [0; 2],
-        }
-    }
-
-    fn cut(&mut self, token: Token, visit: &mut impl FnMut(Token)) {
-        let kind = usize::from(token.is_match());
-        self.all_bits[kind] += u64::from(token.bits);
-        while self
-            .ranges
-            .first()
-            .is_some_and(|range| range.end <= token.position)
-        {
-            self.ranges = &self.ranges[1..];
-        }
-        let end = token.position + token.length;
-        for range in self.ranges.iter().take_while(|range| range.start < end) {
-            let position = range.start.max(token.position);
-            let length = range.end.min(end) - position;
-            let bits = u64::from(token.bits) * u64::from(length) / u64::from(token.length);
-            self.own_bits[kind] += bits;
-            if length > 0 {
-                visit(Token {
-                    position,
-                    length,
-                    bits: bits as u32,
-                    ..token
-                });
-            }
-        }
-    }
-
-    /// The ranges' part of the block's bits: their own tokens, and `byte_share` of the rest.
-    fn share_of(&self, block: BitBudget, byte_share: f64) -> BitBudget {
-        let scaled = |bits: u64, share: f64| (bits as f64 * share).round() as u64;
-        let share = |kind: usize| ratio(self.own_bits[kind], self.all_bits[kind]);
-        let own = self.own_bits[0] + self.own_bits[1];
-        let literals = scaled(block.literals, share(0)).min(own);
-        let offsets = scaled(block.offsets, share(1)).min(own - literals);
-        let mut budget = BitBudget {
-            literals,
-            tokens: own - literals - offsets,
-            offsets,
-            tables: scaled(block.tables, byte_share),
-            headers: scaled(block.headers, byte_share),
-        };
-        budget.headers += budget.total().next_multiple_of(8) - budget.total();
-        budget
-    }
-}
-
 /// Where a match's first byte comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
@@ -192,6 +131,7 @@ pub struct BlockDetail {
     pub dictionary: Option<Arc<Dictionary>>,
     /// A classic scheme's parameters, as the command line takes them.
     pub parameters: Option<String>,
+    layout: Layout,
     literal_bits: Option<[u8; 256]>,
 }
 
@@ -218,6 +158,7 @@ impl BlockDetail {
             bytes: bytes.to_vec(),
             dictionary: stored.dictionary().cloned(),
             parameters: scheme.map(|(scheme, _)| scheme.to_string()),
+            layout: parsed.layout,
             literal_bits: parsed.literal_bits,
         })
     }
@@ -251,8 +192,8 @@ impl BlockDetail {
         Some(start.map_or(Source::Zeros, Source::Dictionary))
     }
 
-    /// What each of [`bytes`](Self::bytes) cost in bits. A match's cost is spread evenly; a run of
-    /// literals is divided by their code lengths. Tables and headers are left out.
+    /// What each original byte cost in bits. A match's cost is spread evenly; a run of literals
+    /// is divided by their code lengths. Tables and headers are left out.
     pub fn byte_costs(&self) -> Vec<f32> {
         let mut costs = Vec::with_capacity(self.bytes.len());
         for token in &self.tokens {
@@ -266,6 +207,8 @@ impl BlockDetail {
                     .map(|byte| own(byte) as f32 + shared / token.length as f32),
             );
         }
-        costs
+        (0..costs.len())
+            .map(|original| costs[self.layout.place_of(original)])
+            .collect()
     }
 }

@@ -52,18 +52,18 @@ impl Counts {
     }
 
     /// Counts a token's bytes, but not its bits, which only the codec can assign to parts.
+    ///
+    /// Whether a token is a match cannot be predicted, so nothing here branches on it.
     #[inline]
     pub(super) fn count(&mut self, token: Token, has_dictionary: bool) {
-        let length = u64::from(token.length);
-        if !token.is_match() {
-            self.literals += length;
-            return;
-        }
-        self.matches += 1;
-        self.matched_bytes += length;
+        let (is_match, length) = (token.is_match(), u64::from(token.length));
+        let matched = length * u64::from(is_match);
+        self.literals += length - matched;
+        self.matches += u64::from(is_match);
+        self.matched_bytes += matched;
         self.repeated_offsets += u64::from(token.repeats_distance);
         self.dictionary_matches += u64::from(has_dictionary & (token.distance > token.position));
-        self.run_bytes += length * u64::from(token.distance < token.length);
+        self.run_bytes += matched * u64::from(token.distance < token.length);
     }
 }
 

@@ -4,6 +4,7 @@ mod block;
 mod breakdown;
 mod compare;
 mod counts;
+mod cut;
 mod distribution;
 pub mod entropy;
 mod sample;

@@ -111,13 +111,16 @@ struct Worker<'a> {
 
 impl Worker<'_> {
     fn parse(&mut self, archive: &Archive, portion: Portion<'_>) -> Result<Parsed> {
-        self.pending.clear();
+        let mut matches = 0;
         let parsed = block::parse(archive, &mut self.decoder, portion, |token| {
-            if token.is_match() {
-                self.pending.push((token.length, token.distance));
+            if matches == self.pending.len() {
+                self.pending.resize(2 * matches + 1, (0, 0));
             }
+            // Literals are written too and then overwritten, which spares an unpredictable branch.
+            self.pending[matches] = (token.length, token.distance);
+            matches += usize::from(token.is_match());
         })?;
-        for &(length, distance) in &self.pending {
+        for &(length, distance) in &self.pending[..matches] {
             self.own.record(length, distance);
         }
         Ok(parsed)

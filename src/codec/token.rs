@@ -59,6 +59,8 @@ pub struct Anatomy {
     pub bits: BitBudget,
     /// The name of the filter that ran before matching. Tokens then describe the filtered bytes.
     pub filter: Option<String>,
+    /// Set where the filter dealt the bytes out in turn to this many planes of equal length.
+    pub planes: Option<std::num::NonZeroU8>,
     /// The cost in bits of each byte value as a literal, where the codec has such a table.
     pub literal_bits: Option<[u8; 256]>,
 }

@@ -213,6 +213,23 @@ fn files_in_one_block_are_judged_by_their_own_tokens() {
 }
 
 #[test]
+fn costs_follow_bytes_that_a_filter_moved() {
+    let files: [(&str, &[u8]); 2] = [("samples", &samples(4000)), ("silence", &[0; 4000])];
+    let archive = pack(lz(Level::DEFAULT), &files);
+    let detail = check_block(&archive, BlockNumber(0));
+    assert!(
+        detail
+            .row
+            .filter
+            .as_ref()
+            .is_some_and(|name| name.starts_with("planes"))
+    );
+    let of_silence: f32 = detail.byte_costs()[4000..].iter().sum();
+    assert!(of_silence < 200.0, "{of_silence}");
+    assert!(summary(&archive, "silence").counts.bits.of_tokens() < 200);
+}
+
+#[test]
 fn verdicts_follow_the_data() {
     let default = lz(Level::DEFAULT);
     let letters: Vec<u8> = noise(7, 20_000).iter().map(|byte| byte % 64).collect();

@@ -269,6 +269,7 @@ impl<'a> Walk<'a> {
         Anatomy {
             bits,
             filter: payload.header.filter.name(),
+            planes: payload.header.filter.planes(),
             literal_bits: Some(payload.literals.symbol_bits),
         }
     }

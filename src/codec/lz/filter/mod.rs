@@ -51,6 +51,13 @@ impl Filter {
         }
     }
 
+    pub fn planes(self) -> Option<std::num::NonZeroU8> {
+        match self {
+            Self::Planes(record_len) => record_len.try_into().ok(),
+            Self::None | Self::X86 => None,
+        }
+    }
+
     /// Fills `filtered`, which is as long as `raw`.
     pub fn apply(self, simd: Simd, raw: &[u8], filtered: &mut [u8]) {
         match self {

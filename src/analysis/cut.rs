@@ -1,0 +1,146 @@
+//! A shared block's tokens and bits, cut to the bytes of some of its files.
+
+use std::ops::Range;
+
+use super::ratio;
+use super::selection::Portion;
+use crate::codec::{Anatomy, BitBudget, Token};
+
+/// Where a block's original bytes lie among those that its tokens describe.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Layout {
+    planes: usize,
+    /// How many bytes each plane holds. The bytes after the last plane stay where they were.
+    plane_len: usize,
+}
+
+impl Layout {
+    pub(super) fn of(anatomy: &Anatomy, raw_len: usize) -> Self {
+        let planes = anatomy.planes.map_or(1, |planes| planes.get().into());
+        let plane_len = raw_len / planes;
+        Self { planes, plane_len }
+    }
+
+    pub(super) fn place_of(self, original: usize) -> usize {
+        if original >= self.planes * self.plane_len {
+            return original;
+        }
+        original % self.planes * self.plane_len + original / self.planes
+    }
+
+    /// The places of rising ranges of original bytes, rising too.
+    fn places_of(self, originals: &[Range<usize>]) -> Vec<Range<u32>> {
+        let mut places = Vec::new();
+        let mut add = |place: &dyn Fn(usize) -> usize| {
+            let moved = originals
+                .iter()
+                .map(|it| place(it.start) as u32..place(it.end) as u32);
+            places.extend(moved.filter(|range| !range.is_empty()));
+        };
+        for plane in 0..self.planes {
+            let earlier = |original: usize| original.saturating_sub(plane).div_ceil(self.planes);
+            add(&|original| plane * self.plane_len + earlier(original).min(self.plane_len));
+        }
+        add(&|original| original.max(self.planes * self.plane_len));
+        places
+    }
+}
+
+/// Reports the parts of `tokens` that lie in `portion`, and returns their share of the bits.
+pub(super) fn cut(
+    tokens: &[Token],
+    anatomy: &Anatomy,
+    portion: Portion<'_>,
+    raw_len: usize,
+    mut visit: impl FnMut(Token),
+) -> BitBudget {
+    let originals: Vec<_> = portion.within(raw_len).collect();
+    let places = Layout::of(anatomy, raw_len).places_of(&originals);
+    let mut ahead = places.as_slice();
+    let (mut all, mut own) = (TokenBits::default(), TokenBits::default());
+    for &token in tokens {
+        all.add(token);
+        while ahead
+            .first()
+            .is_some_and(|range| range.end <= token.position)
+        {
+            ahead = &ahead[1..];
+        }
+        let end = token.position + token.length;
+        for range in ahead.iter().take_while(|range| range.start < end) {
+            let position = range.start.max(token.position);
+            let length = range.end.min(end) - position;
+            let bits = (u64::from(token.bits) * u64::from(length) / u64::from(token.length)) as u32;
+            let part = Token {
+                position,
+                length,
+                bits,
+                ..token
+            };
+            own.add(part);
+            visit(part);
+        }
+    }
+    let byte_share = ratio(portion.len_within(raw_len) as u64, raw_len as u64);
+    own.share_of(anatomy.bits, all, byte_share)
+}
+
+#[derive(Clone, Copy, Default)]
+struct TokenBits {
+    of_literals: u64,
+    of_matches: u64,
+}
+
+impl TokenBits {
+    fn add(&mut self, token: Token) {
+        if token.is_match() {
+            self.of_matches += u64::from(token.bits);
+        } else {
+            self.of_literals += u64::from(token.bits);
+        }
+    }
+
+    /// These bits, divided as in a `block` whose tokens have `all`, and `byte_share` of its rest.
+    fn share_of(self, block: BitBudget, all: Self, byte_share: f64) -> BitBudget {
+        let scaled = |bits: u64, share: f64| (bits as f64 * share).round() as u64;
+        let own = self.of_literals + self.of_matches;
+        let literals = scaled(block.literals, ratio(self.of_literals, all.of_literals)).min(own);
+        let offsets =
+            scaled(block.offsets, ratio(self.of_matches, all.of_matches)).min(own - literals);
+        let mut budget = BitBudget {
+            literals,
+            tokens: own - literals - offsets,
+            offsets,
+            tables: scaled(block.tables, byte_share),
+            headers: scaled(block.headers, byte_share),
+        };
+        budget.headers += budget.total().next_multiple_of(8) - budget.total();
+        budget
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranges_move_as_their_bytes_do() {
+        for (planes, raw_len) in [(1, 23), (2, 23), (4, 23), (5, 25), (30, 23)] {
+            let layout = Layout {
+                planes,
+                plane_len: raw_len / planes,
+            };
+            let originals = [1..2, 3..14, 19..22];
+            let bytes = originals.iter().cloned().flatten();
+            let mut expected: Vec<_> = bytes.map(|byte| layout.place_of(byte) as u32).collect();
+            expected.sort_unstable();
+            assert!(
+                layout
+                    .places_of(&originals)
+                    .into_iter()
+                    .flatten()
+                    .eq(expected)
+            );
+        }
+    }
+}
