@@ -25,12 +25,16 @@ pub struct Node {
 pub struct Tree {
     nodes: Vec<Node>,
     /// About how much memory it has taken.
-    weight: u64,
+    pub weight: u64,
 }
 
 /// What a node costs beside its name and description, and a directory's first child beside that.
 const NODE_WEIGHT: usize = 96;
-const DIRECTORY_WEIGHT: usize = 288;
+const FIRST_CHILD_WEIGHT: usize = 288;
+
+/// The memory that any archive's tree may take, and how much more for each byte of the archive.
+pub const WEIGHT_ALLOWANCE: u64 = 96 << 20;
+pub const WEIGHT_PER_ARCHIVE_BYTE: u64 = 512;
 
 impl Default for Tree {
     fn default() -> Self {
@@ -92,11 +96,8 @@ impl Tree {
         name: &[u8],
         description: Description,
     ) -> NodeId {
-        let extra = if description.is_dir() {
-            DIRECTORY_WEIGHT
-        } else {
-            0
-        };
+        let is_first = self.node(directory).children.is_empty();
+        let extra = if is_first { FIRST_CHILD_WEIGHT } else { 0 };
         self.weight += (NODE_WEIGHT + extra + name.len() + description.weight()) as u64;
         let fresh = NodeId(self.nodes.len());
         let id = *self.nodes[directory.0]
@@ -129,10 +130,8 @@ impl Tree {
     /// Refuses a tree, with `more` bytes about to join it, that is out of all proportion to the
     /// archive that it came from. A few crafted bytes could otherwise fill the memory.
     pub fn check_proportion(&self, more: usize, archive_len: u64) -> Result<()> {
-        const ALLOWANCE: u64 = 96 << 20;
-        const PER_ARCHIVE_BYTE: u64 = 512;
         if self.weight + more as u64
-            > ALLOWANCE.saturating_add(archive_len.saturating_mul(PER_ARCHIVE_BYTE))
+            > WEIGHT_ALLOWANCE.saturating_add(archive_len.saturating_mul(WEIGHT_PER_ARCHIVE_BYTE))
         {
             return Err(broken_index(
                 "its metadata unpacks to over 512 times the size of the archive",

@@ -31,6 +31,8 @@ pub struct Update {
     pub previous_footer: u64,
     /// The length of the file before the update.
     pub start: u64,
+    /// The weight of the tree before the update.
+    pub base_weight: u64,
     is_committed: bool,
     /// Old files of several slices, by length.
     large_files: HashMap<u64, Vec<NodeId>>,
@@ -74,6 +76,7 @@ impl Writer<File> {
             file,
             previous_footer: commit.header.offset.get(),
             start: base.source().len(),
+            base_weight: writer.tree.weight,
             is_committed: false,
             large_files: large_files(&writer.tree),
             recalled: HashSet::new(),

@@ -10,6 +10,7 @@ use super::pipeline::Pipeline;
 use super::{EXTENTS_PER_PART, Writer};
 use crate::archive::Result;
 use crate::archive::numbering::Numbering;
+use crate::archive::tree::{WEIGHT_ALLOWANCE, WEIGHT_PER_ARCHIVE_BYTE};
 use crate::format::VERSION;
 use crate::format::description::{Contents, ExtentPageRef};
 use crate::format::extent::{Extent, encode_extent_page};
@@ -39,7 +40,7 @@ impl<W: Write> Writer<W> {
     pub fn finish(mut self) -> Result<(W, Summary)> {
         mem::take(&mut self.packer).flush(&mut self.pipeline);
         self.close_segment()?;
-        self.pipeline.end_data()?;
+        self.pipeline.end_data(self.least_length())?;
         let pipeline = &mut self.pipeline;
 
         let index_offset = pipeline.output.offset;
@@ -98,6 +99,16 @@ impl<W: Write> Writer<W> {
                 archive_bytes,
             },
         ))
+    }
+
+    /// The length below which a reader would take the archive's metadata for a decompression bomb,
+    /// with a margin of two. Only absurdly repetitive metadata needs padding to reach it.
+    fn least_length(&self) -> u64 {
+        let (start, unpaid) = match &self.update {
+            Some(update) => (update.start, 2 * (self.tree.weight - update.base_weight)),
+            None => (0, (2 * self.tree.weight).saturating_sub(WEIGHT_ALLOWANCE)),
+        };
+        start + unpaid / WEIGHT_PER_ARCHIVE_BYTE
     }
 }
 

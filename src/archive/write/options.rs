@@ -96,11 +96,14 @@ impl WriteOptions {
         })
     }
 
-    /// Metadata is small and read often, so it never gets less than the default level.
+    /// Metadata is small, so it gets at least the default level unless nothing is compressed.
     pub(super) fn metadata_method(&self) -> Method {
-        Method::Lz {
-            level: self.level.max(Level::DEFAULT),
-            filters: false,
+        match self.method {
+            Some(Method::Store) => Method::Store,
+            _ => Method::Lz {
+                level: self.level.max(Level::DEFAULT),
+                filters: false,
+            },
         }
     }
 

@@ -113,13 +113,20 @@ impl<W: Write> Output<W> {
     /// Pads until the next record lies far enough from a copy that ended at `copy_end`, and
     /// returns the bytes spent. An archive smaller than that distance is left small.
     pub fn keep_apart_from(&mut self, copy_end: u64) -> io::Result<u64> {
-        let (start, missing) = (
-            self.offset,
-            (copy_end + COPY_DISTANCE).saturating_sub(self.offset),
-        );
-        if missing > 0 && start >= COPY_DISTANCE {
-            let zeros = vec![0; missing.saturating_sub(RECORD_HEADER_LEN) as usize];
-            self.record(Kind::PADDING, 0, &Payload::plain(&zeros))?;
+        if self.offset < COPY_DISTANCE {
+            return Ok(0);
+        }
+        self.pad_to(copy_end + COPY_DISTANCE)
+    }
+
+    /// Pads until the archive is at least `length` bytes long, and returns the bytes spent.
+    pub fn pad_to(&mut self, length: u64) -> io::Result<u64> {
+        let start = self.offset;
+        while self.offset < length {
+            let zeros = (length - self.offset)
+                .saturating_sub(RECORD_HEADER_LEN)
+                .min(BUFFER_LEN as u64);
+            self.record(Kind::PADDING, 0, &Payload::plain(&vec![0; zeros as usize]))?;
         }
         Ok(self.offset - start)
     }

@@ -336,10 +336,10 @@ impl<W: Write> Pipeline<W> {
     }
 
     /// Writes what lies between the data and the index: a new dictionary's second copy, and
-    /// whatever padding keeps the copies of things apart.
-    pub fn end_data(&mut self) -> Result<()> {
+    /// whatever padding keeps the copies of things apart and makes the archive `least_length` long.
+    pub fn end_data(&mut self, least_length: u64) -> Result<()> {
         self.drain()?;
-        let mut padding = 0;
+        let mut padding = self.output.pad_to(least_length)?;
         if let Some((payload, first_copy_end)) = self.second_copy.take() {
             padding += self.output.keep_apart_from(first_copy_end)?;
             let id = self.dictionaries.len();
