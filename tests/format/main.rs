@@ -1,4 +1,17 @@
 //! The container, through the library.
 
+mod damage;
+mod forge;
+mod listing;
 mod round_trip;
 mod support;
+mod untrusted;
+mod update;
+
+#[path = "../plain"]
+mod plain {
+    pub mod classic;
+    pub mod container;
+    pub mod lz;
+    pub mod rows;
+}

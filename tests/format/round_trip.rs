@@ -301,7 +301,7 @@ fn a_refused_or_abandoned_entry_leaves_the_writer_usable() {
 fn the_deepest_path_comes_back() {
     let path = vec!["d"; limits::MAX_DEPTH].join("/");
     let files = files([(&path, vec![1])]);
-    assert_eq!(unpack(&open_intact(&pack(&files))), files);
+    assert_eq!(unpack(&open_verified(&pack(&files))), files);
 }
 
 #[test]

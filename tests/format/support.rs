@@ -6,6 +6,8 @@ use std::io::Read;
 use zivar::archive::{Archive, BlockSize, Metadata, Result, Timestamp, WriteOptions, Writer};
 use zivar::progress::Progress;
 
+use crate::listing;
+
 /// The smallest block size, which keeps the tests' data small.
 pub const BLOCK: usize = 4096;
 
@@ -88,21 +90,78 @@ pub fn unpack(archive: &Archive) -> Files {
         .collect()
 }
 
-/// Opens an archive that must verify, and whose figures must add up.
+/// Opens an archive that must verify, and that the plain reader must read the same way.
 pub fn open_intact(bytes: &[u8]) -> Archive {
-    let archive = Archive::from_bytes(bytes.to_vec()).unwrap();
-    let verification = archive.verify(1, &Progress::new()).unwrap();
-    assert!(verification.is_intact(), "{verification:?}");
-    let space = archive.space().unwrap();
-    if space.generation == 1 && space.dead > 0 {
-        assert!(space.unique_bytes < stored_raw_bytes(&archive), "{space:?}");
-    }
+    let archive = open_verified(bytes);
+    let (ours, plain) = (
+        listing::by_library(&archive),
+        listing::by_plain_reader(bytes),
+    );
+    assert_eq!(ours, plain);
     archive
 }
 
-fn stored_raw_bytes(archive: &Archive) -> u64 {
-    let blocks = (0..archive.block_count()).map(zivar::archive::BlockNumber);
-    blocks
-        .map(|block| u64::from(archive.block_info(block).unwrap().raw_bytes))
-        .sum()
+pub fn open_verified(bytes: &[u8]) -> Archive {
+    let archive = Archive::from_bytes(bytes.to_vec()).unwrap();
+    let verification = archive.verify(1, &Progress::new()).unwrap();
+    assert!(verification.is_intact(), "{verification:?}");
+    archive
+}
+
+/// An archive in a temporary file, for updating.
+pub struct OnDisk(tempfile::NamedTempFile);
+
+impl OnDisk {
+    pub fn new(bytes: &[u8]) -> Self {
+        // Updates sync, which is slow on a real disk.
+        let file =
+            tempfile::NamedTempFile::new_in("/dev/shm").or_else(|_| tempfile::NamedTempFile::new());
+        let file = file.unwrap();
+        std::fs::write(&file, bytes).unwrap();
+        Self(file)
+    }
+
+    pub fn path(&self) -> &std::path::Path {
+        self.0.path()
+    }
+
+    pub fn bytes(&self) -> Vec<u8> {
+        std::fs::read(self.path()).unwrap()
+    }
+}
+
+/// `archive` with one more generation.
+pub fn updated(
+    archive: &[u8],
+    options: &WriteOptions,
+    change: impl FnOnce(&mut Writer<std::fs::File>),
+) -> Vec<u8> {
+    let disk = OnDisk::new(archive);
+    let mut writer = Writer::append(disk.path(), options).unwrap();
+    change(&mut writer);
+    writer.finish().unwrap();
+    disk.bytes()
+}
+
+pub fn recover(bytes: &[u8]) -> Result<zivar::archive::Recovery> {
+    Archive::recover_bytes(bytes.to_vec(), &Progress::new())
+}
+
+/// The files that recovery gives as whole, and the names of those that it gives as damaged.
+pub fn recovered_files(bytes: &[u8]) -> (Files, Vec<String>) {
+    let Ok(recovery) = recover(bytes) else {
+        return Default::default();
+    };
+    let damaged: Vec<String> = recovery
+        .damaged_files
+        .into_iter()
+        .map(|path| String::from_utf8(path).unwrap())
+        .collect();
+    let (mut whole, archive) = (Files::new(), &recovery.archive);
+    for path in paths(archive).unwrap() {
+        let contents = read(archive, &path);
+        assert_eq!(contents.is_err(), damaged.contains(&path), "{path}");
+        whole.extend(contents.map(|contents| (path, contents)));
+    }
+    (whole, damaged)
 }
