@@ -6,8 +6,11 @@ mod cat;
 mod completions;
 mod console;
 mod context;
+mod convert;
 mod create;
+mod diff;
 mod extract;
+mod grep;
 mod list;
 mod man;
 mod options;
@@ -63,6 +66,9 @@ enum Command {
     Salvage(salvage::Args),
     Add(add::Args),
     Remove(remove::Args),
+    Convert(convert::Args),
+    Grep(grep::Args),
+    Diff(diff::Args),
     Completions(completions::Args),
     Man(man::Args),
 }
@@ -79,6 +85,9 @@ impl Command {
             Self::Salvage(args) => salvage::run(args, context),
             Self::Add(args) => add::run(args, context),
             Self::Remove(args) => remove::run(args, context),
+            Self::Convert(args) => convert::run(args, context),
+            Self::Grep(args) => grep::run(args, context),
+            Self::Diff(args) => diff::run(args, context),
             Self::Completions(args) => completions::run(args, context),
             Self::Man(args) => man::run(args, context),
         }

@@ -1,5 +1,8 @@
 //! The `zivar` program, run as users run it.
 
+mod convert;
+mod diff;
+mod grep;
 pub mod support;
 mod trace;
 mod usage;

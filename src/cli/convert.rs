@@ -1,0 +1,261 @@
+//! `zivar convert`.
+
+use std::fs::File;
+use std::io::{self, Cursor, IsTerminal, Read, Seek};
+use std::os::unix::fs::FileTypeExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, anyhow, bail};
+
+use super::streams::{archive_error, input_name, is_standard, output_error, output_name};
+use super::{Context, Status, WriteArgs};
+use crate::archive::{self, Archive, Writer};
+use crate::progress::Progress;
+use crate::text::{self, escape_path};
+use crate::transfer::convert::{
+    self, Compression, ConvertError, ImportOptions, NameEncoding, Report,
+};
+use crate::transfer::sniff::{self, Foreign};
+use crate::transfer::{Interruptible, Output};
+
+const EXAMPLES: &str = "\
+Examples:
+  zivar convert linux.tar.xz linux.zva
+  curl -L \"$URL\" | zivar convert - site.zva             Pack a tar as it arrives
+  zivar convert old.zip old.zva --name-encoding cp866
+  zivar convert site.zva site.zip
+  zivar convert site.zva - --format tar | tar -t
+  zivar convert -9 --force site.zva site.zva            Repack in place, dropping dead space";
+
+/// Turn a tar or zip into an archive, an archive into a tar or zip, or repack one
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A tar (plain, gzip, xz, bzip2 or zstd), a zip or a zivar archive, told by its contents
+    input: PathBuf,
+    /// What to write; its name gives the format
+    output: PathBuf,
+    /// The format of OUTPUT, whatever its name
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// Replace OUTPUT if it exists
+    #[arg(long, short)]
+    force: bool,
+    /// The encoding of zip names that are not marked as UTF-8: cp866, shift_jis, gbk, ... or raw
+    #[arg(long, value_name = "ENCODING")]
+    name_encoding: Option<NameEncoding>,
+    /// Read a tar to the end of the input: past end-of-archive markers, and without needing one
+    #[arg(long, alias = "ignore-zeros")]
+    ignore_end_marker: bool,
+    #[command(flatten)]
+    write: WriteArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    Zva,
+    Tar,
+    #[value(name = "tar.gz", alias = "tgz")]
+    TarGz,
+    Zip,
+}
+
+impl Format {
+    fn of(output: &Path) -> anyhow::Result<Self> {
+        const ENDINGS: [(&str, Format); 5] = [
+            (".zva", Format::Zva),
+            (".tar", Format::Tar),
+            (".tar.gz", Format::TarGz),
+            (".tgz", Format::TarGz),
+            (".zip", Format::Zip),
+        ];
+        let name = output.to_string_lossy().to_ascii_lowercase();
+        match ENDINGS.iter().find(|(ending, _)| name.ends_with(ending)) {
+            Some(&(_, format)) => Ok(format),
+            None if is_standard(output) => Ok(Self::Zva),
+            None => bail!(
+                "{}: the name does not end in .zva, .tar, .tar.gz, .tgz or .zip\n\
+                 --format gives the format; for another compressor, pipe `--format tar` into it",
+                escape_path(output)
+            ),
+        }
+    }
+}
+
+enum Input {
+    Archive(Archive),
+    File(File, Foreign),
+    /// A tar on a pipe, with the bytes that were read to recognise it.
+    Stream(Vec<u8>, Interruptible, Option<Compression>),
+}
+
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    let format = args.format.map_or_else(|| Format::of(&args.output), Ok)?;
+    args.check_options(format)?;
+    let mut output = context.create_output(&args.output, args.force)?;
+    let input = open_input(&args.input, context)?;
+    let watch = context.watch("converting");
+    let report = match (input, format) {
+        (input, Format::Zva) => pack(input, &mut output, &args, context)?,
+        (Input::Archive(archive), _) => export(&archive, format, &mut output, &args, context)
+            .map_err(|error| args.explain(error))?,
+        _ => bail!(
+            "{}: a tar or zip converts only to a zivar archive\n\
+             convert it to a .zva first, and that to the other format",
+            input_name(&args.input)
+        ),
+    };
+    let is_file = !output.is_stream();
+    output
+        .commit()
+        .map_err(|error| output_error(&args.output, error))?;
+    drop(watch);
+    for (loss, message) in report.losses() {
+        if loss.is_routine() {
+            context.detail(message);
+        } else {
+            context.warn(message);
+        }
+    }
+    report
+        .skipped()
+        .for_each(|message| context.problem(message));
+    if let Some(written) = args.output.metadata().ok().filter(|_| is_file) {
+        let size = text::size(written.len());
+        context.summary(format_args!("{}: {size}", output_name(&args.output)));
+    }
+    Ok(Status::Done)
+}
+
+impl Args {
+    fn check_options(&self, format: Format) -> anyhow::Result<()> {
+        let write = &self.write;
+        let shapes_archive = write.block_size.is_some()
+            || write.codec.is_some()
+            || write.no_dictionary
+            || write.no_filters;
+        if shapes_archive && format != Format::Zva {
+            bail!("of the compression options, only --level applies to a tar or zip");
+        }
+        Ok(())
+    }
+
+    /// Names the file that `error` is about, and the way past it.
+    fn explain(&self, error: ConvertError) -> anyhow::Error {
+        let input = input_name(&self.input);
+        match error {
+            ConvertError::Archive(error) => archive_error(&self.input, error),
+            ConvertError::Write(error) => output_error(&self.output, error),
+            ConvertError::NoEndMarker(_) => anyhow!(
+                "{input}: {error}\nif it was written without one, --ignore-end-marker accepts it"
+            ),
+            ConvertError::NotATar => anyhow!(
+                "{input}: it is compressed, but {error}\n\
+                 to pack what it holds, decompress it into `zivar create ARCHIVE - --name NAME`"
+            ),
+            _ => anyhow!("{input}: {error}"),
+        }
+    }
+}
+
+/// A tar is read as it comes. The other formats keep their index at the end, so a pipe is spooled.
+fn open_input(path: &Path, context: &Context) -> anyhow::Result<Input> {
+    let name = || input_name(path);
+    let is_pipe = path
+        .metadata()
+        .is_ok_and(|status| status.file_type().is_fifo());
+    let is_piped_in = is_standard(path) && !io::stdin().is_terminal();
+    let (mut file, head) = if !is_pipe && !is_piped_in {
+        let file = context.input_file(path)?;
+        let head = sniff::read_head(&file).with_context(name)?;
+        (file, head)
+    } else {
+        let mut stream = context.input_stream(path)?;
+        let head = sniff::read_head(&mut stream).with_context(name)?;
+        if let Some(Foreign::Tar(compression)) = Foreign::of_stream(&head) {
+            return Ok(Input::Stream(head, stream, compression));
+        }
+        (context.spool(head.chain(stream), path)?, head)
+    };
+    if let Some(format) = Foreign::of_stream(&head) {
+        return Ok(Input::File(file, format));
+    }
+    file.rewind().with_context(name)?;
+    let copy = file.try_clone().with_context(name)?;
+    match context.open_options().open_file(copy) {
+        Ok(archive) => {
+            for warning in archive.warnings() {
+                context.warn(format_args!("{}: {warning}", name()));
+            }
+            Ok(Input::Archive(archive))
+        }
+        Err(archive::Error::NotAnArchive) => match sniff::sniff(&file).with_context(name)? {
+            Some(format) => Ok(Input::File(file, format)),
+            None => Err(unrecognised(&head).context(name())),
+        },
+        Err(error) => Err(archive_error(path, error)),
+    }
+}
+
+fn unrecognised(head: &[u8]) -> anyhow::Error {
+    match sniff::unsupported_format(head) {
+        Some(format) => anyhow!(
+            "it is in {format} format, which zivar does not read\n\
+             have its own program write a tar, and pipe that into `zivar convert - OUTPUT`"
+        ),
+        None => anyhow!("it is not a tar, a zip or a zivar archive\n`zivar create` packs any file"),
+    }
+}
+
+fn pack(
+    input: Input,
+    output: &mut Output,
+    args: &Args,
+    context: &Context,
+) -> anyhow::Result<Report> {
+    let progress = context.progress();
+    // A tar or zip is measured by its own bytes, since only their number is known beforehand.
+    let writer_progress = match &input {
+        Input::Archive(_) => progress.clone(),
+        _ => Progress::new(),
+    };
+    let write_options = args.write.options(context)?.progress(writer_progress);
+    let options = ImportOptions {
+        name_encoding: args.name_encoding,
+        ignore_end_marker: args.ignore_end_marker,
+    };
+    let run = || {
+        let mut writer = Writer::new(output, &write_options).map_err(ConvertError::copying)?;
+        let report = match input {
+            Input::Archive(archive) => convert::repack(&archive, &mut writer, progress)?,
+            Input::File(file, format) => {
+                convert::import(file, format, &mut writer, &options, progress)?
+            }
+            Input::Stream(head, rest, compression) => {
+                let input = Cursor::new(head).chain(rest);
+                convert::import_tar(input, compression, &mut writer, &options, progress)?
+            }
+        };
+        writer.finish().map_err(ConvertError::copying)?;
+        Ok(report)
+    };
+    run().map_err(|error| args.explain(error))
+}
+
+fn export(
+    archive: &Archive,
+    format: Format,
+    output: &mut Output,
+    args: &Args,
+    context: &Context,
+) -> Result<Report, ConvertError> {
+    let (level, progress) = (args.write.level(), context.progress());
+    let can_seek = !output.is_stream();
+    match format {
+        Format::Zip if can_seek => return convert::write_zip(archive, output, level, progress),
+        Format::Zip => return convert::stream_zip(archive, output, level, progress),
+        Format::TarGz => convert::write_tar_gz(archive, output, level, progress)?,
+        _ => convert::write_tar(archive, output, progress)?,
+    }
+    Ok(Report::default())
+}
