@@ -26,8 +26,7 @@ pub use selection::Selection;
 pub use summary::{Statistics, block_rows, summarise};
 pub use verdict::Verdict;
 
-use crate::archive::{Error, Result};
-use crate::progress::Progress;
+use crate::archive::stop_if_cancelled;
 
 /// `part` over `whole`, or 0 where `whole` is 0.
 pub fn ratio(part: u64, whole: u64) -> f64 {
@@ -35,11 +34,4 @@ pub fn ratio(part: u64, whole: u64) -> f64 {
         return 0.0;
     }
     part as f64 / whole as f64
-}
-
-fn stop_if_cancelled(progress: &Progress) -> Result<()> {
-    if progress.is_cancelled() {
-        return Err(Error::Cancelled);
-    }
-    Ok(())
 }

@@ -11,6 +11,7 @@ mod create;
 mod diff;
 mod extract;
 mod grep;
+mod inspect;
 mod list;
 mod man;
 mod options;
@@ -57,6 +58,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Inspect(inspect::Args),
     Trace(trace::Args),
     Create(create::Args),
     List(list::Args),
@@ -76,6 +78,7 @@ enum Command {
 impl Command {
     fn run(self, context: &Context) -> anyhow::Result<Status> {
         match self {
+            Self::Inspect(args) => inspect::run(args, context),
             Self::Trace(args) => trace::run(args, context),
             Self::Create(args) => create::run(args, context),
             Self::List(args) => list::run(args, context),

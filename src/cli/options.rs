@@ -6,8 +6,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, ArgGroup, ArgMatches, ColorChoice};
 
 use super::Context;
+use super::scheme_options::SchemeArgs;
 use crate::archive::{BlockSize, WriteOptions};
-use crate::codec::classic::Scheme;
 use crate::codec::{Codec, Level, Method};
 
 // Accepted by every command, before or after its name.
@@ -49,6 +49,8 @@ pub struct WriteArgs {
     /// Use no filters for executables and tables of numbers
     #[arg(long)]
     pub no_filters: bool,
+    #[command(flatten)]
+    scheme: SchemeArgs,
 }
 
 impl WriteArgs {
@@ -68,13 +70,12 @@ impl WriteArgs {
         if let Some(block_size) = self.block_size {
             options = options.block_size(block_size);
         }
-        Ok(match self.codec {
-            None | Some(Codec::Lz) => options,
-            Some(codec) => {
-                let block_len = self.block_size.unwrap_or_default().get();
-                let scheme = Scheme::for_blocks(codec, block_len);
-                options.method(scheme.map_or(Method::Store, Method::Classic))
-            }
+        let codec = self.codec.unwrap_or(Codec::Lz);
+        let block_len = self.block_size.unwrap_or_default().get();
+        Ok(match self.scheme.for_blocks(codec, block_len)? {
+            Some(scheme) => options.method(Method::Classic(scheme)),
+            None if codec == Codec::Store => options.method(Method::Store),
+            None => options,
         })
     }
 }

@@ -3,6 +3,7 @@
 mod convert;
 mod diff;
 mod grep;
+mod inspect;
 pub mod support;
 mod trace;
 mod usage;

@@ -1,0 +1,146 @@
+//! The long listings: a row for each block, and a row for each token of one block.
+//!
+//! Their columns have fixed widths, so that rows can be printed as they come.
+
+use anyhow::Result;
+
+use super::{Subject, json};
+use crate::analysis::{self, BlockDetail, BlockRow, Source};
+use crate::archive::{BlockNumber, Error};
+use crate::cli::report::Report;
+use crate::codec::Token;
+use crate::text::{self, count, percent};
+
+/// How many of a token's bytes are shown.
+const PREVIEW_LEN: usize = 28;
+
+pub(super) fn print_rows(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
+    let Subject {
+        args,
+        context,
+        archive,
+        selection,
+        ..
+    } = subject;
+    if !args.json {
+        let titles = [
+            "Block", "Codec", "Original", "Stored", "%", "Literals", "Matches", "Matched", "Mean",
+            "Filter",
+        ];
+        report.heading(block_line(titles.map(str::to_owned)))?;
+    }
+    analysis::block_rows(
+        archive,
+        selection,
+        context.threads(),
+        context.progress(),
+        |_, row| {
+            match row {
+                Ok(row) if args.json => report.json(&json::row(&row))?,
+                Ok(row) => report.line(block_line(block_cells(row)))?,
+                Err(Error::Damaged(damage)) => subject.report_damage(&[damage]),
+                Err(error) => return Err(error.into()),
+            }
+            Ok(())
+        },
+    )
+}
+
+fn block_cells(row: BlockRow) -> [String; 10] {
+    let counts = row.counts;
+    [
+        row.block.0.to_string(),
+        row.codec.name().to_owned(),
+        count(counts.raw_bytes),
+        count(counts.stored_bytes),
+        percent(counts.stored_bytes, counts.raw_bytes),
+        count(counts.literals),
+        count(counts.matches),
+        percent(counts.matched_bytes, counts.raw_bytes),
+        match counts.matches {
+            0 => "-".to_owned(),
+            _ => format!("{:.1}", counts.mean_match_length()),
+        },
+        row.filter.unwrap_or_default(),
+    ]
+}
+
+fn block_line(cells: [String; 10]) -> String {
+    let [
+        block,
+        codec,
+        raw,
+        stored,
+        share,
+        literals,
+        matches,
+        matched,
+        mean,
+        filter,
+    ] = cells;
+    let line = format!(
+        "{block:>6}  {codec:<9} {raw:>9} {stored:>9} {share:>6} {literals:>9} {matches:>8} \
+         {matched:>7} {mean:>7}  {filter}"
+    );
+    line.trim_end().to_owned()
+}
+
+pub(super) fn print_tokens(
+    subject: &Subject<'_>,
+    block: BlockNumber,
+    report: &mut Report,
+) -> Result<()> {
+    let detail = BlockDetail::read(&subject.archive, block)?;
+    if let Some(filter) = &detail.row.filter {
+        let note = format!("the tokens describe the block's bytes after the {filter} filter");
+        subject.context.note(note);
+    }
+    if !subject.args.json {
+        let titles = ["Position", "Length", "Distance", "Bits", "Kind", "Bytes"];
+        report.heading(token_line(titles.map(str::to_owned)))?;
+    }
+    for token in &detail.tokens {
+        if subject.args.json {
+            report.json(&json::token(&detail, token))?;
+        } else {
+            report.line(token_line(token_cells(&detail, token)))?;
+        }
+    }
+    Ok(())
+}
+
+fn token_cells(detail: &BlockDetail, token: &Token) -> [String; 6] {
+    let kind = match detail.source(token) {
+        None => "literals",
+        Some(Source::Dictionary(_)) => "dictionary",
+        Some(Source::Zeros) => "zeros",
+        Some(Source::Block(_)) if token.repeats_distance => "repeat",
+        Some(Source::Block(_)) => "match",
+    };
+    [
+        count(token.position.into()),
+        count(token.length.into()),
+        if token.is_match() {
+            count(token.distance.into())
+        } else {
+            "-".to_owned()
+        },
+        count(token.bits.into()),
+        kind.to_owned(),
+        preview(detail.bytes_of(token)),
+    ]
+}
+
+fn token_line([position, length, distance, bits, kind, bytes]: [String; 6]) -> String {
+    format!("{position:>9} {length:>7} {distance:>9} {bits:>7}  {kind:<10}  {bytes}")
+}
+
+/// As many of `bytes` as fit once escaped, in quotes so that spaces show.
+fn preview(bytes: &[u8]) -> String {
+    let mut shown = bytes.len().min(PREVIEW_LEN);
+    while text::escape(&bytes[..shown]).chars().count() > PREVIEW_LEN {
+        shown -= 1;
+    }
+    let dots = if shown < bytes.len() { "…" } else { "" };
+    format!("\"{}\"{dots}", text::escape(&bytes[..shown]))
+}

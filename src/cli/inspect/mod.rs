@@ -1,0 +1,172 @@
+//! `zivar inspect`.
+
+mod blocks;
+mod compare;
+mod json;
+mod summary;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+
+use super::report::Report;
+use super::streams::{archive_error, input_name};
+use super::{Context, Status};
+use crate::analysis::Selection;
+use crate::archive::{self, Archive, BlockNumber, Damage, Entry};
+use crate::text;
+
+const EXAMPLES: &str = "\
+Examples:
+  zivar inspect src.zva                       Why did the archive compress as it did?
+  zivar inspect src.zva src/main.rs           The same for one file, or a directory
+  zivar inspect src.zva --compare             What would do better?
+  zivar inspect src.zva --blocks --json       A row for each block, for a script
+  zivar inspect src.zva --block 7 --tokens    Every match and literal of block 7";
+
+/// Explain how an archive, a directory, a file or a block was compressed
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The archive, or - for standard input
+    archive: PathBuf,
+    /// Files, directories or globs in the archive [default: all of it]
+    #[arg(value_name = "PATH")]
+    paths: Vec<OsString>,
+    /// Print a row for each block
+    #[arg(long, conflicts_with_all = ["block", "tokens", "compare"])]
+    blocks: bool,
+    /// Look at one whole block; the archive's blocks count from 0
+    #[arg(long, value_name = "N", value_parser = parse_block_number)]
+    block: Option<BlockNumber>,
+    /// Print the block's matches and literals, each with its cost
+    #[arg(long, requires = "block", conflicts_with = "compare")]
+    tokens: bool,
+    /// Encode the same bytes in every scheme and at other block sizes
+    #[arg(long)]
+    compare: bool,
+    /// Print JSON, one object a line
+    #[arg(long)]
+    json: bool,
+}
+
+/// What the command line asks about.
+struct Subject<'a> {
+    args: &'a Args,
+    context: &'a Context,
+    archive: Archive,
+    /// The files and directories that were named; none for the whole archive.
+    entries: Vec<Entry>,
+    selection: Selection,
+}
+
+pub fn run(args: Args, context: &Context) -> Result<Status> {
+    let mut report = Report::new(context)?;
+    let outcome = Subject::open(&args, context).and_then(|subject| match args.block {
+        _ if args.compare => compare::print(&subject, &mut report),
+        _ if args.blocks => blocks::print_rows(&subject, &mut report),
+        Some(block) if args.tokens => blocks::print_tokens(&subject, block, &mut report),
+        Some(block) => summary::print_block(&subject, block, &mut report),
+        None => summary::print(&subject, &mut report),
+    });
+    outcome.map_err(|error| match error.downcast::<archive::Error>() {
+        Ok(error) => archive_error(&args.archive, error),
+        Err(error) => error,
+    })?;
+    report.finish()?;
+    Ok(Status::Done)
+}
+
+impl<'a> Subject<'a> {
+    fn open(args: &'a Args, context: &'a Context) -> Result<Self> {
+        let archive = context.open(&args.archive)?;
+        let mut subject = Self {
+            args,
+            context,
+            entries: Vec::new(),
+            selection: Selection::whole(&archive),
+            archive,
+        };
+        if !args.paths.is_empty() {
+            let chosen = context.select(&subject.archive, &args.archive, &args.paths)?;
+            subject.entries = chosen
+                .chosen()
+                .iter()
+                .map(|(_, entry)| entry.clone())
+                .collect();
+            subject.selection =
+                Selection::of(&subject.archive, &subject.entries, context.progress())?;
+        } else if !args.blocks && args.block.is_none() {
+            subject.selection = Selection::in_use(&subject.archive, context.progress())?;
+        }
+        if let Some(block) = args.block {
+            subject.check_holds(block)?;
+            subject.selection = Selection::block(block);
+        }
+        Ok(subject)
+    }
+
+    fn check_holds(&self, block: BlockNumber) -> Result<()> {
+        let (name, number) = (self.name(), block.0);
+        if self.selection.blocks().any(|it| it == block) {
+            return Ok(());
+        }
+        match (
+            self.selection.blocks().next(),
+            self.selection.blocks().last(),
+        ) {
+            (Some(first), Some(last)) if first == last => {
+                bail!(
+                    "{name} has no block {number}; its only block is {}",
+                    first.0
+                )
+            }
+            (Some(first), Some(last)) => bail!(
+                "{name} has no block {number}; its blocks lie from {} to {}\n--blocks lists them",
+                first.0,
+                last.0
+            ),
+            _ => bail!("{name} has no data blocks"),
+        }
+    }
+
+    /// The archive and the paths in it, as they were typed.
+    fn name(&self) -> String {
+        let paths = self
+            .args
+            .paths
+            .iter()
+            .map(|path| text::escape(path.as_encoded_bytes()));
+        let archive = input_name(&self.args.archive);
+        match paths.collect::<Vec<_>>().join(", ") {
+            paths if paths.is_empty() => archive,
+            paths => format!("{paths} in {archive}"),
+        }
+    }
+
+    /// [`name`](Self::name), or the block that was asked for.
+    fn title(&self) -> String {
+        match self.args.block {
+            Some(block) => format!("Block {} of {}", block.0, input_name(&self.args.archive)),
+            None => self.name(),
+        }
+    }
+
+    /// Names blocks that the figures leave out, which makes the exit status 1.
+    fn report_damage(&self, damage: &[Damage]) {
+        for damage in damage {
+            let archive = input_name(&self.args.archive);
+            self.context
+                .problem(format_args!("{archive}: {damage}; it is left out"));
+        }
+    }
+}
+
+/// Takes numbers as the explorer prints them too, with separators.
+fn parse_block_number(text: &str) -> Result<BlockNumber, &'static str> {
+    let number = text.replace(',', "").parse();
+    number
+        .map(BlockNumber)
+        .or(Err("expected a block's number, from 0"))
+}

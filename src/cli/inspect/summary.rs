@@ -1,0 +1,311 @@
+//! The summary of an archive, of some of its files, or of one block.
+
+use std::collections::BTreeSet;
+use std::io;
+
+use anyhow::Result;
+
+use super::{Subject, json};
+use crate::analysis::{
+    self, ArchiveCosts, BlockDetail, Breakdown, Bucket, Counts, Distribution, Statistics, ratio,
+};
+use crate::archive::BlockNumber;
+use crate::cli::report::{Report, Table, bar};
+use crate::text::{self, count, counted, percent, size};
+
+const BAR_WIDTH: usize = 24;
+const HISTOGRAM_WIDTH: usize = 14;
+/// How many file types and files are named.
+const LIST_LEN: usize = 5;
+
+pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
+    let Subject {
+        args,
+        context,
+        archive,
+        selection,
+        ..
+    } = subject;
+    let is_whole = args.paths.is_empty();
+    let entries = if is_whole {
+        &vec![archive.root()?]
+    } else {
+        &subject.entries
+    };
+    let watch = context.watch("inspecting");
+    let files = analysis::breakdown(archive, entries, context.progress())?;
+    let statistics =
+        analysis::summarise(archive, selection, context.threads(), context.progress())?;
+    let costs = is_whole.then(|| ArchiveCosts::of(archive)).transpose()?;
+    drop(watch);
+    subject.report_damage(&statistics.damage);
+
+    if args.json {
+        let space = costs.as_ref().map(json::archive).unwrap_or_default();
+        return Ok(report.json(&json::joined(json::summary(&statistics, &files), space))?);
+    }
+    let stored_bytes = costs
+        .as_ref()
+        .map_or(statistics.counts.stored_bytes, |costs| costs.total);
+    let file_count = counted(files.files, "file", "files");
+    let result = outcome(files.bytes, stored_bytes);
+    report.heading(format_args!("{}: {file_count}, {result}", subject.title()))?;
+    report.line(statistics.verdict())?;
+    if statistics.blocks > 0 {
+        report.line("")?;
+        print_blocks_used(&statistics, report)?;
+        print_notes(&statistics, &files, is_whole, report)?;
+        print_statistics(&statistics, report)?;
+    }
+    if let Some(costs) = &costs {
+        print_space(costs, report)?;
+    }
+    if files.files > 1 {
+        print_files(&files, report)?;
+    }
+    Ok(())
+}
+
+pub(super) fn print_block(
+    subject: &Subject<'_>,
+    block: BlockNumber,
+    report: &mut Report,
+) -> Result<()> {
+    let detail = BlockDetail::read(&subject.archive, block)?;
+    if subject.args.json {
+        return Ok(report.json(&json::block(&detail))?);
+    }
+    let row = &detail.row;
+    let result = outcome(row.counts.raw_bytes, row.counts.stored_bytes);
+    report.heading(format_args!("{}: {result}", subject.title()))?;
+    report.line(detail.statistics.verdict())?;
+    report.line("")?;
+    let codec = [Some(row.codec.name()), detail.parameters.as_deref()];
+    fact(
+        report,
+        "Codec",
+        &codec.into_iter().flatten().collect::<Vec<_>>().join(" "),
+    )?;
+    fact(report, "Filter", row.filter.as_deref().unwrap_or("none"))?;
+    let payload = counted(row.counts.stored_bytes, "byte", "bytes");
+    fact(
+        report,
+        "Payload",
+        &format!("{payload} at offset {}", count(row.archive_offset)),
+    )?;
+
+    let blocks = BTreeSet::from([block]);
+    let files = subject
+        .archive
+        .files_in_blocks(&blocks, subject.context.progress())?;
+    for (index, (path, _)) in files.iter().take(LIST_LEN).enumerate() {
+        fact(
+            report,
+            if index == 0 { "Holds" } else { "" },
+            &text::escape(path),
+        )?;
+    }
+    if files.len() > LIST_LEN {
+        fact(
+            report,
+            "",
+            &format!("and {} more", count((files.len() - LIST_LEN) as u64)),
+        )?;
+    }
+    Ok(print_statistics(&detail.statistics, report)?)
+}
+
+fn outcome(raw_bytes: u64, stored_bytes: u64) -> String {
+    let sizes = format!("{} → {}", size(raw_bytes), size(stored_bytes));
+    if raw_bytes == 0 {
+        return sizes;
+    }
+    let rate = 8.0 * ratio(stored_bytes, raw_bytes);
+    format!(
+        "{sizes}, {}, {rate:.2} bits per byte",
+        percent(stored_bytes, raw_bytes)
+    )
+}
+
+fn fact(report: &mut Report, label: &str, value: &str) -> io::Result<()> {
+    report.line(format_args!("{label:<9} {value}"))
+}
+
+fn print_blocks_used(statistics: &Statistics, report: &mut Report) -> io::Result<()> {
+    let tally = |name: &str, blocks: u64| format!("{} {name}", count(blocks));
+    let codecs: Vec<_> = statistics
+        .codecs
+        .iter()
+        .map(|(it, n)| tally(it.name(), *n))
+        .collect();
+    fact(report, "Blocks", &codecs.join(", "))?;
+    let on = |(name, blocks): &(String, u64)| format!("{name} on {}", count(*blocks));
+    let filters: Vec<_> = statistics.filters.iter().map(on).collect();
+    let filters = if filters.is_empty() {
+        "none".to_owned()
+    } else {
+        filters.join(", ")
+    };
+    fact(report, "Filters", &filters)
+}
+
+/// Says why the figures may differ from the files' sizes.
+fn print_notes(
+    statistics: &Statistics,
+    files: &Breakdown,
+    is_whole: bool,
+    report: &mut Report,
+) -> io::Result<()> {
+    if statistics.shared_blocks > 0 {
+        let blocks = counted(statistics.shared_blocks, "block", "blocks");
+        fact(
+            report,
+            "Shared",
+            &format!("{blocks} with other files, whose tokens are not counted"),
+        )?;
+    }
+    let spared = files.bytes.saturating_sub(statistics.counts.raw_bytes);
+    if spared > 0 && !is_whole && statistics.damage.is_empty() {
+        fact(
+            report,
+            "Spared",
+            &format!("{} of duplicates and holes", size(spared)),
+        )?;
+    }
+    Ok(())
+}
+
+fn print_statistics(statistics: &Statistics, report: &mut Report) -> io::Result<()> {
+    let counts = &statistics.counts;
+    let bytes = [
+        ("in matches", counts.matched_bytes),
+        ("literals", counts.literals),
+    ];
+    report.table(&shares("Original data", "Bytes", &bytes))?;
+    report.table(&shares("Stored as", "Bits", &counts.budget_parts()))?;
+    if counts.matches > 0 {
+        report.line("")?;
+        report.line(match_sources(counts))?;
+        report.table(&spreads(&statistics.lengths, &statistics.distances))?;
+    }
+    Ok(())
+}
+
+/// Named parts, each with its share and a bar, and their total.
+fn shares(title: &str, unit: &str, parts: &[(&str, u64)]) -> Table {
+    let total = parts.iter().map(|(_, amount)| amount).sum();
+    // Fixed widths line up the tables under one another.
+    let mut table = Table::new(&[
+        &format!("{title:<15}"),
+        &format!(">{unit:>13}"),
+        "> Share",
+        "",
+    ]);
+    for &(name, amount) in parts {
+        let drawn = bar(ratio(amount, total), BAR_WIDTH);
+        table.row([
+            format!("  {name}"),
+            count(amount),
+            percent(amount, total),
+            drawn,
+        ]);
+    }
+    table.row(["  total".to_owned(), count(total)]);
+    table
+}
+
+fn match_sources(counts: &Counts) -> String {
+    format!(
+        "{}: {} repeat the previous offset, {} come from the dictionary",
+        counted(counts.matches, "match", "matches"),
+        percent(counts.repeated_offsets, counts.matches),
+        percent(counts.dictionary_matches, counts.matches),
+    )
+}
+
+/// The two distributions side by side.
+fn spreads(lengths: &Distribution, distances: &Distribution) -> Table {
+    let gap = " ".repeat(HISTOGRAM_WIDTH + 2);
+    let mut table = Table::new(&["Match length   ", ">", &gap, "Distance", ">", ""]);
+    let (left, right) = (spread_rows(lengths), spread_rows(distances));
+    for index in 0..left.len().max(right.len()) {
+        let cells = |rows: &[[String; 3]]| rows.get(index).cloned().unwrap_or_default();
+        table.row(cells(&left).into_iter().chain(cells(&right)));
+    }
+    table
+}
+
+fn spread_rows(spread: &Distribution) -> Vec<[String; 3]> {
+    let tenths = (spread.mean * 10.0).round() as u64;
+    let figures = [
+        ("  mean", format!("{}.{}", count(tenths / 10), tenths % 10)),
+        ("  median", count(spread.median.into())),
+        ("  maximum", count(spread.max.into())),
+    ];
+    let tallest = spread.histogram.iter().map(|bucket| bucket.count).max();
+    let buckets = spread.histogram.iter().map(|bucket| {
+        let drawn = bar(ratio(bucket.count, tallest.unwrap_or(0)), HISTOGRAM_WIDTH);
+        [
+            bucket_label(bucket),
+            percent(bucket.count, spread.count),
+            drawn,
+        ]
+    });
+    let figures = figures.map(|(name, value)| [name.to_owned(), value, String::new()]);
+    figures.into_iter().chain(buckets).collect()
+}
+
+fn bucket_label(bucket: &Bucket) -> String {
+    match bucket.from {
+        1 => "  1".to_owned(),
+        from @ ..1024 => format!("  {from}–{}", bucket.to),
+        from @ ..0x10_0000 => format!("  {}–{} Ki", from >> 10, from >> 9),
+        from => format!("  {}–{} Mi", from >> 20, from >> 19),
+    }
+}
+
+fn print_space(costs: &ArchiveCosts, report: &mut Report) -> io::Result<()> {
+    report.table(&shares("Archive file", "Bytes", &costs.parts()))?;
+    let mut table = Table::new(&["Never stored   ", ">        Bytes", "> Share", ""]);
+    for (name, bytes) in [
+        ("duplicates", costs.deduplicated_bytes),
+        ("holes", costs.hole_bytes),
+    ] {
+        let share = percent(bytes, costs.original_bytes);
+        table.row([
+            format!("  {name}"),
+            count(bytes),
+            share,
+            "of the files' size".to_owned(),
+        ]);
+    }
+    report.table(&table)
+}
+
+fn print_files(files: &Breakdown, report: &mut Report) -> io::Result<()> {
+    let sizes = |bytes, stored| [size(bytes), size(stored), percent(stored, bytes)];
+    let mut table = Table::new(&[">    Size", ">  Stored", ">     %", "Costliest types"]);
+    for cost in files.types.iter().take(LIST_LEN) {
+        let name = match cost.extension.as_slice() {
+            [] => "no extension".to_owned(),
+            extension => format!(".{}", text::escape(extension)),
+        };
+        let label = format!("{name} ({})", counted(cost.files, "file", "files"));
+        table.row(
+            sizes(cost.bytes, cost.stored_bytes)
+                .into_iter()
+                .chain([label]),
+        );
+    }
+    report.table(&table)?;
+    let mut table = Table::new(&[">    Size", ">  Stored", ">     %", "Costliest files"]);
+    for cost in files.costliest.iter().take(LIST_LEN) {
+        let path = text::escape(&cost.path).into_owned();
+        table.row(
+            sizes(cost.bytes, cost.stored_bytes)
+                .into_iter()
+                .chain([path]),
+        );
+    }
+    report.table(&table)
+}
