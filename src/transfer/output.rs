@@ -19,6 +19,8 @@ enum Target {
         directory: OwnedFd,
         name: Vec<u8>,
         replace: bool,
+        /// The file being replaced, locked so that no update goes into it and is lost.
+        _lock: Option<File>,
     },
 }
 
@@ -38,6 +40,7 @@ impl Output {
             }
             _ => {}
         }
+        let _lock = old.as_ref().map_or(Ok(None), |_| lock(path))?;
         let path = fs::canonicalize(path).unwrap_or_else(|_| PathBuf::from(path));
         let (directory, name) = open_parent(path.as_os_str().as_encoded_bytes())?;
         let staged = Staged::create(directory.as_fd(), old.as_ref().map_or(0o666, |_| 0o600))?;
@@ -49,6 +52,7 @@ impl Output {
             directory,
             name,
             replace,
+            _lock,
         }))
     }
 
@@ -78,6 +82,7 @@ impl Output {
             directory,
             name,
             replace,
+            ..
         } = &self.0
         else {
             return Ok(());
@@ -92,6 +97,15 @@ impl Output {
         // A directory that may be written but not read cannot be synced.
         let directory = directories::open_fully(directory, b".", Links::Follow);
         directory.map_or(Ok(()), |directory| sync(&directory))
+    }
+}
+
+/// Takes the lock that updates hold. A file that cannot be opened or locked is not being updated by this user.
+fn lock(path: &Path) -> io::Result<Option<File>> {
+    let file = File::open(path).ok();
+    match file.as_ref().map(File::try_lock) {
+        Some(Err(fs::TryLockError::WouldBlock)) => Err(crate::archive::Error::Locked.into()),
+        _ => Ok(file),
     }
 }
 

@@ -1,9 +1,17 @@
 //! The `zivar` program, run as users run it.
 
 mod convert;
+mod damage;
 mod diff;
+mod failures;
 mod grep;
 mod inspect;
+mod packing;
+mod reading;
 pub mod support;
+pub mod system;
 mod trace;
+mod trees;
+mod unpacking;
+mod updates;
 mod usage;

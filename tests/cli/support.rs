@@ -3,8 +3,9 @@
 use std::ffi::OsStr;
 use std::fs;
 use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 
 /// A temporary folder that is the program's working directory.
 pub struct Sandbox {
@@ -39,9 +40,41 @@ impl Sandbox {
         fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
     }
 
+    /// The names in a folder, sorted.
+    pub fn names(&self, relative: impl AsRef<Path>) -> Vec<String> {
+        let entries = fs::read_dir(self.path(relative)).unwrap();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned())
+            .collect();
+        names.sort();
+        names
+    }
+
+    /// The status of an entry itself, even if it is a symbolic link.
+    #[track_caller]
+    pub fn stat(&self, relative: impl AsRef<Path>) -> fs::Metadata {
+        fs::symlink_metadata(self.path(relative)).unwrap()
+    }
+
+    pub fn set_mode(&self, relative: impl AsRef<Path>, mode: u32) {
+        fs::set_permissions(self.path(relative), fs::Permissions::from_mode(mode)).unwrap();
+    }
+
+    pub fn symlink(&self, target: impl AsRef<Path>, relative: impl AsRef<Path>) {
+        std::os::unix::fs::symlink(target, self.path(relative)).unwrap();
+    }
+
+    /// Starts a command line with all three streams piped.
+    pub fn spawn(&self, line: &str) -> Child {
+        let mut command = self.command();
+        command.args(line.split_whitespace()).stdin(Stdio::piped());
+        command.stdout(Stdio::piped()).stderr(Stdio::piped());
+        command.spawn().unwrap()
+    }
+
     /// The program, ready to run here.
     pub fn command(&self) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_zivar"));
+        let mut command = Command::new(crate::system::program());
         command.current_dir(self.path("")).stdin(Stdio::null());
         command.env_remove("SOURCE_DATE_EPOCH");
         command
@@ -58,16 +91,26 @@ impl Sandbox {
 
     /// Runs a command line with `input` arriving through a pipe.
     pub fn pipe(&self, input: &[u8], line: &str) -> Outcome {
-        let mut command = self.command();
-        command.args(line.split_whitespace()).stdin(Stdio::piped());
-        command.stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut child = command.spawn().unwrap();
+        let mut child = self.spawn(line);
         let mut pipe = child.stdin.take().unwrap();
         std::thread::scope(|scope| {
             // The program may rightly stop reading early.
             scope.spawn(move || drop(pipe.write_all(input)));
             child.wait_with_output().unwrap().into()
         })
+    }
+}
+
+impl Drop for Sandbox {
+    /// Opens up closed folders, which an ordinary user could not otherwise remove.
+    fn drop(&mut self) {
+        let mut folders = vec![self.path("")];
+        while let Some(folder) = folders.pop() {
+            let _ = fs::set_permissions(&folder, fs::Permissions::from_mode(0o700));
+            let entries = fs::read_dir(&folder).into_iter().flatten().flatten();
+            let inner = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
+            folders.extend(inner.map(|entry| entry.path()));
+        }
     }
 }
 
@@ -93,6 +136,18 @@ impl From<Output> for Outcome {
 impl Outcome {
     pub fn of(command: &mut Command) -> Self {
         command.output().unwrap().into()
+    }
+
+    /// Closes a started program's input and waits for it.
+    pub fn after(child: Child) -> Self {
+        child.wait_with_output().unwrap().into()
+    }
+
+    /// Demands status 0 and nothing on standard error.
+    #[track_caller]
+    pub fn silent(self) -> Self {
+        assert_eq!(self.stderr, "");
+        self.ok()
     }
 
     #[track_caller]

@@ -109,14 +109,13 @@ impl<W: Write> Storer<'_, '_, W> {
 
     /// The earlier entry at `path`, if it agrees with the file in all but its contents.
     fn alike(
-        &self,
+        &mut self,
         path: &[u8],
         kind: EntryKind,
         stat: &Stat,
         metadata: &Metadata,
     ) -> Option<Entry> {
-        let entry = self.earlier.as_ref()?.alike(path, kind, metadata)?;
-        (entry.link_group().is_none() || stat.links > 1).then_some(entry)
+        self.earlier.as_mut()?.alike(path, kind, stat, metadata)
     }
 
     fn store_directory(&mut self, location: Location<'_>) -> Result<Outcome> {

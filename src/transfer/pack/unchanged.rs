@@ -1,10 +1,13 @@
 //! Tells whether the archive that is being added to already holds an entry as it is.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
 use super::PackOptions;
-use crate::archive::{Archive, Entry, EntryKind, Metadata, Piece, Place, Result, Timestamp};
+use crate::archive::{
+    Archive, Entry, EntryKind, LinkGroup, Metadata, Piece, Place, Result, Timestamp,
+};
 use crate::progress::Progress;
 use crate::transfer::system::{self, Stat};
 
@@ -17,6 +20,7 @@ pub(super) struct Earlier {
     archive: Archive,
     written: Option<Timestamp>,
     progress: Progress,
+    claimed_groups: HashSet<LinkGroup>,
     buffer: Vec<u8>,
 }
 
@@ -26,15 +30,24 @@ impl Earlier {
             archive: archive.clone(),
             written: options.archive_files.iter().map(|file| file.1).min(),
             progress: progress.clone(),
+            claimed_groups: HashSet::new(),
             buffer: Vec::new(),
         }
     }
 
-    /// The entry at `path`, if it is of this kind and has this metadata.
-    pub fn alike(&self, path: &[u8], kind: EntryKind, metadata: &Metadata) -> Option<Entry> {
+    /// The entry at `path`, if it has this kind and metadata. Call it for a file's first name only.
+    pub fn alike(
+        &mut self,
+        path: &[u8],
+        kind: EntryKind,
+        stat: &Stat,
+        metadata: &Metadata,
+    ) -> Option<Entry> {
         let entry = self.archive.lookup(path).ok()?;
         let is_alike = entry.kind() == kind && !entry.is_implied() && entry.metadata() == metadata;
-        is_alike.then_some(entry)
+        // A group of hard links can go on standing for one file only.
+        let keeps_group = |group| stat.links > 1 && self.claimed_groups.insert(group);
+        (is_alike && entry.link_group().is_none_or(keeps_group)).then_some(entry)
     }
 
     /// Whether the two paths are hard links to one another.

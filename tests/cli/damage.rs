@@ -1,0 +1,297 @@
+//! Damaged archives: every command names the cause, and none passes off wrong bytes as good.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use zivar::archive::{Archive, BlockNumber};
+
+use crate::support::{Sandbox, noise, prose};
+use crate::system::as_each_user;
+
+const SECTOR_LEN: usize = 512;
+
+type Files = BTreeMap<String, Vec<u8>>;
+
+/// Packs `files` into `a.zva`, and returns its bytes.
+fn pack(sandbox: &Sandbox, files: &Files) -> Vec<u8> {
+    files
+        .iter()
+        .for_each(|(name, contents)| sandbox.write(format!("in/{name}"), contents));
+    sandbox.run("create a.zva -C in . --block-size 4k").silent();
+    sandbox.read("a.zva")
+}
+
+/// Three files of two blocks each.
+fn three_files() -> Files {
+    ["a", "b", "c"]
+        .into_iter()
+        .zip(1..)
+        .map(|(name, seed)| (name.to_owned(), noise(seed, 8192)))
+        .collect()
+}
+
+fn files_in(sandbox: &Sandbox, folder: &str) -> Files {
+    let names = if sandbox.path(folder).exists() {
+        sandbox.names(folder)
+    } else {
+        Vec::new()
+    };
+    names
+        .into_iter()
+        .map(|name| (name.clone(), sandbox.read(format!("{folder}/{name}"))))
+        .collect()
+}
+
+/// What comes out of `a.zva` by way of `salvage`.
+fn salvaged(sandbox: &Sandbox, options: &str) -> Files {
+    let _ = fs::remove_dir_all(sandbox.path("rescued"));
+    let outcome = sandbox.run(&format!("salvage a.zva rescued.zva --force {options}"));
+    if outcome.code == Some(2) {
+        return Files::new();
+    }
+    outcome.status(1);
+    sandbox.run("extract rescued.zva -C rescued").silent();
+    files_in(sandbox, "rescued")
+}
+
+fn block_offset(archive: &[u8], block: u64) -> usize {
+    let archive = Archive::from_bytes(archive.to_vec()).unwrap();
+    archive
+        .block_info(BlockNumber(block))
+        .unwrap()
+        .archive_offset as usize
+}
+
+#[test]
+fn what_does_not_open_is_named_by_every_command() {
+    let sandbox = Sandbox::new();
+    let archive = pack(&sandbox, &three_files());
+    sandbox.write("empty", "");
+    sandbox.write("text", prose(1, 5000));
+    sandbox.write("cut", &archive[..archive.len() / 2]);
+    let mut tar = tar::Builder::new(Vec::new());
+    tar.append_path_with_name(sandbox.path("text"), "text")
+        .unwrap();
+    sandbox.write("old.tar", tar.into_inner().unwrap());
+    for (name, cause) in [
+        ("missing", "missing: No such file"),
+        ("empty", "empty: the file is empty"),
+        ("text", "text: not a zivar archive"),
+        ("old.tar", "`zivar convert old.tar old.zva`"),
+        ("cut", "cut: the archive is truncated"),
+    ] {
+        for line in [
+            "list {}",
+            "cat {} a",
+            "extract {} -C out",
+            "add {} in",
+            "remove {} a",
+        ] {
+            let outcome = sandbox.run(&line.replace("{}", name)).status(2).says(cause);
+            assert_eq!(
+                outcome.stderr.contains("`zivar salvage cut rescued.zva`"),
+                name == "cut"
+            );
+        }
+        for line in ["verify {}", "salvage {} rescued.zva"] {
+            sandbox
+                .run(&line.replace("{}", name))
+                .status(if name == "cut" { 1 } else { 2 })
+                .says(cause);
+        }
+    }
+    sandbox.run("list in").status(2).says("in: is a folder");
+    assert!(!sandbox.path("out").exists());
+}
+
+#[test]
+fn a_damaged_block_costs_only_its_file() {
+    as_each_user(|sandbox| {
+        let mut files = three_files();
+        let mut archive = pack(sandbox, &files);
+        let offset = block_offset(&archive, 3);
+        archive[offset + 100] ^= 1;
+        sandbox.write("a.zva", &archive);
+        let mut lost = files.remove("b").unwrap();
+
+        let verified = sandbox
+            .run("verify a.zva")
+            .status(1)
+            .says("a.zva: block 3 is damaged");
+        assert_eq!(
+            verified.says("1 file is damaged, 2 are intact").text(),
+            "b\n"
+        );
+        sandbox
+            .run("extract a.zva -C out")
+            .status(1)
+            .says("b: not extracted: block 3 is damaged");
+        assert_eq!(files_in(sandbox, "out"), files);
+        sandbox.write("out/b", "old");
+        sandbox.run("extract a.zva -C out --overwrite").status(1);
+        assert_eq!(sandbox.read("out/b"), b"old");
+        assert_eq!(
+            sandbox
+                .run("cat a.zva b")
+                .status(2)
+                .says("cut short at byte 4,096")
+                .stdout,
+            lost[..4096]
+        );
+        sandbox.run("cat a.zva b --length 4k").silent();
+
+        sandbox
+            .run("salvage a.zva b.zva")
+            .status(1)
+            .says("b: partly lost")
+            .says("--partial");
+        sandbox
+            .run("salvage a.zva a.zva --force")
+            .status(2)
+            .says("the damaged archive itself");
+        assert_eq!(salvaged(sandbox, ""), files);
+        lost[4096..].fill(0);
+        files.insert("b.partial".into(), lost);
+        assert_eq!(salvaged(sandbox, "--partial"), files);
+
+        // Adding the original again mends the file.
+        sandbox.run("add a.zva -C in b").ok();
+        assert_eq!(sandbox.run("cat a.zva b").silent().stdout, noise(2, 8192));
+    });
+}
+
+#[test]
+fn a_lost_header_index_or_footer_costs_no_file() {
+    as_each_user(|sandbox| {
+        let files = three_files();
+        let archive = pack(sandbox, &files);
+        let data_end = block_offset(&archive, 5) + 4096;
+        for lost in [
+            0..16,
+            data_end..data_end + 80,
+            data_end..archive.len(),
+            archive.len() - 20..archive.len(),
+        ] {
+            let mut damaged = archive.clone();
+            damaged[lost.clone()].fill(0);
+            sandbox.write("a.zva", &damaged);
+            assert_eq!(sandbox.run("verify a.zva").status(1).text(), "", "{lost:?}");
+            assert_eq!(salvaged(sandbox, ""), files, "{lost:?}");
+        }
+    });
+}
+
+#[test]
+fn extracting_carries_on_without_the_index() {
+    let sandbox = Sandbox::new();
+    let files = three_files();
+    let mut archive = pack(&sandbox, &files);
+    let data_end = block_offset(&archive, 5) + 4096;
+    archive[data_end + 60] ^= 1;
+    sandbox.write("a.zva", &archive);
+    sandbox
+        .run("extract a.zva -C out")
+        .status(1)
+        .says("the index is damaged");
+    assert_eq!(files_in(&sandbox, "out"), files);
+    sandbox.run("extract a.zva b -C one").status(1);
+    assert_eq!(sandbox.names("one"), ["b"]);
+}
+
+#[test]
+fn a_cut_off_download_keeps_the_files_before_the_cut() {
+    let sandbox = Sandbox::new();
+    let mut files = three_files();
+    let archive = pack(&sandbox, &files);
+    sandbox.write("a.zva", &archive[..block_offset(&archive, 3) + 10]);
+    assert_eq!(
+        sandbox
+            .run("verify a.zva")
+            .status(1)
+            .says("truncated")
+            .lines(),
+        ["b", "c"]
+    );
+    sandbox
+        .run("salvage a.zva b.zva")
+        .status(1)
+        .says("b: partly lost")
+        .says("c: lost");
+    files.retain(|name, _| name == "a");
+    assert_eq!(salvaged(&sandbox, ""), files);
+}
+
+/// Runs every reading command on each damaged copy of a small archive.
+fn sweep(bit_step: usize, length_step: usize) {
+    let sandbox = Sandbox::new();
+    let contents = [
+        ("a", prose(1, 4200)),
+        ("b", noise(2, 40)),
+        ("empty", Vec::new()),
+    ];
+    let files: Files = contents
+        .into_iter()
+        .map(|(name, bytes)| (name.to_owned(), bytes))
+        .collect();
+    let archive = pack(&sandbox, &files);
+    let changed = |change: &dyn Fn(&mut Vec<u8>)| {
+        let mut copy = archive.clone();
+        change(&mut copy);
+        copy
+    };
+    let len = archive.len();
+    let flips = (0..len * 8)
+        .step_by(bit_step)
+        .map(|bit| changed(&|copy| copy[bit / 8] ^= 1 << (bit % 8)));
+    let cuts = (0..len)
+        .step_by(length_step)
+        .map(|cut| changed(&|copy| copy.truncate(cut)));
+    let sectors = (0..len)
+        .step_by(SECTOR_LEN)
+        .map(|at| changed(&|copy| copy[at..len.min(at + SECTOR_LEN)].fill(0)));
+    for damaged in flips.chain(cuts).chain(sectors) {
+        sandbox.write("a.zva", &damaged);
+        check_damaged(&sandbox, &files);
+    }
+}
+
+fn check_damaged(sandbox: &Sandbox, files: &Files) {
+    let assert_true = |found: &Files| {
+        assert!(
+            found
+                .iter()
+                .all(|(name, bytes)| files.get(name) == Some(bytes))
+        )
+    };
+    let run = |line| {
+        let outcome = sandbox.run(line);
+        assert!(matches!(outcome.code, Some(0..=2)), "{line}: {outcome:?}");
+        assert!(
+            outcome.code == Some(0) || outcome.stderr.contains("error: "),
+            "{line}: {outcome:?}"
+        );
+        (outcome.code == Some(0), outcome.stdout)
+    };
+    assert!(!run("verify a.zva").0);
+    let (is_good, listed) = run("list a.zva");
+    assert!(!is_good || listed == b"a\nb\nempty\n");
+    let (is_good, bytes) = run("cat a.zva a");
+    assert!(files["a"].starts_with(&bytes) && (!is_good || bytes == files["a"]));
+    let _ = fs::remove_dir_all(sandbox.path("out"));
+    let (is_good, _) = run("extract a.zva -C out");
+    let extracted = files_in(sandbox, "out");
+    assert_true(&extracted);
+    assert!(!is_good || extracted == *files);
+    assert_true(&salvaged(sandbox, ""));
+}
+
+#[test]
+fn a_sample_of_flips_and_cuts_fools_no_command() {
+    sweep(211, 97);
+}
+
+#[test]
+#[ignore = "starts about 100,000 processes; run it with --release"]
+fn no_flip_or_cut_fools_any_command() {
+    sweep(1, 1);
+}

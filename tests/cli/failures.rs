@@ -1,0 +1,199 @@
+//! Full disks, signals, and archives that are cut while they are read.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::unix::process::ExitStatusExt;
+
+use rustix::process::{Resource, Signal};
+
+use crate::support::{Outcome, Sandbox, noise};
+use crate::system::*;
+
+fn small_archive(sandbox: &Sandbox, name: &str) -> Vec<u8> {
+    sandbox.write("small", "small");
+    sandbox.run(&format!("create {name} small")).silent();
+    sandbox.read(name)
+}
+
+#[test]
+fn a_failed_write_leaves_the_old_archive_and_nothing_else() {
+    as_each_user(|sandbox| {
+        let before = small_archive(sandbox, "a.zva");
+        sandbox.write("large", noise(1, 500_000));
+        for line in [
+            "create a.zva large --force",
+            "create new.zva large",
+            "add a.zva large",
+        ] {
+            let line = format!("{line} --codec store");
+            run_limited(sandbox, Resource::Fsize, 100_000, &line)
+                .status(2)
+                .says(".zva: File too large");
+            assert_eq!(sandbox.read("a.zva"), before);
+            assert_eq!(sandbox.names(""), ["a.zva", "large", "small"]);
+        }
+    });
+}
+
+#[test]
+fn a_failed_write_leaves_no_half_of_a_file() {
+    as_each_user(|sandbox| {
+        for (name, len) in [
+            ("direct", 60_000),
+            ("fits", 100),
+            ("parts", 5_000_000),
+            ("replaced", 60_000),
+            ("staged", 100_000),
+        ] {
+            sandbox.write(format!("in/{name}"), noise(1, len));
+        }
+        sandbox.run("create a.zva -C in . --codec store").silent();
+        sandbox.write("out/replaced", "old");
+        let outcome = run_limited(
+            sandbox,
+            Resource::Fsize,
+            50_000,
+            "extract a.zva -C out --overwrite",
+        );
+        assert_eq!(
+            outcome
+                .status(1)
+                .stderr
+                .matches("not extracted: File too large")
+                .count(),
+            4
+        );
+        assert_eq!(sandbox.names("out"), ["fits", "replaced"]);
+        assert_eq!(sandbox.read("out/replaced"), b"old");
+    });
+}
+
+#[test]
+fn a_full_disk_is_named_and_harms_nothing() {
+    with_mount("tmpfs", "size=256k", |sandbox| {
+        let before = small_archive(sandbox, "mnt/a.zva");
+        sandbox.write("large", noise(1, 500_000));
+        sandbox.write("mnt/large", "old");
+        sandbox.run("create large.zva large --codec store").silent();
+        for (line, name) in [
+            ("create mnt/a.zva large --force", "mnt/a.zva"),
+            ("add mnt/a.zva large", "mnt/a.zva"),
+            ("salvage large.zva mnt/a.zva --force", "mnt/a.zva"),
+            ("extract large.zva -C mnt --overwrite", "mnt/large"),
+        ] {
+            sandbox
+                .run(line)
+                .status(2)
+                .says(&format!("error: {name}: No space left on device\n"));
+            assert_eq!(sandbox.names("mnt"), ["a.zva", "large"]);
+            assert_eq!(
+                (&sandbox.read("mnt/a.zva"), &sandbox.read("mnt/large")[..]),
+                (&before, &b"old"[..])
+            );
+        }
+    });
+}
+
+#[test]
+fn output_that_cannot_be_written_is_an_error() {
+    let sandbox = Sandbox::new();
+    small_archive(&sandbox, "a.zva");
+    for line in ["list a.zva", "cat a.zva small", "create - small", "man"] {
+        let full = File::options().write(true).open("/dev/full").unwrap();
+        let outcome = Outcome::of(sandbox.command().args(line.split(' ')).stdout(full));
+        outcome
+            .status(2)
+            .says("error: standard output: No space left on device");
+    }
+}
+
+#[test]
+fn a_signal_while_packing_leaves_the_old_archive() {
+    as_each_user(|sandbox| {
+        let before = small_archive(sandbox, "a.zva");
+        let input = noise(1, 12 << 20);
+        for (command, signal) in [
+            ("create --force", Signal::INT),
+            ("create --force", Signal::KILL),
+            ("add", Signal::TERM),
+            ("add", Signal::HUP),
+            ("add", Signal::KILL),
+        ] {
+            let mut child = spawn_interruptible(
+                sandbox,
+                &format!("{command} a.zva - --name x --codec store"),
+            );
+            // The pipe stays open, so the program is waiting for more when the signal comes.
+            let mut pipe = child.stdin.take().unwrap();
+            pipe.write_all(&input).unwrap();
+            send(&child, signal);
+            assert_eq!(child.wait().unwrap().signal(), Some(signal.as_raw()));
+            assert!(sandbox.read("a.zva").starts_with(&before));
+            assert_eq!(sandbox.run("list a.zva").ok().text(), "small\n");
+            if signal != Signal::KILL {
+                assert_eq!(sandbox.read("a.zva").len(), before.len());
+                assert!(
+                    sandbox
+                        .names("")
+                        .ends_with(&["a.zva".into(), "small".into()])
+                );
+            }
+        }
+        sandbox
+            .run("verify a.zva")
+            .status(1)
+            .says("an update did not finish");
+        sandbox.write("next", "next");
+        sandbox.run("add a.zva next").ok();
+        sandbox.run("verify a.zva").ok();
+    });
+}
+
+#[test]
+fn a_signal_while_extracting_leaves_only_whole_files() {
+    as_each_user(|sandbox| {
+        write_chatter(sandbox, "in/a");
+        sandbox.write("in/large", noise(1, 12 << 20));
+        sandbox.run("create a.zva -C in . --codec store").silent();
+        sandbox.write("out/large", "old");
+        for signal in [Signal::INT, Signal::KILL] {
+            let mut child = spawn_interruptible(
+                sandbox,
+                "extract a.zva -C out --overwrite --verbose --threads 1",
+            );
+            await_message(&mut child);
+            send(&child, signal);
+            assert_eq!(
+                child.wait_with_output().unwrap().status.signal(),
+                Some(signal.as_raw())
+            );
+            assert_eq!(sandbox.read("out/large"), b"old");
+            if signal == Signal::INT {
+                assert_eq!(sandbox.names("out"), ["a", "large"]);
+                assert_eq!(
+                    snapshot(&sandbox.path("out/a")),
+                    snapshot(&sandbox.path("in/a"))
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn an_archive_cut_while_it_is_read_ends_with_a_message() {
+    let sandbox = Sandbox::new();
+    let contents = noise(1, 8 << 20);
+    sandbox.write("file", &contents);
+    for options in ["", "--no-mmap"] {
+        sandbox
+            .run("create a.zva file --codec store --force")
+            .silent();
+        let mut child = sandbox.spawn(&format!("cat a.zva file --threads 2 {options}"));
+        child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        File::create(sandbox.path("a.zva")).unwrap();
+        let outcome = Outcome::after(child)
+            .status(2)
+            .says("a.zva: the archive was truncated while");
+        assert!(contents[1..].starts_with(&outcome.stdout));
+    }
+}

@@ -1,0 +1,470 @@
+//! What `create` takes from the file system, and what it says of files that misbehave.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::os::unix::fs::FileExt;
+use std::os::unix::net::UnixListener;
+
+use crate::support::{Outcome, Sandbox, noise, prose};
+use crate::system::*;
+
+/// Packs with these arguments, and lists the result on one line.
+#[track_caller]
+fn packed(sandbox: &Sandbox, arguments: &str) -> String {
+    sandbox
+        .run(&format!("create a.zva --force {arguments}"))
+        .ok();
+    listed(sandbox)
+}
+
+fn listed(sandbox: &Sandbox) -> String {
+    sandbox.run("verify a.zva").ok();
+    sandbox.run("list a.zva").silent().lines().join(" ")
+}
+
+fn sandbox_with(files: &[&str]) -> Sandbox {
+    let sandbox = Sandbox::new();
+    files.iter().for_each(|path| sandbox.write(path, path));
+    sandbox
+}
+
+#[test]
+fn arguments_are_normalised_and_stored_once() {
+    let sandbox = sandbox_with(&["d/e/f", "d/g", "d.txt", "top"]);
+    assert_eq!(
+        packed(&sandbox, "d/e/f d.txt ./d/ d d//e"),
+        "d/ d/e/ d/e/f d/g d.txt"
+    );
+    assert_eq!(packed(&sandbox, "-C d/e ../g ../../top f"), "f g top");
+    assert_eq!(packed(&sandbox, "d/e/../g"), "d/ d/g");
+    let named = sandbox.run("create b.zva d/g d d/g --verbose").ok();
+    assert_eq!(named.stderr.matches("d/g\n").count(), 1);
+
+    let absolute = sandbox.path("top");
+    sandbox
+        .run_args(["create".as_ref(), "c.zva".as_ref(), absolute.as_os_str()])
+        .silent();
+    let stored = absolute.strip_prefix("/").unwrap().to_str().unwrap();
+    assert_eq!(sandbox.run("list c.zva").lines().last(), Some(&stored));
+}
+
+#[test]
+fn two_sources_for_one_path_are_reported() {
+    let sandbox = sandbox_with(&["d/same", "same", "d/real/file"]);
+    sandbox
+        .run("create a.zva -C d same ../same")
+        .status(1)
+        .says("../same: not stored: another path");
+    assert_eq!(sandbox.run("cat a.zva same").text(), "d/same");
+    sandbox.symlink("real", "d/link");
+    sandbox
+        .run("create b.zva d d/link/file")
+        .status(1)
+        .says("d/link/file: not stored");
+    assert_eq!(packed(&sandbox, "d/link/"), "d/ d/link/ d/link/file");
+}
+
+#[test]
+fn a_mistyped_path_costs_no_archive() {
+    let sandbox = sandbox_with(&["file"]);
+    packed(&sandbox, "file");
+    sandbox
+        .run("create a.zva file flie --force")
+        .status(2)
+        .says("flie: No such file");
+    sandbox
+        .run("create a.zva -C nowhere . --force")
+        .status(2)
+        .says("-C nowhere: No such file");
+    sandbox
+        .pipe(b"flie\n", "create a.zva --files-from - --force")
+        .status(2)
+        .says("nothing could be stored");
+    sandbox
+        .run("create a.zva file")
+        .status(2)
+        .says("a.zva: already exists")
+        .says("--force");
+    sandbox
+        .run("create no/a.zva file")
+        .status(2)
+        .says("no/a.zva: the folder");
+    sandbox
+        .run("create . file --force")
+        .status(2)
+        .says("Is a directory");
+    assert_eq!(listed(&sandbox), "file");
+}
+
+#[test]
+fn replacing_an_archive_keeps_its_mode_and_links_to_it() {
+    use std::os::unix::fs::MetadataExt;
+    let sandbox = sandbox_with(&["real.zva", "file"]);
+    sandbox.set_mode("real.zva", 0o640);
+    sandbox.symlink("real.zva", "a.zva");
+    assert_eq!(packed(&sandbox, "file"), "file");
+    assert!(sandbox.stat("a.zva").is_symlink());
+    assert_eq!(sandbox.stat("real.zva").mode() & 0o777, 0o640);
+}
+
+#[test]
+fn the_archive_never_packs_itself() {
+    as_each_user(|sandbox| {
+        sandbox.write("file", "x");
+        assert_eq!(packed(sandbox, "."), "file");
+        assert_eq!(packed(sandbox, "."), "file");
+        sandbox
+            .run("add a.zva .")
+            .ok()
+            .says("a.zva: is the archive itself");
+        let redirected = File::create(sandbox.path("a.zva")).unwrap();
+        Outcome::of(
+            sandbox
+                .command()
+                .args(["create", "-", "."])
+                .stdout(redirected),
+        )
+        .ok();
+        assert_eq!(listed(sandbox), "file");
+    });
+}
+
+#[test]
+fn sockets_are_skipped_with_a_note() {
+    let sandbox = sandbox_with(&["d/file"]);
+    UnixListener::bind(sandbox.path("d/socket")).unwrap();
+    sandbox
+        .run("create a.zva d")
+        .ok()
+        .says("d/socket: is a socket; skipped");
+    sandbox.run("create a.zva d --force --quiet").silent();
+    assert_eq!(listed(&sandbox), "d/ d/file");
+}
+
+#[test]
+fn what_cannot_be_read_is_named() {
+    as_ordinary_user(|| {
+        let sandbox = sandbox_with(&["d/closed/x", "d/fine", "d/secret", "d/unsearchable/y"]);
+        for (path, mode) in [("d/closed", 0), ("d/secret", 0), ("d/unsearchable", 0o444)] {
+            sandbox.set_mode(path, mode);
+        }
+        let outcome = sandbox.run("create a.zva d").status(1);
+        let outcome = outcome.says("d/secret: not stored: Permission denied\n");
+        outcome
+            .says("d/closed: cannot be listed")
+            .says("d/unsearchable/y: ");
+        assert_eq!(listed(&sandbox), "d/ d/closed/ d/fine d/unsearchable/");
+    });
+}
+
+#[test]
+fn a_file_that_vanishes_or_turns_into_a_pipe_is_named() {
+    as_each_user(|sandbox| {
+        write_chatter(sandbox, "d/a");
+        ["d/gone", "d/kept", "d/swapped"]
+            .iter()
+            .for_each(|path| sandbox.write(path, "x"));
+        let mut child = sandbox.spawn("create a.zva d --verbose");
+        await_message(&mut child);
+        fs::remove_file(sandbox.path("d/gone")).unwrap();
+        fs::remove_file(sandbox.path("d/swapped")).unwrap();
+        rustix::fs::mkfifoat(
+            rustix::fs::CWD,
+            sandbox.path("d/swapped"),
+            rustix::fs::Mode::RWXU,
+        )
+        .unwrap();
+        Outcome::after(child)
+            .status(1)
+            .says("d/gone: not stored: vanished")
+            .says("d/swapped: not stored");
+        assert!(listed(sandbox).ends_with(" d/kept"));
+    });
+}
+
+#[test]
+fn a_file_that_changes_is_stored_as_it_was_read() {
+    const LEN: usize = 24 << 20;
+    let check = |verb: &str, change: fn(&File)| {
+        let sandbox = Sandbox::new();
+        sandbox.write("file", noise(1, LEN));
+        set_time(&sandbox.path("file"), 1000, 0);
+        // The program waits for the full pipe, long before the file's end.
+        let mut child = sandbox.spawn("create - file --codec store --threads 1");
+        let mut head = vec![0; 100_000];
+        child
+            .stdout
+            .as_mut()
+            .unwrap()
+            .read_exact(&mut head)
+            .unwrap();
+        change(
+            &File::options()
+                .write(true)
+                .open(sandbox.path("file"))
+                .unwrap(),
+        );
+        let outcome = Outcome::after(child)
+            .status(1)
+            .says(&format!("file: {verb} while it was read"));
+        sandbox.write("a.zva", [head, outcome.stdout].concat());
+        assert!(sandbox.run("cat a.zva file").silent().stdout == sandbox.read("file"));
+    };
+    as_ordinary_user(|| {
+        check("grew", |file| {
+            file.write_all_at(b"more", LEN as u64).unwrap()
+        })
+    });
+    check("shrank", |file| file.set_len(LEN as u64 - 100).unwrap());
+    check("changed", |file| {
+        file.write_all_at(b"new", LEN as u64 - 3).unwrap()
+    });
+}
+
+#[test]
+fn exclusions_match_at_any_depth_unless_anchored() {
+    let sandbox = sandbox_with(&["p/a.c", "p/a.o", "p/build/x", "p/lib/build/y"]);
+    assert_eq!(
+        packed(&sandbox, "p --exclude *.o --exclude build"),
+        "p/ p/a.c p/lib/"
+    );
+    assert_eq!(
+        packed(&sandbox, "-C p . --exclude ./build --exclude a.*"),
+        "lib/ lib/build/ lib/build/y"
+    );
+    assert_eq!(
+        packed(&sandbox, "p/a.c p/build/x --exclude build/"),
+        "p/ p/a.c"
+    );
+    sandbox
+        .run("create b.zva p --exclude {a")
+        .status(2)
+        .says("--exclude: {a is not a valid glob");
+}
+
+#[test]
+fn ignore_files_count_only_when_asked() {
+    let sandbox = sandbox_with(&[
+        "r/a.log",
+        "r/s/b.log",
+        "r/s/keep.log",
+        "r/s/local",
+        "r/s/out/x",
+        "r/s/own/c.log",
+        "r/t/local",
+    ]);
+    sandbox.write("r/.git/info/exclude", "/s/out/\n");
+    sandbox.write("r/.gitignore", "\u{feff}*.log\r\n");
+    sandbox.write("r/s/.gitignore", "!keep.log\n/local\n");
+    sandbox.write("r/s/own/.git", "another repository");
+    let inner = "s/ s/.gitignore s/keep.log s/own/ s/own/.git s/own/c.log";
+    assert_eq!(packed(&sandbox, "-C r s --gitignore"), inner);
+    let whole = packed(&sandbox, "-C r . a.log --gitignore --exclude ./.git");
+    assert_eq!(whole, format!(".gitignore a.log {inner} t/ t/local"));
+    assert!(packed(&sandbox, "r").contains("r/s/b.log"));
+}
+
+#[test]
+fn dereferencing_survives_loops_and_dangling_links() {
+    let sandbox = sandbox_with(&["d/file", "elsewhere/other"]);
+    for (target, path) in [
+        ("file", "d/alias"),
+        ("../elsewhere", "d/away"),
+        (".", "d/loop"),
+        ("no", "d/none"),
+    ] {
+        sandbox.symlink(target, path);
+    }
+    sandbox
+        .run("create a.zva d --dereference")
+        .ok()
+        .says("d/loop: stored as a link")
+        .says("d/none: stored as a link");
+    assert_eq!(
+        listed(&sandbox),
+        "d/ d/alias d/away/ d/away/other d/file d/loop d/none"
+    );
+    sandbox.run("extract a.zva -C out").silent();
+    assert!(sandbox.stat("out/d/alias").is_file() && sandbox.stat("out/d/loop").is_symlink());
+}
+
+#[test]
+fn one_file_system_stops_at_mount_points_that_were_not_asked_for() {
+    with_mount("tmpfs", "", |sandbox| {
+        sandbox.write("mnt/file", "x");
+        assert_eq!(packed(sandbox, ". --one-file-system"), "mnt/");
+        assert_eq!(packed(sandbox, ". mnt --one-file-system"), "mnt/ mnt/file");
+    });
+}
+
+#[test]
+fn lists_are_read_as_people_save_them() {
+    let sandbox = sandbox_with(&["in/a b", "in/ padded ", "in/名前", "in/unlisted"]);
+    let text = "a b\r\n\r\n padded \r\n  \r\n名前";
+    let marked = format!("\u{feff}{text}");
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let lists: [Vec<u8>; 9] = [
+        text.into(),
+        text.replace('\r', "").into(),
+        text.replace('\n', "").into(),
+        text.replace("a b", "\"a b\" ").into(),
+        marked.clone().into(),
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(text, u16::to_le_bytes),
+        marked
+            .chars()
+            .flat_map(|character| u32::from(character).to_le_bytes())
+            .collect(),
+    ];
+    for list in lists {
+        sandbox.write("list", &list);
+        assert_eq!(
+            packed(&sandbox, "-C in --files-from list"),
+            " padded  a b 名前",
+            "{list:?}"
+        );
+    }
+    sandbox.write("in/new\nline", "");
+    sandbox.write("list", "new\nline\0a b\0");
+    assert_eq!(
+        packed(&sandbox, "-C in --files-from list --null"),
+        r"a b new\nline"
+    );
+    sandbox
+        .run("create b.zva -C in --files-from list")
+        .status(2)
+        .says("--null");
+    sandbox
+        .pipe(b"a b\nmissing\n", "create b.zva -C in --files-from -")
+        .status(1)
+        .says("missing: No such file");
+}
+
+#[test]
+fn reproducible_archives_depend_on_contents_alone() {
+    let archive = |options: &str, disturb: bool| {
+        let sandbox = Sandbox::new();
+        sandbox.write("d/text", prose(1, 100_000));
+        let mut zeros = File::create(sandbox.path("d/zeros")).unwrap();
+        if disturb {
+            fs::hard_link(sandbox.path("d/text"), sandbox.path("d/twin")).unwrap();
+            zeros.write_all_at(b"end", 300_000).unwrap();
+            sandbox.set_mode("d/text", 0o600);
+            let _ = xattr::set(sandbox.path("d/text"), "user.note", b"x");
+            set_time(&sandbox.path("d"), 5, 5);
+        } else {
+            sandbox.write("d/twin", prose(1, 100_000));
+            zeros
+                .write_all(&[&[0; 300_000][..], b"end"].concat())
+                .unwrap();
+        }
+        sandbox
+            .run(&format!("create - d --reproducible {options}"))
+            .silent()
+            .stdout
+    };
+    let first = archive("--threads 1", false);
+    as_ordinary_user(|| assert!(archive("--threads 3", true) == first));
+
+    let sandbox = sandbox_with(&["file"]);
+    let create = |epoch| {
+        let arguments = ["create", "a.zva", "file", "--reproducible"];
+        Outcome::of(
+            sandbox
+                .command()
+                .args(arguments)
+                .env("SOURCE_DATE_EPOCH", epoch),
+        )
+    };
+    create("yesterday")
+        .status(2)
+        .says("SOURCE_DATE_EPOCH is 'yesterday'");
+    create("1700000000").silent();
+    assert!(
+        sandbox
+            .run("list a.zva --json")
+            .text()
+            .contains(r#""mtime":1700000000,"#)
+    );
+}
+
+#[test]
+fn archives_and_contents_pass_through_pipes() {
+    let sandbox = sandbox_with(&["d/file"]);
+    let archive = sandbox.run("create - d").silent().stdout;
+    sandbox.pipe(&archive, "extract -C out -").silent();
+    assert_eq!(sandbox.read("out/d/file"), b"d/file");
+    assert_eq!(
+        sandbox.pipe(&archive, "cat - d/file").silent().text(),
+        "d/file"
+    );
+    sandbox.pipe(&archive, "verify -").ok();
+
+    let dump = prose(2, 300_000);
+    sandbox
+        .pipe(&dump, "create db.zva - d --name sql/db.sql")
+        .silent();
+    assert!(sandbox.run("cat db.zva sql/db.sql").silent().stdout == dump);
+    sandbox
+        .pipe(b"x", "create b.zva -")
+        .ok()
+        .says("stored as stdin; --name");
+    for name in ["d", "./d/file", "d/file/below"] {
+        sandbox
+            .pipe(b"x", &format!("create c.zva d - --name {name}"))
+            .status(2)
+            .says("in the way");
+    }
+    sandbox
+        .run("create c.zva - --name ../x")
+        .status(2)
+        .says("--name '../x'");
+    sandbox
+        .run("create c.zva d --name x")
+        .status(2)
+        .says("no PATH is `-`");
+    sandbox
+        .run("create c.zva - --files-from -")
+        .status(2)
+        .says("only once");
+}
+
+#[test]
+fn every_way_of_writing_round_trips() {
+    let sandbox = Sandbox::new();
+    let contents = prose(3, 20_000);
+    sandbox.write("file", &contents);
+    let codecs = ["lz", "store", "zl77", "wyner-ziv", "interval", "recency"]
+        .map(|codec| format!("--codec {codec}"));
+    let others = [
+        "-1",
+        "--level 9",
+        "--block-size 4k",
+        "--no-dictionary --no-filters",
+    ]
+    .map(String::from);
+    for options in codecs.into_iter().chain(others) {
+        packed(&sandbox, &format!("file {options}"));
+        assert!(
+            sandbox.run("cat a.zva file --no-mmap").silent().stdout == contents,
+            "{options}"
+        );
+    }
+    assert_eq!(
+        sandbox.run("create - file -9").stdout,
+        sandbox.run("create --level=9 - file").stdout
+    );
+    for options in [
+        "--level 0",
+        "-12",
+        "--block-size 1k",
+        "--threads 0",
+        "--codec zstd",
+    ] {
+        sandbox
+            .run(&format!("create b.zva file {options}"))
+            .status(2);
+    }
+}
