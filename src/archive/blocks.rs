@@ -47,7 +47,8 @@ impl StoredBlock {
 
 impl Archive {
     /// A block's place and sizes. The block itself is not read.
-    pub fn block_info(&self, block: BlockNumber) -> Result<BlockInfo> {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn block_info(&self, block: BlockNumber) -> Result<BlockInfo> {
         let row = self.block_row(block)?;
         Ok(BlockInfo {
             archive_offset: row.offset.get().saturating_add(RECORD_HEADER_LEN),
@@ -57,7 +58,8 @@ impl Archive {
     }
 
     /// A block's original bytes, through the cache.
-    pub fn block(&self, block: BlockNumber) -> Result<Arc<[u8]>> {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn block(&self, block: BlockNumber) -> Result<Arc<[u8]>> {
         self.0.blocks.get_or_load(block, || {
             self.with_reader(|reader| {
                 self.decode_block(block, reader)
@@ -67,7 +69,7 @@ impl Archive {
     }
 
     /// Buffers for one thread that reads many blocks. They pass the cache by, and copy nothing.
-    pub fn block_reader(&self) -> BlockReader {
+    pub(crate) fn block_reader(&self) -> BlockReader {
         BlockReader {
             archive: self.clone(),
             slots: Default::default(),
@@ -75,7 +77,8 @@ impl Archive {
     }
 
     /// A block as it is stored, for parsing into tokens.
-    pub fn stored_block(&self, block: BlockNumber) -> Result<StoredBlock> {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn stored_block(&self, block: BlockNumber) -> Result<StoredBlock> {
         let (site, header) = self.block_header(block)?;
         let mut payload = Vec::new();
         site.payload(&header, &mut payload)?;
@@ -88,7 +91,8 @@ impl Archive {
     }
 
     /// The newest dictionary, if there is one.
-    pub fn dictionary(&self) -> Result<Option<Arc<Dictionary>>> {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn dictionary(&self) -> Result<Option<Arc<Dictionary>>> {
         match self.dictionary_count() {
             0 => Ok(None),
             id => self.load_dictionary(id).map(Some),

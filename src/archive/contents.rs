@@ -185,7 +185,8 @@ impl Archive {
     }
 
     /// A file's pieces in order, from the one that holds `offset`.
-    pub fn pieces(&self, file: &Entry, offset: u64) -> Result<Pieces> {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn pieces(&self, file: &Entry, offset: u64) -> Result<Pieces> {
         Ok(Pieces {
             extents: self.extents(file, offset)?,
             current: None,
@@ -227,7 +228,8 @@ impl Archive {
     }
 
     /// The files with data in any of `blocks`, with their paths. This reads the whole index.
-    pub fn files_in_blocks(
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn files_in_blocks(
         &self,
         blocks: &BTreeSet<BlockNumber>,
         progress: &Progress,

@@ -35,17 +35,18 @@ impl Entry {
     }
 
     /// Its number, by which [`Archive::entry`](super::Archive::entry) finds it again.
-    pub fn id(&self) -> EntryId {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn id(&self) -> EntryId {
         self.id
     }
 
     /// The directory that holds it. The root is its own parent.
-    pub fn parent(&self) -> EntryId {
+    pub(crate) fn parent(&self) -> EntryId {
         self.row().parent
     }
 
     /// The ids of a directory's children, which are consecutive and in order of name.
-    pub fn child_ids(&self) -> Range<u64> {
+    pub(crate) fn child_ids(&self) -> Range<u64> {
         self.row().children.clone()
     }
 

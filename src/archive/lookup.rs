@@ -27,7 +27,7 @@ impl Archive {
     }
 
     /// The entry with this number, which is below [`entry_count`](Self::entry_count).
-    pub fn entry(&self, id: EntryId) -> Result<Entry> {
+    pub(crate) fn entry(&self, id: EntryId) -> Result<Entry> {
         Ok(Entry::new(self.page_of(id)?, id))
     }
 

@@ -17,6 +17,14 @@ pub fn default_threads() -> usize {
     thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS))
 }
 
+/// The threads to use when a caller asks for `wanted`, where 0 means one for each core.
+pub fn thread_count(wanted: usize) -> usize {
+    match wanted {
+        0 => default_threads(),
+        _ => wanted.min(MAX_THREADS),
+    }
+}
+
 /// Runs `work` on each item and hands the results to `sink` in the items' order, until that fails.
 ///
 /// `threads` counts the calling thread, which runs `sink` and works whenever no result is ready.

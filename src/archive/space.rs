@@ -31,7 +31,8 @@ pub struct Space {
 
 impl Archive {
     /// Where its bytes went. This takes the same time for any size of archive.
-    pub fn space(&self) -> Result<Space> {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn space(&self) -> Result<Space> {
         let total = self.source().len();
         let mut left = total;
         // The figures come from the archive, which may lie; the parts still add up.

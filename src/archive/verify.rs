@@ -10,7 +10,7 @@ use super::records::{RecordReader, Site};
 use super::replay::Replay;
 use super::scan::{crc_of, next_header, stop_if_cancelled};
 use super::survey::gap;
-use super::{Archive, BlockNumber, Damage, EntryId, Error, Part, Result};
+use super::{Archive, BlockNumber, Damage, EntryId, Error, Part, Result, parallel};
 use crate::format::Invalid;
 use crate::format::footer::Seal;
 use crate::format::page::Row;
@@ -38,7 +38,7 @@ impl Verification {
 }
 
 impl Archive {
-    /// Checks every byte, on `threads` threads. Damage is a result, not an error.
+    /// Checks every byte, on `threads` threads (0: one for each core). Damage is a result, not an error.
     ///
     /// Where the index is damaged, the files are named from the manifests.
     pub fn verify(&self, threads: usize, progress: &Progress) -> Result<Verification> {
@@ -46,7 +46,12 @@ impl Archive {
         self.warnings()
             .iter()
             .for_each(|damage| findings.add(damage.clone()));
-        let mut report = DataCheck::run(self, threads, progress, &mut findings)?;
+        let mut report = DataCheck::run(
+            self,
+            parallel::thread_count(threads),
+            progress,
+            &mut findings,
+        )?;
         if let Some(commit) = self.commit() {
             let mut check = RecordCheck {
                 archive: self,

@@ -32,7 +32,8 @@ impl Copier {
 
 impl<W: Write> Writer<W> {
     /// Adds an entry of `archive`, without what lies below it. Holes and hard links are kept.
-    pub fn copy_entry(
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn copy_entry(
         &mut self,
         path: impl AsRef<[u8]>,
         archive: &Archive,
@@ -79,7 +80,7 @@ impl<W: Write> Writer<W> {
     }
 
     /// Trains the dictionary on blocks spread evenly over `archive`.
-    pub fn train_from(&mut self, archive: &Archive) -> Result<()> {
+    pub(crate) fn train_from(&mut self, archive: &Archive) -> Result<()> {
         let blocks = archive.block_count();
         let raw_len = |number| {
             archive

@@ -94,7 +94,7 @@ impl<W: Write> Writer<W> {
     }
 
     /// The sample to [`train`](Self::train) on for `total_bytes` of input, if training is due.
-    pub fn sample_plan(&self, total_bytes: u64) -> Option<SamplePlan> {
+    pub(crate) fn sample_plan(&self, total_bytes: u64) -> Option<SamplePlan> {
         let blocks = self.pipeline.sample_blocks(total_bytes);
         (blocks > 0).then_some(SamplePlan {
             block_len: self.block_size.get(),
@@ -105,7 +105,8 @@ impl<W: Write> Writer<W> {
     /// Trains the dictionary on samples of an input of `total_bytes`, before any of it is added.
     ///
     /// Without this call the writer trains on the first 32 MiB that it is given.
-    pub fn train(&mut self, samples: &[Vec<u8>], total_bytes: u64) -> Result<()> {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn train(&mut self, samples: &[Vec<u8>], total_bytes: u64) -> Result<()> {
         let block_len = self.block_size.get();
         let samples: Vec<&[u8]> = samples
             .iter()

@@ -1,7 +1,6 @@
 //! The choices that a writer is made with.
 
-use crate::archive::BlockSize;
-use crate::archive::parallel::{MAX_THREADS, default_threads};
+use crate::archive::{BlockSize, parallel};
 use crate::codec::{Level, Method};
 use crate::progress::Progress;
 
@@ -84,7 +83,8 @@ impl WriteOptions {
     }
 
     /// The codec for data blocks, in place of `lz` at the options' level.
-    pub fn method(mut self, method: Method) -> Self {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn method(mut self, method: Method) -> Self {
         self.method = Some(method);
         self
     }
@@ -108,9 +108,6 @@ impl WriteOptions {
     }
 
     pub(crate) fn thread_count(&self) -> usize {
-        match self.threads {
-            0 => default_threads(),
-            threads => threads.min(MAX_THREADS),
-        }
+        parallel::thread_count(self.threads)
     }
 }

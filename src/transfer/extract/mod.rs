@@ -130,10 +130,7 @@ impl ExtractOptions {
         const FILES_PER_THREAD: u64 = directories::MAX_OPEN as u64 + 18;
         let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let affordable = limit.saturating_sub(RESERVED_FILES) / FILES_PER_THREAD;
-        let wanted = match self.threads {
-            0 => parallel::default_threads(),
-            threads => threads,
-        };
+        let wanted = parallel::thread_count(self.threads);
         affordable.min(wanted as u64).max(1) as usize
     }
 }
