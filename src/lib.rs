@@ -85,6 +85,14 @@ pub mod transfer;
 mod transfer;
 
 #[cfg(feature = "cli")]
+mod size;
+
+#[cfg(all(feature = "cli", feature = "internals"))]
+pub mod tui;
+#[cfg(all(feature = "cli", not(feature = "internals")))]
+mod tui;
+
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 

@@ -2,6 +2,7 @@
 
 mod add;
 mod arguments;
+mod browse;
 mod cat;
 mod completions;
 mod console;
@@ -64,6 +65,7 @@ enum Command {
     List(list::Args),
     Extract(extract::Args),
     Cat(cat::Args),
+    Browse(browse::Args),
     Verify(verify::Args),
     Salvage(salvage::Args),
     Add(add::Args),
@@ -84,6 +86,7 @@ impl Command {
             Self::List(args) => list::run(args, context),
             Self::Extract(args) => extract::run(args, context),
             Self::Cat(args) => cat::run(args, context),
+            Self::Browse(args) => browse::run(args, context),
             Self::Verify(args) => verify::run(args, context),
             Self::Salvage(args) => salvage::run(args, context),
             Self::Add(args) => add::run(args, context),

@@ -1,0 +1,269 @@
+//! How quickly the explorer answers on very large archives, and what it costs while doing so.
+//!
+//! `cargo bench --bench explorer` builds its archives once, under `target/tmp`, and runs the real
+//! program on a pseudo-terminal of 160×50. A key's time runs from writing it to reading the end of
+//! the first frame after it; "settled" is when the last frame that it caused has arrived.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use portable_pty::{Child, CommandBuilder, MasterPty, PtySize};
+use zivar::archive::{Metadata, Timestamp, WriteOptions, Writer};
+use zivar::codec::Level;
+
+const FIRST_FRAME_MARK: Duration = Duration::from_millis(50);
+const KEY_MARK: Duration = Duration::from_millis(16);
+const HEAP_MARK_KIB: u64 = 100 << 10;
+/// Longer than the explorer's interval between frames of progress.
+const SILENCE: Duration = Duration::from_millis(150);
+const IDLE: Duration = Duration::from_secs(2);
+/// Every frame ends by hiding the cursor or by showing it.
+const FRAME_ENDS: [&[u8]; 2] = [b"\x1b[?25l", b"\x1b[?25h"];
+
+type Sink = Writer<BufWriter<File>>;
+
+struct Scene {
+    name: &'static str,
+    fill: fn(&mut Sink),
+    /// What is done, its keys, and text that must be on the screen afterwards.
+    steps: &'static [(&'static str, &'static str, &'static str)],
+}
+
+#[rustfmt::skip]
+const SCENES: [Scene; 3] = [
+    Scene { name: "1,000,000 entries", fill: |writer| small_files(writer, 1000, 1000), steps: &[
+        ("move and page", "jjjjj\x06\x06\x06kkkkkGg", "1 of 1,000"),
+        ("open a directory", "\r", "file-"),
+        ("move and page", "jjjjj\x06\x06\x06kkkkkG", "1,000 of 1,000"),
+        ("down to tokens", "\r\r\rlllll", "token "),
+        ("back up", "\x7f\x7f\x7f\x7f", "1 of 1,000"),
+        ("find by name", "f999999\r", "1 entry"),
+        ("search contents", "Frecord 999999 \r", "1 line"),
+        ("block map", "2lljjwbcw", "share matched"),
+        ("overview", "3jj", "3 of 100"),
+    ] },
+    Scene { name: "a directory of 200,000", fill: |writer| small_files(writer, 1, 200_000), steps: &[
+        ("open and sort", "\r", "Stored▼"),
+        ("move and page", "jjjjj\x06\x06\x06\x06\x06kkkkkG\x02\x02g", "1 of 200,000"),
+        ("sort four ways", "ssss", "Modified▼"),
+        ("page by time", "\x06\x06\x06\x06\x06Gg", "1 of 200,000"),
+        ("filter", "/19999\r", "filter: 19999"),
+    ] },
+    Scene { name: "a 10 GiB file", fill: huge_file, steps: &[
+        ("open, go to the end", "\rG", "100%"),
+        ("move and page", "kkkkk\x02\x02\x02\x02\x02G", "100%"),
+        ("cost colours, hex", "c\x02\x02t\x02\x02t", "bits/byte"),
+        ("go to the middle", ":50%\r", "byte 5,368,709,120"),
+        ("its blocks", "G\rhhkkz", "163,840 blocks"),
+        ("tokens", "\rlllll\r\x7fG", "token "),
+    ] },
+];
+
+fn metadata(random: &mut fastrand::Rng) -> Metadata {
+    Metadata::new(0o644, Timestamp::new(random.i64(1 << 30..1 << 31), 0))
+}
+
+/// Sizes and times are random, so that a sorted screenful lies all over the index.
+fn small_files(writer: &mut Sink, directories: u32, files_in_each: u32) {
+    let mut random = fastrand::Rng::with_seed(1);
+    for number in 0..directories * files_in_each {
+        let path = format!("dir-{:04}/file-{number:06}.txt", number / files_in_each);
+        let line = format!("record {number} has the value {}\n", random.u32(..));
+        let contents = &line.repeat(12).into_bytes()[..random.usize(20..300)];
+        writer
+            .add_file(path, &metadata(&mut random), contents)
+            .unwrap();
+    }
+}
+
+/// A log in which no two blocks are alike, so that none is deduplicated.
+fn huge_file(writer: &mut Sink) {
+    let mut random = fastrand::Rng::with_seed(2);
+    let line = |n: u32| {
+        format!(
+            "request {:04} served from the cache in {:02} ms\n",
+            n % 97,
+            n % 13
+        )
+    };
+    let mut block = (0..1500).map(line).collect::<String>().into_bytes();
+    block.truncate(64 << 10);
+    let mut file = writer
+        .begin_file("huge.log", &metadata(&mut random))
+        .unwrap();
+    for number in 0..(10 << 30) / block.len() {
+        block[..8].copy_from_slice(format!("{number:07} ").as_bytes());
+        file.write(&block).unwrap();
+    }
+    file.finish().unwrap();
+}
+
+fn archive_of(scene: &Scene) -> PathBuf {
+    let name = scene.name.replace(|c: char| !c.is_alphanumeric(), "");
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("explorer-{name}.zva"));
+    let is_sound =
+        |archive: zivar::archive::Archive| archive.block(zivar::archive::BlockNumber(0)).is_ok();
+    if !zivar::archive::Archive::open(&path).is_ok_and(is_sound) {
+        eprintln!("building an archive of {}", scene.name);
+        let options = WriteOptions::new().level(Level::FASTEST);
+        let mut writer =
+            Writer::new(BufWriter::new(File::create(&path).unwrap()), &options).unwrap();
+        (scene.fill)(&mut writer);
+        writer.finish().unwrap().0.flush().unwrap();
+    }
+    path
+}
+
+struct Session {
+    _master: Box<dyn MasterPty + Send>,
+    child: Box<dyn Child + Send + Sync>,
+    keyboard: Box<dyn Write + Send>,
+    output: Receiver<(Instant, Vec<u8>)>,
+    parser: vt100::Parser,
+    peak_heap_kib: u64,
+}
+
+impl Session {
+    fn start(archive: &Path) -> (Self, Instant) {
+        let size = PtySize {
+            rows: 50,
+            cols: 160,
+            ..PtySize::default()
+        };
+        let pair = portable_pty::native_pty_system().openpty(size).unwrap();
+        let mut reader = pair.master.try_clone_reader().unwrap();
+        let (sender, output) = mpsc::channel();
+        std::thread::spawn(move || {
+            let mut bytes = vec![0; 1 << 16];
+            while let Ok(len @ 1..) = reader.read(&mut bytes) {
+                let _ = sender.send((Instant::now(), bytes[..len].to_vec()));
+            }
+        });
+        let mut command = CommandBuilder::new(env!("CARGO_BIN_EXE_zivar"));
+        command.arg(archive);
+        command.env("TERM", "xterm-256color");
+        command.env_remove("NO_COLOR");
+        let started = Instant::now();
+        let session = Self {
+            child: pair.slave.spawn_command(command).unwrap(),
+            keyboard: pair.master.take_writer().unwrap(),
+            _master: pair.master,
+            output,
+            parser: vt100::Parser::new(size.rows, size.cols, 0),
+            peak_heap_kib: 0,
+        };
+        (session, started)
+    }
+
+    /// The time from `since` to the end of the first frame, and to the end of the last.
+    fn frames(&mut self, since: Instant) -> (Duration, Duration) {
+        let (mut first, mut last) = (None, Duration::ZERO);
+        let mut received = Vec::new();
+        let patience = |first: Option<_>| first.map_or(Duration::from_secs(30), |_| SILENCE);
+        while let Ok((at, bytes)) = self.output.recv_timeout(patience(first)) {
+            received.extend(bytes);
+            last = at - since;
+            if first.is_none() && received.windows(6).any(|it| FRAME_ENDS.contains(&it)) {
+                first = Some(last);
+            }
+            if first.is_some() {
+                self.peak_heap_kib = self.peak_heap_kib.max(self.heap_kib());
+            }
+        }
+        self.parser.process(&received);
+        (first.expect("a frame"), last)
+    }
+
+    fn press(&mut self, key: u8) -> (Duration, Duration) {
+        let pressed = Instant::now();
+        self.keyboard.write_all(&[key]).unwrap();
+        self.frames(pressed)
+    }
+
+    fn process_file(&self, name: &str) -> String {
+        let path = format!("/proc/{}/{name}", self.child.process_id().unwrap());
+        fs::read_to_string(path).expect("this benchmark needs Linux's /proc")
+    }
+
+    /// Resident anonymous memory: the heap and the stacks, without the mapped archive.
+    fn heap_kib(&self) -> u64 {
+        let status = self.process_file("status");
+        let line = status.lines().find(|line| line.starts_with("RssAnon:"));
+        line.unwrap()
+            .split_whitespace()
+            .nth(1)
+            .unwrap()
+            .parse()
+            .unwrap()
+    }
+
+    /// User and system time, in clock ticks.
+    fn cpu_ticks(&self) -> u64 {
+        let stat = self.process_file("stat");
+        let times = stat.split_whitespace().skip(13).take(2);
+        times.map(|ticks| ticks.parse::<u64>().unwrap()).sum()
+    }
+}
+
+fn milliseconds(time: Duration) -> String {
+    format!("{:.1} ms", time.as_secs_f64() * 1000.0)
+}
+
+/// Prints a scene's figures, and returns whether it met every mark.
+fn measure(scene: &Scene) -> bool {
+    let (mut session, started) = Session::start(&archive_of(scene));
+    let first_frame = session.frames(started).0;
+    println!(
+        "\n{}: first frame in {}",
+        scene.name,
+        milliseconds(first_frame)
+    );
+    println!(
+        "  {:<22}{:>5}{:>10}{:>10}{:>12}",
+        "", "keys", "median", "slowest", "settled"
+    );
+    let mut slowest_key = Duration::ZERO;
+    for (name, keys, expected) in scene.steps {
+        let (mut answers, settled): (Vec<_>, Vec<_>) =
+            keys.bytes().map(|key| session.press(key)).unzip();
+        let screen = session.parser.screen().contents();
+        assert!(
+            screen.contains(expected),
+            "no {expected:?} after {name:?} on\n{screen}"
+        );
+        answers.sort();
+        let slowest = answers[answers.len() - 1];
+        slowest_key = slowest_key.max(slowest);
+        println!(
+            "  {name:<22}{:>5}{:>10}{:>10}{:>12}",
+            answers.len(),
+            milliseconds(answers[answers.len() / 2]),
+            milliseconds(slowest),
+            milliseconds(settled.into_iter().max().unwrap_or_default()),
+        );
+    }
+    let before = session.cpu_ticks();
+    std::thread::sleep(IDLE);
+    let idle_ticks = session.cpu_ticks() - before;
+    let heap = zivar::text::size(session.peak_heap_kib << 10);
+    println!("  heap at most {heap}; {idle_ticks} CPU ticks in {IDLE:?} of idling");
+    session.keyboard.write_all(b"q").unwrap();
+    assert!(session.child.wait().unwrap().success());
+    first_frame <= FIRST_FRAME_MARK
+        && slowest_key <= KEY_MARK
+        && session.peak_heap_kib < HEAP_MARK_KIB
+        && idle_ticks == 0
+}
+
+fn main() {
+    let missed = SCENES.iter().filter(|scene| !measure(scene));
+    let missed: Vec<_> = missed.map(|scene| scene.name).collect();
+    println!("\nmarks: first frame in 50 ms, every key in 16 ms, under 100 MiB, no CPU when idle");
+    match &missed[..] {
+        [] => println!("all met"),
+        missed => println!("missed on {}", missed.join(" and on ")),
+    }
+}

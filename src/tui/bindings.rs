@@ -1,0 +1,258 @@
+//! The one table of keys. It drives the handling, the key bar and the help, so they cannot disagree.
+
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+
+use Action as A;
+use Context::{Blocks, Dialog, Files, Overview, Prompt, Question, Results, Tokens, Viewer};
+use Key::{Char, Code, Control};
+
+/// What has the keyboard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Context {
+    Files,
+    Viewer,
+    Blocks,
+    Tokens,
+    Overview,
+    Results,
+    Prompt,
+    Question,
+    Dialog,
+}
+
+/// A movement of whatever cursor the screen has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Up,
+    Down,
+    Left,
+    Right,
+    PageUp,
+    PageDown,
+    First,
+    Last,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Move(Step),
+    Open,
+    Back,
+    Cancel,
+    Tab(usize),
+    NextTab,
+    PreviousTab,
+    Help,
+    Quit,
+    Interrupt,
+    Suspend,
+    Mark,
+    Unmark,
+    Extract,
+    ShowBlocks,
+    ShowFiles,
+    Sort,
+    Reverse,
+    Filter,
+    Find,
+    SearchArchive,
+    SearchFile,
+    NextMatch,
+    PreviousMatch,
+    GoTo,
+    Hex,
+    Cost,
+    Metric,
+    Zoom,
+    Worst,
+    Best,
+    Compare,
+    Verify,
+    Recount,
+    Overwrite,
+    Skip,
+    EraseCharacter,
+    EraseWord,
+    EraseAll,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Key {
+    Char(char),
+    Control(char),
+    Code(KeyCode),
+}
+
+impl Key {
+    fn of(event: KeyEvent) -> Option<Self> {
+        match event.code {
+            _ if event.modifiers.contains(KeyModifiers::ALT) => None,
+            KeyCode::Char(letter) if event.modifiers.contains(KeyModifiers::CONTROL) => {
+                Some(Control(letter))
+            }
+            KeyCode::Char(letter) => Some(Char(letter)),
+            code => Some(Code(code)),
+        }
+    }
+
+    fn name(self) -> String {
+        match self {
+            Char(' ') => "space".to_owned(),
+            Char(letter) => letter.to_string(),
+            Control(letter) => format!("^{letter}"),
+            Code(KeyCode::Up) => "↑".to_owned(),
+            Code(KeyCode::Down) => "↓".to_owned(),
+            Code(KeyCode::Left) => "←".to_owned(),
+            Code(KeyCode::Right) => "→".to_owned(),
+            Code(KeyCode::PageUp) => "pgup".to_owned(),
+            Code(KeyCode::PageDown) => "pgdn".to_owned(),
+            Code(KeyCode::BackTab) => "shift-tab".to_owned(),
+            Code(KeyCode::Backspace) => "bksp".to_owned(),
+            Code(code) => format!("{code:?}").to_lowercase(),
+        }
+    }
+}
+
+pub struct Binding {
+    contexts: &'static [Context],
+    keys: &'static [Key],
+    pub action: Action,
+    /// Its word in the key bar; empty for keys that only the help lists.
+    pub label: &'static str,
+    pub help: &'static str,
+}
+
+impl Binding {
+    /// The key that the bar shows.
+    pub fn first_key(&self) -> String {
+        self.keys[0].name()
+    }
+
+    pub fn all_keys(&self) -> String {
+        let names: Vec<_> = self.keys.iter().map(|key| key.name()).collect();
+        names.join(" ")
+    }
+}
+
+/// The bindings that apply in `context`, the most useful first.
+pub fn of(context: Context) -> impl Iterator<Item = &'static Binding> {
+    let applies = move |binding: &&Binding| binding.contexts.contains(&context);
+    BINDINGS.iter().filter(applies)
+}
+
+pub fn action(context: Context, event: KeyEvent) -> Option<Action> {
+    let key = Key::of(event)?;
+    let binding = of(context).find(|binding| binding.keys.contains(&key))?;
+    Some(binding.action)
+}
+
+const fn bind(
+    contexts: &'static [Context],
+    keys: &'static [Key],
+    action: Action,
+    label: &'static str,
+    help: &'static str,
+) -> Binding {
+    Binding {
+        contexts,
+        keys,
+        action,
+        label,
+        help,
+    }
+}
+
+const SCREENS: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results];
+const SCROLLING: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Dialog];
+const LISTS: &[Context] = &[Files, Overview, Results];
+#[rustfmt::skip]
+const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Prompt, Question, Dialog];
+
+const ENTER: Key = Code(KeyCode::Enter);
+const ESCAPE: Key = Code(KeyCode::Esc);
+const BACKSPACE: &[Key] = &[Code(KeyCode::Backspace), Control('h')];
+const LEFT: &[Key] = &[Code(KeyCode::Left), Char('h')];
+const RIGHT: &[Key] = &[Code(KeyCode::Right), Char('l')];
+
+#[rustfmt::skip]
+static BINDINGS: &[Binding] = &[
+    bind(LISTS, &[ENTER, Code(KeyCode::Right), Char('l')], A::Open, "open", "open the entry"),
+    bind(&[Viewer], &[ENTER, Char('b')], A::Open, "block", "block under the cursor"),
+    bind(&[Blocks], &[ENTER], A::Open, "tokens", "this block's tokens"),
+    bind(&[Tokens], RIGHT, A::Move(Step::Right), "next", "next token"),
+    bind(&[Tokens], LEFT, A::Move(Step::Left), "previous", "previous token"),
+    bind(&[Tokens], &[ENTER], A::Open, "follow match", "go to the match's source"),
+    bind(SCREENS, BACKSPACE, A::Back, "back", "back to where you were"),
+    bind(LISTS, LEFT, A::Back, "", "back to where you were"),
+    bind(&[Overview], &[Char('v')], A::Verify, "verify", "check every byte"),
+    bind(&[Overview], &[Char('r')], A::Recount, "", "count what was cancelled"),
+    bind(&[Viewer], &[Char('c')], A::Cost, "cost colours", "colour bytes by cost"),
+    bind(LISTS, &[Char('b')], A::ShowBlocks, "blocks", "the entry's blocks"),
+    bind(&[Files, Overview, Results, Viewer], &[Char('x')], A::Extract, "extract", "extract to a folder"),
+    bind(&[Files], &[Char(' ')], A::Mark, "mark", "mark or unmark"),
+    bind(&[Files], &[Char('s')], A::Sort, "sort", "sort by the next column"),
+    bind(&[Files], &[Char('/')], A::Filter, "filter", "filter this directory"),
+    bind(LISTS, &[Char('f')], A::Find, "find name", "find by name everywhere"),
+    bind(LISTS, &[Char('F')], A::SearchArchive, "search contents", "search all contents"),
+    bind(&[Files], &[Char('r')], A::Reverse, "reverse", "reverse the order"),
+    bind(&[Files], &[Char('u')], A::Unmark, "", "clear all marks"),
+    bind(&[Viewer], &[Char('/')], A::SearchFile, "search", "search this file"),
+    bind(&[Viewer], &[Char('n')], A::NextMatch, "next", "next match"),
+    bind(&[Viewer], &[Char('N')], A::PreviousMatch, "previous", "previous match"),
+    bind(&[Viewer], &[Char(':')], A::GoTo, "go to", "go to an offset or a %"),
+    bind(&[Viewer, Tokens], &[Char('t')], A::Hex, "text/hex", "switch text and hex"),
+    bind(&[Blocks], &[Char('w')], A::Worst, "worst", "worst block on the map"),
+    bind(&[Blocks], &[Char('b')], A::Best, "best", "best block on the map"),
+    bind(&[Blocks], &[Char('m')], A::Compare, "compare schemes", "every scheme on this block"),
+    bind(&[Blocks], &[Char('c')], A::Metric, "colour by", "change the map's metric"),
+    bind(&[Blocks], &[Char('f')], A::ShowFiles, "files", "the files in this block"),
+    bind(&[Blocks], &[Char('z')], A::Zoom, "zoom", "whole map or single blocks"),
+    bind(&[Blocks], &[Char(':')], A::GoTo, "go to", "go to a block number"),
+    bind(&[Blocks], &[Char('v')], A::Verify, "verify", "check every byte"),
+    bind(&[Viewer, Blocks], LEFT, A::Move(Step::Left), "", "left"),
+    bind(&[Viewer, Blocks], RIGHT, A::Move(Step::Right), "", "right"),
+    bind(&[Dialog], &[ESCAPE, ENTER, Char('q'), Char('?'), Code(KeyCode::Backspace)], A::Cancel, "close", "close"),
+    bind(SCROLLING, &[Code(KeyCode::Up), Char('k')], A::Move(Step::Up), "", "up"),
+    bind(SCROLLING, &[Code(KeyCode::Down), Char('j')], A::Move(Step::Down), "", "down"),
+    bind(SCROLLING, &[Code(KeyCode::PageUp), Control('b'), Control('u')], A::Move(Step::PageUp), "", "a page up"),
+    bind(SCROLLING, &[Code(KeyCode::PageDown), Control('f'), Control('d')], A::Move(Step::PageDown), "", "a page down"),
+    bind(&[Viewer, Tokens], &[Char(' ')], A::Move(Step::PageDown), "", "a page down"),
+    bind(SCROLLING, &[Char('g'), Code(KeyCode::Home)], A::Move(Step::First), "", "to the start"),
+    bind(SCROLLING, &[Char('G'), Code(KeyCode::End)], A::Move(Step::Last), "", "to the end"),
+    bind(SCREENS, &[Code(KeyCode::Tab)], A::NextTab, "", "next tab"),
+    bind(SCREENS, &[Code(KeyCode::BackTab)], A::PreviousTab, "", "previous tab"),
+    bind(SCREENS, &[Char('1')], A::Tab(0), "", "Files"),
+    bind(SCREENS, &[Char('2')], A::Tab(1), "", "Blocks"),
+    bind(SCREENS, &[Char('3')], A::Tab(2), "", "Overview"),
+    bind(SCREENS, &[ESCAPE], A::Cancel, "", "cancel the work, or back"),
+    bind(&[Prompt], &[ENTER], A::Open, "accept", "accept"),
+    bind(&[Question], &[Char('o')], A::Overwrite, "overwrite", "replace the files"),
+    bind(&[Question], &[Char('s')], A::Skip, "skip existing", "keep the files"),
+    bind(&[Prompt, Question], &[ESCAPE], A::Cancel, "cancel", "cancel"),
+    bind(&[Prompt], &[Control('u')], A::EraseAll, "clear", "erase everything"),
+    bind(&[Prompt], &[Control('w')], A::EraseWord, "", "erase a word"),
+    bind(&[Prompt], BACKSPACE, A::EraseCharacter, "", "erase a character"),
+    bind(&[Prompt], &[Code(KeyCode::Left)], A::Move(Step::Left), "", "left"),
+    bind(&[Prompt], &[Code(KeyCode::Right)], A::Move(Step::Right), "", "right"),
+    bind(&[Prompt], &[Code(KeyCode::Home), Control('a')], A::Move(Step::First), "", "to the start"),
+    bind(&[Prompt], &[Code(KeyCode::End), Control('e')], A::Move(Step::Last), "", "to the end"),
+    bind(EVERYWHERE, &[Control('z')], A::Suspend, "", "suspend"),
+    bind(EVERYWHERE, &[Control('c')], A::Interrupt, "", "quit"),
+    bind(SCREENS, &[Char('?')], A::Help, "help", "this help"),
+    bind(SCREENS, &[Char('q')], A::Quit, "quit", "quit"),
+];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_key_has_two_meanings() {
+        for &context in EVERYWHERE {
+            let keys: Vec<_> = of(context).flat_map(|binding| binding.keys).collect();
+            for (index, key) in keys.iter().enumerate() {
+                assert!(!keys[..index].contains(key), "{key:?} in {context:?}");
+            }
+        }
+    }
+}

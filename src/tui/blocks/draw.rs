@@ -1,0 +1,180 @@
+//! Draws the Blocks screen.
+
+use ratatui::layout::Rect;
+use ratatui::text::{Line, Span};
+
+use super::map::{Map, Metric};
+use super::{Blocks, Summary, Tenant, comparison};
+use crate::archive::BlockNumber;
+use crate::text;
+use crate::tui::canvas::{
+    Canvas, elide_start, inside, share, spans, split_columns, split_rows, styled, wrap,
+};
+use crate::tui::charts::{LEVELS, percent_done, shrinkage};
+use crate::tui::screen::Shared;
+use crate::tui::theme::Theme;
+
+pub struct Panes {
+    left: Rect,
+    map: Rect,
+    pub cells: Rect,
+    pub tenants: Rect,
+    block: Rect,
+}
+
+impl Panes {
+    pub fn of(area: Rect) -> Self {
+        let map_share = if area.width < 120 { 42 } else { 55 };
+        let (left, block) = split_columns(area, share(area.width, map_share));
+        let (map, tenants) = split_rows(left, left.height - (left.height * 2 / 7).min(12));
+        let cells = split_rows(inside(map), inside(map).height.saturating_sub(1)).0;
+        Self {
+            left,
+            map,
+            cells,
+            tenants,
+            block,
+        }
+    }
+}
+
+pub fn blocks(blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
+    let panes = Panes::of(area);
+    match &blocks.map {
+        Some(Ok(map)) if map.blocks.is_empty() => {
+            let inside = canvas.pane(area, "No blocks");
+            return canvas.remark(
+                inside,
+                "Only the contents of files take blocks, and there are none here.",
+            );
+        }
+        Some(Ok(map)) => block_map(blocks, map, canvas, &panes, shared),
+        Some(Err(error)) => {
+            let inside = canvas.pane(panes.map, "Blocks");
+            canvas.problem(inside, &error.to_string());
+        }
+        None => _ = canvas.pane(panes.map, "Blocks"),
+    }
+    let tenants_area = canvas.pane(panes.tenants, "In this block");
+    let block_area = canvas.pane(panes.block, "");
+    let Some(block) = blocks.selected() else {
+        return;
+    };
+    match blocks.tenants.get(&block) {
+        Some(Ok(files)) => tenants(files, canvas, panes.tenants),
+        Some(Err(error)) => _ = canvas.problem(tenants_area, &error.to_string()),
+        None => {
+            let done = blocks.tenants.progress().map(percent_done);
+            canvas.remark(
+                tenants_area,
+                &format!("Looking…{}", done.unwrap_or_default()),
+            );
+        }
+    }
+    let summary = blocks.summary.get(&block);
+    let title = title(block, summary.and_then(|it| it.as_ref().ok()), canvas.theme);
+    canvas.caption(panes.block, 0, title, false);
+    match (summary, blocks.comparison.get(&block)) {
+        (Some(Err(error)), _) | (_, Some(Err(error))) => {
+            canvas.problem(block_area, &error.to_string());
+        }
+        (_, Some(Ok(schemes))) => comparison::draw(schemes, canvas, block_area, panes.left),
+        (Some(Ok(summary)), None) => statistics(summary, canvas, block_area),
+        (None, None) => {}
+    }
+}
+
+fn glyph(metric: Metric, value: f32, width: usize, theme: Theme) -> Span<'static> {
+    let level = LEVELS[(metric.height(value) as usize).min(LEVELS.len() - 1)];
+    styled(level.repeat(width), theme.heat(metric.badness(value)))
+}
+
+fn block_map(blocks: &Blocks, map: &Map, canvas: &mut Canvas<'_>, panes: &Panes, shared: &Shared) {
+    let (theme, metric, grid) = (canvas.theme, blocks.metric, &blocks.grid);
+    let count = text::counted(map.blocks.len() as u64, "block", "blocks");
+    let inside = canvas.pane(panes.map, &format!("{count} · {}", metric.name()));
+    let damaged = shared.verifier.damaged_blocks.iter();
+    let damaged: Vec<_> = damaged
+        .filter_map(|block| map.blocks.binary_search(block).ok())
+        .collect();
+    // Wide cells keep a column between them.
+    let width = usize::from(grid.cell_width.saturating_sub(1).max(1));
+    for (place, indices) in grid.cells() {
+        let next_damaged = damaged.get(damaged.partition_point(|&it| it < indices.start));
+        let is_damaged = next_damaged.is_some_and(|index| indices.contains(index));
+        let is_selected = indices.contains(&blocks.index);
+        let sign = |sign: &str, style| styled(format!("{sign:^width$}"), style);
+        let cell = match map.mean(metric, indices) {
+            _ if is_selected => sign(if is_damaged { "×" } else { "◆" }, theme.selected()),
+            _ if is_damaged => sign("×", theme.bad()),
+            Some(value) => glyph(metric, value, width, theme),
+            None => sign("·", theme.border()),
+        };
+        canvas.line(place, 0, &spans![cell]);
+    }
+    let mut legend = Line::default();
+    for (value, label) in metric.legend() {
+        let label = styled(format!(" {label} "), theme.muted());
+        legend.extend(spans![glyph(metric, value, 1, theme), label]);
+    }
+    if !damaged.is_empty() {
+        legend.push_span(styled("× damaged", theme.bad()));
+    }
+    canvas.line(inside, panes.cells.height.into(), &legend);
+    if grid.blocks_per_cell > 1 {
+        let scale = text::count(grid.blocks_per_cell as u64);
+        canvas.corner_note(panes.map, &format!("{scale} blocks a cell"));
+    }
+}
+
+fn tenants(files: &[Tenant], canvas: &mut Canvas<'_>, pane: Rect) {
+    let area = inside(pane);
+    if files.is_empty() {
+        return canvas.remark(area, "No file uses it any more.");
+    }
+    for (row, file) in files.iter().take(area.height.into()).enumerate() {
+        let part = if file.bytes == (0..file.entry.size()) {
+            text::size(file.entry.size())
+        } else if area.width < 50 {
+            format!("at {}", text::size(file.bytes.start))
+        } else {
+            let last = file.bytes.end.saturating_sub(1);
+            format!("{}–{}", text::count(file.bytes.start), text::count(last))
+        };
+        let part = spans![styled(part, canvas.theme.muted())];
+        let room = usize::from(area.width).saturating_sub(part.width() + 1);
+        canvas.line(
+            area,
+            row,
+            &spans![elide_start(&text::escape(&file.path), room)],
+        );
+        canvas.line_at_right(area, row, &part);
+    }
+    canvas.corner_note(pane, &text::counted(files.len() as u64, "file", "files"));
+}
+
+fn title(block: BlockNumber, summary: Option<&Summary>, theme: Theme) -> Line<'static> {
+    let mut title = format!("Block {}", text::count(block.0));
+    if let Some(Summary { row, .. }) = summary {
+        title += &format!(" · {}", row.codec.name());
+        if let Some(filter) = &row.filter {
+            title += &format!(" · {filter} filter");
+        }
+    }
+    spans![styled(title, theme.strong())]
+}
+
+fn statistics(summary: &Summary, canvas: &mut Canvas<'_>, area: Rect) {
+    let (theme, counts) = (canvas.theme, &summary.row.counts);
+    let style = theme
+        .heat(counts.bits_per_byte() as f32)
+        .patch(theme.strong());
+    let mut lines = vec![shrinkage(counts.raw_bytes, counts.stored_bytes, theme)];
+    let verdict = summary.statistics.verdict().to_string();
+    lines.extend(wrap(&verdict, area.width, style));
+    if area.height >= 26 {
+        lines.push(Line::default());
+    }
+    let area = canvas.lines(area, &lines);
+    canvas.statistics(area, &summary.statistics);
+}

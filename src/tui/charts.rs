@@ -1,0 +1,216 @@
+//! Bars, histograms, and the description of match statistics that several screens show.
+
+use ratatui::layout::Rect;
+use ratatui::style::Style;
+use ratatui::text::{Line, Span};
+
+use super::canvas::{Canvas, pad, spans, split_columns, split_rows, styled};
+use super::theme::Theme;
+use crate::analysis::{Counts, Distribution, Statistics};
+use crate::progress::Progress;
+use crate::text;
+
+/// Columns of one to eight eighths of a row's height.
+pub const LEVELS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
+const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
+
+/// `part` of `whole`, in as many eighths of `length` cells; never 0 unless `part` is.
+fn eighths(part: u64, whole: u64, length: usize) -> usize {
+    let fraction = (part as f64 / whole.max(1) as f64).min(1.0);
+    let eighths = (fraction * length as f64 * 8.0).round() as usize;
+    eighths.max(usize::from(part > 0 && length > 0))
+}
+
+/// A horizontal bar, padded to `width` columns.
+pub fn bar(part: u64, whole: u64, width: usize, style: Style) -> Span<'static> {
+    let eighths = eighths(part, whole, width);
+    let filled = "█".repeat(eighths / 8) + EIGHTHS[eighths % 8];
+    styled(pad(&filled, width), style)
+}
+
+/// ` 42%`, or nothing while the job does not know how much there is to do.
+pub fn percent_done(progress: &Progress) -> String {
+    progress.total().map_or(String::new(), |total| {
+        format!(
+            " {:.0}%",
+            fraction(progress.done().min(total), total) * 100.0
+        )
+    })
+}
+
+pub fn fraction(part: u64, whole: u64) -> f64 {
+    part as f64 / whole.max(1) as f64
+}
+
+fn whole_percent(part: u64, whole: u64) -> String {
+    format!("{:.0}%", fraction(part, whole) * 100.0)
+}
+
+/// `64.0 KiB → 17.7 KiB  27.7%`
+pub fn shrinkage(original: u64, stored: u64, theme: Theme) -> Line<'static> {
+    let mut line = spans![
+        text::size(original),
+        styled(" → ", theme.muted()),
+        text::size(stored),
+    ];
+    if original > 0 {
+        let heat = theme.heat_of(stored, original).patch(theme.strong());
+        line.extend(spans!["  ", styled(text::percent(stored, original), heat)]);
+    }
+    line
+}
+
+/// `93% matched · mean match 11.2 B`
+pub fn match_summary(counts: &Counts, theme: Theme) -> Line<'static> {
+    let share = whole_percent(counts.matched_bytes, counts.raw_bytes);
+    let mut line = spans![share, styled(" matched", theme.muted())];
+    if counts.matches > 0 {
+        line.extend(spans![
+            styled(" · mean match ", theme.muted()),
+            format!("{:.1} B", counts.mean_match_length()),
+        ]);
+    }
+    line
+}
+
+impl Canvas<'_> {
+    /// Counts, both histograms and where the bits went, as large as `area` allows.
+    pub fn statistics(&mut self, area: Rect, statistics: &Statistics) {
+        let (theme, counts) = (self.theme, &statistics.counts);
+        let muted = |text: &str| styled(text, theme.muted());
+        let covered = spans![
+            styled(text::count(counts.matches), theme.strong()),
+            muted(" matches cover "),
+            styled(
+                text::percent(counts.matched_bytes, counts.raw_bytes),
+                theme.strong()
+            ),
+        ];
+        let literals = spans![text::count(counts.literals), muted(" literals")];
+        let mut area = self.flowed(area, vec![covered, literals]);
+        let roomy = area.height >= 20;
+        let gap = |area: Rect| split_rows(area, u16::from(roomy)).1;
+        let budget_height = if roomy { 7 } else { 3 };
+        if counts.matches > 0 {
+            // Each histogram has a heading and an axis, and the distances have a line of shares.
+            let fixed = budget_height + 5 + 2 * u16::from(roomy);
+            let height = (area.height.saturating_sub(fixed) / 2).min(9);
+            area = self.distribution(gap(area), "length", &statistics.lengths, height, 0);
+            area = self.distribution(gap(area), "distance", &statistics.distances, height, 1);
+            let share = |part| whole_percent(part, counts.matches);
+            let shares = vec![
+                spans![share(counts.repeated_offsets), muted(" repeat a distance")],
+                spans![share(counts.dictionary_matches), muted(" dictionary")],
+            ];
+            area = self.flowed(area, shares);
+        }
+        self.bit_budget(gap(area), counts);
+    }
+
+    /// Draws `parts` side by side, as many to a row as fit, and returns the room below.
+    pub fn flowed(&mut self, area: Rect, parts: Vec<Line<'static>>) -> Rect {
+        let mut lines: Vec<Line<'_>> = Vec::new();
+        for part in parts {
+            match lines.last_mut() {
+                Some(line) if line.width() + 3 + part.width() <= usize::from(area.width) => {
+                    line.push_span(styled(" · ", self.theme.muted()));
+                    line.extend(part);
+                }
+                _ => lines.push(part),
+            }
+        }
+        self.lines(area, &lines)
+    }
+
+    fn distribution(
+        &mut self,
+        area: Rect,
+        name: &str,
+        distribution: &Distribution,
+        height: u16,
+        series: usize,
+    ) -> Rect {
+        let muted = |text: &str| styled(text, self.theme.muted());
+        let mean = match distribution.mean {
+            mean if mean < 100.0 => format!("{mean:.1}"),
+            mean => text::count(mean.round() as u64),
+        };
+        let mut heading = spans![
+            styled(pad(name, 8), self.theme.strong()),
+            muted(" mean "),
+            mean,
+            muted("  median "),
+            text::count(distribution.median.into()),
+        ];
+        let max = spans![muted("  max "), text::count(distribution.max.into())];
+        if heading.width() + max.width() <= usize::from(area.width) {
+            heading.extend(max);
+        }
+        let area = self.lines(area, &[heading]);
+        if height == 0 {
+            return area;
+        }
+        let (chart, rest) = split_rows(area, height + 1);
+        self.histogram(chart, distribution, self.theme.series(series));
+        rest
+    }
+
+    /// Upright columns over an axis that names where each bucket starts.
+    fn histogram(&mut self, area: Rect, distribution: &Distribution, style: Style) {
+        let buckets = &distribution.histogram;
+        let height = usize::from(area.height.saturating_sub(1));
+        let pitch = (usize::from(area.width) / buckets.len().max(1)).clamp(1, 7);
+        let thickness = (pitch - 1).max(1);
+        let tallest = buckets.iter().map(|bucket| bucket.count).max().unwrap_or(0);
+        let mut axis_used = 0;
+        for (index, bucket) in buckets.iter().enumerate() {
+            let x = index * pitch;
+            let column = split_columns(area, x as u16).1;
+            let eighths = eighths(bucket.count, tallest, height);
+            for level in 0..eighths.div_ceil(8) {
+                let glyph = LEVELS[(eighths - level * 8).min(8) - 1];
+                let piece = spans![styled(glyph.repeat(thickness), style)];
+                self.line(column, height - 1 - level, &piece);
+            }
+            let label = match bucket.from {
+                from if from >= 1 << 20 => format!("{}M", from >> 20),
+                from if from >= 1 << 10 => format!("{}K", from >> 10),
+                from => from.to_string(),
+            };
+            if x >= axis_used && label.len() <= usize::from(column.width) {
+                axis_used = x + label.len() + 1;
+                self.line(column, height, &spans![styled(label, self.theme.muted())]);
+            }
+        }
+    }
+
+    fn bit_budget(&mut self, area: Rect, counts: &Counts) {
+        let (theme, total) = (self.theme, counts.bits.total());
+        let parts = counts.budget_parts().into_iter().enumerate();
+        let mut parts: Vec<_> = parts.filter(|(_, (_, bits))| *bits > 0).collect();
+        parts.sort_by_key(|(_, (_, bits))| std::cmp::Reverse(*bits));
+        let heading = spans![
+            styled(pad("bits", 9), theme.strong()),
+            format!("{:.2}", counts.bits_per_byte()),
+            styled(" per byte, spent on", theme.muted()),
+        ];
+        let area = self.lines(area, &[heading]);
+        if usize::from(area.height) < parts.len() {
+            let brief = |(_, (name, bits))| {
+                let name = styled(format!(" {name}"), theme.muted());
+                spans![whole_percent(bits, total), name]
+            };
+            self.flowed(area, parts.into_iter().map(brief).collect());
+            return;
+        }
+        let width = usize::from(area.width).saturating_sub(16);
+        for (row, (index, (name, bits))) in parts.into_iter().enumerate() {
+            let line = spans![
+                styled(pad(name, 9), theme.muted()),
+                format!("{:>6} ", text::percent(bits, total)),
+                bar(bits, total, width, theme.series(index + 2)),
+            ];
+            self.line(area, row, &line);
+        }
+    }
+}

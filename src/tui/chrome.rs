@@ -1,0 +1,175 @@
+//! What surrounds every screen: the header, the status line and the key bar.
+
+use ratatui::layout::{Position, Rect};
+use ratatui::text::Line;
+use unicode_width::UnicodeWidthStr;
+
+use super::bindings::{self, Action, Binding, Context};
+use super::canvas::{Canvas, elide_start, spans, split_columns, split_rows, styled};
+use super::charts::{bar, percent_done, shrinkage};
+use super::prompt::Prompt;
+use super::screen::{Activity, Message};
+
+pub const TABS: [&str; 3] = ["Files", "Blocks", "Overview"];
+const TABS_WIDTH: u16 = 31;
+const TOTALS_WIDTH: u16 = 30;
+const KEY_GAP: u16 = 2;
+
+pub struct Regions {
+    pub header: Rect,
+    pub body: Rect,
+    /// The status line and, below it, the key bar, which takes both rows when it can and must.
+    pub footer: Rect,
+}
+
+impl Regions {
+    pub fn of(area: Rect) -> Self {
+        let (header, rest) = split_rows(area, u16::from(area.height >= 6));
+        let (body, footer) = split_rows(rest, rest.height.saturating_sub(2));
+        Self {
+            header,
+            body,
+            footer,
+        }
+    }
+
+    pub fn status(&self) -> Rect {
+        let row = split_rows(self.footer, 1).0;
+        split_columns(row, 1).1
+    }
+
+    /// The header's places for the trail, the tabs and the totals.
+    fn header_parts(&self) -> (Rect, Rect, Rect) {
+        let width = self.header.width;
+        let totals = if width >= 100 { TOTALS_WIDTH } else { 0 };
+        let tabs = if width >= 50 { TABS_WIDTH } else { 0 };
+        let (trail, rest) = split_columns(self.header, width - tabs - totals);
+        let (tabs, totals) = split_columns(rest, tabs);
+        (split_columns(trail, 1).1, tabs, totals)
+    }
+
+    fn tabs(&self) -> [Rect; 3] {
+        let mut rest = self.header_parts().1;
+        TABS.map(|name| {
+            let tab;
+            (tab, rest) = split_columns(rest, name.len() as u16 + 4);
+            tab
+        })
+    }
+
+    /// Where each of the key bar's entries goes. Help and quit always get a place.
+    fn keys(&self, context: Context, has_status: bool) -> Vec<(Rect, &'static Binding)> {
+        let width_of =
+            |binding: &Binding| (binding.first_key().width() + 1 + binding.label.len()) as u16;
+        let shown = bindings::of(context).filter(|binding| !binding.label.is_empty());
+        let (last, first): (Vec<_>, Vec<_>) =
+            shown.partition(|binding| matches!(binding.action, Action::Help | Action::Quit));
+        let span = |all: &[&Binding]| all.iter().map(|b| width_of(b) + KEY_GAP).sum::<u16>();
+        let Self { footer, .. } = *self;
+        let one_row = has_status || span(&first) + span(&last) <= footer.width;
+        let bottom = footer.bottom().saturating_sub(1);
+        let mut at = Position::new(1, if one_row { bottom } else { footer.y });
+        let mut placed = Vec::new();
+        for binding in first {
+            if at.y < bottom && at.x + width_of(binding) > footer.width {
+                at = Position::new(1, bottom);
+            }
+            let reserved = if at.y == bottom { span(&last) } else { 0 };
+            if at.x + width_of(binding) + reserved > footer.width {
+                break;
+            }
+            placed.push((Rect::new(at.x, at.y, width_of(binding), 1), binding));
+            at.x += width_of(binding) + KEY_GAP;
+        }
+        let mut x = (footer.width + 1).saturating_sub(span(&last));
+        for binding in last {
+            placed.push((Rect::new(x, bottom, width_of(binding), 1), binding));
+            x += width_of(binding) + KEY_GAP;
+        }
+        placed.retain(|_| footer.height > u16::from(has_status));
+        placed
+    }
+
+    /// What a click on a tab or on the key bar means.
+    pub fn action_at(&self, at: Position, context: Context, has_status: bool) -> Option<Action> {
+        let tab = self.tabs().iter().position(|tab| tab.contains(at));
+        let mut keys = self.keys(context, has_status).into_iter();
+        let key = keys.find(|(place, _)| place.contains(at));
+        tab.map(Action::Tab).or(key.map(|(_, key)| key.action))
+    }
+}
+
+impl Canvas<'_> {
+    /// `totals` are the original and the stored size of the whole archive.
+    pub fn header(&mut self, regions: &Regions, trail: &[String], tab: usize, totals: (u64, u64)) {
+        let theme = self.theme;
+        let (trail_area, _, totals_area) = regions.header_parts();
+        let room = usize::from(trail_area.width.saturating_sub(1));
+        let whole = elide_start(&trail.join(" › "), room);
+        let last = whole.rfind(" › ").map_or(0, |index| index + " › ".len());
+        let line = spans![
+            styled(&whole[..last], theme.muted()),
+            styled(&whole[last..], theme.strong()),
+        ];
+        self.line(trail_area, 0, &line);
+        for (index, (name, area)) in TABS.iter().zip(regions.tabs()).enumerate() {
+            let digit = styled(format!(" {}", index + 1), theme.accent());
+            self.line(area, 0, &spans![digit, format!(" {name} ")]);
+            if index == tab {
+                self.buffer.set_style(area, theme.selected());
+            }
+        }
+        let mut totals = shrinkage(totals.0, totals.1, theme);
+        totals.push_span(" ");
+        self.line_at_right(totals_area, 0, &totals);
+    }
+
+    pub fn key_bar(&mut self, regions: &Regions, context: Context, has_status: bool) {
+        for (place, binding) in regions.keys(context, has_status) {
+            let key = styled(binding.first_key(), self.theme.accent());
+            self.line(place, 0, &spans![key, " ", binding.label]);
+        }
+    }
+
+    pub fn message(&mut self, area: Rect, message: &Message) {
+        let theme = self.theme;
+        let span = match message {
+            Message::Note(text) => styled(text, theme.marked()),
+            Message::Success(text) => styled(format!("✓ {text}"), theme.good()),
+            Message::Problem(text) => styled(format!("× {text}"), theme.bad()),
+        };
+        self.line(area, 0, &spans![span]);
+    }
+
+    pub fn activity(&mut self, area: Rect, activity: &Activity<'_>) {
+        let (theme, progress) = (self.theme, activity.progress);
+        let mut line = spans![styled(format!("{}… ", activity.label), theme.marked())];
+        if let Some(total) = progress.total() {
+            line.extend(spans![
+                bar(progress.done(), total, 20, theme.series(0)),
+                styled("▏", theme.border()),
+                percent_done(progress),
+            ]);
+        }
+        line.extend(spans!["  ", styled("esc", theme.accent()), " cancel"]);
+        self.line(area, 0, &line);
+    }
+
+    /// Draws the prompt, and returns where the terminal's cursor belongs.
+    pub fn prompt(&mut self, area: Rect, prompt: &Prompt) -> Position {
+        let theme = self.theme;
+        let label = format!("{}: ", prompt.label);
+        let room = usize::from(area.width).saturating_sub(label.width() + 1);
+        let (before, after) = prompt.text.split_at(prompt.caret);
+        let mut line: Line<'_> = spans![styled(label, theme.marked()), elide_start(before, room)];
+        let caret = line.width().min(area.width.saturating_sub(1).into()) as u16;
+        line.push_span(after);
+        match &prompt.complaint {
+            Some(complaint) => line.push_span(styled(format!("  × {complaint}"), theme.bad())),
+            None if prompt.text.is_empty() => line.push_span(styled(prompt.hint, theme.muted())),
+            None => {}
+        }
+        self.line(area, 0, &line);
+        Position::new(area.x + caret, area.y)
+    }
+}

@@ -1,0 +1,310 @@
+//! The Files screen: a directory, beside a preview of the selected entry.
+
+mod draw;
+mod listing;
+mod preview;
+
+use std::collections::BTreeMap;
+
+use ratatui::layout::{Position, Rect};
+
+use super::bindings::{Action, Context, Step};
+use super::canvas::{Canvas, inside};
+use super::cursor::Cursor;
+use super::jobs::{Job, Query};
+use super::prompt::{Prompt, Purpose};
+use super::screen::{Activity, Effect, Message, Screen, Shared};
+use super::viewer::Viewer;
+use crate::archive::{Entry, EntryId, Result};
+use crate::progress::Progress;
+use draw::Panes;
+use listing::{Arrangement, Column, Listing};
+use preview::Preview;
+
+/// A directory of up to this many entries is sorted faster than a thread could report back.
+const SORTED_AT_ONCE: u64 = 1000;
+
+/// One directory as the user left it.
+struct Level {
+    directory: Entry,
+    trail: Vec<String>,
+    listing: Listing,
+    /// What `listing` reflects, which lags behind the wish while a job is arranging.
+    arrangement: Arrangement,
+    cursor: Cursor,
+    /// The entry to keep selected when the order changes; with none, the first.
+    chosen: Option<EntryId>,
+}
+
+pub struct Files {
+    /// The directory shown, or why the root cannot be read.
+    level: Result<Level>,
+    /// The directories descended from.
+    above: Vec<Level>,
+    wanted: Arrangement,
+    arranging: Option<Job<Result<Listing>>>,
+    /// The entries on screen. In a sorted listing each may lie on an index page of its own.
+    rows: BTreeMap<EntryId, Result<Entry>>,
+    preview: Query<(EntryId, Rect), Preview>,
+}
+
+impl Files {
+    pub fn at_root(shared: &Shared) -> Self {
+        Self::new(shared.archive.root(), None, shared)
+    }
+
+    /// Goes down into `entry`: lists a directory, views a file, and points out anything else.
+    pub fn descend_to(entry: Entry, shared: &Shared) -> Effect {
+        if entry.is_file() {
+            Effect::descend(Viewer::new(entry, shared))
+        } else if entry.is_dir() {
+            Effect::descend(Self::new(Ok(entry), None, shared))
+        } else {
+            let parent = shared.archive.entry(entry.parent());
+            Effect::descend(Self::new(parent, Some(entry.id()), shared))
+        }
+    }
+
+    fn new(directory: Result<Entry>, chosen: Option<EntryId>, shared: &Shared) -> Self {
+        let mut files = Self {
+            level: directory.map(|directory| Level::new(directory, chosen, shared)),
+            above: Vec::new(),
+            wanted: Arrangement::by(Column::Stored),
+            arranging: None,
+            rows: BTreeMap::new(),
+            preview: Query::default(),
+        };
+        files.arrange(shared);
+        files
+    }
+
+    fn arrange(&mut self, shared: &Shared) {
+        self.arranging = None;
+        let Ok(level) = &mut self.level else { return };
+        if level.arrangement == self.wanted {
+            return;
+        }
+        let (directory, wanted) = (level.directory.clone(), self.wanted.clone());
+        let ids = directory.child_ids();
+        if ids.end - ids.start > SORTED_AT_ONCE {
+            self.arranging = Some(shared.spawn(move |archive, progress| {
+                Listing::arrange(archive, &directory, &wanted, progress)
+            }));
+        } else if let Ok(listing) =
+            Listing::arrange(&shared.archive, &directory, &wanted, &Progress::new())
+        {
+            level.show(listing, wanted);
+        }
+    }
+
+    fn sort(&mut self, column: Column, descending: bool, shared: &Shared) {
+        (self.wanted.column, self.wanted.descending) = (column, descending);
+        if let Ok(level) = &mut self.level {
+            level.chosen = None;
+        }
+        self.arrange(shared);
+    }
+
+    fn open(&mut self, shared: &Shared) -> Result<Effect> {
+        let Ok(level) = &mut self.level else {
+            return Ok(Effect::None);
+        };
+        let Some(id) = level.selected() else {
+            return Ok(Effect::None);
+        };
+        let entry = shared.archive.entry(id)?;
+        if entry.is_file() {
+            return Ok(Effect::descend(Viewer::new(entry, shared)));
+        }
+        if !entry.is_dir() {
+            let kind = entry.kind().name();
+            return Ok(Effect::note(format!("A {kind} has no contents to open")));
+        }
+        level.chosen = Some(id);
+        let below = Level::new(entry, None, shared);
+        self.above.push(std::mem::replace(level, below));
+        self.wanted.filter.clear();
+        self.arrange(shared);
+        Ok(Effect::None)
+    }
+
+    fn back(&mut self, shared: &Shared) -> Effect {
+        let Some(level) = self.above.pop() else {
+            return Effect::Return;
+        };
+        self.wanted.filter.clone_from(&level.arrangement.filter);
+        self.level = Ok(level);
+        self.arrange(shared);
+        Effect::None
+    }
+
+    fn load_rows(&mut self, shared: &Shared) {
+        let Ok(level) = &self.level else { return };
+        let mut loaded = std::mem::take(&mut self.rows);
+        let ids = level
+            .cursor
+            .visible()
+            .filter_map(|row| level.listing.id(row));
+        let load = |id| {
+            let entry = loaded.remove(&id);
+            (id, entry.unwrap_or_else(|| shared.archive.entry(id)))
+        };
+        self.rows = ids.map(load).collect();
+    }
+}
+
+impl Level {
+    fn new(directory: Entry, chosen: Option<EntryId>, shared: &Shared) -> Self {
+        let listing = Listing::ByName(directory.child_ids());
+        let mut cursor = Cursor::default();
+        cursor.jump(chosen.and_then(|id| listing.position(id)).unwrap_or(0));
+        Self {
+            trail: shared.trail_of(&directory),
+            directory,
+            listing,
+            arrangement: Arrangement::by(Column::Name),
+            cursor,
+            chosen,
+        }
+    }
+
+    fn show(&mut self, listing: Listing, arrangement: Arrangement) {
+        let index = self.chosen.and_then(|id| listing.position(id));
+        self.cursor.jump(index.unwrap_or(0));
+        (self.listing, self.arrangement) = (listing, arrangement);
+    }
+
+    fn selected(&self) -> Option<EntryId> {
+        self.listing.id(self.cursor.index)
+    }
+
+    fn step(&mut self, step: Step) {
+        self.cursor.step(step);
+        self.chosen = self.selected();
+    }
+}
+
+impl Screen for Files {
+    fn context(&self) -> Context {
+        Context::Files
+    }
+
+    fn trail(&self) -> Vec<String> {
+        let level = self.level.as_ref();
+        level.map_or(Vec::new(), |level| level.trail.clone())
+    }
+
+    fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
+        let panes = Panes::of(area);
+        let level = self.level.as_mut().ok()?;
+        if let Some(Ok(listing)) = Job::collect(&mut self.arranging) {
+            level.show(listing, self.wanted.clone());
+        }
+        level.cursor.fit(level.listing.len(), panes.rows.height);
+        let selected = level.selected();
+        self.load_rows(shared);
+        let room = inside(panes.preview);
+        match selected.and_then(|id| self.rows.get(&id)) {
+            Some(Ok(entry)) if !room.is_empty() => self.preview.want((entry.id(), room), || {
+                let entry = entry.clone();
+                shared.spawn(move |archive, progress| Preview::of(archive, &entry, room, progress))
+            }),
+            _ => self.preview = Query::default(),
+        }
+        None
+    }
+
+    fn draw(&self, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
+        draw::files(self, canvas, area, shared);
+    }
+
+    fn act(&mut self, action: Action, shared: &mut Shared) -> Effect {
+        let Ok(level) = &mut self.level else {
+            return if action == Action::Back {
+                Effect::Return
+            } else {
+                Effect::None
+            };
+        };
+        match action {
+            Action::Move(step) => level.step(step),
+            Action::Open => return self.open(shared).into(),
+            Action::Back => return self.back(shared),
+            Action::Mark => {
+                if let Some(id) = level.selected()
+                    && !shared.marks.remove(&id)
+                {
+                    shared.marks.insert(id);
+                }
+                level.step(Step::Down);
+            }
+            Action::Unmark => shared.marks.clear(),
+            Action::Sort => {
+                let next = Arrangement::by(self.wanted.column.next());
+                self.sort(next.column, next.descending, shared);
+            }
+            Action::Reverse => self.sort(self.wanted.column, !self.wanted.descending, shared),
+            Action::Filter => {
+                let prompt = Prompt::new(Purpose::Filter, "Filter", "part of a name, or a glob");
+                return Effect::Ask(prompt.with_text(&self.wanted.filter));
+            }
+            _ => {}
+        }
+        Effect::None
+    }
+
+    fn click(&mut self, position: Position, area: Rect, shared: &mut Shared) -> Effect {
+        let panes = Panes::of(area);
+        if let Some(column) = panes.column_at(position, self.wanted.column) {
+            let again = column == self.wanted.column;
+            let descending = Arrangement::by(column).descending;
+            let descending = if again {
+                !self.wanted.descending
+            } else {
+                descending
+            };
+            self.sort(column, descending, shared);
+        } else if let Ok(level) = &mut self.level {
+            if level.cursor.click(panes.rows, position) {
+                return self.open(shared).into();
+            }
+            level.chosen = level.selected();
+        }
+        Effect::None
+    }
+
+    fn current(&self, shared: &Shared) -> Option<Entry> {
+        let id = self.level.as_ref().ok()?.selected()?;
+        shared.archive.entry(id).ok()
+    }
+
+    fn submit(
+        &mut self,
+        _: Purpose,
+        text: &str,
+        shared: &mut Shared,
+    ) -> std::result::Result<(), String> {
+        if self.wanted.filter != text {
+            self.wanted.filter = text.to_owned();
+            self.arrange(shared);
+        }
+        Ok(())
+    }
+
+    fn activity(&self) -> Option<Activity<'_>> {
+        let progress = self.arranging.as_ref()?.progress();
+        let is_filtered = !self.wanted.filter.is_empty();
+        let label = if is_filtered { "Filtering" } else { "Sorting" };
+        Some(Activity { label, progress })
+    }
+
+    fn cancel(&mut self, shared: &mut Shared) -> bool {
+        if let (Some(_), Ok(level)) = (self.arranging.take(), &self.level) {
+            self.wanted = level.arrangement.clone();
+            return true;
+        }
+        let was_filtered = !std::mem::take(&mut self.wanted.filter).is_empty();
+        self.arrange(shared);
+        was_filtered
+    }
+}

@@ -1,0 +1,32 @@
+//! The explorer: archive, directory, file, block, token.
+//!
+//! [`Explorer`] takes events and draws frames, and knows nothing of a real terminal; [`run`] connects
+//! the two. Each screen keeps its state and keys in `mod.rs` and its drawing, which changes nothing,
+//! in `draw.rs`. Whatever may be slow is a job (see `jobs`), collected in the screen's `update`.
+
+mod bindings;
+mod blocks;
+mod canvas;
+mod charts;
+mod chrome;
+mod cursor;
+mod dialog;
+mod explorer;
+mod extraction;
+mod files;
+mod jobs;
+mod layout;
+mod overview;
+mod patterns;
+mod prompt;
+mod results;
+mod screen;
+mod terminal;
+mod theme;
+mod tokens;
+mod verification;
+mod viewer;
+
+pub use explorer::{Explorer, Flow, Options};
+pub use terminal::run;
+pub use theme::Theme;

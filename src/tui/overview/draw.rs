@@ -1,0 +1,185 @@
+//! Draws the Overview.
+
+use ratatui::layout::Rect;
+use ratatui::text::Line;
+
+use super::{Overview, Pending};
+use crate::analysis::{ArchiveCosts, Breakdown};
+use crate::archive::Error;
+use crate::text;
+use crate::tui::canvas::{
+    Canvas, elide_middle, elide_start, inside, pad, share, spans, split_columns, split_rows, styled,
+};
+use crate::tui::charts::{bar, percent_done, shrinkage};
+use crate::tui::cursor::Cursor;
+use crate::tui::screen::Shared;
+use crate::tui::verification;
+
+pub struct Panes {
+    space: Rect,
+    matches: Rect,
+    types: Rect,
+    pub files: Rect,
+}
+
+impl Panes {
+    pub fn of(area: Rect) -> Self {
+        let (left, right) = split_columns(area, share(area.width, 52));
+        let (space, matches) = split_rows(left, share(left.height, 48).min(10));
+        let (types, files) = split_rows(right, share(right.height, 48).min(18));
+        Self {
+            space,
+            matches,
+            types,
+            files,
+        }
+    }
+}
+
+pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
+    let (panes, theme) = (Panes::of(area), canvas.theme);
+    if let Some(costs) = framed(canvas, panes.space, "Where the bytes went", &overview.costs) {
+        space(costs, canvas, inside(panes.space));
+    }
+    if let Some(outcome) = &shared.verifier.outcome {
+        let note = if outcome.is_intact() {
+            styled("✓ verified", theme.good())
+        } else {
+            styled(format!("× {}", verification::summary(outcome)), theme.bad())
+        };
+        canvas.note(panes.space, spans![note]);
+    }
+    if let Some(statistics) = framed(canvas, panes.matches, "Matches", &overview.statistics) {
+        let mut area = inside(panes.matches);
+        if statistics.blocks == 0 && statistics.damage.is_empty() {
+            canvas.remark(area, "There are no blocks.");
+        } else {
+            if area.height > 16 {
+                let heat = theme.heat(statistics.counts.bits_per_byte() as f32);
+                let verdict = statistics.verdict().to_string();
+                area = canvas.paragraph(area, &verdict, heat.patch(theme.strong()));
+            }
+            canvas.statistics(area, statistics);
+        }
+        if !statistics.damage.is_empty() {
+            let left_out = statistics.damage.len() as u64;
+            let left_out = text::counted(left_out, "damaged block", "damaged blocks");
+            canvas.note(
+                panes.matches,
+                spans![styled(format!("× without {left_out}"), theme.bad())],
+            );
+        }
+    }
+    if let Some(breakdown) = framed(canvas, panes.types, "By file type", &overview.breakdown) {
+        types(breakdown, canvas, inside(panes.types));
+    }
+    if let Some(breakdown) = framed(canvas, panes.files, "Costliest files", &overview.breakdown) {
+        costliest(breakdown, &overview.cursor, canvas, inside(panes.files));
+        canvas.corner_note(panes.files, &overview.cursor.place());
+    }
+}
+
+/// Draws a pane, and returns its figures or says in it why there are none.
+fn framed<'a, T: Send + 'static>(
+    canvas: &mut Canvas<'_>,
+    pane: Rect,
+    title: &str,
+    figures: &'a Pending<T>,
+) -> Option<&'a T> {
+    let area = canvas.pane(pane, title);
+    match figures {
+        Pending::Ended(Ok(figures)) => return Some(figures),
+        Pending::Ended(Err(Error::Cancelled)) => canvas.remark(area, "Cancelled; r counts again."),
+        Pending::Ended(Err(error)) => _ = canvas.problem(area, &error.to_string()),
+        _ => {
+            let done = figures.progress().map(percent_done).unwrap_or_default();
+            canvas.remark(area, &format!("Counting…{done}"));
+        }
+    }
+    None
+}
+
+fn space(costs: &ArchiveCosts, canvas: &mut Canvas<'_>, area: Rect) {
+    let theme = canvas.theme;
+    let bar_width = usize::from(area.width).saturating_sub(30);
+    let mut lines = vec![shrinkage(costs.original_bytes, costs.total, theme)];
+    for (index, (name, bytes)) in costs.parts().into_iter().enumerate() {
+        lines.push(spans![
+            styled(pad(name, 14), theme.muted()),
+            format!(
+                "{:>8}{:>7} ",
+                text::size(bytes),
+                text::percent(bytes, costs.total)
+            ),
+            bar(bytes, costs.total, bar_width, theme.series(index)),
+        ]);
+    }
+    let saved = |what: &str, bytes| spans![styled(what, theme.muted()), text::size(bytes)];
+    let mut savings = vec![saved("deduplication saved ", costs.deduplicated_bytes)];
+    if costs.hole_bytes > 0 {
+        savings = vec![
+            saved("duplicates ", costs.deduplicated_bytes),
+            saved("holes ", costs.hole_bytes),
+        ];
+    }
+    let area = canvas.lines(area, &lines);
+    canvas.flowed(area, savings);
+}
+
+fn types(breakdown: &Breakdown, canvas: &mut Canvas<'_>, area: Rect) {
+    let theme = canvas.theme;
+    let is_wide = area.width >= 56;
+    let bar_width = usize::from(area.width).saturating_sub(if is_wide { 44 } else { 25 });
+    let row = |name: &str, files: &str, size: &str, stored: &str| -> Line<'static> {
+        let name = pad(&elide_middle(name, 8), 8);
+        if is_wide {
+            spans![format!("{name}{files:>10}{size:>9}{stored:>9}")]
+        } else {
+            spans![format!("{name}{stored:>9}")]
+        }
+    };
+    let heading = format!("{}{:>7}", row("Type", "Files", "Size", "Stored"), "%");
+    let mut lines = vec![spans![styled(heading, theme.muted())]];
+    let largest = breakdown.types.first().map_or(0, |kind| kind.stored_bytes);
+    for kind in breakdown.types.iter().take(area.height.into()) {
+        let name = match &kind.extension[..] {
+            [] => "(none)".to_owned(),
+            extension => format!(".{}", text::escape(extension)),
+        };
+        let (size, stored) = (text::size(kind.bytes), text::size(kind.stored_bytes));
+        let mut line = row(&name, &text::count(kind.files), &size, &stored);
+        let heat = theme.heat_of(kind.stored_bytes, kind.bytes);
+        line.extend([
+            styled(
+                format!("{:>7} ", text::percent(kind.stored_bytes, kind.bytes)),
+                heat,
+            ),
+            bar(kind.stored_bytes, largest, bar_width, heat),
+        ]);
+        lines.push(line);
+    }
+    canvas.lines(area, &lines);
+}
+
+fn costliest(breakdown: &Breakdown, cursor: &Cursor, canvas: &mut Canvas<'_>, area: Rect) {
+    if breakdown.costliest.is_empty() {
+        return canvas.remark(area, "No file takes any room.");
+    }
+    for (row, index) in cursor.visible().enumerate() {
+        let file = &breakdown.costliest[index];
+        let heat = canvas.theme.heat_of(file.stored_bytes, file.bytes);
+        let room = usize::from(area.width).saturating_sub(16);
+        let line = spans![
+            format!("{:>8}", text::size(file.stored_bytes)),
+            styled(
+                format!("{:>7} ", text::percent(file.stored_bytes, file.bytes)),
+                heat
+            ),
+            elide_start(&text::escape(&file.path), room),
+        ];
+        canvas.line(area, row, &line);
+        if index == cursor.index {
+            canvas.select_row(area, row);
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! The Overview: where the archive's bytes went, and what costs most.
+
+mod draw;
+
+use ratatui::layout::{Position, Rect};
+
+use super::bindings::{Action, Context};
+use super::canvas::{Canvas, inside};
+use super::cursor::Cursor;
+use super::files::Files;
+use super::jobs::Job;
+use super::screen::{Activity, Effect, Message, Screen, Shared};
+use crate::analysis::{self, ArchiveCosts, Breakdown, Selection, Statistics};
+use crate::archive::{Archive, Entry, Error, Result};
+use crate::progress::Progress;
+use draw::Panes;
+
+/// Figures that take a pass over the archive.
+enum Pending<T> {
+    NotStarted,
+    Running(Option<Job<Result<T>>>),
+    Ended(Result<T>),
+}
+
+impl<T: Send + 'static> Pending<T> {
+    fn update(
+        &mut self,
+        shared: &Shared,
+        work: impl FnOnce(&Archive, &Progress) -> Result<T> + Send + 'static,
+    ) {
+        match self {
+            Self::NotStarted => *self = Self::Running(Some(shared.spawn(work))),
+            Self::Running(job) => {
+                if let Some(result) = Job::collect(job) {
+                    *self = Self::Ended(result);
+                }
+            }
+            Self::Ended(_) => {}
+        }
+    }
+
+    fn progress(&self) -> Option<&Progress> {
+        match self {
+            Self::Running(job) => job.as_ref().map(Job::progress),
+            _ => None,
+        }
+    }
+
+    fn get(&self) -> Option<&T> {
+        match self {
+            Self::Ended(result) => result.as_ref().ok(),
+            _ => None,
+        }
+    }
+
+    fn cancel(&mut self) -> bool {
+        let is_running = self.progress().is_some();
+        if is_running {
+            *self = Self::Ended(Err(Error::Cancelled));
+        }
+        is_running
+    }
+
+    fn forget_cancelling(&mut self) {
+        if let Self::Ended(Err(Error::Cancelled)) = self {
+            *self = Self::NotStarted;
+        }
+    }
+}
+
+pub struct Overview {
+    costs: Pending<ArchiveCosts>,
+    breakdown: Pending<Breakdown>,
+    statistics: Pending<Statistics>,
+    /// On the costliest files.
+    cursor: Cursor,
+}
+
+impl Default for Overview {
+    fn default() -> Self {
+        Self {
+            costs: Pending::NotStarted,
+            breakdown: Pending::NotStarted,
+            statistics: Pending::NotStarted,
+            cursor: Cursor::default(),
+        }
+    }
+}
+
+impl Screen for Overview {
+    fn context(&self) -> Context {
+        Context::Overview
+    }
+
+    fn trail(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
+        let threads = shared.threads;
+        self.costs
+            .update(shared, |archive, _| ArchiveCosts::of(archive));
+        self.breakdown.update(shared, |archive, progress| {
+            analysis::breakdown(archive, &[archive.root()?], progress)
+        });
+        let was_running = self.statistics.progress().is_some();
+        self.statistics.update(shared, move |archive, progress| {
+            let in_use = Selection::in_use(archive, progress)?;
+            analysis::summarise(archive, &in_use, threads, progress)
+        });
+        if let Some(statistics) = self.statistics.get().filter(|_| was_running) {
+            statistics
+                .damage
+                .iter()
+                .for_each(|it| shared.verifier.mark(it));
+        }
+        let files = self.breakdown.get().map_or(0, |it| it.costliest.len());
+        self.cursor.fit(files, inside(Panes::of(area).files).height);
+        None
+    }
+
+    fn draw(&self, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
+        draw::overview(self, canvas, area, shared);
+    }
+
+    fn act(&mut self, action: Action, shared: &mut Shared) -> Effect {
+        match action {
+            Action::Move(step) => self.cursor.step(step),
+            Action::Back => return Effect::Return,
+            Action::Recount => {
+                self.costs.forget_cancelling();
+                self.breakdown.forget_cancelling();
+                self.statistics.forget_cancelling();
+            }
+            Action::Open => {
+                if let Some(entry) = self.current(shared) {
+                    return Files::descend_to(entry, shared);
+                }
+            }
+            _ => {}
+        }
+        Effect::None
+    }
+
+    fn click(&mut self, position: Position, area: Rect, shared: &mut Shared) -> Effect {
+        if self.cursor.click(inside(Panes::of(area).files), position) {
+            return self.act(Action::Open, shared);
+        }
+        Effect::None
+    }
+
+    fn current(&self, shared: &Shared) -> Option<Entry> {
+        let file = self.breakdown.get()?.costliest.get(self.cursor.index)?;
+        shared.archive.entry(file.id).ok()
+    }
+
+    fn activity(&self) -> Option<Activity<'_>> {
+        let progress = self.statistics.progress().or(self.breakdown.progress())?;
+        let label = "Counting";
+        Some(Activity { label, progress })
+    }
+
+    fn cancel(&mut self, _: &mut Shared) -> bool {
+        self.statistics.cancel() | self.breakdown.cancel()
+    }
+}

@@ -1,0 +1,131 @@
+//! What every screen has in common, and what they share.
+
+use std::collections::BTreeSet;
+
+use ratatui::layout::{Position, Rect};
+
+use super::bindings::{Action, Context, Step};
+use super::canvas::Canvas;
+use super::jobs::{Job, Workers};
+use super::prompt::{Prompt, Purpose};
+use super::verification::Verifier;
+use crate::archive::{self, Archive, Entry, EntryId};
+use crate::progress::Progress;
+use crate::text;
+
+/// How many rows one notch of the wheel moves.
+pub const WHEEL_ROWS: usize = 3;
+
+pub struct Shared {
+    pub archive: Archive,
+    pub workers: Workers,
+    pub threads: usize,
+    pub time_zone: jiff::tz::TimeZone,
+    pub marks: BTreeSet<EntryId>,
+    pub verifier: Verifier,
+}
+
+impl Shared {
+    /// Runs `work` on the archive in the background.
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Archive, &Progress) -> T + Send + 'static,
+    ) -> Job<T> {
+        let archive = self.archive.clone();
+        self.workers.spawn(move |progress| work(&archive, progress))
+    }
+
+    /// The names from the root down to `entry`, ready to show.
+    pub fn trail_of(&self, entry: &Entry) -> Vec<String> {
+        let path = self.archive.path_of(entry);
+        let path = path.unwrap_or_else(|_| entry.name().to_vec());
+        let names = path.split(|&byte| byte == b'/');
+        let names = names.filter(|name| !name.is_empty());
+        names.map(|name| text::escape(name).into_owned()).collect()
+    }
+}
+
+/// A line for the foot of the screen, shown until the next key.
+pub enum Message {
+    Note(String),
+    Success(String),
+    Problem(String),
+}
+
+impl From<archive::Error> for Message {
+    fn from(error: archive::Error) -> Self {
+        Self::Problem(error.to_string())
+    }
+}
+
+/// What a screen asks of the explorer.
+pub enum Effect {
+    None,
+    Descend(Box<dyn Screen>),
+    Return,
+    Ask(Prompt),
+    Say(Message),
+}
+
+impl Effect {
+    pub fn descend(screen: impl Screen + 'static) -> Self {
+        Self::Descend(Box::new(screen))
+    }
+
+    pub fn note(text: impl Into<String>) -> Self {
+        Self::Say(Message::Note(text.into()))
+    }
+}
+
+impl From<archive::Result<Self>> for Effect {
+    fn from(result: archive::Result<Self>) -> Self {
+        result.unwrap_or_else(|error| Self::Say(error.into()))
+    }
+}
+
+/// Work that the user is waiting for, and may cancel.
+pub struct Activity<'a> {
+    pub label: &'static str,
+    pub progress: &'a Progress,
+}
+
+pub trait Screen {
+    fn context(&self) -> Context;
+
+    /// Where this is, below the archive's name.
+    fn trail(&self) -> Vec<String>;
+
+    /// Collects finished jobs, starts those now needed, and adapts to `area`.
+    fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message>;
+
+    fn draw(&self, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared);
+
+    fn act(&mut self, action: Action, shared: &mut Shared) -> Effect;
+
+    fn click(&mut self, position: Position, area: Rect, shared: &mut Shared) -> Effect;
+
+    fn scroll(&mut self, step: Step, shared: &mut Shared) {
+        for _ in 0..WHEEL_ROWS {
+            self.act(Action::Move(step), shared);
+        }
+    }
+
+    /// The entry that extracting, or showing blocks, applies to.
+    fn current(&self, _shared: &Shared) -> Option<Entry> {
+        None
+    }
+
+    /// Takes the text of a prompt that this screen asked for, or says what is wrong with it.
+    fn submit(&mut self, _: Purpose, _text: &str, _: &mut Shared) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn activity(&self) -> Option<Activity<'_>> {
+        None
+    }
+
+    /// Stops its activity, or else drops a filter or the like. Returns whether there was any.
+    fn cancel(&mut self, _shared: &mut Shared) -> bool {
+        false
+    }
+}

@@ -1,0 +1,189 @@
+//! The real terminal: taking it, the event loop, signals, and giving it back.
+
+use std::io::{self, BufWriter, Stdout};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+use std::{mem, panic, ptr, thread};
+
+use crossterm::event::{self, Event};
+use crossterm::style::{self, Print};
+use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::{cursor, execute};
+use ratatui::Terminal;
+use ratatui::backend::CrosstermBackend;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
+use signal_hook::iterator::Signals;
+
+use super::{Explorer, Flow, Options};
+use crate::archive::Archive;
+
+/// Clicks and the wheel only. Crossterm's own command also reports every movement of the pointer,
+/// which would wake an idle explorer.
+const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
+const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
+
+/// How long a frame waits for the jobs that a key started. Most end sooner, and so never flicker.
+const FRAME_GRACE: Duration = Duration::from_millis(5);
+/// How often progress is redrawn.
+const TICK: Duration = Duration::from_millis(80);
+
+/// Whether the terminal is ours. Whoever clears it restores the terminal, so that happens once.
+static TAKEN: AtomicBool = AtomicBool::new(false);
+
+type Display = Terminal<CrosstermBackend<BufWriter<Stdout>>>;
+
+/// How the explorer ended.
+pub struct Ending {
+    /// The signal that ended it; Ctrl-C counts as `SIGINT`.
+    pub signal: Option<i32>,
+    /// Whether an extraction was cut short.
+    pub extraction_cancelled: bool,
+}
+
+enum Message {
+    Input(io::Result<Event>),
+    Signal(i32),
+    JobEnded,
+}
+
+/// Runs the explorer on this process's terminal until the user or a signal ends it.
+pub fn run(archive: Archive, options: Options) -> io::Result<Ending> {
+    let (sender, messages) = mpsc::channel();
+    forward_signals(sender.clone())?;
+    let previous_hook = panic::take_hook();
+    panic::set_hook(Box::new(move |details| {
+        give_back();
+        previous_hook(details);
+    }));
+    // The theme decides about colour. Under NO_COLOR crossterm would send empty colour codes,
+    // which cancel reverse video.
+    style::force_color_output(true);
+
+    let waker = sender.clone();
+    let mut explorer = Explorer::new(archive, options, move || {
+        let _ = waker.send(Message::JobEnded);
+    });
+    let signal = take().and_then(|mut display| {
+        forward_input(sender);
+        let signal = event_loop(&mut explorer, &mut display, &messages);
+        // Its destructor would write to the terminal again, and panic if that has hung up.
+        mem::forget(display);
+        signal
+    });
+    give_back();
+    let extraction_cancelled = explorer.close();
+    Ok(Ending {
+        signal: signal?,
+        extraction_cancelled,
+    })
+}
+
+fn event_loop(
+    explorer: &mut Explorer,
+    display: &mut Display,
+    messages: &Receiver<Message>,
+) -> io::Result<Option<i32>> {
+    let size = display.size()?;
+    explorer.handle(Event::Resize(size.width, size.height));
+    let mut next_frame = Instant::now() + FRAME_GRACE;
+    let mut stale = true;
+    loop {
+        explorer.update();
+        let busy = explorer.is_busy();
+        let due = Instant::now() >= next_frame;
+        // A panic on another thread gives the terminal back; its message must stay readable.
+        if (due || (stale && !busy)) && TAKEN.load(SeqCst) {
+            display.draw(|frame| explorer.draw(frame))?;
+            (next_frame, stale) = (Instant::now() + TICK, false);
+        }
+        let message = if busy {
+            let wait = next_frame.saturating_duration_since(Instant::now());
+            messages.recv_timeout(wait).ok()
+        } else {
+            messages.recv().ok()
+        };
+        let flow = match message {
+            None => continue,
+            Some(Message::JobEnded) => Flow::Continue,
+            Some(Message::Input(event)) => explorer.handle(event?),
+            Some(Message::Signal(SIGTSTP)) => Flow::Suspend,
+            Some(Message::Signal(signal)) => return Ok(Some(signal)),
+        };
+        match flow {
+            Flow::Continue => {}
+            Flow::Quit => return Ok(None),
+            Flow::Interrupt => return Ok(Some(SIGINT)),
+            Flow::Suspend => {
+                give_back();
+                stop_process_group();
+                mem::forget(mem::replace(display, take()?));
+                let size = display.size()?;
+                explorer.handle(Event::Resize(size.width, size.height));
+            }
+        }
+        if !mem::replace(&mut stale, true) {
+            next_frame = Instant::now() + FRAME_GRACE;
+        }
+    }
+}
+
+fn take() -> io::Result<Display> {
+    terminal::enable_raw_mode()?;
+    TAKEN.store(true, SeqCst);
+    let clear = Clear(ClearType::All);
+    execute!(io::stdout(), EnterAlternateScreen, clear, Print(MOUSE_ON))?;
+    let whole_frames = BufWriter::with_capacity(1 << 16, io::stdout());
+    Terminal::new(CrosstermBackend::new(whole_frames))
+}
+
+fn give_back() {
+    if TAKEN.swap(false, SeqCst) {
+        // After a hang-up there is no terminal left to restore.
+        let _ = execute!(
+            io::stdout(),
+            Print(MOUSE_OFF),
+            style::ResetColor,
+            LeaveAlternateScreen,
+            cursor::Show
+        );
+        let _ = terminal::disable_raw_mode();
+    }
+}
+
+/// Does what Ctrl-Z does outside raw mode, and returns when the shell resumes us.
+///
+/// Unlike `SIGSTOP`, the default action of `SIGTSTP` is skipped where no shell could resume us.
+fn stop_process_group() {
+    // SAFETY: all zeros is a valid `sigaction`, with `SIG_DFL` as its handler. The pointers are to
+    // live locals, and the action put back is the one that the first call returned.
+    unsafe {
+        let default: libc::sigaction = mem::zeroed();
+        let mut ours: libc::sigaction = mem::zeroed();
+        if libc::sigaction(SIGTSTP, &default, &mut ours) == 0 {
+            libc::kill(0, SIGTSTP);
+            libc::sigaction(SIGTSTP, &ours, ptr::null_mut());
+        }
+    }
+}
+
+fn forward_signals(sender: Sender<Message>) -> io::Result<()> {
+    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP])?;
+    thread::spawn(move || {
+        let mut received = signals.forever();
+        received.try_for_each(|signal| sender.send(Message::Signal(signal)))
+    });
+    Ok(())
+}
+
+fn forward_input(sender: Sender<Message>) {
+    thread::spawn(move || {
+        loop {
+            let event = event::read();
+            let failed = event.is_err();
+            if sender.send(Message::Input(event)).is_err() || failed {
+                break;
+            }
+        }
+    });
+}

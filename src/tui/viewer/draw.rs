@@ -1,0 +1,91 @@
+//! Draws the Viewer.
+
+use ratatui::layout::Rect;
+use ratatui::style::Style;
+use ratatui::text::Line;
+
+use super::{Page, Viewer};
+use crate::text;
+use crate::tui::canvas::{Canvas, elide_middle, inside, spans, styled};
+use crate::tui::charts::fraction;
+use crate::tui::layout::{Mode, overlap};
+use crate::tui::screen::Shared;
+use crate::tui::theme::{COST_GRADES, Theme};
+
+pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
+    let theme = canvas.theme;
+    let name = text::escape(viewer.entry.name());
+    let name = elide_middle(&name, usize::from(area.width / 4));
+    let size = text::size(viewer.entry.size());
+    let Some(page) = &viewer.page else {
+        canvas.pane(area, &format!("{name} · {size}"));
+        return;
+    };
+    let mode = match page.mode {
+        Mode::Text(encoding) => encoding.name(),
+        Mode::Hex => "hex",
+    };
+    canvas.pane(area, &format!("{name} · {size} · {mode}"));
+    if viewer.entry.size() == 0 {
+        return canvas.remark(inside(area), "This file is empty.");
+    }
+    page.draw(canvas, inside(area), |cell| {
+        if cell.bytes.contains(&page.place.cursor) {
+            theme.selected()
+        } else if viewer.hits.iter().any(|hit| overlap(hit, &cell.bytes)) {
+            theme.lit()
+        } else {
+            let cost = page.cost_of(&cell.bytes);
+            cost.map_or(Style::new(), |cost| theme.cost(cost))
+        }
+    });
+    if page.costs.is_some() {
+        canvas.caption(area, 0, legend(theme), true);
+    }
+    if let Some(fault) = page.faults.first() {
+        let message = format!("× {}", fault.message());
+        return canvas.note(area, spans![styled(message, theme.bad())]);
+    }
+    let decoded = format!(
+        "decoded {} of {}",
+        text::count(viewer.blocks_read.len() as u64),
+        text::counted(shared.archive.block_count(), "block", "blocks"),
+    );
+    let room = usize::from(area.width).saturating_sub(decoded.len() + 7);
+    canvas.note(area, position(page, viewer.entry.size(), room, theme));
+    canvas.corner_note(area, &decoded);
+}
+
+fn legend(theme: Theme) -> Line<'static> {
+    let mut line = spans![styled("bits/byte", theme.muted())];
+    for (index, &floor) in COST_GRADES.iter().enumerate() {
+        let grade = match COST_GRADES.get(index + 1) {
+            Some(ceiling) => format!("{floor}–{ceiling}"),
+            None => format!("{floor}+"),
+        };
+        line.extend(spans![" ", styled(grade, theme.cost(floor))]);
+    }
+    line
+}
+
+/// Where the cursor is, in as much detail as `room` columns hold.
+fn position(page: &Page, size: u64, room: usize, theme: Theme) -> Line<'static> {
+    let cursor = page.place.cursor;
+    let percent = (fraction(cursor + 1, size) * 100.0).floor();
+    let mut line = spans![styled("byte ", theme.muted()), text::count(cursor)];
+    let cost = page.cost_of(&(cursor..cursor + 1));
+    let details = [
+        cost.map(|cost| format!("{cost:.1} bits")),
+        Some(format!("{percent}%")),
+        Some(match page.cursor_block {
+            Some((block, _)) => format!("block {}", text::count(block.0)),
+            None => "a hole".to_owned(),
+        }),
+    ];
+    for detail in details.into_iter().flatten() {
+        if line.width() + 3 + detail.len() <= room {
+            line.extend(spans![styled(" · ", theme.muted()), detail]);
+        }
+    }
+    line
+}

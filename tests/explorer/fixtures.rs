@@ -1,0 +1,114 @@
+//! Archives to explore. They are the same on every run.
+
+use zivar::archive::{Archive, BlockNumber, BlockSize, Metadata, Timestamp, WriteOptions, Writer};
+use zivar::codec::classic::Scheme;
+use zivar::codec::{Codec, Method};
+
+pub const BLOCK: usize = 4096;
+
+pub fn metadata(days: i64) -> Metadata {
+    Metadata::new(0o644, Timestamp::new(1_700_000_000 + days * 86_400, 0))
+}
+
+pub fn noise(seed: u64, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
+
+/// Numbered functions, which repeat as source code does.
+pub fn source(seed: u64, functions: usize) -> Vec<u8> {
+    const NAMES: [&str; 6] = ["window", "match", "literal", "offset", "block", "token"];
+    let mut random = fastrand::Rng::with_seed(seed);
+    let function = |number| {
+        let [one, other] = [(); 2].map(|()| NAMES[usize::from(random.u8(..6))]);
+        let limit = random.u16(..);
+        format!(
+            "int check_{one}_{number}(struct {other} *it)\n{{\n\treturn it->{one} < {limit};\n}}\n\n"
+        )
+    };
+    (0..functions)
+        .map(function)
+        .collect::<String>()
+        .into_bytes()
+}
+
+pub fn small_blocks() -> WriteOptions {
+    WriteOptions::new().block_size(BlockSize::new(BLOCK as u64).unwrap())
+}
+
+/// A codec that is fixed for ever, so that what it makes can stand in a snapshot.
+pub fn classic() -> WriteOptions {
+    let method = Method::Classic(Scheme::for_blocks(Codec::WynerZiv, BLOCK).unwrap());
+    small_blocks().method(method).dictionary(false)
+}
+
+pub fn build(options: &WriteOptions, fill: impl FnOnce(&mut Writer<Vec<u8>>)) -> Vec<u8> {
+    let mut writer = Writer::new(Vec::new(), options).unwrap();
+    fill(&mut writer);
+    writer.finish().unwrap().0
+}
+
+pub fn with_files(options: &WriteOptions, files: &[(&str, &[u8])]) -> Archive {
+    open(build(options, |writer| {
+        for (path, contents) in files {
+            writer.add_file(path, &metadata(0), *contents).unwrap();
+        }
+    }))
+}
+
+pub fn open(bytes: Vec<u8>) -> Archive {
+    Archive::from_bytes(bytes).unwrap()
+}
+
+pub fn photo() -> Vec<u8> {
+    noise(1, 6 * BLOCK)
+}
+
+/// A small project, in which `media/photo.jpg` wastes the most space.
+pub fn project(options: &WriteOptions) -> Vec<u8> {
+    let files = [
+        (
+            "README",
+            b"A project to explore.\nIt has a needle in it.\n".to_vec(),
+        ),
+        ("docs/guide.txt", source(2, 20)),
+        ("docs/名前.txt", "名前 e\u{301}\n".repeat(30).into_bytes()),
+        ("empty", Vec::new()),
+        ("media/icon.png", noise(3, 700)),
+        ("media/photo.jpg", photo()),
+        ("src/codec.c", source(4, 500)),
+        ("src/copy.c", source(4, 500)),
+        (
+            "src/main.c",
+            [source(5, 150), b"/* Needle */\n".to_vec()].concat(),
+        ),
+    ];
+    build(options, |writer| {
+        for (day, (path, contents)) in (0..).zip(files) {
+            writer
+                .add_file(path, &metadata(day), &contents[..])
+                .unwrap();
+        }
+        writer
+            .add_symlink("latest", "src/main.c", &metadata(0))
+            .unwrap();
+    })
+}
+
+/// Flips a bit in the block that holds the byte at `offset` of `path`.
+pub fn damage(bytes: &mut [u8], path: &str, offset: u64) -> BlockNumber {
+    let archive = open(bytes.to_vec());
+    let entry = archive.lookup(path).unwrap();
+    let piece = archive
+        .pieces(&entry, offset)
+        .unwrap()
+        .next()
+        .unwrap()
+        .unwrap();
+    let zivar::archive::Place::Block { block, .. } = piece.place else {
+        panic!("{path} has a hole there");
+    };
+    bytes[archive.block_info(block).unwrap().archive_offset as usize + 5] ^= 1;
+    block
+}

@@ -1,0 +1,256 @@
+//! The real program on a pseudo-terminal.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::path::Path;
+use std::process::Command;
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use portable_pty::{Child, CommandBuilder, MasterPty, PtySize};
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
+
+use crate::fixtures::{project, small_blocks, source};
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_zivar");
+/// Only a test that is about to fail waits this long.
+const PATIENCE: Duration = Duration::from_secs(60);
+const LEAVE_SCREEN: &str = "\x1b[?1049l";
+
+struct Session {
+    master: Box<dyn MasterPty + Send>,
+    child: Box<dyn Child + Send + Sync>,
+    keyboard: Box<dyn Write + Send>,
+    output: Receiver<Vec<u8>>,
+    transcript: Vec<u8>,
+    parser: vt100::Parser,
+    modes_before: String,
+}
+
+/// A folder with `test.zva`, and an empty `tmp` that serves as TMPDIR.
+fn workplace() -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("test.zva"), project(&small_blocks())).unwrap();
+    fs::create_dir(folder.path().join("tmp")).unwrap();
+    folder
+}
+
+fn modes(master: &dyn MasterPty) -> String {
+    format!("{:?}", master.get_termios().unwrap())
+}
+
+impl Session {
+    fn start(folder: &Path, arguments: &[&str], no_color: &str) -> Self {
+        let pair = portable_pty::native_pty_system()
+            .openpty(PtySize::default())
+            .unwrap();
+        let modes_before = modes(&*pair.master);
+        let mut command = CommandBuilder::new(PROGRAM);
+        command.args(arguments);
+        command.cwd(folder);
+        command.env("TERM", "xterm-256color");
+        command.env("TMPDIR", folder.join("tmp"));
+        command.env("NO_COLOR", no_color);
+        let child = pair.slave.spawn_command(command).unwrap();
+        let mut reader = pair.master.try_clone_reader().unwrap();
+        let (sender, output) = mpsc::channel();
+        std::thread::spawn(move || {
+            let mut bytes = [0; 4096];
+            while let Ok(len @ 1..) = reader.read(&mut bytes) {
+                let _ = sender.send(bytes[..len].to_vec());
+            }
+        });
+        Self {
+            keyboard: pair.master.take_writer().unwrap(),
+            master: pair.master,
+            child,
+            output,
+            transcript: Vec::new(),
+            parser: vt100::Parser::new(24, 80, 0),
+            modes_before,
+        }
+    }
+
+    fn read_more(&mut self) -> bool {
+        let Ok(bytes) = self.output.recv_timeout(PATIENCE) else {
+            return false;
+        };
+        self.parser.process(&bytes);
+        self.transcript.extend(bytes);
+        true
+    }
+
+    #[track_caller]
+    fn await_text(&mut self, text: &str) -> &mut Self {
+        while !self.parser.screen().contents().contains(text) {
+            assert!(
+                self.read_more(),
+                "no {text:?} on\n{}",
+                self.parser.screen().contents()
+            );
+        }
+        self
+    }
+
+    fn press(&mut self, keys: &str) -> &mut Self {
+        self.keyboard.write_all(keys.as_bytes()).unwrap();
+        self
+    }
+
+    fn signal(&mut self, signal: Signal) {
+        let pid = Pid::from_raw(self.child.process_id().unwrap() as i32).unwrap();
+        kill_process(pid, signal).unwrap();
+    }
+
+    fn times_restored(&self) -> usize {
+        String::from_utf8_lossy(&self.transcript)
+            .matches(LEAVE_SCREEN)
+            .count()
+    }
+
+    /// Waits for the end, demands a terminal as it was, and returns whether the status was 0.
+    #[track_caller]
+    fn ends_restored(&mut self, times: usize) -> bool {
+        while self.read_more() {}
+        let screen = self.parser.screen();
+        assert!(!screen.alternate_screen() && !screen.hide_cursor());
+        assert_eq!(screen.mouse_protocol_mode(), vt100::MouseProtocolMode::None);
+        assert_eq!(modes(&*self.master), self.modes_before);
+        assert_eq!(self.times_restored(), times);
+        self.child.wait().unwrap().success()
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        if let Ok(None) = self.child.try_wait() {
+            self.signal(Signal::KILL);
+        }
+    }
+}
+
+#[test]
+fn the_terminal_is_restored_once_however_it_ends() {
+    let folder = workplace();
+    let endings = [
+        Ok("q"),
+        Ok("\x03"),
+        Err(Signal::TERM),
+        Err(Signal::HUP),
+        Err(Signal::INT),
+    ];
+    for ending in endings {
+        let mut session = Session::start(folder.path(), &["test.zva"], "");
+        session.await_text("q quit");
+        assert!(session.parser.screen().alternate_screen());
+        assert_ne!(
+            session.parser.screen().mouse_protocol_mode(),
+            vt100::MouseProtocolMode::None
+        );
+        assert_ne!(modes(&*session.master), session.modes_before);
+        match ending {
+            Ok(key) => _ = session.press(key),
+            Err(signal) => session.signal(signal),
+        }
+        assert_eq!(session.ends_restored(1), ending == Ok("q"), "{ending:?}");
+    }
+}
+
+#[test]
+fn ctrl_z_gives_the_terminal_back_and_takes_it_again() {
+    let folder = workplace();
+    let mut session = Session::start(folder.path(), &["browse", "test.zva"], "");
+    session.await_text("q quit").press("\x1a");
+    while session.times_restored() == 0 {
+        assert!(session.read_more());
+    }
+    session.signal(Signal::CONT);
+    session
+        .await_text("q quit")
+        .press("3")
+        .await_text("Costliest files");
+    assert!(session.press("q").ends_restored(2));
+}
+
+#[test]
+fn no_color_sends_no_colour_and_keeps_reverse_video() {
+    let folder = workplace();
+    let mut session = Session::start(folder.path(), &["test.zva"], "1");
+    session.await_text("q quit");
+    assert!(session.parser.screen().cell(3, 12).unwrap().inverse());
+    let transcript = String::from_utf8_lossy(&session.transcript);
+    assert!(!transcript.contains("38;5") && !transcript.contains("48;5"));
+}
+
+#[test]
+fn folders_files_tars_and_zips_are_packed_and_leave_nothing_behind() {
+    let folder = workplace();
+    let path = folder.path();
+    fs::create_dir(path.join("folder")).unwrap();
+    fs::write(path.join("folder/plain.c"), source(1, 50)).unwrap();
+    std::os::unix::fs::symlink("folder/plain.c", path.join("link.c")).unwrap();
+    for output in ["test.tar.gz", "test.zip"] {
+        let mut convert = Command::new(PROGRAM);
+        convert
+            .args(["convert", "test.zva", output])
+            .current_dir(path);
+        assert!(convert.output().unwrap().status.success());
+    }
+    let inputs = [
+        ("folder", "int check_"),
+        ("folder/plain.c", "int check_"),
+        ("link.c", "int check_"),
+        ("test.tar.gz", "media/"),
+        ("test.zip", "media/"),
+    ];
+    for (input, expected) in inputs {
+        let mut session = Session::start(path, &["browse", input], "");
+        session.await_text(expected).signal(Signal::KILL);
+        session.child.wait().unwrap();
+        assert_eq!(fs::read_dir(path.join("tmp")).unwrap().count(), 0);
+    }
+}
+
+#[test]
+fn an_archive_cut_short_while_open_is_a_message() {
+    let folder = workplace();
+    let mut session = Session::start(folder.path(), &["test.zva"], "");
+    session.await_text("photo.jpg");
+    fs::File::create(folder.path().join("test.zva")).unwrap();
+    let message = zivar::archive::Error::Shrunk.to_string();
+    session.press("2").await_text(&message[..20]);
+    session.press("q").ends_restored(1);
+}
+
+#[test]
+fn what_cannot_be_explored_is_refused_by_name() {
+    let folder = workplace();
+    fs::write(
+        folder.path().join("cut.zva"),
+        &project(&small_blocks())[..9000],
+    )
+    .unwrap();
+    fs::write(folder.path().join("page.zva"), "<html>404</html>").unwrap();
+    for name in ["cut.zva", "page.zva", "missing.zva"] {
+        let mut session = Session::start(folder.path(), &["browse", name], "");
+        session.await_text(&format!("error: {name}:"));
+        assert!(!session.ends_restored(0));
+    }
+}
+
+#[test]
+fn without_a_terminal_it_points_to_list_and_inspect() {
+    let folder = workplace();
+    let mut command = Command::new(PROGRAM);
+    let output = command
+        .args(["browse", "test.zva"])
+        .current_dir(&folder)
+        .output()
+        .unwrap();
+    let message = String::from_utf8(output.stderr).unwrap();
+    assert_eq!((output.status.code(), output.stdout.len()), (Some(2), 0));
+    for words in ["needs a terminal", "zivar list", "zivar inspect"] {
+        assert!(message.contains(words), "{message}");
+    }
+}
