@@ -15,11 +15,8 @@ mod verdict;
 pub mod yardstick;
 
 pub use block::{BlockDetail, BlockRow, Source};
-pub use breakdown::{ArchiveCosts, Breakdown, FileCost, TypeCost, breakdown};
-pub use compare::{
-    BlockSizeTrial, BlockSizes, Comparison, Figure, FigureKind, Trial, compare_block_sizes,
-    compare_schemes,
-};
+pub use breakdown::{ArchiveCosts, Breakdown, breakdown};
+pub use compare::{BlockSizes, Comparison, compare_block_sizes, compare_schemes};
 pub use counts::Counts;
 pub use distribution::{Bucket, Distribution};
 pub use selection::Selection;

@@ -70,3 +70,31 @@ impl Sample {
         self.stretches.iter().map(|it| it.len() as u64).sum()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::archive::{BlockSize, Metadata, Timestamp, WriteOptions, Writer};
+
+    #[test]
+    fn a_sample_is_spread_evenly_or_is_the_whole() {
+        let numbered: Vec<u8> = (0..12).flat_map(|block| [block; 4096]).collect();
+        let options = WriteOptions::new().block_size(BlockSize::new(4096).unwrap());
+        let mut writer = Writer::new(Vec::new(), &options).unwrap();
+        let metadata = Metadata::new(0o644, Timestamp::new(0, 0));
+        writer
+            .add_file("file", &metadata, numbered.as_slice())
+            .unwrap();
+        let archive = Archive::from_bytes(writer.finish().unwrap().0).unwrap();
+        let take = |budget, stretch_blocks| {
+            let (whole, progress) = (Selection::whole(&archive), Progress::new());
+            Sample::take(&archive, &whole, budget, stretch_blocks, &progress).unwrap()
+        };
+
+        let sample = take(3 * 4096, 1);
+        assert_eq!(sample.stretches, [[2; 4096], [6; 4096], [10; 4096]]);
+        assert_eq!((sample.len(), sample.total_bytes), (3 * 4096, 12 * 4096));
+        assert_eq!(take(4 * 4096, 4).stretches, [&numbered[4 * 4096..8 * 4096]]);
+        assert_eq!(take(1 << 20, 5).stretches.concat(), numbered);
+    }
+}

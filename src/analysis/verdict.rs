@@ -5,7 +5,7 @@ use std::fmt;
 use super::block::MIN_BYTES_TO_JUDGE;
 use super::{Counts, Statistics, ratio};
 use crate::codec::Codec;
-use crate::text::percent;
+use crate::text::{percent, size};
 
 /// The main reason for a result, with the figures that show it. `Display` gives the sentence.
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +27,7 @@ enum Finding {
     SymbolCoded,
     LongRuns,
     FewRepeats,
+    CostlyLiterals,
     Dictionary,
     LongRepeats,
     ShortRepeats,
@@ -40,6 +41,7 @@ impl Finding {
         let share = |bytes| ratio(bytes, counts.raw_bytes);
         let only = |wanted: &[Codec]| statistics.codecs.iter().all(|(it, _)| wanted.contains(it));
         let from_dictionary = ratio(counts.dictionary_matches, counts.matches);
+        let on_literals = ratio(counts.bits.literals, counts.bits.total());
         let rules = [
             (
                 counts.raw_bytes == 0 && !statistics.damage.is_empty(),
@@ -60,6 +62,10 @@ impl Finding {
             (only(&[Codec::Interval, Codec::Recency]), Self::SymbolCoded),
             (share(counts.run_bytes) >= 0.5, Self::LongRuns),
             (counts.matched_share() < 0.5, Self::FewRepeats),
+            (
+                counts.matched_share() < 0.85 && on_literals >= 0.5,
+                Self::CostlyLiterals,
+            ),
             (counts.mean_match_length() < 8.0, Self::ShortRepeats),
             (from_dictionary >= 0.5, Self::Dictionary),
             (counts.mean_match_length() >= 20.0, Self::LongRepeats),
@@ -91,31 +97,41 @@ impl Verdict {
             Finding::SymbolCoded => "symbol-coded",
             Finding::LongRuns => "long-runs",
             Finding::FewRepeats => "few-repeats",
+            Finding::CostlyLiterals => "costly-literals",
             Finding::Dictionary => "dictionary",
             Finding::LongRepeats => "long-repeats",
             Finding::ShortRepeats => "short-repeats",
             Finding::Repeats => "repeats",
         }
     }
+}
 
-    fn sentence(&self) -> String {
+impl fmt::Display for Verdict {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let counts = &self.counts;
         let of_raw = |bytes| percent(bytes, counts.raw_bytes);
-        let matched = of_raw(counts.matched_bytes);
-        let mean = counts.mean_match_length();
-        let cover = format!("matches of {mean:.1} bytes on average cover {matched}");
-        let rate = counts.bits_per_byte();
-        match self.finding {
-            Finding::Empty => "Empty: no block holds any data for this.".to_owned(),
-            Finding::Unreadable => "Unreadable: every block is damaged.".to_owned(),
-            Finding::TooSmall => "Too small to compress: so few bytes hardly repeat.".to_owned(),
-            Finding::AlreadyCompressed => format!(
-                "Already compressed or random: {} of the bytes show no pattern to use.",
-                of_raw(counts.incompressible_bytes)
-            ),
+        let (matched, dense) = (
+            of_raw(counts.matched_bytes),
+            of_raw(counts.incompressible_bytes),
+        );
+        let (mean, rate) = (counts.mean_match_length(), counts.bits_per_byte());
+        let reach = size(self.median_distance.into());
+        let repeats =
+            format!("matches cover {matched} and average {mean:.1} bytes, half within {reach}");
+        let sentence = match self.finding {
+            Finding::Empty => {
+                "Nothing to compress: empty files, holes and links take no block".into()
+            }
+            Finding::Unreadable => "Unreadable: every block is damaged".into(),
+            Finding::TooSmall => "Too small to gain much: so few bytes hardly repeat".into(),
+            Finding::Stored => {
+                "Stored as it is: compression was off, or found too little to gain".into()
+            }
+            Finding::AlreadyCompressed => {
+                format!("Already compressed or random: {dense} of the bytes show no pattern to use")
+            }
             Finding::Mixed => format!(
-                "Mixed: {} of the bytes are already compressed or random, and the rest shrinks to about {}.",
-                of_raw(counts.incompressible_bytes),
+                "Mixed: {dense} is already compressed or random; the rest shrinks to about {}",
                 percent(
                     counts
                         .stored_bytes
@@ -123,44 +139,36 @@ impl Verdict {
                     counts.raw_bytes - counts.incompressible_bytes
                 )
             ),
-            Finding::Stored => {
-                "Stored as it is: compression was off, or found too little to gain.".to_owned()
+            Finding::Grew => format!("Grew: this scheme spends {rate:.2} bits on a byte of 8"),
+            Finding::SymbolCoded => {
+                format!(
+                    "Coded byte by byte: this scheme uses no repeats, and spends {rate:.2} bits on each"
+                )
             }
-            Finding::Grew => format!(
-                "Grew: the codewords cost {rate:.2} bits for each byte of 8, more than the repeats save."
-            ),
-            Finding::SymbolCoded => format!(
-                "Coded byte by byte: how lately each occurred costs {rate:.2} bits, and repeated strings go unused."
-            ),
             Finding::LongRuns => format!(
-                "Long runs: {} of the bytes repeat the pattern right before them.",
+                "Long runs: {} of the bytes repeat the pattern right before them",
                 of_raw(counts.run_bytes)
             ),
             Finding::FewRepeats => format!(
-                "Few repeats: matches cover only {matched}, and the other bytes cost {:.1} bits each.",
+                "Few repeats: matches cover only {matched}, and the other bytes cost {:.1} bits each",
                 ratio(counts.bits.literals, counts.literals)
             ),
+            Finding::CostlyLiterals => format!(
+                "Costly literals: {} of the bytes find no match, and take {} of the bits",
+                of_raw(counts.literals),
+                percent(counts.bits.literals, counts.bits.total())
+            ),
             Finding::Dictionary => format!(
-                "Much like the dictionary: {} of the matches come from it, and all matches cover {matched}.",
+                "Much like the dictionary: matches cover {matched}, and {} come from there",
                 percent(counts.dictionary_matches, counts.matches)
             ),
             Finding::ShortRepeats => format!(
-                "Short repeats: {cover}, but each costs {:.0} bits to describe.",
+                "Short repeats: matches cover {matched}, but average {mean:.1} bytes and cost {:.0} bits each",
                 ratio(counts.bits.tokens + counts.bits.offsets, counts.matches)
             ),
-            Finding::LongRepeats => format!("Long repeats: {cover}, {}.", self.reach()),
-            Finding::Repeats => format!("Many repeats: {cover}, {}.", self.reach()),
-        }
-    }
-
-    fn reach(&self) -> String {
-        let distance = crate::text::size(self.median_distance.into());
-        format!("half of them from within {distance}")
-    }
-}
-
-impl fmt::Display for Verdict {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.sentence())
+            Finding::LongRepeats => format!("Long repeats: {repeats}"),
+            Finding::Repeats => format!("Many repeats: {repeats}"),
+        };
+        write!(formatter, "{sentence}.")
     }
 }

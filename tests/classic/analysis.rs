@@ -229,19 +229,40 @@ fn costs_follow_bytes_that_a_filter_moved() {
     assert!(summary(&archive, "silence").counts.bits.of_tokens() < 200);
 }
 
+/// Words of `len` bytes from a small stock, each followed by `gap` bytes of noise.
+fn words(len: usize, gap: usize) -> Vec<u8> {
+    let stock = noise(15, 16 * len);
+    let choices = noise(16, BLOCK_LEN / (len + gap)).into_iter().zip(100..);
+    let word = |(choice, seed)| {
+        [
+            &stock[usize::from(choice % 16) * len..][..len],
+            &noise(seed, gap),
+        ]
+        .concat()
+    };
+    choices.flat_map(word).collect()
+}
+
 #[test]
 fn verdicts_follow_the_data() {
     let default = lz(Level::DEFAULT);
     let letters: Vec<u8> = noise(7, 20_000).iter().map(|byte| byte % 64).collect();
     let mixed = [noise(8, 2 * BLOCK_LEN), vec![7; 2 * BLOCK_LEN]].concat();
-    let cases: [(Method, &[u8], &str); 11] = [
+    let cases: [(Method, &[u8], &str); 14] = [
         (default, b"", "empty"),
         (default, b"hello", "too-small"),
         (default, &noise(9, 20_000), "already-compressed"),
         (default, &b"abc".repeat(9000), "long-runs"),
         (default, &letters, "few-repeats"),
         (default, &mixed, "mixed"),
-        (default, &stock_phrases(1000).repeat(8), "long-runs"),
+        (default, &words(32, 0), "long-repeats"),
+        (default, &words(8, 0), "repeats"),
+        (
+            classic(Codec::Zl77),
+            &letters.iter().map(|byte| byte % 4).collect::<Vec<_>>(),
+            "short-repeats",
+        ),
+        (default, &words(24, 8), "costly-literals"),
         (Method::Store, &letters, "stored"),
         (Method::Store, &noise(9, 20_000), "already-compressed"),
         (classic(Codec::Zl77), &noise(9, 20_000), "grew"),

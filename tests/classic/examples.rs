@@ -2,7 +2,7 @@
 
 use zivar::analysis::entropy::Frequencies;
 use zivar::codec::classic::{
-    BitReader, BitWriter, IntegerCode, Match, MatchFinder, ParameterError, Scheme, WynerZiv, Zl77,
+    BitReader, BitWriter, IntegerCode, MatchFinder, ParameterError, Scheme, WynerZiv, Zl77,
 };
 
 use crate::support::{alphabet, bits, coding, digit_bits, digits, spell, symbols, wyner_ziv, zl77};
@@ -33,13 +33,7 @@ fn the_1977_example() {
 fn the_1977_reproducible_extension() {
     // Pointer 2 into a prefix of 3 lies 2 back.
     let found = MatchFinder::new(&symbols("00101011"), 3, 5).longest(3, 5);
-    assert_eq!(
-        found,
-        Some(Match {
-            distance: 2,
-            length: 4
-        })
-    );
+    assert_eq!(found.map(|it| (it.distance, it.length)), Some((2, 4)));
 }
 
 #[test]

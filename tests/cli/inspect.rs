@@ -10,8 +10,13 @@ fn packed(options: &str) -> Sandbox {
     sandbox.write("in/text/copy.txt", prose(1, 20_000));
     sandbox.write("in/photo.jpg", noise(2, 8192));
     sandbox.write("in/empty", "");
+    let size = if options.contains("--block-size") {
+        ""
+    } else {
+        "--block-size 8K"
+    };
     sandbox
-        .run(&format!("create a.zva -C in . --block-size 8K {options}"))
+        .run(&format!("create a.zva -C in . {size} {options}"))
         .ok();
     sandbox
 }
@@ -81,7 +86,7 @@ fn each_subject_gets_its_own_verdict() {
         ("photo.jpg", "Already compressed"),
         ("./text/", "2 files"),
         ("text/*.txt", "duplicates"),
-        ("empty", "Empty"),
+        ("empty", "Nothing to compress"),
         ("--block 0", "Holds     photo.jpg"),
         ("--blocks", "Matched"),
         ("--block 1 --tokens", "literals"),
@@ -145,13 +150,26 @@ fn the_flags_of_a_comparison_give_the_size_that_it_promised() {
     }
     for row in rows.iter().filter(|row| row["kind"] == "scheme") {
         assert_eq!(row["sampled"], false);
-        let repacked = packed(row["flags"].as_str().unwrap());
+        let flags = row["flags"].as_str().unwrap();
+        assert!(flags.ends_with("--block-size 8K"), "{flags}");
+        let repacked = packed(flags);
         assert_eq!(
             json(&repacked, "")[0]["stored_bytes"],
             row["stored_bytes"],
             "{row}"
         );
     }
+}
+
+#[test]
+fn removed_data_counts_as_dead_space_only() {
+    let sandbox = packed("");
+    sandbox.run("remove a.zva text").ok();
+    let summary = &json(&sandbox, "")[0];
+    assert_eq!(summary["raw_bytes"], 8192);
+    assert_eq!(summary["finding"], "already-compressed");
+    assert!(number(&summary["space"]["dead_space"]) > 1000);
+    assert_eq!(json(&sandbox, "--blocks").len(), 4);
 }
 
 #[test]

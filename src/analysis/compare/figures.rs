@@ -57,12 +57,7 @@ pub(super) fn of(blocks: &[Vec<u8>], progress: &Progress) -> Result<Vec<Figure>>
     };
 
     let entropy = by_frequencies(|it| it.entropy());
-    add(
-        "order-0 entropy",
-        LowerBound,
-        "for Huffman and frequency rank",
-        entropy,
-    )?;
+    add("order-0 entropy", LowerBound, "for the yardsticks", entropy)?;
     let interval = by_frequencies(|it| cost_bound(Gamma, it.interval_exponent(Alphabet::BYTES)));
     add(
         "Elias's interval bound",
@@ -81,7 +76,7 @@ pub(super) fn of(blocks: &[Vec<u8>], progress: &Progress) -> Result<Vec<Figure>>
         let Some(value) = h_parameter(blocks, length) else {
             break;
         };
-        let meaning = format!("of a fixed code for {length}-byte strings");
+        let meaning = format!("from the {length}-byte strings seen");
         add(&format!("h({length})"), Estimate, &meaning, Some(value))?;
     }
     let rate = weighted_mean(blocks, |block| {

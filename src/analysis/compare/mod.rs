@@ -4,9 +4,8 @@ mod block_sizes;
 mod figures;
 mod schemes;
 
-pub use block_sizes::{BlockSizeTrial, BlockSizes, compare_block_sizes};
-pub use figures::{Figure, FigureKind};
-pub use schemes::{Comparison, Trial, compare_schemes};
+pub use block_sizes::{BlockSizes, compare_block_sizes};
+pub use schemes::{Comparison, compare_schemes};
 
 use crate::codec::{Dictionary, Encoder, Level, Method};
 

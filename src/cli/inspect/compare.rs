@@ -6,9 +6,10 @@ use std::io;
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::Subject;
 use super::json::{joined, rounded};
-use crate::analysis::{self, BlockSizeTrial, BlockSizes, Comparison, ratio};
+use super::{Subject, typed_size};
+use crate::analysis::{self, BlockSizes, Comparison, ratio};
+use crate::archive::BlockSize;
 use crate::cli::report::{Report, Table};
 use crate::text::{percent, size};
 
@@ -25,9 +26,10 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     } = subject;
     let (threads, progress) = (context.threads(), context.progress());
     let watch = context.watch("comparing");
-    let schemes = analysis::compare_schemes(archive, selection, threads, progress)?;
+    let mut schemes = analysis::compare_schemes(archive, selection, threads, progress)?;
     let sizes = analysis::compare_block_sizes(archive, selection, &schemes, threads, progress)?;
     drop(watch);
+    keep_block_size(&mut schemes, archive.block_size());
     let damage = schemes.damage.iter().chain(&sizes.damage);
     let distinct: BTreeMap<_, _> = damage.map(|it| (it.to_string(), it.clone())).collect();
     subject.report_damage(&distinct.into_values().collect::<Vec<_>>());
@@ -137,17 +139,22 @@ fn block_size_table(sizes: &BlockSizes, total_bytes: u64) -> Table {
             size(trial.decoded_per_read),
             percent(trial.projected_bytes, total_bytes),
             size(trial.projected_bytes),
-            block_size_flags(trial),
+            block_size_flag(trial.block_size),
         ]);
     }
     table
 }
 
-fn block_size_flags(trial: &BlockSizeTrial) -> String {
-    match trial.block_size {
-        bytes if bytes.is_multiple_of(1 << 20) => format!("--block-size {}M", bytes >> 20),
-        bytes if bytes.is_multiple_of(1 << 10) => format!("--block-size {}K", bytes >> 10),
-        bytes => format!("--block-size {bytes}"),
+fn block_size_flag(block_size: u64) -> String {
+    format!("--block-size {}", typed_size(block_size))
+}
+
+/// The trials kept the archive's blocks, so their flags give the same size only if they do too.
+fn keep_block_size(schemes: &mut Comparison, block_size: BlockSize) {
+    if block_size != BlockSize::DEFAULT {
+        for flags in schemes.trials.iter_mut().filter_map(|it| it.flags.as_mut()) {
+            *flags = format!("{flags} {}", block_size_flag(block_size.get() as u64));
+        }
     }
 }
 
@@ -216,7 +223,7 @@ fn print_json(schemes: &Comparison, sizes: &BlockSizes, report: &mut Report) -> 
             "current": trial.is_current,
             "decoded_per_read": trial.decoded_per_read,
             "projected_bytes": trial.projected_bytes,
-            "flags": block_size_flags(trial),
+            "flags": block_size_flag(trial.block_size),
         });
         row(fields, sizes.sample_bytes)?;
     }

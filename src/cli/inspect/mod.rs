@@ -112,23 +112,17 @@ impl<'a> Subject<'a> {
         if self.selection.blocks().any(|it| it == block) {
             return Ok(());
         }
-        match (
-            self.selection.blocks().next(),
-            self.selection.blocks().last(),
-        ) {
-            (Some(first), Some(last)) if first == last => {
-                bail!(
-                    "{name} has no block {number}; its only block is {}",
-                    first.0
-                )
-            }
-            (Some(first), Some(last)) => bail!(
-                "{name} has no block {number}; its blocks lie from {} to {}\n--blocks lists them",
-                first.0,
-                last.0
-            ),
-            _ => bail!("{name} has no data blocks"),
+        if self.selection.is_empty() {
+            bail!("{name} has no data blocks");
         }
+        let numbers = || self.selection.blocks().map(|block| block.0);
+        let (first, last) = (numbers().min().unwrap_or(0), numbers().max().unwrap_or(0));
+        if first == last {
+            bail!("{name} has no block {number}; its only block is {first}");
+        }
+        bail!(
+            "{name} has no block {number}; its blocks lie from {first} to {last}\n--blocks lists them"
+        )
     }
 
     /// The archive and the paths in it, as they were typed.
@@ -160,6 +154,15 @@ impl<'a> Subject<'a> {
             self.context
                 .problem(format_args!("{archive}: {damage}; it is left out"));
         }
+    }
+}
+
+/// A size exactly, and as short as it can be typed: `512`, `4K`, `1M`.
+fn typed_size(bytes: impl Into<u64>) -> String {
+    match bytes.into() {
+        bytes if bytes.is_multiple_of(1 << 20) => format!("{}M", bytes >> 20),
+        bytes if bytes.is_multiple_of(1 << 10) => format!("{}K", bytes >> 10),
+        bytes => bytes.to_string(),
     }
 }
 

@@ -5,7 +5,7 @@ use std::io;
 
 use anyhow::Result;
 
-use super::{Subject, json};
+use super::{Subject, json, typed_size};
 use crate::analysis::{
     self, ArchiveCosts, BlockDetail, Breakdown, Bucket, Counts, Distribution, Statistics, ratio,
 };
@@ -15,6 +15,8 @@ use crate::text::{self, count, counted, percent, size};
 
 const BAR_WIDTH: usize = 24;
 const HISTOGRAM_WIDTH: usize = 14;
+/// The buckets at either end of a histogram become one row while they hold less than this share.
+const THIN_TAIL: f64 = 0.01;
 /// How many file types and files are named.
 const LIST_LEN: usize = 5;
 
@@ -242,25 +244,44 @@ fn spread_rows(spread: &Distribution) -> Vec<[String; 3]> {
         ("  median", count(spread.median.into())),
         ("  maximum", count(spread.max.into())),
     ];
-    let tallest = spread.histogram.iter().map(|bucket| bucket.count).max();
-    let buckets = spread.histogram.iter().map(|bucket| {
-        let drawn = bar(ratio(bucket.count, tallest.unwrap_or(0)), HISTOGRAM_WIDTH);
-        [
-            bucket_label(bucket),
-            percent(bucket.count, spread.count),
-            drawn,
-        ]
+    let rows = histogram_rows(spread);
+    let tallest = rows.iter().map(|(_, count)| *count).max().unwrap_or(0);
+    let rows = rows.into_iter().map(|(label, count)| {
+        let drawn = bar(ratio(count, tallest), HISTOGRAM_WIDTH);
+        [format!("  {label}"), percent(count, spread.count), drawn]
     });
     let figures = figures.map(|(name, value)| [name.to_owned(), value, String::new()]);
-    figures.into_iter().chain(buckets).collect()
+    figures.into_iter().chain(rows).collect()
+}
+
+/// The histogram's labels and counts, with each thin tail gathered into one row.
+fn histogram_rows(spread: &Distribution) -> Vec<(String, u64)> {
+    let buckets = spread.histogram.as_slice();
+    let total = |buckets: &[Bucket]| buckets.iter().map(|bucket| bucket.count).sum::<u64>();
+    let is_thin = |buckets: &[Bucket]| ratio(total(buckets), spread.count) < THIN_TAIL;
+    let sizes = || (2..buckets.len()).rev();
+    let low = sizes().find(|&len| is_thin(&buckets[..len])).unwrap_or(0);
+    let high = sizes().find(|&len| is_thin(&buckets[buckets.len() - len..]));
+    let (body, high) = buckets.split_at(buckets.len() - high.unwrap_or(0));
+    let (low, body) = body.split_at(low);
+
+    let below = low
+        .last()
+        .map(|last| (format!("< {}", typed_size(last.to + 1)), total(low)));
+    let above = high
+        .first()
+        .map(|first| (format!("≥ {}", typed_size(first.from)), total(high)));
+    let rows = body
+        .iter()
+        .map(|bucket| (bucket_label(bucket), bucket.count));
+    below.into_iter().chain(rows).chain(above).collect()
 }
 
 fn bucket_label(bucket: &Bucket) -> String {
     match bucket.from {
-        1 => "  1".to_owned(),
-        from @ ..1024 => format!("  {from}–{}", bucket.to),
-        from @ ..0x10_0000 => format!("  {}–{} Ki", from >> 10, from >> 9),
-        from => format!("  {}–{} Mi", from >> 20, from >> 19),
+        1 => "1".to_owned(),
+        from @ ..1024 => format!("{from}–{}", bucket.to),
+        from => format!("{}–{}", typed_size(from), typed_size(2 * from)),
     }
 }
 
@@ -308,4 +329,35 @@ fn print_files(files: &Breakdown, report: &mut Report) -> io::Result<()> {
         );
     }
     report.table(&table)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thin_tails_are_gathered_and_nothing_is_lost() {
+        let counts = [1, 2, 500, 0, 490, 3, 0, 4];
+        let bucket = |(count, bit): (u64, u32)| Bucket {
+            from: 1 << bit,
+            to: (2 << bit) - 1,
+            count,
+        };
+        let spread = Distribution {
+            count: 1000,
+            histogram: counts.into_iter().zip(6..).map(bucket).collect(),
+            ..Distribution::default()
+        };
+        let expected = [
+            ("< 256", 3),
+            ("256–511", 500),
+            ("512–1023", 0),
+            ("1K–2K", 490),
+            ("≥ 2K", 7),
+        ];
+        assert_eq!(
+            histogram_rows(&spread),
+            expected.map(|(label, count)| (label.to_owned(), count))
+        );
+    }
 }

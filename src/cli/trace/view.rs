@@ -157,12 +157,15 @@ fn zl77(trace: &Trace, scheme: Zl77) -> (String, Table) {
 
 fn wyner_ziv(trace: &Trace, scheme: WynerZiv) -> (String, Table) {
     let window = scheme.window();
-    let rule = format!(
+    let mut rule = format!(
         "The first {window} symbols go out plain. Then a word is the longest match, marked ^:\n\
          its length in gamma, then its distance mod {window} in {}, or else its symbols\n\
          where they take no more.",
         counted(window.ilog2().into(), "bit", "bits"),
     );
+    if trace.message.len() <= window as usize {
+        rule += "\nThis message ends within the first window, so no match is sought.";
+    }
     let titles = [
         ">Step",
         "Window|ahead",
@@ -184,7 +187,10 @@ fn wyner_ziv(trace: &Trace, scheme: WynerZiv) -> (String, Table) {
             step.symbols.len().to_string(),
             distance.map_or("plain".to_owned(), |distance| distance.to_string()),
             shortened(step.symbols),
-            in_fields(step.codeword, &[word.length_bits]),
+            match word.length_bits {
+                0 => String::new(),
+                length_bits => in_fields(step.codeword, &[length_bits]),
+            },
             shortened(step.codeword),
         ]);
         add_marks(&mut table, buffer.marks);

@@ -15,7 +15,7 @@ mod zl77;
 
 pub use bits::{BitReader, BitWriter};
 pub use integer::IntegerCode;
-pub use longest::{Match, MatchFinder};
+pub use longest::MatchFinder;
 pub use payload::{decode, encode, scheme_of};
 pub use scheme::{Alphabet, ParameterError, Scheme, Word};
 pub use wyner_ziv::WynerZiv;
