@@ -6,8 +6,11 @@ use std::fmt::Write;
 /// Makes a name safe to print: control characters, invalid UTF-8 and the backslash are escaped.
 pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
     let plain = |byte: &u8| matches!(byte, b' '..=b'~') && *byte != b'\\';
-    if bytes.iter().all(plain) {
-        return String::from_utf8_lossy(bytes);
+    // With no early exit the test becomes vector code, which long listings notice.
+    if bytes.iter().fold(true, |all, byte| all & plain(byte))
+        && let Ok(text) = str::from_utf8(bytes)
+    {
+        return Cow::Borrowed(text);
     }
     let mut shown = String::with_capacity(bytes.len() + 8);
     for chunk in bytes.utf8_chunks() {

@@ -247,6 +247,20 @@ impl Archive {
         Ok(files)
     }
 
+    /// Those of `blocks` in which `file` has data.
+    #[cfg(feature = "cli")]
+    pub(crate) fn blocks_among(
+        &self,
+        file: &Entry,
+        blocks: &BTreeSet<BlockNumber>,
+    ) -> Result<BTreeSet<BlockNumber>> {
+        let mut found = BTreeSet::new();
+        for item in self.extents(file, 0)? {
+            found.extend(blocks.range(blocks_of(item?.1)));
+        }
+        Ok(found)
+    }
+
     pub(super) fn any_extent(
         &self,
         file: &Entry,
@@ -263,12 +277,13 @@ impl Archive {
 
 /// Whether any of an extent's bytes lie in `blocks`.
 pub(super) fn touches(extent: Extent, blocks: &BTreeSet<BlockNumber>) -> bool {
+    blocks.range(blocks_of(extent)).next().is_some()
+}
+
+fn blocks_of(extent: Extent) -> std::ops::Range<BlockNumber> {
     match extent {
-        Extent::Run { first, count } => blocks
-            .range(first.block..first.shifted(count).block)
-            .next()
-            .is_some(),
-        Extent::Repeat { slice, .. } => blocks.contains(&slice.block),
-        Extent::Hole(_) | Extent::Lost(_) => false,
+        Extent::Run { first, count } => first.block..first.shifted(count).block,
+        Extent::Repeat { slice, .. } => slice.block..slice.shifted(1).block,
+        Extent::Hole(_) | Extent::Lost(_) => BlockNumber(0)..BlockNumber(0),
     }
 }

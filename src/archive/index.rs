@@ -15,7 +15,7 @@ use crate::format::footer::{
 use crate::format::page::{Page, Row};
 use crate::format::record::Kind;
 
-const PAGE_CACHE_BYTES: usize = 16 << 20;
+pub(super) const PAGE_CACHE_BYTES: usize = 16 << 20;
 const TABLE_CACHE_BYTES: usize = 4 << 20;
 
 pub enum Index {
@@ -40,10 +40,10 @@ pub struct RebuiltIndex {
 }
 
 impl Index {
-    pub fn stored(commit: Commit) -> Self {
+    pub fn stored(commit: Commit, page_cache_bytes: usize) -> Self {
         Self::Stored(Box::new(StoredIndex {
             commit,
-            pages: Cache::new(PAGE_CACHE_BYTES),
+            pages: Cache::new(page_cache_bytes),
             table_pages: Cache::new(TABLE_CACHE_BYTES),
         }))
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::index::Index;
+use super::index::{Index, PAGE_CACHE_BYTES};
 use super::records::Site;
 use super::scan::last_header;
 use super::source::{FileSource, Source, read_past_bad_sectors};
@@ -23,6 +23,7 @@ use crate::text::counted;
 pub struct OpenOptions {
     mmap: bool,
     pub(super) cache_bytes: usize,
+    page_cache_bytes: usize,
 }
 
 impl Default for OpenOptions {
@@ -30,6 +31,7 @@ impl Default for OpenOptions {
         Self {
             mmap: true,
             cache_bytes: 16 << 20,
+            page_cache_bytes: PAGE_CACHE_BYTES,
         }
     }
 }
@@ -57,6 +59,13 @@ impl OpenOptions {
         self
     }
 
+    /// Keeps few index pages. One walk comes back to hardly any, and reusing their memory is
+    /// quicker than being given more.
+    pub(crate) fn for_one_walk(mut self) -> Self {
+        self.page_cache_bytes = 1 << 20;
+        self
+    }
+
     /// Opens the archive at `path`.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Archive> {
         self.open_file(File::open(path)?)
@@ -71,7 +80,7 @@ impl OpenOptions {
         let (commit, warnings) = find_commit(&*source)?;
         Ok(Archive::assemble(
             source,
-            Index::stored(commit),
+            Index::stored(commit, self.page_cache_bytes),
             warnings,
             self,
         ))

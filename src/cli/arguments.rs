@@ -3,22 +3,63 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use clap::error::{ContextKind, ErrorKind};
-use clap::{CommandFactory, Parser};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::{Args, CommandFactory, FromArgMatches, Parser};
 
-use super::Cli;
+use super::options::CommonArgs;
+use super::{Cli, Command, cat};
 
 /// Parses `arguments`, or prints help or the mistake and exits.
 pub(super) fn parse(mut arguments: Vec<OsString>) -> Cli {
-    let error = match Cli::try_parse_from(&arguments) {
+    if let Some(cli) = parse_cat(&arguments) {
+        return cli;
+    }
+    let mut error = match Cli::try_parse_from(&arguments) {
         Ok(cli) => return cli,
         Err(error) => error,
     };
-    if means_browse(&arguments, &error) {
+    let lacks_command = matches!(
+        error.kind(),
+        ErrorKind::InvalidSubcommand | ErrorKind::UnknownArgument
+    ) && !has_command(arguments.get(1..).unwrap_or_default());
+    if lacks_command && means_browse(&arguments, &error) {
         arguments.insert(1, "browse".into());
-        return Cli::parse_from(arguments);
+        match Cli::try_parse_from(arguments) {
+            Ok(cli) => return cli,
+            // What `browse` does not know either, such as tar's `-xf`, was not meant for it.
+            Err(other) if other.kind() == ErrorKind::UnknownArgument => {}
+            Err(other) => other.exit(),
+        }
+    }
+    if lacks_command && error.get(ContextKind::SuggestedSubcommand).is_none() {
+        let tip = "begin with a command, such as create, list or extract, or name one existing file to browse";
+        error.insert(
+            ContextKind::Suggested,
+            ContextValue::StyledStrs(vec![tip.into()]),
+        );
     }
     error.exit()
+}
+
+/// Parses a correct `cat` without building the other commands' definitions, which would take
+/// a tenth of the time that reading a small file does.
+fn parse_cat(arguments: &[OsString]) -> Option<Cli> {
+    let own = arguments
+        .get(1..)
+        .filter(|own| own.first().is_some_and(|word| word == "cat"))?;
+    let command = CommonArgs::augment_args(cat::Args::augment_args(clap::Command::new("cat")));
+    let matches = command.try_get_matches_from(own).ok()?;
+    Some(Cli {
+        command: Command::Cat(cat::Args::from_arg_matches(&matches).ok()?),
+        common: CommonArgs::from_arg_matches(&matches).ok()?,
+    })
+}
+
+fn has_command(words: &[OsString]) -> bool {
+    let commands = Cli::command();
+    words
+        .iter()
+        .any(|word| word == "help" || commands.find_subcommand(word).is_some())
 }
 
 /// Whether the arguments name a file where a command was expected.
@@ -26,17 +67,6 @@ pub(super) fn parse(mut arguments: Vec<OsString>) -> Cli {
 /// A word that is neither a command nor a file, and does not look like a path, is taken for a
 /// mistyped command, so that it gets a suggestion.
 fn means_browse(arguments: &[OsString], error: &clap::Error) -> bool {
-    if !matches!(
-        error.kind(),
-        ErrorKind::InvalidSubcommand | ErrorKind::UnknownArgument
-    ) {
-        return false;
-    }
-    let commands = Cli::command();
-    let is_command = |word: &OsString| word == "help" || commands.find_subcommand(word).is_some();
-    if arguments.iter().skip(1).any(is_command) {
-        return false;
-    }
     let suggested = error.get(ContextKind::SuggestedSubcommand).is_some();
     let is_file = |word: &OsString| {
         let bytes = word.as_encoded_bytes();

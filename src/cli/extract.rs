@@ -158,6 +158,10 @@ impl Args {
             }
             // It names its file, which is in the destination.
             Error::Io(error) if error.raw_os_error().is_none() => error.into(),
+            Error::NotFound { .. } if self.directory.is_none() && self.paths.len() == 1 => {
+                let error = selection_error(archive, &self.archive, error);
+                anyhow!("{error}\nto name the folder to unpack into, put -C before it")
+            }
             _ => selection_error(archive, &self.archive, error),
         }
     }

@@ -48,7 +48,7 @@ enum Layout {
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
-    let archive = context.open(&args.archive)?;
+    let archive = context.open_with(&args.archive, &context.open_options().for_one_walk())?;
     let selection = context.select(&archive, &args.archive, &args.paths)?;
     let layout = match args {
         Args { json: true, .. } => Layout::Json,

@@ -59,13 +59,13 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Inspect(inspect::Args),
-    Trace(trace::Args),
     Create(create::Args),
     List(list::Args),
     Extract(extract::Args),
     Cat(cat::Args),
     Browse(browse::Args),
+    Inspect(inspect::Args),
+    Trace(trace::Args),
     Verify(verify::Args),
     Salvage(salvage::Args),
     Add(add::Args),
@@ -80,13 +80,13 @@ enum Command {
 impl Command {
     fn run(self, context: &Context) -> anyhow::Result<Status> {
         match self {
-            Self::Inspect(args) => inspect::run(args, context),
-            Self::Trace(args) => trace::run(args, context),
             Self::Create(args) => create::run(args, context),
             Self::List(args) => list::run(args, context),
             Self::Extract(args) => extract::run(args, context),
             Self::Cat(args) => cat::run(args, context),
             Self::Browse(args) => browse::run(args, context),
+            Self::Inspect(args) => inspect::run(args, context),
+            Self::Trace(args) => trace::run(args, context),
             Self::Verify(args) => verify::run(args, context),
             Self::Salvage(args) => salvage::run(args, context),
             Self::Add(args) => add::run(args, context),

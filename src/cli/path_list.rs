@@ -35,6 +35,10 @@ impl PathList {
         Ok(Self { text, separator })
     }
 
+    pub fn is_utf8(&self) -> bool {
+        str::from_utf8(&self.text).is_ok()
+    }
+
     /// The paths, without blank lines. `exists` tells a name's own odd ends from an editor's.
     pub fn paths(&self, exists: impl Fn(&Path) -> bool) -> impl Iterator<Item = &Path> {
         let as_path = |bytes| Path::new(OsStr::from_bytes(bytes));

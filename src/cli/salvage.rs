@@ -9,6 +9,7 @@ use super::create::{commit, describe};
 use super::streams::{
     archive_error, input_name, is_standard, opening_error, output_error, output_name,
 };
+use super::verify::{CUT_OFF, is_cut_off};
 use super::{Context, Status, WriteArgs};
 use crate::archive::{Archive, Error, Writer};
 use crate::text;
@@ -88,6 +89,9 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
         0 => "every file that could be named is whole".to_owned(),
         lost => format!("{} not whole", text::counted(lost, "file is", "files are")),
     });
+    if is_cut_off(&recovery.damage) {
+        context.note(CUT_OFF);
+    }
     Ok(Status::Done)
 }
 

@@ -84,7 +84,13 @@ impl SourceArgs {
                     io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
                 )
             {
-                bail!("{}: {error}", escape_path(&self.resolve(path)));
+                let is_archive = path.extension().is_some_and(|extension| extension == "zva");
+                let hint = if is_archive {
+                    "\nthe archive comes first, then the paths to store"
+                } else {
+                    ""
+                };
+                bail!("{}: {error}{hint}", escape_path(&self.resolve(path)));
             }
         }
         let list = self
@@ -142,6 +148,10 @@ impl SourceArgs {
             .join(path)
     }
 
+    fn exists(&self, path: &Path) -> bool {
+        self.resolve(path).symlink_metadata().is_ok()
+    }
+
     fn read_list(&self, path: &Path, context: &Context) -> anyhow::Result<PathList> {
         let mut bytes = Vec::new();
         let name = || input_name(path);
@@ -149,7 +159,13 @@ impl SourceArgs {
             .input_stream(path)?
             .read_to_end(&mut bytes)
             .with_context(name)?;
-        PathList::decode(bytes, self.null).with_context(name)
+        let list = PathList::decode(bytes, self.null).with_context(name)?;
+        let is_misread = |path: &Path| path.to_str().is_none() && !self.exists(path);
+        if !list.is_utf8() && list.paths(|path| self.exists(path)).any(is_misread) {
+            context.warn(format_args!(
+                "{}: it is not UTF-8, and some of its names are not found\nif it was saved in a code page, save it as UTF-8", name()));
+        }
+        Ok(list)
     }
 }
 
@@ -191,7 +207,7 @@ impl Sources<'_> {
         let options = archive_files
             .into_iter()
             .fold(self.options, |options, file| options.archive_file(&file));
-        let exists = |path: &Path| args.resolve(path).symlink_metadata().is_ok();
+        let exists = |path: &Path| args.exists(path);
         let listed = self.list.iter().flat_map(|list| list.paths(exists));
         let paths: Vec<_> = args.named_paths().chain(listed).collect();
         let mut stream = args.has_stream().then(|| Stream::new(args));

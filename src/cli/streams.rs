@@ -113,9 +113,14 @@ impl Context {
 
     /// Opens an archive, and prints its warnings.
     pub fn open(&self, path: &Path) -> anyhow::Result<Archive> {
+        self.open_with(path, &self.open_options())
+    }
+
+    /// [`open`](Self::open) with other options.
+    pub fn open_with(&self, path: &Path, options: &OpenOptions) -> anyhow::Result<Archive> {
         let file = self.input_file(path)?;
         let copy = file.try_clone().with_context(|| input_name(path))?;
-        let archive = self.open_options().open_file(copy);
+        let archive = options.open_file(copy);
         let archive = archive.map_err(|error| opening_error(path, &file, error))?;
         for warning in archive.warnings() {
             self.warn(format_args!("{}: {warning}", input_name(path)));

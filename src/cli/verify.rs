@@ -1,13 +1,13 @@
 //! `zivar verify`.
 
+use std::collections::{BTreeSet, HashMap};
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::Context as _;
-
 use super::streams::{input_name, opening_error, salvage_line};
 use super::{Context, Status};
-use crate::archive::{self, Archive, Damage, Error, Part, Verification};
+use crate::archive::{self, Archive, BlockNumber, Damage, Error, Part, Verification};
 use crate::text::{self, escape};
 
 const EXAMPLES: &str = "\
@@ -25,23 +25,33 @@ pub struct Args {
     archive: PathBuf,
 }
 
+/// Said of an archive whose end is missing, where no count of files can be complete.
+pub const CUT_OFF: &str = "any entries that came after the cut are lost, and cannot be named";
+
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let (path, name) = (&args.archive, input_name(&args.archive));
     let file = context.input_file(path)?;
     let watch = context.watch("verifying");
-    let copies = file
-        .try_clone()
-        .and_then(|copy| Ok([copy, file.try_clone()?]));
-    let found = examine(copies.with_context(|| name.clone())?, context);
-    let found = found.map_err(|error| opening_error(path, &file, error))?;
+    let (found, archive) =
+        examine(&file, context).map_err(|error| opening_error(path, &file, error))?;
     drop(watch);
     if found.is_intact() {
         let files = text::counted(found.files, "file", "files");
         context.note(format_args!("{name}: intact, {files}"));
         return Ok(Status::Done);
     }
+    let holders = archive
+        .map(|archive| holders(&archive, &found))
+        .unwrap_or_default();
     for damage in &found.damage {
-        context.problem(format_args!("{name}: {damage}"));
+        let holds = match damage.part {
+            Part::Block(block) => holders.get(&block).and_then(|paths| what_it_holds(paths)),
+            _ => None,
+        };
+        context.problem(format_args!(
+            "{name}: {damage}\n{}",
+            holds.unwrap_or_default()
+        ));
     }
     let mut output = context.output()?;
     for path in &found.damaged_files {
@@ -53,44 +63,88 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 }
 
 /// Verifies the archive, or if it does not open, sees what can be recovered from it.
-fn examine([file, copy]: [std::fs::File; 2], context: &Context) -> archive::Result<Verification> {
-    let opened = context.open_options().open_file(file);
-    let cause = match opened
-        .and_then(|archive| archive.verify(context.threads(), context.progress()))
+fn examine(file: &File, context: &Context) -> archive::Result<(Verification, Option<Archive>)> {
+    let verify = |archive: Archive| {
+        Ok((
+            archive.verify(context.threads(), context.progress())?,
+            Some(archive),
+        ))
+    };
+    let cause = match context
+        .open_options()
+        .open_file(file.try_clone()?)
+        .and_then(verify)
     {
         Err(cause @ (Error::Damaged(_) | Error::Truncated { .. } | Error::NotAnArchive)) => cause,
         result => return result,
     };
-    let whole = || vec![Damage::new(Part::Tail, None, &cause)];
-    match Archive::recover(copy, context.progress()) {
-        Ok(recovery) => Ok(Verification {
-            damage: if recovery.damage.is_empty() {
-                whole()
-            } else {
-                recovery.damage
-            },
-            damaged_files: recovery.damaged_files,
-            files: recovery.files,
-        }),
-        Err(Error::Damaged(_) | Error::Truncated { .. }) => Ok(Verification {
-            damage: whole(),
-            ..Verification::default()
-        }),
-        Err(error) => Err(error),
+    let mut found = Verification::default();
+    let archive = match Archive::recover(file.try_clone()?, context.progress()) {
+        Ok(recovery) => {
+            (found.damage, found.damaged_files) = (recovery.damage, recovery.damaged_files);
+            found.files = recovery.files;
+            Some(recovery.archive)
+        }
+        Err(Error::Damaged(_) | Error::Truncated { .. }) => None,
+        Err(error) => return Err(error),
+    };
+    if found.damage.is_empty() {
+        found.damage.push(match cause {
+            Error::Damaged(damage) => damage,
+            _ => Damage::new(Part::Tail, None, cause),
+        });
     }
+    Ok((found, archive))
+}
+
+/// The damaged files that have data in each damaged block, as far as the index can still be read.
+fn holders<'a>(archive: &Archive, found: &'a Verification) -> HashMap<BlockNumber, Vec<&'a [u8]>> {
+    let blocks = found.damage.iter().filter_map(|damage| match damage.part {
+        Part::Block(block) => Some(block),
+        _ => None,
+    });
+    let blocks: BTreeSet<_> = blocks.collect();
+    let mut holders: HashMap<_, Vec<_>> = HashMap::new();
+    for path in &found.damaged_files {
+        let held = archive
+            .lookup(path)
+            .and_then(|file| archive.blocks_among(&file, &blocks));
+        for block in held.unwrap_or_default() {
+            holders.entry(block).or_default().push(&path[..]);
+        }
+    }
+    holders
+}
+
+fn what_it_holds(paths: &[&[u8]]) -> Option<String> {
+    let first = escape(paths.first()?);
+    Some(match paths.len() as u64 - 1 {
+        0 => format!("it holds part of {first}"),
+        more => format!(
+            "it holds part of {first} and {}",
+            text::counted(more, "other file", "other files")
+        ),
+    })
 }
 
 fn verdict(path: &Path, found: &Verification) -> String {
     let damaged = found.damaged_files.len() as u64;
-    let intact = found.files.saturating_sub(damaged);
-    let counts = format!(
+    let mut lines = vec![format!(
         "{}: {} damaged, {} intact",
         input_name(path),
         text::counted(damaged, "file is", "files are"),
-        text::counted(intact, "is", "are"),
-    );
-    format!(
-        "{counts}\n{} writes all that is intact to a new archive",
+        text::counted(found.files.saturating_sub(damaged), "is", "are"),
+    )];
+    if is_cut_off(&found.damage) {
+        lines.push(CUT_OFF.to_owned());
+    }
+    lines.push(format!(
+        "{} writes all that is intact to a new archive",
         salvage_line(path)
-    )
+    ));
+    lines.join("\n")
+}
+
+pub fn is_cut_off(damage: &[Damage]) -> bool {
+    damage.iter().any(|damage| damage.part == Part::Tail)
 }

@@ -70,11 +70,6 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub(crate) fn new(path: &[u8], kind: ProblemKind, cause: impl fmt::Display) -> Self {
-        let (path, cause) = (path.to_vec(), cause.to_string());
-        Self { path, kind, cause }
-    }
-
     /// The entry's path.
     pub fn path(&self) -> &[u8] {
         &self.path
@@ -130,10 +125,8 @@ impl<'a> Reporter<'a> {
     }
 
     pub fn problem(&mut self, path: &[u8], kind: ProblemKind, cause: impl fmt::Display) {
-        self.pass_on(Problem::new(path, kind, cause));
-    }
-
-    pub fn pass_on(&mut self, problem: Problem) {
+        let (path, cause) = (path.to_vec(), cause.to_string());
+        let problem = Problem { path, kind, cause };
         self.tally.errors += u64::from(problem.severity() == Severity::Error);
         (self.on_event)(Event::Problem(problem));
     }

@@ -49,7 +49,7 @@ impl Selection {
     }
 
     /// These entries of `archive`.
-    pub fn from_entries(
+    pub(crate) fn from_entries(
         archive: &Archive,
         entries: impl IntoIterator<Item = Entry>,
     ) -> Result<Self> {

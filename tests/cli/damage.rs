@@ -8,6 +8,10 @@ use zivar::archive::{Archive, BlockNumber};
 use crate::support::{Sandbox, noise, prose};
 use crate::system::as_each_user;
 
+#[path = "../format/forge.rs"]
+#[expect(dead_code, reason = "only the forging is needed here")]
+mod forge;
+
 const SECTOR_LEN: usize = 512;
 
 type Files = BTreeMap<String, Vec<u8>>;
@@ -117,7 +121,8 @@ fn a_damaged_block_costs_only_its_file() {
         let verified = sandbox
             .run("verify a.zva")
             .status(1)
-            .says("a.zva: block 3 is damaged");
+            .says("a.zva: block 3 is damaged")
+            .says("it holds part of b\n");
         assert_eq!(
             verified.says("1 file is damaged, 2 are intact").text(),
             "b\n"
@@ -182,11 +187,46 @@ fn a_lost_header_index_or_footer_costs_no_file() {
 }
 
 #[test]
+fn a_lost_copy_of_the_dictionary_costs_no_file() {
+    let sandbox = Sandbox::new();
+    let file = |seed| {
+        (
+            format!("{seed:03}"),
+            [noise(0, 3000), noise(seed, 100)].concat(),
+        )
+    };
+    let files: Files = (1..400).map(file).collect();
+    let mut archive = pack(&sandbox, &files);
+    archive[SECTOR_LEN..2 * SECTOR_LEN].fill(0);
+    sandbox.write("a.zva", &archive);
+    let verified = sandbox.run("verify a.zva").status(1);
+    assert_eq!(
+        verified.says("a copy of the dictionary is damaged").text(),
+        ""
+    );
+    sandbox.run("extract a.zva -C out").ok();
+    assert!(files_in(&sandbox, "out") == files && salvaged(&sandbox, "") == files);
+}
+
+#[test]
 fn extracting_carries_on_without_the_index() {
     let sandbox = Sandbox::new();
     let files = three_files();
     let mut archive = pack(&sandbox, &files);
     let data_end = block_offset(&archive, 5) + 4096;
+    // Each record after the data, whether an index page or a table, in turn.
+    for offset in (data_end..archive.len()).step_by(29) {
+        let mut damaged = archive.clone();
+        damaged[offset] ^= 1;
+        if Archive::from_bytes(damaged.clone()).is_ok() {
+            sandbox.write("a.zva", &damaged);
+            sandbox.run(&format!("extract a.zva -C out{offset}"));
+            assert!(
+                files_in(&sandbox, &format!("out{offset}")) == files,
+                "{offset}"
+            );
+        }
+    }
     archive[data_end + 60] ^= 1;
     sandbox.write("a.zva", &archive);
     sandbox
@@ -208,7 +248,7 @@ fn a_cut_off_download_keeps_the_files_before_the_cut() {
         sandbox
             .run("verify a.zva")
             .status(1)
-            .says("truncated")
+            .says("after the cut")
             .lines(),
         ["b", "c"]
     );
@@ -282,7 +322,10 @@ fn check_damaged(sandbox: &Sandbox, files: &Files) {
     let extracted = files_in(sandbox, "out");
     assert_true(&extracted);
     assert!(!is_good || extracted == *files);
-    assert_true(&salvaged(sandbox, ""));
+    let rescued = salvaged(sandbox, "");
+    assert_true(&rescued);
+    // From an archive that opens, extracting gets all that salvaging does.
+    assert!(extracted == rescued || Archive::open(sandbox.path("a.zva")).is_err());
 }
 
 #[test]
@@ -294,4 +337,34 @@ fn a_sample_of_flips_and_cuts_fools_no_command() {
 #[ignore = "starts about 100,000 processes; run it with --release"]
 fn no_flip_or_cut_fools_any_command() {
     sweep(1, 1);
+}
+
+#[test]
+fn no_forgery_with_valid_checksums_crashes_a_command_or_gets_out() {
+    as_each_user(|sandbox| {
+        let mut random = fastrand::Rng::with_seed(u64::from(crate::system::is_root()));
+        for round in 0..25 {
+            let edits = [
+                random.u8(..),
+                random.u8(..),
+                [0, 1, 0x7f, 0xff, b'/', b'.'][round % 6],
+            ];
+            sandbox.write("a.zva", forge::forged(&edits));
+            let extract = format!("extract a.zva -C out/{round} --max-size 10M");
+            for line in ["list a.zva --json", "verify a.zva", &extract] {
+                let outcome = sandbox.run(line);
+                assert!(
+                    matches!(outcome.code, Some(0..=2)),
+                    "{edits:?}: {outcome:?}"
+                );
+            }
+        }
+        assert_eq!(sandbox.names(""), ["a.zva", "out"]);
+        assert!(
+            sandbox
+                .names("out")
+                .iter()
+                .all(|name| name.parse::<u8>().is_ok())
+        );
+    });
 }

@@ -326,6 +326,16 @@ fn lists_are_read_as_people_save_them() {
             "{list:?}"
         );
     }
+    sandbox.write("list", b"a b\ncaf\xe9\n");
+    sandbox
+        .run("create a.zva --force -C in --files-from list")
+        .status(1)
+        .says("save it as UTF-8");
+    sandbox.write("list", "");
+    sandbox
+        .run("create a.zva --force --files-from list")
+        .ok()
+        .says("nothing to store");
     sandbox.write("in/new\nline", "");
     sandbox.write("list", "new\nline\0a b\0");
     assert_eq!(

@@ -15,6 +15,17 @@ fn a_mistyped_command_gets_a_suggestion() {
     ] {
         sandbox.run(&format!("{typed} a.zva")).status(2).says(meant);
     }
+    for line in ["-xf a.zva", "nonesuch"] {
+        sandbox.run(line).status(2).says("begin with a command");
+    }
+    sandbox
+        .run("nonesuch.zva")
+        .status(2)
+        .says("nonesuch.zva: No such file");
+    sandbox
+        .run("create folder b.zva")
+        .status(2)
+        .says("the archive comes first");
     sandbox.run("").status(2).says("Usage:");
     sandbox.run("create a.zva").status(2).says("<PATH>");
 }

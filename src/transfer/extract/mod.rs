@@ -21,7 +21,9 @@ use super::directories::{self, Chain, Links};
 use super::problem::{Event, Reporter, Tally};
 use super::select::Selection;
 use super::system;
-use crate::archive::{Archive, Error, Result, parallel, stop_if_cancelled};
+use crate::archive::{
+    Archive, BlockNumber, Entry, Error, Part, Place, Result, parallel, stop_if_cancelled,
+};
 use crate::progress::Progress;
 use crate::text;
 
@@ -210,7 +212,7 @@ fn open_destination(destination: &Path) -> io::Result<Arc<OwnedFd>> {
 /// Reads all of the index that the job needs, and adds up the files' lengths.
 fn survey(selection: &Selection, options: &ExtractOptions) -> Result<u64> {
     let archive = selection.archive();
-    let mut total: u64 = 0;
+    let (mut total, mut latest_block) = (0u64, None);
     for item in selection.walk() {
         let (path, entry) = item?;
         stop_if_cancelled(&options.progress)?;
@@ -219,9 +221,7 @@ fn survey(selection: &Selection, options: &ExtractOptions) -> Result<u64> {
         }
         total = total.saturating_add(entry.size());
         if options.max_size.is_none_or(|limit| total <= limit) {
-            for piece in archive.pieces(&entry, 0)? {
-                piece.and_then(|_| stop_if_cancelled(&options.progress))?;
-            }
+            check_tables(archive, &entry, &options.progress, &mut latest_block)?;
         }
     }
     match options.max_size {
@@ -237,6 +237,33 @@ fn survey(selection: &Selection, options: &ExtractOptions) -> Result<u64> {
         }
         _ => Ok(total),
     }
+}
+
+/// Reads the parts of the index that lead to a file's blocks, but not the blocks.
+fn check_tables(
+    archive: &Archive,
+    file: &Entry,
+    progress: &Progress,
+    latest: &mut Option<BlockNumber>,
+) -> Result<()> {
+    for piece in archive.pieces(file, 0)? {
+        stop_if_cancelled(progress)?;
+        let Place::Block { block, .. } = piece?.place else {
+            continue;
+        };
+        let checked = match latest.replace(block) {
+            None => archive
+                .block_info(block)
+                .and_then(|_| archive.dictionary().map(drop)),
+            Some(earlier) if earlier != block => archive.block_info(block).map(drop),
+            Some(_) => Ok(()),
+        };
+        // Any other damage costs only the files that it touches, when their turn comes.
+        if matches!(&checked, Err(Error::Damaged(damage)) if damage.part == Part::Index) {
+            return checked;
+        }
+    }
+    Ok(())
 }
 
 /// The paths in the archive whose place in `destination` is taken. Directories may share a place.

@@ -195,11 +195,13 @@ impl<'a> Placer<'a> {
         let entry = &target.entry;
         let (directory, name) = self.chain.locate(target.stripped())?;
         let mode = self.restorer.initial_mode(entry);
-        let mut made = target.folder.lock();
+        // Where a taken name is refused and reported anyway, threads need not wait for each other.
+        let early = (self.job.options.existing != Existing::Refuse).then(|| target.folder.lock());
         let file = system::create_new(directory, name, mode)?;
         let stat = Stat::of(&file);
-        made.extend(stat.iter().map(|stat| stat.id));
-        drop(made);
+        early
+            .unwrap_or_else(|| target.folder.lock())
+            .extend(stat.iter().map(|stat| stat.id));
         let write = || {
             fill(self.job, &mut self.reader, &file, entry)?;
             let warnings = self.restorer.restore(Node::Open(&file), &stat?, entry);
@@ -365,4 +367,53 @@ fn in_the_way(failure: Failure, occupant: &Stat) -> Failure {
         _ => "a file is in its place",
     };
     Failure::Refused(ProblemKind::Exists, cause)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::archive::{Archive, Metadata, Timestamp, WriteOptions, Writer};
+    use crate::transfer::ExtractOptions;
+
+    /// Few test machines can mount a file system that folds case, so two entries get one name here.
+    #[test]
+    fn a_file_of_this_job_is_never_overwritten() {
+        let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+        let metadata = Metadata::new(0o644, Timestamp::default());
+        for name in ["README", "readme"] {
+            writer.add_file(name, &metadata, name.as_bytes()).unwrap();
+        }
+        writer.add_directory("ReadMe", &metadata).unwrap();
+        let archive = Archive::from_bytes(writer.finish().unwrap().0).unwrap();
+        let destination = tempfile::tempdir().unwrap();
+        let job = Job {
+            archive: &archive,
+            options: &ExtractOptions::new().existing(Existing::Overwrite),
+            destination: destination.path(),
+            root: super::super::open_destination(destination.path()).unwrap(),
+            privileged: false,
+        };
+        let folder = Arc::<Folder>::default();
+        let target = |name| Target {
+            path: b"folded".to_vec(),
+            stripped_len: 0,
+            entry: archive.lookup(name).unwrap(),
+            folder: Arc::clone(&folder),
+        };
+        let mut placer = Placer::new(&job);
+        assert!(placer.place(&target("README")).is_ok());
+        for failure in [
+            placer.place(&target("readme")).err(),
+            placer.make_directory(&target("ReadMe"), true).err(),
+        ] {
+            assert!(matches!(
+                failure,
+                Some(Failure::Refused(ProblemKind::Collision, _))
+            ));
+        }
+        assert_eq!(
+            std::fs::read(destination.path().join("folded")).unwrap(),
+            b"README"
+        );
+    }
 }
