@@ -60,17 +60,22 @@ pub fn shrinkage(original: u64, stored: u64, theme: Theme) -> Line<'static> {
     line
 }
 
-/// `93% matched · mean match 11.2 B`
-pub fn match_summary(counts: &Counts, theme: Theme) -> Line<'static> {
+/// `2.21 bits/byte`, `93% matched` and `mean match 11.2 B`.
+pub fn match_summary(counts: &Counts, theme: Theme) -> Vec<Line<'static>> {
+    let muted = |text: &str| styled(text, theme.muted());
     let share = whole_percent(counts.matched_bytes, counts.raw_bytes);
-    let mut line = spans![share, styled(" matched", theme.muted())];
+    let mut parts = vec![
+        spans![
+            format!("{:.2}", counts.bits_per_byte()),
+            muted(" bits/byte")
+        ],
+        spans![share, muted(" matched")],
+    ];
     if counts.matches > 0 {
-        line.extend(spans![
-            styled(" · mean match ", theme.muted()),
-            format!("{:.1} B", counts.mean_match_length()),
-        ]);
+        let mean = format!("{:.1} B", counts.mean_match_length());
+        parts.push(spans![muted("mean match "), mean]);
     }
-    line
+    parts
 }
 
 impl Canvas<'_> {

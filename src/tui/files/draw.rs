@@ -4,15 +4,15 @@ use ratatui::layout::{Position, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
+use super::details::details;
 use super::listing::{Arrangement, Column};
-use super::preview::{Judgement, Preview};
 use super::{Files, Level};
 use crate::archive::{Entry, EntryKind, Timestamp};
 use crate::text;
 use crate::tui::canvas::{
     Canvas, elide_middle, inside, share, spans, split_columns, split_rows, styled,
 };
-use crate::tui::charts::{bar, match_summary, shrinkage};
+use crate::tui::charts::{bar, shrinkage};
 use crate::tui::screen::Shared;
 use crate::tui::theme::Theme;
 
@@ -211,7 +211,7 @@ fn name(entry: &Entry, width: usize) -> String {
     elide_middle(&format!("{}{sign}", text::escape(entry.name())), width)
 }
 
-fn styled_name(entry: &Entry, width: usize, theme: Theme) -> Span<'static> {
+pub fn styled_name(entry: &Entry, width: usize, theme: Theme) -> Span<'static> {
     let style = match entry.kind() {
         EntryKind::File => Style::new(),
         EntryKind::Directory => theme.accent(),
@@ -220,112 +220,12 @@ fn styled_name(entry: &Entry, width: usize, theme: Theme) -> Span<'static> {
     styled(name(entry, width), style)
 }
 
-fn time(time: Timestamp, shared: &Shared) -> String {
+pub fn time(time: Timestamp, shared: &Shared) -> String {
     match jiff::Timestamp::from_second(time.seconds()) {
         Ok(instant) => {
             let local = shared.time_zone.to_datetime(instant);
             local.strftime("%Y-%m-%d %H:%M").to_string()
         }
         Err(_) => format!("@{}", time.seconds()),
-    }
-}
-
-fn details(
-    entry: &Entry,
-    preview: Option<&Preview>,
-    canvas: &mut Canvas<'_>,
-    area: Rect,
-    shared: &Shared,
-) {
-    let (theme, totals, metadata) = (canvas.theme, entry.totals(), entry.metadata());
-    let mut facts = Vec::new();
-    if entry.is_file() || entry.is_dir() {
-        facts.push(shrinkage(totals.bytes, totals.stored_bytes, theme));
-    } else {
-        facts.push(spans![entry.kind().name()]);
-    }
-    if entry.is_dir() {
-        facts.push(spans![text::counted(totals.entries, "entry", "entries")]);
-    }
-    if let Some(device) = entry.device() {
-        facts.push(spans![format!("{}, {}", device.major, device.minor)]);
-    }
-    if entry.link_group().is_some() {
-        facts.push(spans!["hard link"]);
-    }
-    if !entry.is_implied() {
-        let stamp = format!("{:04o} · {}", metadata.mode, time(metadata.mtime, shared));
-        facts.push(spans![styled(stamp, theme.muted())]);
-    }
-    let area = canvas.flowed(area, facts);
-    if let Some(target) = entry.link_target() {
-        canvas.paragraph(
-            area,
-            &format!("→ {}", text::escape(target)),
-            theme.special(),
-        );
-    }
-    match preview {
-        Some(Preview::File(..)) if entry.size() == 0 => canvas.remark(area, "This file is empty."),
-        Some(Preview::File(judgement, page)) => {
-            let area = match &**judgement {
-                Ok(judgement) => verdict(entry, judgement, canvas, area),
-                Err(error) => canvas.problem(area, &error.to_string()),
-            };
-            let area = canvas.rule(area);
-            page.draw(canvas, area, |_| Style::new());
-        }
-        Some(Preview::Directory(children)) => costliest(children, canvas, area),
-        Some(Preview::Other) | None => {}
-    }
-}
-
-fn verdict(entry: &Entry, judgement: &Judgement, canvas: &mut Canvas<'_>, area: Rect) -> Rect {
-    let (theme, statistics) = (canvas.theme, &judgement.statistics);
-    let Some((first, last)) = judgement.first_and_last else {
-        return canvas.paragraph(area, "All holes: it takes no block.", theme.strong());
-    };
-    let (first_shown, last_shown) = (text::count(first.0), text::count(last.0));
-    let place = match judgement.blocks {
-        _ if judgement.is_sampled => format!("judged by block {first_shown}"),
-        1 => format!("in block {first_shown}"),
-        count if count == last.0 - first.0 + 1 => format!("in blocks {first_shown}–{last_shown}"),
-        count => format!("in {} blocks", text::count(count)),
-    };
-    let place = spans![styled(place, theme.muted())];
-    if let Some(damage) = statistics.damage.first() {
-        let area = canvas.lines(area, &[place]);
-        return canvas.problem(area, &damage.to_string());
-    }
-    let facts = vec![place, match_summary(&statistics.counts, theme)];
-    let mut area = canvas.flowed(area, facts);
-    if entry.stored_bytes() == 0 {
-        area = canvas.paragraph(
-            area,
-            "Its bytes are charged to another file.",
-            theme.muted(),
-        );
-    }
-    let counts = &statistics.counts;
-    let style = theme
-        .heat(counts.bits_per_byte() as f32)
-        .patch(theme.strong());
-    canvas.paragraph(area, &statistics.verdict().to_string(), style)
-}
-
-fn costliest(children: &[Entry], canvas: &mut Canvas<'_>, area: Rect) {
-    let (theme, area) = (canvas.theme, canvas.rule(area));
-    let largest = children.first().map_or(0, |it| it.totals().stored_bytes);
-    let bar_width = usize::from(area.width / 6);
-    let name_width = usize::from(area.width).saturating_sub(bar_width + 10);
-    for (row, child) in children.iter().enumerate() {
-        let (size, stored) = (child.totals().bytes, child.totals().stored_bytes);
-        let line = spans![
-            format!("{:>8} ", text::size(stored)),
-            bar(stored, largest, bar_width, theme.heat_of(stored, size)),
-            " ",
-            styled_name(child, name_width, theme),
-        ];
-        canvas.line(area, row, &line);
     }
 }

@@ -1,5 +1,6 @@
 //! The Files screen: a directory, beside a preview of the selected entry.
 
+mod details;
 mod draw;
 mod listing;
 mod preview;

@@ -6,7 +6,7 @@ use super::listing::{Arrangement, Column, Listing};
 use crate::analysis::{self, Selection, Statistics};
 use crate::archive::{self, Archive, BlockNumber, Entry, Result};
 use crate::progress::Progress;
-use crate::tui::viewer::{Page, Place};
+use crate::tui::viewer::Page;
 
 /// A larger file is judged by one block from its middle, so that moving over it stays cheap.
 const WHOLLY_JUDGED_BYTES: u64 = 8 << 20;
@@ -28,7 +28,7 @@ pub struct Judgement {
 impl Preview {
     pub fn of(archive: &Archive, entry: &Entry, room: Rect, progress: &Progress) -> Self {
         if entry.is_file() {
-            let page = Page::new(archive, entry, Place::default(), &[], room, false);
+            let page = Page::glance(archive, entry, room);
             Self::File(Box::new(judge(archive, entry, progress)), Box::new(page))
         } else if entry.is_dir() {
             let by_cost = Arrangement::by(Column::Stored);

@@ -73,6 +73,11 @@ impl Canvas<'_> {
             for cell in &row.cells {
                 let room = usize::from(area.width).saturating_sub(cell.column);
                 if room == 0 {
+                    if cell.kind == CellKind::Plain && area.width > 0 {
+                        let last = area.right() - 1;
+                        self.buffer
+                            .set_stringn(last, y, "…", 1, self.theme.border());
+                    }
                     continue;
                 }
                 let x = area.x + cell.column as u16;

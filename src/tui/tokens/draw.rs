@@ -104,8 +104,8 @@ fn legend(theme: Theme) -> Line<'static> {
     spans![
         styled("literals", theme.literal()),
         " ",
-        styled("match", theme.matched(false)),
-        styled("match", theme.matched(true)),
+        styled("mat", theme.matched(false)),
+        styled("ches", theme.matched(true)),
         " ",
         styled("selected", theme.selected()),
         " ",

@@ -21,8 +21,8 @@ use super::screen::{Activity, Effect, Message, Screen, Shared, WHEEL_ROWS};
 use crate::analysis::search::Pattern;
 use crate::archive::{self, BlockNumber, Entry};
 use crate::size::parse_size;
-use page::Motion;
-pub use page::{Page, Place};
+pub use page::Page;
+use page::{Motion, Place};
 use search::{Direction, Found};
 
 pub struct Viewer {

@@ -16,6 +16,9 @@ use crate::tui::layout::{Cell, Encoding, Gutter, Layout, Mode, Row, Source, over
 /// Lines are counted over at most this many bytes; after a longer jump their numbers are unknown.
 const LINE_COUNTING_REACH: u64 = 64 << 10;
 
+/// Wider than the lines of ordinary text.
+const UNWRAPPED_WIDTH: u16 = 400;
+
 /// Where the reader is in a file.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Place {
@@ -108,6 +111,23 @@ impl Page {
             blocks_read: blocks,
             faults,
         }
+    }
+
+    /// A file's first rows for a narrow pane, where lines are better cut off than wrapped.
+    pub fn glance(archive: &Archive, entry: &Entry, area: Rect) -> Self {
+        let page = Self::new(archive, entry, Place::default(), &[], area, false);
+        if page.mode == Mode::Hex || !page.rows.iter().any(Row::ends_a_line) {
+            return page;
+        }
+        let width = area.width.max(UNWRAPPED_WIDTH);
+        Self::new(
+            archive,
+            entry,
+            page.place,
+            &[],
+            Rect { width, ..area },
+            false,
+        )
     }
 
     /// The mean cost in bits of a cell's bytes.
