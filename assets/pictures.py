@@ -27,7 +27,7 @@ LIGHT = ("#24292f", "#ffffff")
 
 # Keys as tmux names them; a word in quotes is typed as text.
 TCP = ["/", "'net'", "Enter", "Enter", "/", "'ipv4'", "Enter", "Enter"]
-TCP_C = TCP + ["/", "'tcp.c'", "Enter", "Escape"]
+TCP_C = TCP + ["j", "j", "j"]
 PICTURES = [
     # name, input, colours, size, keys
     ("files", "linux", DARK, (110, 28), TCP_C),
@@ -122,9 +122,8 @@ def draw_shape(draw, glyph, x, y, ink):
     if "▁" <= glyph <= "█":
         height = round(CELL_HEIGHT * (ord(glyph) - ord("▀")) / 8)
         draw.rectangle([x, bottom + 1 - height, right, bottom], ink)
-    elif "▉" <= glyph <= "▏":
-        width = round(CELL_WIDTH * (ord("▐") - ord(glyph)) / 8)
-        draw.rectangle([x, y, x + width - 1, bottom], ink)
+    elif glyph in ("━", "╸"):
+        draw.rectangle([x, middle - 2, right if glyph == "━" else centre, middle + 1], ink)
     elif glyph == "─":
         draw.line([x, middle, right, middle], ink)
     elif glyph == "│":

@@ -2,7 +2,7 @@
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Margin, Rect};
-use ratatui::style::Style;
+use ratatui::style::{Color, Style};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Clear, Widget};
 use unicode_segmentation::UnicodeSegmentation;
@@ -147,9 +147,8 @@ impl Canvas<'_> {
         let area = Rect::new(rows.x.saturating_sub(1), y, rows.width + 2, 1);
         for position in area.intersection(self.buffer.area).positions() {
             let cell = &mut self.buffer[position];
-            // In reverse video a bar would read as its own complement.
-            let is_bar = ("█"..="▏").contains(&cell.symbol());
-            if !(is_bar && self.theme == Theme::Monochrome) {
+            // A search hit keeps its own background.
+            if cell.bg == Color::Reset {
                 cell.set_style(self.theme.selected());
             }
             if position.x == area.x {

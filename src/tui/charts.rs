@@ -12,19 +12,17 @@ use crate::text;
 
 /// Columns of one to eight eighths of a row's height.
 pub const LEVELS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
-const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 
-/// `part` of `whole`, in as many eighths of `length` cells; never 0 unless `part` is.
-fn eighths(part: u64, whole: u64, length: usize) -> usize {
-    let fraction = (part as f64 / whole.max(1) as f64).min(1.0);
-    let eighths = (fraction * length as f64 * 8.0).round() as usize;
-    eighths.max(usize::from(part > 0 && length > 0))
+/// `part` of `whole`, in `steps` steps; never 0 unless `part` is.
+fn scaled(part: u64, whole: u64, steps: usize) -> usize {
+    let scaled = (fraction(part, whole).min(1.0) * steps as f64).round() as usize;
+    scaled.max(usize::from(part > 0 && steps > 0))
 }
 
-/// A horizontal bar, padded to `width` columns.
+/// A horizontal bar, padded to `width` columns. It is thin, so that a column of them does not merge.
 pub fn bar(part: u64, whole: u64, width: usize, style: Style) -> Span<'static> {
-    let eighths = eighths(part, whole, width);
-    let filled = "█".repeat(eighths / 8) + EIGHTHS[eighths % 8];
+    let halves = scaled(part, whole, width * 2);
+    let filled = "━".repeat(halves / 2) + &"╸".repeat(halves % 2);
     styled(pad(&filled, width), style)
 }
 
@@ -79,6 +77,16 @@ pub fn match_summary(counts: &Counts, theme: Theme) -> Vec<Line<'static>> {
 }
 
 impl Canvas<'_> {
+    /// Draws the verdict with its opening words stressed, and returns the room below.
+    pub fn verdict(&mut self, area: Rect, statistics: &Statistics) -> Rect {
+        let sentence = statistics.verdict().to_string();
+        let rest = self.paragraph(area, &sentence, Style::new());
+        let heat = self.theme.heat(statistics.counts.bits_per_byte() as f32);
+        let opening = sentence.split_inclusive(':').next().unwrap_or_default();
+        self.paragraph(area, opening, heat.patch(self.theme.strong()));
+        rest
+    }
+
     /// Counts, both histograms and where the bits went, as large as `area` allows.
     pub fn statistics(&mut self, area: Rect, statistics: &Statistics) {
         let (theme, counts) = (self.theme, &statistics.counts);
@@ -92,6 +100,11 @@ impl Canvas<'_> {
             ),
         ];
         let literals = spans![text::count(counts.literals), muted(" literals")];
+        let covered = if counts.matches > 0 {
+            covered
+        } else {
+            spans!["No matches"]
+        };
         let mut area = self.flowed(area, vec![covered, literals]);
         let roomy = area.height >= 20;
         let gap = |area: Rect| split_rows(area, u16::from(roomy)).1;
@@ -171,7 +184,7 @@ impl Canvas<'_> {
         for (index, bucket) in buckets.iter().enumerate() {
             let x = index * pitch;
             let column = split_columns(area, x as u16).1;
-            let eighths = eighths(bucket.count, tallest, height);
+            let eighths = scaled(bucket.count, tallest, height * 8);
             for level in 0..eighths.div_ceil(8) {
                 let glyph = LEVELS[(eighths - level * 8).min(8) - 1];
                 let piece = spans![styled(glyph.repeat(thickness), style)];

@@ -5,7 +5,7 @@ use ratatui::text::Line;
 use unicode_width::UnicodeWidthStr;
 
 use super::bindings::{self, Action, Binding, Context};
-use super::canvas::{Canvas, elide_start, spans, split_columns, split_rows, styled};
+use super::canvas::{Canvas, elide_middle, elide_start, spans, split_columns, split_rows, styled};
 use super::charts::{bar, percent_done, shrinkage};
 use super::prompt::Prompt;
 use super::screen::{Activity, Message};
@@ -14,6 +14,7 @@ pub const TABS: [&str; 3] = ["Files", "Blocks", "Overview"];
 const TABS_WIDTH: u16 = 31;
 const TOTALS_WIDTH: u16 = 30;
 const KEY_GAP: u16 = 2;
+const PROGRESS_WIDTH: usize = 24;
 
 pub struct Regions {
     pub header: Rect,
@@ -99,13 +100,29 @@ impl Regions {
     }
 }
 
+/// Drops whole names from the start until the rest fits `width` columns.
+fn fitted_trail(trail: &[String], width: usize) -> String {
+    let mut fitted = String::new();
+    for (index, name) in trail.iter().enumerate().rev() {
+        let marker_width = if index > 0 { "… › ".width() } else { 0 };
+        if fitted.is_empty() {
+            fitted = elide_middle(name, width.saturating_sub(marker_width));
+        } else if marker_width + name.width() + " › ".width() + fitted.width() <= width {
+            fitted = format!("{name} › {fitted}");
+        } else {
+            return format!("… › {fitted}");
+        }
+    }
+    fitted
+}
+
 impl Canvas<'_> {
     /// `totals` are the original and the stored size of the whole archive.
     pub fn header(&mut self, regions: &Regions, trail: &[String], tab: usize, totals: (u64, u64)) {
         let theme = self.theme;
         let (trail_area, _, totals_area) = regions.header_parts();
         let room = usize::from(trail_area.width.saturating_sub(1));
-        let whole = elide_start(&trail.join(" › "), room);
+        let whole = fitted_trail(trail, room);
         let last = whole.rfind(" › ").map_or(0, |index| index + " › ".len());
         let line = spans![
             styled(&whole[..last], theme.muted()),
@@ -145,9 +162,11 @@ impl Canvas<'_> {
         let (theme, progress) = (self.theme, activity.progress);
         let mut line = spans![styled(format!("{}… ", activity.label), theme.marked())];
         if let Some(total) = progress.total() {
+            let done = bar(progress.done(), total, PROGRESS_WIDTH, theme.series(0));
+            let to_do = done.content.matches(' ').count();
             line.extend(spans![
-                bar(progress.done(), total, 20, theme.series(0)),
-                styled("▏", theme.border()),
+                styled(done.content.trim_end(), done.style),
+                styled("─".repeat(to_do), theme.border()),
                 percent_done(progress),
             ]);
         }

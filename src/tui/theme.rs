@@ -11,7 +11,7 @@ const TEAL: Color = Color::Indexed(30);
 const GREEN: Color = Color::Indexed(64);
 const GOLD: Color = Color::Indexed(136);
 const ORANGE: Color = Color::Indexed(166);
-const RED: Color = Color::Indexed(197);
+const RED: Color = Color::Indexed(161);
 const VIOLET: Color = Color::Indexed(98);
 const GREY: Color = Color::Indexed(244);
 const FAINT_GREY: Color = Color::Indexed(242);
@@ -97,6 +97,11 @@ impl Theme {
     pub(super) fn lit(self) -> Style {
         self.pick(Style::new().fg(BLACK).bg(YELLOW), BOLD | UNDERLINED)
             .remove_modifier(DIM)
+    }
+
+    /// The cursor on the block map, which must stand out among all the colours of heat.
+    pub(super) fn beacon(self) -> Style {
+        self.pick(self.lit(), REVERSED)
     }
 
     pub(super) fn literal(self) -> Style {

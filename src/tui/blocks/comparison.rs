@@ -4,7 +4,7 @@ use ratatui::layout::Rect;
 use ratatui::text::Line;
 
 use crate::analysis::Comparison;
-use crate::tui::canvas::{Canvas, elide_middle, pad, spans, styled};
+use crate::tui::canvas::{Canvas, elide_middle, pad, spans, styled, wrap};
 use crate::tui::charts::{bar, fraction};
 use crate::tui::theme::Theme;
 
@@ -59,29 +59,22 @@ fn figures(comparison: &Comparison, area: Rect, theme: Theme) -> Vec<Line<'stati
     let (figures, width) = (&comparison.figures, usize::from(area.width));
     let widest = figures.iter().map(|figure| figure.name.len()).max();
     let name_width = widest.unwrap_or(0).min(width.saturating_sub(7));
-    let is_below = width < name_width + 52 && usize::from(area.height) >= figures.len() * 2;
-    let mut lines = Vec::new();
+    let (mut beside, mut below) = (Vec::new(), Vec::new());
     for figure in figures {
         let mut line = row(&figure.name, name_width, figure.bits_per_byte);
-        let (kind, whole) = (
-            figure.kind.label(),
-            format!("{} {}", figure.kind.label(), figure.meaning),
-        );
-        let room = if is_below {
-            width.saturating_sub(2)
-        } else {
-            width.saturating_sub(line.width())
-        };
-        let meaning = styled(
-            if whole.len() <= room { &whole } else { kind },
-            theme.muted(),
-        );
-        if is_below {
-            lines.extend([line, spans!["  ", meaning]]);
-        } else {
-            line.push_span(meaning);
-            lines.push(line);
+        let meaning = format!("{} {}", figure.kind.label(), figure.meaning);
+        below.push(line.clone());
+        for mut part in wrap(&meaning, area.width.saturating_sub(1), theme.muted()) {
+            part.spans.insert(0, " ".into());
+            below.push(part);
         }
+        line.push_span(styled(meaning, theme.muted()));
+        beside.push(line);
     }
-    lines
+    let fits_beside = beside.iter().all(|line| line.width() <= width);
+    if fits_beside || below.len() > usize::from(area.height) {
+        beside
+    } else {
+        below
+    }
 }

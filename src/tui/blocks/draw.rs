@@ -8,7 +8,7 @@ use super::{Blocks, Summary, Tenant, comparison};
 use crate::archive::BlockNumber;
 use crate::text;
 use crate::tui::canvas::{
-    Canvas, elide_start, inside, share, spans, split_columns, split_rows, styled, wrap,
+    Canvas, elide_start, inside, share, spans, split_columns, split_rows, styled,
 };
 use crate::tui::charts::{LEVELS, percent_done, shrinkage};
 use crate::tui::screen::Shared;
@@ -85,7 +85,8 @@ pub fn blocks(blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
 }
 
 fn glyph(metric: Metric, value: f32, width: usize, theme: Theme) -> Span<'static> {
-    let level = LEVELS[(metric.height(value) as usize).min(LEVELS.len() - 1)];
+    // The tallest glyph is left out, so that rows stay apart.
+    let level = LEVELS[(metric.badness(value) as usize).min(LEVELS.len() - 2)];
     styled(level.repeat(width), theme.heat(metric.badness(value)))
 }
 
@@ -105,25 +106,28 @@ fn block_map(blocks: &Blocks, map: &Map, canvas: &mut Canvas<'_>, panes: &Panes,
         let is_selected = indices.contains(&blocks.index);
         let sign = |sign: &str, style| styled(format!("{sign:^width$}"), style);
         let cell = match map.mean(metric, indices) {
-            _ if is_selected => sign(if is_damaged { "×" } else { "◆" }, theme.selected()),
+            _ if is_selected => sign(if is_damaged { "×" } else { "◆" }, theme.beacon()),
             _ if is_damaged => sign("×", theme.bad()),
             Some(value) => glyph(metric, value, width, theme),
             None => sign("·", theme.border()),
         };
         canvas.line(place, 0, &spans![cell]);
     }
-    let mut legend = Line::default();
-    for (value, label) in metric.legend() {
-        let label = styled(format!(" {label} "), theme.muted());
-        legend.extend(spans![glyph(metric, value, 1, theme), label]);
+    let legend = metric.legend().into_iter().flat_map(|(value, label)| {
+        [
+            " ".into(),
+            glyph(metric, value, 1, theme),
+            styled(format!(" {label}"), theme.muted()),
+        ]
+    });
+    canvas.note(panes.map, legend.skip(1).collect());
+    let last_row = usize::from(panes.cells.height);
+    if grid.blocks_per_cell > 1 {
+        let scale = format!("{} blocks a cell", text::count(grid.blocks_per_cell as u64));
+        canvas.line(inside, last_row, &spans![styled(scale, theme.muted())]);
     }
     if !damaged.is_empty() {
-        legend.push_span(styled("× damaged", theme.bad()));
-    }
-    canvas.line(inside, panes.cells.height.into(), &legend);
-    if grid.blocks_per_cell > 1 {
-        let scale = text::count(grid.blocks_per_cell as u64);
-        canvas.corner_note(panes.map, &format!("{scale} blocks a cell"));
+        canvas.line_at_right(inside, last_row, &spans![styled("× damaged", theme.bad())]);
     }
 }
 
@@ -165,16 +169,16 @@ fn title(block: BlockNumber, summary: Option<&Summary>, theme: Theme) -> Line<'s
 }
 
 fn statistics(summary: &Summary, canvas: &mut Canvas<'_>, area: Rect) {
-    let (theme, counts) = (canvas.theme, &summary.row.counts);
-    let style = theme
-        .heat(counts.bits_per_byte() as f32)
-        .patch(theme.strong());
-    let mut lines = vec![shrinkage(counts.raw_bytes, counts.stored_bytes, theme)];
-    let verdict = summary.statistics.verdict().to_string();
-    lines.extend(wrap(&verdict, area.width, style));
-    if area.height >= 26 {
-        lines.push(Line::default());
-    }
-    let area = canvas.lines(area, &lines);
+    let counts = &summary.row.counts;
+    let area = canvas.lines(
+        area,
+        &[shrinkage(
+            counts.raw_bytes,
+            counts.stored_bytes,
+            canvas.theme,
+        )],
+    );
+    let area = canvas.verdict(area, &summary.statistics);
+    let area = split_rows(area, u16::from(area.height >= 23)).1;
     canvas.statistics(area, &summary.statistics);
 }

@@ -38,28 +38,22 @@ impl Metric {
         }
     }
 
-    /// A value on a scale from 0 to 8, for the height of its glyph.
-    pub fn height(self, value: f32) -> f32 {
-        match self {
-            Self::BitsPerByte => value,
-            Self::ShareMatched => value * 8.0,
-            Self::MeanMatch => (value.max(2.0).log2() - 1.0) * 1.6,
-        }
-    }
-
-    /// A value on a scale from 0 (good) to 8 (bad), for its colour.
+    /// A value on a scale from 0 (good) to 8 (bad), for the height and colour of its glyph.
+    ///
+    /// The scales are bent so that ordinary data, 90% matched in pieces of 10 bytes, is not at an end.
     pub fn badness(self, value: f32) -> f32 {
         match self {
             Self::BitsPerByte => value,
-            _ => 8.0 - self.height(value),
+            Self::ShareMatched => (1.0 - value).max(0.0).sqrt() * 8.0,
+            Self::MeanMatch => 28.0 / value.max(3.5),
         }
     }
 
     pub fn legend(self) -> [(f32, &'static str); 4] {
         match self {
             Self::BitsPerByte => [(0.0, "0"), (2.0, "2"), (4.0, "4"), (8.0, "8")],
-            Self::ShareMatched => [(0.0, "0"), (0.5, "50"), (0.75, "75"), (1.0, "100%")],
-            Self::MeanMatch => [(0.0, "0"), (8.0, "8"), (16.0, "16"), (64.0, "64 B")],
+            Self::ShareMatched => [(1.0, "100"), (0.9, "90"), (0.7, "70"), (0.0, "0%")],
+            Self::MeanMatch => [(32.0, "32"), (12.0, "12"), (6.0, "6"), (4.0, "4 B")],
         }
     }
 }

@@ -83,11 +83,7 @@ fn verdict(entry: &Entry, judgement: &Judgement, canvas: &mut Canvas<'_>, area: 
     if let Some(remark) = charge_remark(entry, judgement) {
         area = canvas.paragraph(area, &remark, theme.muted());
     }
-    let counts = &statistics.counts;
-    let style = theme
-        .heat(counts.bits_per_byte() as f32)
-        .patch(theme.strong());
-    canvas.paragraph(area, &statistics.verdict().to_string(), style)
+    canvas.verdict(area, statistics)
 }
 
 /// Explains a stored size that is far from what the file's own tokens take.

@@ -52,6 +52,9 @@ impl Gutter {
                 (Numbering::HexOffsets, _) => format!("{:0digits$x}", row.bytes.start),
                 (Numbering::DecimalOffsets, _) => format!("{:digits$}", row.bytes.start),
                 (Numbering::Lines, Some(Some(line))) => format!("{line:digits$}"),
+                (Numbering::Lines, _) if index > 0 && rows[index - 1].ends_a_line() => {
+                    format!("{:>digits$}", "·")
+                }
                 (Numbering::Lines, _) => continue,
             };
             canvas.line(area, index, &spans![styled(label, canvas.theme.border())]);
@@ -70,6 +73,7 @@ impl Canvas<'_> {
     ) {
         let area = area.intersection(self.buffer.area);
         for (y, row) in (area.top()..area.bottom()).zip(rows) {
+            let mut previous = None;
             for cell in &row.cells {
                 let room = usize::from(area.width).saturating_sub(cell.column);
                 if room == 0 {
@@ -88,7 +92,15 @@ impl Canvas<'_> {
                     CellKind::Newline => (Style::new(), Some("¬")),
                 };
                 let style = base.patch(style_of(cell));
-                self.buffer.set_stringn(x, y, &cell.text, room, style);
+                let (end, _) = self.buffer.set_stringn(x, y, &cell.text, room, style);
+                // In hex, a highlight runs on through the gaps between its bytes.
+                if let Some((gap, ..)) =
+                    previous.filter(|&(_, byte, it)| (byte, it) == (cell.bytes.start, style))
+                {
+                    self.buffer
+                        .set_style(Rect::new(gap, y, x.saturating_sub(gap), 1), style);
+                }
+                previous = Some((end, cell.bytes.end, style));
                 if let Some(sign) = sign.filter(|_| show_blanks) {
                     self.buffer[(x, y)].set_symbol(sign);
                 }

@@ -55,9 +55,7 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
             canvas.remark(area, "There are no blocks.");
         } else {
             if area.height > 16 {
-                let heat = theme.heat(statistics.counts.bits_per_byte() as f32);
-                let verdict = statistics.verdict().to_string();
-                area = canvas.paragraph(area, &verdict, heat.patch(theme.strong()));
+                area = canvas.verdict(area, statistics);
             }
             canvas.statistics(area, statistics);
         }

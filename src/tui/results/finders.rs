@@ -156,6 +156,7 @@ fn excerpt(hit: &Hit<'_>) -> Excerpt {
 fn one_line(bytes: &[u8]) -> String {
     let tame = |character| match character {
         '\t' => ' ',
+        char::REPLACEMENT_CHARACTER => '·',
         _ if text::steers_the_terminal(character) => '·',
         _ => character,
     };

@@ -14,7 +14,7 @@ use crate::tui::canvas::Canvas;
 use crate::tui::layout::{Cell, Encoding, Gutter, Layout, Mode, Row, Source, overlap};
 
 /// Lines are counted over at most this many bytes; after a longer jump their numbers are unknown.
-const LINE_COUNTING_REACH: u64 = 64 << 10;
+const LINE_COUNTING_REACH: u64 = 256 << 10;
 
 /// Wider than the lines of ordinary text.
 const UNWRAPPED_WIDTH: u16 = 400;
