@@ -56,21 +56,24 @@ pub fn mouse(kind: MouseEventKind, (column, row): (u16, u16)) -> Event {
     })
 }
 
+pub fn options(theme: Theme) -> Options {
+    Options {
+        name: "test.zva".to_owned(),
+        theme,
+        threads: 2,
+        time_zone: jiff::tz::TimeZone::UTC,
+        warnings: Vec::new(),
+    }
+}
+
 impl Driver {
     pub fn new(archive: Archive) -> Self {
         Self::with(archive, (80, 24), Theme::Colour)
     }
 
     pub fn with(archive: Archive, size: (u16, u16), theme: Theme) -> Self {
-        let options = Options {
-            name: "test.zva".to_owned(),
-            theme,
-            threads: 2,
-            time_zone: jiff::tz::TimeZone::UTC,
-            warnings: Vec::new(),
-        };
         let (wake, wakes) = mpsc::channel();
-        let explorer = Explorer::new(archive, options, move || _ = wake.send(()));
+        let explorer = Explorer::new(archive, options(theme), move || _ = wake.send(()));
         let mut driver = Self {
             explorer,
             size,

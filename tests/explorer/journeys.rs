@@ -112,6 +112,41 @@ fn marked_entries_are_extracted_and_overwriting_is_asked_about() {
 }
 
 #[test]
+fn a_cancelled_extraction_leaves_only_whole_files() {
+    let contents = noise(8, BLOCK).repeat(4096);
+    let archive = with_files(&small_blocks(), &[("large", &contents)]);
+    for quits in [false, true] {
+        let folder = tempfile::tempdir().unwrap();
+        let mut driver = Driver::new(archive.clone());
+        for key in keys(&extract_into(&folder)) {
+            driver.send(key);
+        }
+        while !driver.screen().contains("Extracting…") {
+            driver.explorer.update();
+        }
+        let was_cut_short = if quits {
+            driver.explorer.close()
+        } else {
+            driver
+                .press("<esc>")
+                .screen()
+                .contains("Extraction cancelled")
+        };
+        let left = fs::read_dir(&folder)
+            .unwrap()
+            .map(|file| file.unwrap().path());
+        let left: Vec<_> = left
+            .map(|path| fs::read(path).unwrap() == contents)
+            .collect();
+        // On a busy machine the extraction may win the race.
+        assert!(
+            left == [true] || (was_cut_short && left.is_empty()),
+            "{left:?}"
+        );
+    }
+}
+
+#[test]
 fn a_destination_that_cannot_be_used_is_a_message() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut driver = explore();

@@ -42,16 +42,20 @@ fn modes(master: &dyn MasterPty) -> String {
 
 impl Session {
     fn start(folder: &Path, arguments: &[&str], no_color: &str) -> Self {
+        let mut command = CommandBuilder::new(PROGRAM);
+        command.args(arguments);
+        command.env("NO_COLOR", no_color);
+        Self::run(folder, command)
+    }
+
+    fn run(folder: &Path, mut command: CommandBuilder) -> Self {
         let pair = portable_pty::native_pty_system()
             .openpty(PtySize::default())
             .unwrap();
         let modes_before = modes(&*pair.master);
-        let mut command = CommandBuilder::new(PROGRAM);
-        command.args(arguments);
         command.cwd(folder);
         command.env("TERM", "xterm-256color");
         command.env("TMPDIR", folder.join("tmp"));
-        command.env("NO_COLOR", no_color);
         let child = pair.slave.spawn_command(command).unwrap();
         let mut reader = pair.master.try_clone_reader().unwrap();
         let (sender, output) = mpsc::channel();
@@ -155,6 +159,30 @@ fn the_terminal_is_restored_once_however_it_ends() {
         }
         assert_eq!(session.ends_restored(1), ending == Ok("q"), "{ending:?}");
     }
+}
+
+/// No input makes the program panic, so this test runs itself again as an explorer that does.
+#[test]
+fn a_panic_restores_the_terminal_before_its_message() {
+    const ROLE: &str = "ZIVAR_TEST_PANICS";
+    if std::env::var_os(ROLE).is_some() {
+        let mut signals = signal_hook::iterator::Signals::new([Signal::USR1.as_raw()]).unwrap();
+        std::thread::spawn(move || panic!("as asked by {:?}", signals.forever().next()));
+        let archive = zivar::Archive::open("test.zva").unwrap();
+        zivar::tui::run(archive, crate::driver::options(zivar::tui::Theme::Colour)).unwrap();
+        return;
+    }
+    let folder = workplace();
+    let mut command = CommandBuilder::new(std::env::current_exe().unwrap());
+    command.args(["--nocapture", "a_panic_restores"]);
+    command.env(ROLE, "1");
+    command.env("RUST_BACKTRACE", "0");
+    let mut session = Session::run(folder.path(), command);
+    session.await_text("photo.jpg").signal(Signal::USR1);
+    session.await_text("as asked by");
+    assert!(!session.parser.screen().alternate_screen());
+    session.signal(Signal::TERM);
+    session.ends_restored(1);
 }
 
 #[test]
