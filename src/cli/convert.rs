@@ -203,6 +203,15 @@ fn unrecognised(head: &[u8]) -> anyhow::Error {
             "it is in {format} format, which zivar does not read\n\
              have its own program write a tar, and pipe that into `zivar convert - OUTPUT`"
         ),
+        None if [&b"MZ"[..], b"\x7fELF", b"#!"]
+            .iter()
+            .any(|start| head.starts_with(start)) =>
+        {
+            anyhow!(
+                "it is a program, and not a tar, a zip or a zivar archive\n\
+             if it should be a self-extracting zip, it is truncated"
+            )
+        }
         None => anyhow!("it is not a tar, a zip or a zivar archive\n`zivar create` packs any file"),
     }
 }

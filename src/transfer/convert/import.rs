@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::report::abridged;
 use super::{ConvertError, Loss, Report, Result};
-use crate::archive::{self, EntryKind, Metadata, Special, Writer};
+use crate::archive::{self, EntryKind, Metadata, SamplePlan, Special, Writer};
 use crate::progress::Progress;
 use crate::text::escape;
 
@@ -35,7 +35,7 @@ impl Layout {
 }
 
 pub struct Importer<'a, W: Write> {
-    writer: &'a mut Writer<W>,
+    pub writer: &'a mut Writer<W>,
     pub report: Report,
 }
 
@@ -143,6 +143,21 @@ impl<'a, W: Write> Importer<'a, W> {
         }
         Ok(())
     }
+}
+
+/// Trains the dictionary on what `sample` finds. If that is nothing, the writer falls back on the
+/// start of its input; errors in the input are left for the conversion itself to report.
+pub fn train<W: Write>(
+    writer: &mut Writer<W>,
+    total_bytes: u64,
+    sample: impl FnOnce(SamplePlan) -> Option<Vec<Vec<u8>>>,
+) -> Result<()> {
+    let Some(samples) = writer.sample_plan(total_bytes).and_then(sample) else {
+        return Ok(());
+    };
+    writer
+        .train(&samples, total_bytes)
+        .map_err(ConvertError::copying)
 }
 
 /// The phrase that places an error in the entry at `path`.

@@ -45,7 +45,13 @@ pub fn import<W: Write>(
     options: &ImportOptions,
     progress: &Progress,
 ) -> Result<Report> {
-    progress.start(file.metadata().map_err(ConvertError::Read)?.len());
+    let file_len = file.metadata().map_err(ConvertError::Read)?.len();
+    progress.start(file_len);
+    if format == Foreign::Tar(None) {
+        import::train(writer, file_len, |plan| {
+            tar::sample(&file, file_len, plan).ok()
+        })?;
+    }
     file.rewind().map_err(ConvertError::Read)?;
     match format {
         Foreign::Tar(compression) => import_tar(file, compression, writer, options, progress),

@@ -7,11 +7,11 @@ mod tree;
 use std::cmp::Ordering;
 use std::io;
 use std::iter::Peekable;
-use std::vec;
 
+use super::directories;
 use crate::archive::parallel;
 pub use tree::Tree;
-use tree::{Contents, Node};
+use tree::{Children, Contents, Node};
 
 const CHUNK_LEN: usize = 256 << 10;
 /// Paths handed to a thread at once, unless their files fill [`BATCH_BYTES`] first.
@@ -84,12 +84,12 @@ fn next_batch(merge: &mut Merge) -> Option<Vec<Pair>> {
     (!batch.is_empty()).then_some(batch)
 }
 
-type Children = Peekable<vec::IntoIter<(Vec<u8>, io::Result<Node>)>>;
+type Remaining = Peekable<<Children as IntoIterator>::IntoIter>;
 
 /// Walks both trees in step. It keeps its own stack, since a tree may be thousands deep.
 struct Merge {
     /// Each open directory's path, and what is left of its children on either side.
-    open: Vec<(Vec<u8>, [Children; 2])>,
+    open: Vec<(Vec<u8>, [Remaining; 2])>,
     failure: Option<Pair>,
 }
 
@@ -140,10 +140,8 @@ impl Iterator for Merge {
                 self.open.pop();
                 continue;
             };
-            let path = match parent.as_slice() {
-                [] => name,
-                parent => [parent, &name].join(&b'/'),
-            };
+            let mut path = parent.clone();
+            directories::push(&mut path, &name);
             let sides = old.transpose().and_then(|old| Ok([old, new.transpose()?]));
             if let Ok([old, new]) = &sides {
                 self.enter(&path, [old.as_ref(), new.as_ref()]);

@@ -2,16 +2,16 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::ffi::OsStringExt;
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use rustix::fs::{Mode, OFlags};
+use rustix::fs::{Dir, FileType, Mode, OFlags};
 
-use crate::archive::{Archive, Entry, EntryKind, Place, Timestamp};
-
-/// A device and an inode number.
-type FileId = (u64, u64);
+use crate::archive::{Archive, Device, Entry, EntryKind, Place, Timestamp};
+use crate::transfer::directories::{self, Chain, Links};
+use crate::transfer::system::{self, FileId, Stat};
 
 /// One side of a comparison.
 pub struct Tree {
@@ -26,8 +26,17 @@ impl Tree {
 
     /// The tree below `path`, without the file `hidden`: an archive does not hold itself.
     pub fn of_directory(path: &Path, hidden: Option<&fs::Metadata>) -> io::Result<Self> {
-        let hidden = hidden.map(|status| (status.dev(), status.ino()));
-        let root = Node::on_disk(path.to_owned(), &fs::metadata(path)?, hidden)?;
+        let top = File::open(path)?;
+        let stat = Stat::of(&top)?;
+        let disk = Arc::new(Disk {
+            chain: Mutex::new(Chain::new(Arc::new(top.try_clone()?.into()), Links::Refuse)),
+            top,
+            hidden: hidden.map(|status| FileId {
+                device: status.dev(),
+                inode: status.ino(),
+            }),
+        });
+        let root = Node::on_disk(&disk, Vec::new(), &stat, None);
         Ok(Self { root })
     }
 }
@@ -41,14 +50,17 @@ pub(super) struct Node {
     pub mode: Option<u32>,
     pub mtime: Option<Timestamp>,
     pub link_target: Option<Vec<u8>>,
-    pub device: Option<(u32, u32)>,
+    pub device: Option<Device>,
     origin: Origin,
 }
 
 enum Origin {
     Archive(Archive, Entry),
-    Disk(PathBuf, Option<FileId>),
+    /// With the path below the top.
+    Disk(Arc<Disk>, Vec<u8>),
 }
+
+pub(super) type Children = Vec<(Vec<u8>, io::Result<Node>)>;
 
 impl Node {
     fn in_archive(archive: &Archive, entry: Entry) -> Self {
@@ -56,41 +68,40 @@ impl Node {
         let has_mode = entry.kind() != EntryKind::Symlink;
         Self {
             kind: Some(entry.kind()),
-            size: if entry.is_file() { entry.size() } else { 0 },
+            size: entry.size(),
             mode: metadata.filter(|_| has_mode).map(|metadata| metadata.mode),
             mtime: metadata.map(|metadata| metadata.mtime),
             link_target: entry.link_target().map(<[u8]>::to_vec),
-            device: entry.device().map(|device| (device.major, device.minor)),
+            device: entry.device(),
             origin: Origin::Archive(archive.clone(), entry),
         }
     }
 
-    fn on_disk(path: PathBuf, status: &fs::Metadata, hidden: Option<FileId>) -> io::Result<Self> {
-        let file_type = status.file_type();
-        let kinds = [
-            (file_type.is_file(), EntryKind::File),
-            (file_type.is_dir(), EntryKind::Directory),
-            (file_type.is_symlink(), EntryKind::Symlink),
-            (file_type.is_fifo(), EntryKind::Fifo),
-            (file_type.is_char_device(), EntryKind::CharDevice),
-            (file_type.is_block_device(), EntryKind::BlockDevice),
-        ];
-        let link_target = status.is_symlink().then(|| fs::read_link(&path));
-        let is_device = file_type.is_char_device() || file_type.is_block_device();
-        let device = status.rdev() as rustix::fs::Dev;
-        Ok(Self {
-            kind: kinds.into_iter().find_map(|(is, kind)| is.then_some(kind)),
-            size: if status.is_file() { status.len() } else { 0 },
-            mode: Some(status.mode() & 0o7777),
-            mtime: Some(Timestamp::new(status.mtime(), status.mtime_nsec() as u32)),
-            link_target: link_target.transpose()?.map(path_bytes),
-            device: is_device.then(|| (rustix::fs::major(device), rustix::fs::minor(device))),
-            origin: Origin::Disk(path, hidden),
-        })
+    fn on_disk(disk: &Arc<Disk>, path: Vec<u8>, stat: &Stat, link_target: Option<Vec<u8>>) -> Self {
+        let kind = match stat.kind {
+            FileType::RegularFile => Some(EntryKind::File),
+            FileType::Directory => Some(EntryKind::Directory),
+            FileType::Symlink => Some(EntryKind::Symlink),
+            FileType::Fifo => Some(EntryKind::Fifo),
+            FileType::CharacterDevice => Some(EntryKind::CharDevice),
+            FileType::BlockDevice => Some(EntryKind::BlockDevice),
+            FileType::Socket | FileType::Unknown => None,
+        };
+        let is_device = matches!(kind, Some(EntryKind::CharDevice | EntryKind::BlockDevice));
+        let is_file = kind == Some(EntryKind::File);
+        Self {
+            kind,
+            size: if is_file { stat.size } else { 0 },
+            mode: Some(stat.mode),
+            mtime: Some(stat.mtime),
+            link_target,
+            device: is_device.then_some(stat.device),
+            origin: Origin::Disk(Arc::clone(disk), path),
+        }
     }
 
     /// A directory's entries, sorted by name; none for anything else.
-    pub fn children(&self) -> io::Result<Vec<(Vec<u8>, io::Result<Self>)>> {
+    pub fn children(&self) -> io::Result<Children> {
         match &self.origin {
             _ if self.kind != Some(EntryKind::Directory) => Ok(Vec::new()),
             Origin::Archive(archive, directory) => {
@@ -99,41 +110,69 @@ impl Node {
                 let children = archive.children(directory);
                 children.map(|entry| Ok(named(entry?))).collect()
             }
-            Origin::Disk(path, hidden) => list_directory(path, *hidden),
+            Origin::Disk(disk, path) => disk.list(path),
         }
     }
 
     pub fn open(&self) -> io::Result<Contents<'_>> {
         Ok(match &self.origin {
             Origin::Archive(archive, entry) => Contents::Archive(archive, entry),
-            Origin::Disk(path, _) => {
-                // It may have been swapped for a link or a pipe since it was listed.
-                let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-                Contents::Disk(rustix::fs::open(path, flags, Mode::empty())?.into())
-            }
+            Origin::Disk(disk, path) => Contents::Disk(disk.open(path)?),
         })
     }
 }
 
-fn list_directory(
-    path: &Path,
+/// A directory tree, reached by handles so that its paths may be of any length.
+struct Disk {
+    top: File,
+    chain: Mutex<Chain>,
     hidden: Option<FileId>,
-) -> io::Result<Vec<(Vec<u8>, io::Result<Node>)>> {
-    let mut children = Vec::new();
-    for child in fs::read_dir(path)? {
-        let child = child?;
-        let node = match child.metadata() {
-            Ok(status) if Some((status.dev(), status.ino())) == hidden => continue,
-            status => status.and_then(|status| Node::on_disk(child.path(), &status, hidden)),
-        };
-        children.push((child.file_name().into_vec(), node));
-    }
-    children.sort_unstable_by(|(left, _), (right, _)| left.cmp(right));
-    Ok(children)
 }
 
-fn path_bytes(path: PathBuf) -> Vec<u8> {
-    path.into_os_string().into_vec()
+impl Disk {
+    fn open(&self, path: &[u8]) -> io::Result<File> {
+        if path.is_empty() {
+            return directories::open_fully(&self.top, b".", Links::Refuse);
+        }
+        let mut chain = self.chain.lock().unwrap_or_else(PoisonError::into_inner);
+        let (parent, name) = chain.locate(path)?;
+        // It may have been swapped for a link or a pipe since it was listed.
+        let flags = OFlags::RDONLY | OFlags::NONBLOCK | Links::Refuse.flags();
+        Ok(rustix::fs::openat(parent, name, flags, Mode::empty())?.into())
+    }
+
+    fn list(self: &Arc<Self>, path: &[u8]) -> io::Result<Children> {
+        let directory = self.open(path)?;
+        let mut children = Vec::new();
+        for child in Dir::new(directory.try_clone()?)? {
+            let name = child?.file_name().to_bytes().to_vec();
+            if name != b"."
+                && name != b".."
+                && let Some(node) = self.child(directory.as_fd(), path, &name).transpose()
+            {
+                children.push((name, node));
+            }
+        }
+        children.sort_unstable_by(|(left, _), (right, _)| left.cmp(right));
+        Ok(children)
+    }
+
+    fn child(
+        self: &Arc<Self>,
+        directory: BorrowedFd<'_>,
+        directory_path: &[u8],
+        name: &[u8],
+    ) -> io::Result<Option<Node>> {
+        let stat = Stat::at(directory, name)?;
+        let read_link = || rustix::fs::readlinkat(directory, name, Vec::new());
+        let target = (stat.kind == FileType::Symlink)
+            .then(read_link)
+            .transpose()?;
+        let mut path = directory_path.to_vec();
+        directories::push(&mut path, name);
+        let node = Node::on_disk(self, path, &stat, target.map(|target| target.into_bytes()));
+        Ok(Some(node).filter(|_| Some(stat.id) != self.hidden))
+    }
 }
 
 /// An open file of either kind of tree.
@@ -164,21 +203,9 @@ impl Contents<'_> {
                 }
                 Ok(u64::MAX)
             }
-            Self::Disk(file) => Ok(next_data_on_disk(file, offset)),
+            Self::Disk(file) => {
+                Ok(system::next_data(file, offset).map_or(u64::MAX, |data| data.start))
+            }
         }
     }
-}
-
-#[cfg(target_os = "linux")]
-fn next_data_on_disk(file: &File, offset: u64) -> u64 {
-    match rustix::fs::seek(file, rustix::fs::SeekFrom::Data(offset)) {
-        Ok(start) => start,
-        Err(rustix::io::Errno::NXIO) => u64::MAX,
-        Err(_) => offset,
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn next_data_on_disk(_: &File, offset: u64) -> u64 {
-    offset
 }

@@ -10,6 +10,7 @@
 mod header;
 mod pax;
 mod read;
+mod sample;
 mod sparse;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ mod write;
 
 pub(super) use header::starts_with_header;
 pub(super) use read::read_tar;
+pub(super) use sample::sample;
 pub use write::{write_tar, write_tar_gz};
 
 /// Everything in a tar is padded to a multiple of this.

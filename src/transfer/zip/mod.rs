@@ -13,6 +13,7 @@ mod extra;
 mod names;
 mod read;
 mod records;
+mod sample;
 #[cfg(test)]
 mod tests;
 mod write;

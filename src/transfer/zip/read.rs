@@ -12,13 +12,14 @@ use super::contents::{Contents, Method};
 use super::extra::Extras;
 use super::names::{NameEncoding, decode_unmarked};
 use super::records::{self, CentralRecord, LocalHeader};
+use super::sample::sample;
 use super::{DOS_DIRECTORY, DOS_HIDDEN_OR_SYSTEM, DOS_READ_ONLY};
 use super::{TYPE_DIRECTORY, TYPE_FILE, TYPE_MASK, TYPE_SYMLINK};
 use crate::archive::limits::MAX_PATH_LEN;
 use crate::archive::{Metadata, Owner, Timestamp};
 use crate::progress::Progress;
 use crate::text::escape;
-use crate::transfer::convert::import::{Importer, Layout, Node, inside};
+use crate::transfer::convert::import::{Importer, Layout, Node, inside, train};
 use crate::transfer::convert::report::abridged;
 use crate::transfer::convert::{BUFFER_LEN, ConvertError, Loss, Result, Watched};
 use crate::transfer::sniff::ReadAt;
@@ -59,6 +60,11 @@ pub fn read_zip<W: Write>(
     if !zip.comment().is_empty() {
         reader.importer.report.note(Loss::Comment, b"");
     }
+    let sizes = entries.iter().map(|entry| entry.size());
+    let total_bytes = sizes.fold(0, u64::saturating_add);
+    train(reader.importer.writer, total_bytes, |plan| {
+        sample(file, &entries, total_bytes, plan)
+    })?;
     entries.iter().try_for_each(|entry| reader.store(entry))
 }
 
@@ -66,7 +72,8 @@ fn explain(file: &File, error: ZipError) -> ConvertError {
     let has_end = || records::has_end_record(file);
     match error {
         ZipError::Io(error) if error.raw_os_error().is_some() => ConvertError::Read(error),
-        ZipError::UnsupportedArchive(reason) if reason.contains("multi-disk") => {
+        // The crate has no kind of error for this, only two wordings.
+        error if error.to_string().to_lowercase().contains("multi-disk") => {
             ConvertError::Unsupported("it is part of a split zip archive".to_owned())
         }
         _ if !has_end().unwrap_or(true) => truncated(),
@@ -96,7 +103,8 @@ impl<W: Write> Reader<'_, '_, W> {
         let starts_with_entry =
             records::starts_with_entry(self.file).map_err(ConvertError::Read)?;
         if starts_with_entry && offset > 0 {
-            let place = "before the central directory that lists its first entries";
+            let place =
+                "without a central directory for its first entries (or it is two zips joined)";
             return Err(ConvertError::Truncated(place.to_owned()));
         }
         if !starts_with_entry && start > 0 {
