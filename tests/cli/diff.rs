@@ -82,3 +82,16 @@ fn tops_that_are_out_of_step_are_pointed_out() {
         .says("the directory above");
     sandbox.run("diff a.zva .").ok();
 }
+
+#[test]
+fn paths_too_long_for_the_system_are_compared() {
+    let sandbox = Sandbox::new();
+    let deep = ["d".repeat(200).as_str(); 30].join("/");
+    for (archive, contents) in [("a.zva", b"one"), ("b.zva", b"two")] {
+        let line = format!("create {archive} - --name {deep}");
+        sandbox.pipe(contents, &line).ok();
+    }
+    sandbox.run("extract a.zva -C tree").ok();
+    sandbox.run("diff a.zva tree").ok();
+    assert_eq!(sandbox.run("diff b.zva tree").text(), format!("M {deep}\n"));
+}

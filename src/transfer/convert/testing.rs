@@ -24,7 +24,7 @@ pub fn metadata(mode: u32) -> Metadata {
     Metadata::new(mode, Timestamp::new(1_000_000_000, 0))
 }
 
-fn file_of(bytes: &[u8]) -> std::fs::File {
+pub fn file_of(bytes: &[u8]) -> std::fs::File {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(bytes).unwrap();
     file

@@ -4,7 +4,7 @@ use ::tar::Header;
 
 use super::pax::push_record;
 use super::*;
-use crate::archive::{Attribute, Device, EntryKind, Owner, Special, Timestamp};
+use crate::archive::{Attribute, Device, EntryKind, Owner, SamplePlan, Special, Timestamp};
 use crate::progress::Progress;
 use crate::transfer::convert::testing::*;
 use crate::transfer::convert::{Compression, ImportOptions, Loss};
@@ -397,6 +397,20 @@ fn an_export_keeps_everything() {
         .read_at(&sparse, (1 << 40) + 8, &mut found)
         .unwrap();
     assert_eq!(&found, b"\0unaligned\0");
+}
+
+#[test]
+fn samples_come_from_all_over_and_hold_only_contents() {
+    let add = |tar: Tar, byte: u8| tar.file("name", &[byte; 3000]);
+    let bytes = (1..=100).fold(Tar::default(), add).end();
+    let plan = SamplePlan {
+        block_len: 4096,
+        blocks: 10,
+    };
+    let samples = sample(&file_of(&bytes), bytes.len() as u64, plan).unwrap();
+    let first_bytes: Vec<u8> = samples.iter().map(|sample| sample[0]).collect();
+    assert_eq!(first_bytes, [1, 11, 21, 31, 41, 51, 61, 71, 81, 91]);
+    assert!(samples.concat().is_sorted());
 }
 
 #[test]

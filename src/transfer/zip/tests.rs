@@ -2,7 +2,7 @@ use std::io::{Cursor, Write};
 use std::sync::Arc;
 
 use super::*;
-use crate::archive::{Archive, Attribute, Owner, Special, Timestamp};
+use crate::archive::{Archive, Attribute, Owner, SamplePlan, Special, Timestamp};
 use crate::codec::Level;
 use crate::progress::Progress;
 use crate::transfer::convert::testing::*;
@@ -245,6 +245,24 @@ fn modes_times_and_owners_are_kept() {
     assert!((seconds("piped") - 992_563_200).abs() <= 14 * 3600);
     let owner = zip.metadata("owned").owner;
     assert_eq!((owner.uid, owner.gid), (501, 20));
+}
+
+#[test]
+fn samples_come_from_all_over_unless_the_entries_are_too_few() {
+    let items = (0..100).map(|byte| item([byte], &[byte; 100], |_| {}));
+    let file = file_of(&zip_of(&items.collect::<Vec<_>>()));
+    let directory = ::zip::ZipArchive::new(&file).unwrap().metadata();
+    let entries: Vec<_> = (0..100)
+        .map(|index| directory.entry(index).unwrap())
+        .collect();
+    let plan = SamplePlan {
+        block_len: 150,
+        blocks: 4,
+    };
+    let samples = sample::sample(&file, &entries, 10_000, plan).unwrap();
+    let ends: Vec<_> = samples.iter().map(|it| (it[0], it[149])).collect();
+    assert_eq!(ends, [(0, 1), (25, 26), (50, 51), (75, 76)]);
+    assert_eq!(sample::sample(&file, &entries[..2], 200, plan), None);
 }
 
 #[test]
