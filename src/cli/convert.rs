@@ -39,7 +39,7 @@ pub struct Args {
     #[arg(long, value_enum)]
     format: Option<Format>,
     /// Replace OUTPUT if it exists
-    #[arg(long, short)]
+    #[arg(long)]
     force: bool,
     /// The encoding of zip names that are not marked as UTF-8: cp866, shift_jis, gbk, ... or raw
     #[arg(long, value_name = "ENCODING")]

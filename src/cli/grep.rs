@@ -87,6 +87,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         archive: &archive,
         pattern: &pattern,
         hits_in_file: 0,
+        shown_path: String::new(),
         status: Status::Problems,
     };
     let options = SearchOptions {
@@ -124,6 +125,8 @@ struct Printer<'a, W> {
     archive: &'a Archive,
     pattern: &'a Pattern,
     hits_in_file: u64,
+    /// The escaped path of the file with those hits.
+    shown_path: String,
     status: Status,
 }
 
@@ -133,7 +136,7 @@ impl<W: Write> Printer<'_, W> {
             Event::Hit(file, hit) => self.print_hit(file, &hit)?,
             Event::Finished(file) => {
                 if self.args.count && !self.args.files_with_matches {
-                    self.write_colored(PATH_COLOR, &escape(&file.path))?;
+                    self.write_path(file)?;
                     writeln!(self.output, ":{}", self.hits_in_file)?;
                 }
                 Flow::NextFile
@@ -153,24 +156,32 @@ impl<W: Write> Printer<'_, W> {
         self.status = Status::Done;
         self.hits_in_file += 1;
         if self.args.files_with_matches {
-            self.write_colored(PATH_COLOR, &escape(&file.path))?;
+            self.write_path(file)?;
             writeln!(self.output)?;
             return Ok(Flow::NextFile);
         }
         if self.args.count {
             return Ok(Flow::Continue);
         }
-        let path = escape(&file.path);
+        if self.hits_in_file == 1 {
+            self.shown_path = escape(&file.path).into_owned();
+        }
+        let path = &self.shown_path;
         if hit.is_binary {
             self.output.flush()?;
             self.context
                 .note(format_args!("{path}: binary file matches"));
             return Ok(Flow::NextFile);
         }
-        self.write_colored(PATH_COLOR, &path)?;
-        self.output.write_all(b":")?;
-        self.write_colored(NUMBER_COLOR, &hit.line_number)?;
-        self.output.write_all(b":")?;
+        let number = hit.line_number;
+        if self.is_colored {
+            write!(
+                self.output,
+                "{PATH_COLOR}{path}{NO_COLOR}:{NUMBER_COLOR}{number}{NO_COLOR}:"
+            )?;
+        } else {
+            write!(self.output, "{path}:{number}:")?;
+        }
         if !hit.is_whole_line {
             return self.copy_long_line(file, hit.line_offset);
         }
@@ -236,11 +247,12 @@ impl<W: Write> Printer<'_, W> {
         Ok(())
     }
 
-    fn write_colored(&mut self, color: &str, text: &dyn std::fmt::Display) -> io::Result<()> {
+    fn write_path(&mut self, file: &SearchedFile) -> io::Result<()> {
+        let path = escape(&file.path);
         if self.is_colored {
-            return write!(self.output, "{color}{text}{NO_COLOR}");
+            return write!(self.output, "{PATH_COLOR}{path}{NO_COLOR}");
         }
-        write!(self.output, "{text}")
+        self.output.write_all(path.as_bytes())
     }
 
     fn report_damage(

@@ -93,17 +93,23 @@ impl Pattern {
     /// The first line at or after `start` with a match, and that match. `lines` must end in a
     /// newline, which the line's range leaves out.
     pub(super) fn find_line(&self, lines: &[u8], start: usize) -> Option<MatchedLine> {
-        if start >= lines.len() {
-            return None;
+        let matched = self.find(lines, searchable(lines, start)?)?;
+        let line = line_around(lines, start, matched.end)?;
+        Some(MatchedLine { line, matched })
+    }
+
+    /// [`find_line`](Self::find_line) without the match, whose bounds take a second pass to find.
+    pub(super) fn find_line_only(&self, lines: &[u8], mut start: usize) -> Option<Range<usize>> {
+        let within = |span| Input::new(lines).span(span).earliest(true);
+        let first_test = self.coarse.as_ref().unwrap_or(&self.exact);
+        loop {
+            let end = first_test.search_half(&within(searchable(lines, start)?))?;
+            let line = line_around(lines, start, end.offset())?;
+            if self.coarse.is_none() || self.exact.is_match(within(line.clone())) {
+                return Some(line);
+            }
+            start = line.end + 1;
         }
-        let matched = self.find(lines, start..lines.len() - 1)?;
-        let before = memrchr(b'\n', &lines[start..matched.start]);
-        let line_start = before.map_or(start, |at| start + at + 1);
-        let line_end = matched.end + memchr(b'\n', &lines[matched.end..])?;
-        Some(MatchedLine {
-            line: line_start..line_end,
-            matched,
-        })
     }
 
     /// An automaton that can be fed a byte at a time, if a match can be longer than `length`.
@@ -131,6 +137,18 @@ impl Pattern {
 pub(super) struct MatchedLine {
     pub line: Range<usize>,
     pub matched: Range<usize>,
+}
+
+/// Leaves out the last newline, after which an empty pattern would find one more line.
+fn searchable(lines: &[u8], start: usize) -> Option<Range<usize>> {
+    (start < lines.len()).then(|| start..lines.len() - 1)
+}
+
+/// The line that holds `position`, given that one starts at `start`.
+fn line_around(lines: &[u8], start: usize, position: usize) -> Option<Range<usize>> {
+    let before = memrchr(b'\n', &lines[start..position]);
+    let after = memchr(b'\n', &lines[position..])?;
+    Some(before.map_or(start, |at| start + at + 1)..position + after)
 }
 
 fn parse(text: &[u8], options: PatternOptions) -> Result<Hir, PatternError> {

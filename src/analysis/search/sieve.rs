@@ -140,10 +140,10 @@ impl Sieved {
             position = memchr(b'\n', lines).map_or(0, |at| at + 1);
             self.keep(&lines[..position]);
         }
-        while let Some(found) = pattern.find_line(lines, position) {
-            self.skip(&lines[position..found.line.start]);
-            position = found.line.end + 1;
-            self.keep(&lines[found.line.start..position]);
+        while let Some(line) = pattern.find_line_only(lines, position) {
+            self.skip(&lines[position..line.start]);
+            position = line.end + 1;
+            self.keep(&lines[line.start..position]);
         }
         // No later line needs a number, so most small files are never counted.
         let nothing_follows = ends_file && unfinished.is_empty();

@@ -34,6 +34,13 @@ impl Layout {
     }
 }
 
+enum Obstacle<'a> {
+    /// A directory at the entry's own path.
+    Directory,
+    /// A file or a link where the entry needs a directory.
+    Parent(&'a [u8]),
+}
+
 pub struct Importer<'a, W: Write> {
     pub writer: &'a mut Writer<W>,
     pub report: Report,
@@ -55,14 +62,14 @@ impl<'a, W: Write> Importer<'a, W> {
     }
 
     pub fn add(&mut self, path: &[u8], metadata: &Metadata, node: Node<'_>) -> Result<()> {
-        let losses = self.losses_at(path, matches!(node, Node::Directory));
+        let obstacle = self.obstacle(path, matches!(node, Node::Directory));
         let added = match node {
             Node::Directory => self.writer.add_directory(path, metadata),
             Node::Symlink(target) => self.writer.add_symlink(path, target, metadata),
             Node::Special(special) => self.writer.add_special(path, special, metadata),
             Node::HardLink(target) => self.writer.add_hard_link(path, target),
         };
-        self.settle(path, added, losses)
+        self.settle(path, added, obstacle)
     }
 
     /// Stores a file whose regions `contents` yields one after another. If the file is skipped,
@@ -74,7 +81,7 @@ impl<'a, W: Write> Importer<'a, W> {
         layout: &Layout,
         mut contents: impl Read,
     ) -> Result<()> {
-        let losses = self.losses_at(path, false);
+        let obstacle = self.obstacle(path, false);
         let added = self.writer.begin_file(path, metadata).and_then(|mut file| {
             file.expect_size(layout.size);
             let mut position = 0;
@@ -89,7 +96,7 @@ impl<'a, W: Write> Importer<'a, W> {
             file.hole(layout.size - position);
             file.finish().map(drop)
         });
-        self.settle(path, added, losses)
+        self.settle(path, added, obstacle)
     }
 
     /// An owner's id as an archive can hold it.
@@ -100,33 +107,26 @@ impl<'a, W: Write> Importer<'a, W> {
         })
     }
 
-    /// What storing an entry at `path` would change about it, or about earlier entries.
-    fn losses_at(&self, path: &[u8], is_directory: bool) -> [Option<Loss>; 2] {
-        let is_kind_directory = |kind| kind == EntryKind::Directory;
-        let replaces_other_kind = match self.writer.kind_of(path) {
-            Some(kind) => is_kind_directory(kind) != is_directory,
-            None => memchr::memrchr_iter(b'/', abridged(path))
-                .find_map(|end| self.writer.kind_of(&path[..end]))
-                .is_some_and(|kind| !is_kind_directory(kind)),
-        };
-        [
-            path.starts_with(b"/").then_some(Loss::AbsolutePath),
-            replaces_other_kind.then_some(Loss::ReplacedByOtherKind),
-        ]
+    /// The earlier entry that storing one at `path` would push out, unless it is only an older
+    /// version of the same file.
+    fn obstacle<'p>(&self, path: &'p [u8], is_directory: bool) -> Option<Obstacle<'p>> {
+        if let Some(kind) = self.writer.kind_of(path) {
+            return (kind == EntryKind::Directory && !is_directory).then_some(Obstacle::Directory);
+        }
+        let mut parents = memchr::memrchr_iter(b'/', abridged(path)).map(|end| &path[..end]);
+        let (parent, kind) =
+            parents.find_map(|parent| Some((parent, self.writer.kind_of(parent)?)))?;
+        (kind != EntryKind::Directory).then_some(Obstacle::Parent(parent))
     }
 
     fn settle(
         &mut self,
         path: &[u8],
         added: archive::Result<()>,
-        losses: [Option<Loss>; 2],
+        obstacle: Option<Obstacle<'_>>,
     ) -> Result<()> {
         match added {
-            Ok(()) => {
-                for loss in losses.into_iter().flatten() {
-                    self.report.note(loss, path);
-                }
-            }
+            Ok(()) => self.note_changes(path, obstacle),
             Err(archive::Error::InvalidEntry { reason, .. }) => self.report.skip(path, reason),
             Err(
                 archive::Error::NotFound { path: target }
@@ -142,6 +142,21 @@ impl<'a, W: Write> Importer<'a, W> {
             Err(error) => return Err(ConvertError::copying(error)),
         }
         Ok(())
+    }
+
+    fn note_changes(&mut self, path: &[u8], obstacle: Option<Obstacle<'_>>) {
+        if path.starts_with(b"/") {
+            self.report.note(Loss::AbsolutePath, path);
+        }
+        match obstacle {
+            Some(Obstacle::Directory) => self.report.note(Loss::ReplacedDirectory, path),
+            Some(Obstacle::Parent(parent)) => {
+                let path = escape(abridged(path));
+                self.report
+                    .skip(parent, format!("{path} needs a directory in its place"));
+            }
+            None => {}
+        }
     }
 }
 

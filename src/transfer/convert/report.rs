@@ -12,7 +12,7 @@ const MAX_NAMED_SKIPS: usize = 1000;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Loss {
     AbsolutePath,
-    ReplacedByOtherKind,
+    ReplacedDirectory,
     UnknownKind,
     GuessedEncoding,
     UndecodableName,
@@ -25,7 +25,7 @@ pub enum Loss {
     UnknownRecord,
     HardLink,
     TimeRange,
-    LeadingBytes,
+    UnlistedBytes,
     TrailingBytes,
     OtherTimes,
     TimePrecision,
@@ -43,9 +43,7 @@ impl Loss {
     fn description(self) -> &'static str {
         match self {
             Self::AbsolutePath => "the leading / was removed from paths",
-            Self::ReplacedByOtherKind => {
-                "a directory and a non-directory have the same path; the later one was kept"
-            }
+            Self::ReplacedDirectory => "a later entry replaced a directory, with all that it held",
             Self::UnknownKind => "entries of unknown type were stored as files",
             Self::GuessedEncoding => {
                 "names were read as CP437; if they look wrong, give --name-encoding"
@@ -62,7 +60,9 @@ impl Loss {
             Self::TimeRange => {
                 "times that are invalid or out of range became the nearest valid one"
             }
-            Self::LeadingBytes => "the data before the first entry was not kept",
+            Self::UnlistedBytes => {
+                "data outside the entries, such as a program or a signature, was not kept"
+            }
             Self::TrailingBytes => "the data after the end of the archive was not kept",
             Self::OtherTimes => "access, change and creation times were not kept",
             Self::TimePrecision => "times were rounded down to 100 ns",

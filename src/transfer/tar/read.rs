@@ -20,7 +20,7 @@ use crate::transfer::convert::{ConvertError, ImportOptions, Loss, Result};
 /// The largest long name or pax header that is read into memory.
 const MAX_EXTENSION_LEN: u64 = 16 << 20;
 /// Global headers are copied for every member, so together they must stay small.
-const MAX_GLOBAL_LEN: usize = 1 << 20;
+const MAX_GLOBAL_LEN: usize = 64 << 10;
 
 /// Adds every member of `input` to `importer`, and reads `input` to its end so that a
 /// compressor's checksum is checked.
@@ -143,7 +143,7 @@ impl<R: BufRead, W: Write> Reader<'_, '_, R, W> {
     fn apply_global(&mut self, records: &[u8], pending: &mut Overrides) -> io::Result<()> {
         self.global_len += records.len();
         if self.global_len > MAX_GLOBAL_LEN {
-            return Err(invalid("its global headers are larger than 1 MiB"));
+            return Err(invalid("its global headers are larger than 64 KiB"));
         }
         self.global.apply(records)?;
         for loss in take(&mut self.global.losses) {

@@ -91,6 +91,7 @@ fn what_cannot_be_stored_is_named_and_the_rest_is_kept() {
         .file("/etc/passwd", b"x")
         .link(b'2', "link", "/etc")
         .file("link/through", b"y")
+        .file("odd/gone", b"")
         .add(b'Q', "odd", b"z")
         .pax(
             b'x',
@@ -102,10 +103,14 @@ fn what_cannot_be_stored_is_named_and_the_rest_is_kept() {
     assert_eq!(tar.paths(), paths);
     let skipped: Vec<_> = tar.report.skipped().collect();
     assert!(skipped[0].starts_with("skipped ../up: ") && skipped[1].contains("link to absent"));
+    assert_eq!(
+        skipped[2],
+        "skipped link: link/through needs a directory in its place"
+    );
     use Loss::*;
     let losses = [
         AbsolutePath,
-        ReplacedByOtherKind,
+        ReplacedDirectory,
         UnknownKind,
         OwnerId,
         AccessControl,

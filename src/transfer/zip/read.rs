@@ -21,7 +21,7 @@ use crate::progress::Progress;
 use crate::text::escape;
 use crate::transfer::convert::import::{Importer, Layout, Node, inside, train};
 use crate::transfer::convert::report::abridged;
-use crate::transfer::convert::{BUFFER_LEN, ConvertError, Loss, Result, Watched};
+use crate::transfer::convert::{BUFFER_LEN, ConvertError, Loss, Report, Result, Watched};
 use crate::transfer::sniff::ReadAt;
 
 const UTF8_FLAG: u16 = 1 << 11;
@@ -31,6 +31,8 @@ const DOS_SYSTEMS: [u8; 5] = [0, 6, 10, 11, 14];
 const UNIX_SYSTEMS: [u8; 3] = [3, 16, 19];
 /// The first day that a DOS date can name, for entries that name none.
 const SECONDS_TO_1980: i64 = 315_532_800;
+/// The longest record of sizes that may follow an entry's data.
+const MAX_DESCRIPTOR_LEN: u64 = 24;
 const IN_DIRECTORY: &str = "in its central directory";
 
 /// Adds every entry of `file` to `importer`.
@@ -54,8 +56,9 @@ pub fn read_zip<W: Write>(
         progress,
         directory_start: zip.central_directory_start(),
         position: 0,
+        has_gaps: false,
     };
-    reader.check_start(entries.first(), zip.offset())?;
+    check_ends(file, zip.offset(), &mut reader.importer.report)?;
     reader.check_directory(&entries)?;
     if !zip.comment().is_empty() {
         reader.importer.report.note(Loss::Comment, b"");
@@ -65,7 +68,26 @@ pub fn read_zip<W: Write>(
     train(reader.importer.writer, total_bytes, |plan| {
         sample(file, &entries, total_bytes, plan)
     })?;
-    entries.iter().try_for_each(|entry| reader.store(entry))
+    entries.iter().try_for_each(|entry| reader.store(entry))?;
+    reader.move_to(reader.directory_start);
+    // The crate lists only the last entry of a name, so the others show as gaps.
+    if reader.has_gaps && !directory.has_duplicate_names() {
+        reader.importer.report.note(Loss::UnlistedBytes, b"");
+    }
+    Ok(())
+}
+
+/// `offset` bytes may come before a zip, but they may not start with an entry: then the directory
+/// that was found belongs to a zip stored inside this one, whose own is missing.
+fn check_ends(file: &File, offset: u64, report: &mut Report) -> Result<()> {
+    if offset > 0 && records::starts_with_entry(file).map_err(ConvertError::Read)? {
+        let place = "without a central directory for its first entries (or it is two zips joined)";
+        return Err(ConvertError::Truncated(place.to_owned()));
+    }
+    if !records::has_end_record(file).map_err(ConvertError::Read)? {
+        report.note(Loss::TrailingBytes, b"");
+    }
+    Ok(())
 }
 
 fn explain(file: &File, error: ZipError) -> ConvertError {
@@ -93,26 +115,11 @@ struct Reader<'a, 'w, W: Write> {
     directory_start: u64,
     /// The end of the last entry's data.
     position: u64,
+    /// Whether something other than entries lies before the directory.
+    has_gaps: bool,
 }
 
 impl<W: Write> Reader<'_, '_, W> {
-    /// A program may come before the first entry. Another entry may not: then the directory that
-    /// was found belongs to a zip stored inside this one, whose own is missing.
-    fn check_start(&mut self, first: Option<&ZipFileEntry>, offset: u64) -> Result<()> {
-        let start = first.map_or(self.directory_start, |entry| entry.header_start());
-        let starts_with_entry =
-            records::starts_with_entry(self.file).map_err(ConvertError::Read)?;
-        if starts_with_entry && offset > 0 {
-            let place =
-                "without a central directory for its first entries (or it is two zips joined)";
-            return Err(ConvertError::Truncated(place.to_owned()));
-        }
-        if !starts_with_entry && start > 0 {
-            self.importer.report.note(Loss::LeadingBytes, b"");
-        }
-        Ok(())
-    }
-
     /// Refuses what cannot be read before any work is done.
     fn check_directory(&self, entries: &[ZipFileEntry]) -> Result<()> {
         let failed = |error| ConvertError::reading(error, IN_DIRECTORY);
@@ -195,12 +202,26 @@ impl<W: Write> Reader<'_, '_, W> {
             return Err(overlap());
         }
         let local = LocalHeader::read(self.file, entry.header_start())?;
+        self.move_to(entry.header_start());
         self.progress.advance(local.data_start - self.position);
         self.position = local.data_start.saturating_add(entry.compressed_size());
         if self.position > self.directory_start {
             return Err(overlap());
         }
         Ok(local)
+    }
+
+    /// Passes over what lies between one record and the next.
+    fn move_to(&mut self, start: u64) {
+        let gap = start - self.position;
+        self.has_gaps |= gap
+            > if self.position == 0 {
+                0
+            } else {
+                MAX_DESCRIPTOR_LEN
+            };
+        self.progress.advance(gap);
+        self.position = start;
     }
 
     fn metadata(

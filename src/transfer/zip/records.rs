@@ -18,7 +18,8 @@ const END_LEN: usize = 22;
 
 /// Whether `file` starts or ends as a zip does.
 pub fn is_zip(file: &File) -> io::Result<bool> {
-    Ok(starts_with_entry(file)? || has_end_record(file)?)
+    let starts_as_zip = matches!(signature_at(file, 0)?, LOCAL_SIGNATURE | SPLIT_SIGNATURE);
+    Ok(starts_as_zip || has_end_record(file)?)
 }
 
 /// Whether `file` ends with a zip's last record and its comment.
@@ -40,8 +41,7 @@ pub fn has_end_record(file: &File) -> io::Result<bool> {
 }
 
 pub fn starts_with_entry(file: &File) -> io::Result<bool> {
-    let signature = signature_at(file, 0)?;
-    Ok(matches!(signature, LOCAL_SIGNATURE | SPLIT_SIGNATURE))
+    Ok(signature_at(file, 0)? == LOCAL_SIGNATURE)
 }
 
 pub fn is_central_record(file: &File, offset: u64) -> io::Result<bool> {

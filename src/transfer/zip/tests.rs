@@ -161,7 +161,7 @@ fn a_directory_that_lies_is_refused() {
 }
 
 #[test]
-fn data_before_the_first_entry_is_passed_over() {
+fn data_around_the_entries_is_passed_over_with_a_warning() {
     let program = b"#!/bin/sh\nexec unzip \"$0\" PK\x05\x06 and some more text\n";
     assert_eq!(sniffed(program), None);
     let bytes = [&program[..], &zip_of(&[item("a", TEXT, |_| {})])].concat();
@@ -169,8 +169,10 @@ fn data_before_the_first_entry_is_passed_over() {
     let zip = Imported::of(&bytes);
     assert_eq!(
         (zip.contents("a"), zip.losses()),
-        (TEXT.to_vec(), vec![Loss::LeadingBytes])
+        (TEXT.to_vec(), vec![Loss::UnlistedBytes])
     );
+    let followed = [&zip_of(&[item("a", TEXT, |_| {})])[..], b"signature"].concat();
+    assert_eq!(Imported::of(&followed).losses(), [Loss::TrailingBytes]);
     assert_eq!(Imported::of(&zip_of(&[])).paths(), [""; 0]);
 }
 
