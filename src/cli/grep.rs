@@ -4,10 +4,12 @@ use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
+use anyhow::anyhow;
+
 use super::streams::archive_error;
 use super::{Context, Status};
 use crate::analysis::search::{
-    Event, Flow, Hit, Pattern, PatternOptions, SearchOptions, SearchedFile, search,
+    Event, Flow, Hit, Pattern, PatternError, PatternOptions, SearchOptions, SearchedFile, search,
 };
 use crate::archive::{self, Archive};
 use crate::progress::Progress;
@@ -73,9 +75,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         whole_words: args.word_regexp,
     };
     let source = args.pattern.as_encoded_bytes();
-    let pattern = Pattern::new(source, pattern_options).map_err(|error| {
-        anyhow::anyhow!("invalid pattern: {error}\n-F searches for the text as it stands")
-    })?;
+    let pattern = Pattern::new(source, pattern_options).map_err(explain)?;
     let archive = context.open(&args.archive)?;
     let selection = context.select(&archive, &args.archive, &args.paths)?;
     let mut printer = Printer {
@@ -114,6 +114,15 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     printed?;
     printer.output.flush()?;
     Ok(printer.status)
+}
+
+fn explain(error: PatternError) -> anyhow::Error {
+    match error {
+        PatternError::Syntax(_) => {
+            anyhow!("invalid pattern: {error}\n-F searches for the text as it stands")
+        }
+        _ => anyhow!(error),
+    }
 }
 
 struct Printer<'a, W> {
