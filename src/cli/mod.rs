@@ -33,8 +33,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-pub use context::Context;
-pub use options::{WriteArgs, parse_size};
+use context::Context;
+use options::{WriteArgs, parse_size};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -102,7 +102,7 @@ impl Command {
 
 /// How a command that did its job ended. One that could not do it returns an error: status 2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Status {
+pub(crate) enum Status {
     /// Status 0: all done.
     Done = 0,
     /// Status 1: the answer is no, or there were problems, each of which was named.

@@ -1,15 +1,21 @@
-//! Ctrl-C and its kin: the first asks the job to stop and tidy up, the second ends the process.
+//! Ctrl-C and its kin: the first asks the job to stop and tidy up, a later one ends the process.
 
 use std::ffi::c_int;
 use std::sync::Once;
-use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::SeqCst};
+use std::time::Instant;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::low_level;
 
 use crate::progress::Progress;
 
+/// Signals this close together are one request: `timeout` and service managers send several.
+const GRACE_MILLISECONDS: u64 = 500;
+
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
+/// From when on another signal ends the process, in milliseconds since the handlers were installed.
+static DEADLINE: AtomicU64 = AtomicU64::new(u64::MAX);
 static TIDIES_UP: AtomicBool = AtomicBool::new(true);
 
 /// Lets the first signal end the process: a job that writes to a pipe has nothing to take back,
@@ -22,19 +28,23 @@ pub(super) fn skip_tidying_up() {
 pub(super) fn cancel_on_signal(progress: &Progress) {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
+        let started = Instant::now();
         for signal in [SIGINT, SIGTERM, SIGHUP] {
             if is_ignored(signal) {
                 continue;
             }
             let progress = progress.clone();
             let action = move || {
-                let is_repeated = RECEIVED.swap(signal, SeqCst) == SIGINT && signal == SIGINT;
-                if is_repeated || !TIDIES_UP.load(SeqCst) {
+                let now = started.elapsed().as_millis() as u64;
+                if RECEIVED.swap(signal, SeqCst) == 0 {
+                    DEADLINE.store(now + GRACE_MILLISECONDS, SeqCst);
+                }
+                if now >= DEADLINE.load(SeqCst) || !TIDIES_UP.load(SeqCst) {
                     die_of(signal);
                 }
                 progress.cancel();
             };
-            // SAFETY: the action only stores to atomics and raises a signal, which a handler may do.
+            // SAFETY: the action only reads the clock, uses atomics and raises a signal, as a handler may.
             // Should registering fail, the signal keeps its default effect.
             let _ = unsafe { low_level::register(signal, action) };
         }

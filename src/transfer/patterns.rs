@@ -87,8 +87,13 @@ impl Patterns {
 
     /// Whether `path` or a directory above it matches.
     pub(super) fn covers(&self, path: &[u8], is_dir: bool) -> bool {
-        let mut slashes = memchr::memchr_iter(b'/', path);
-        self.matches(path, is_dir) || slashes.any(|slash| self.matches(&path[..slash], true))
+        self.matches(path, is_dir) || self.match_above(path).is_some()
+    }
+
+    /// The topmost directory above `path` that matches.
+    pub(super) fn match_above<'p>(&self, path: &'p [u8]) -> Option<&'p [u8]> {
+        let mut above = memchr::memchr_iter(b'/', path).map(|slash| &path[..slash]);
+        above.find(|directory| self.matches(directory, true))
     }
 }
 

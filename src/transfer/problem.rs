@@ -33,7 +33,7 @@ pub struct Tally {
 pub enum Severity {
     /// Nothing of value is missing.
     Note,
-    /// The contents arrived, but not all of their metadata.
+    /// The contents arrived, but something about them is worth knowing.
     Warning,
     /// An entry is missing, or may not be what it should be.
     Error,
@@ -43,10 +43,12 @@ pub enum Severity {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ProblemKind {
-    /// It does not belong in an archive: a socket, or the archive itself.
+    /// It is left out by design: a socket, the archive itself, or what an option excludes.
     Ignored,
     /// Part of its metadata could not be read or restored.
     Metadata,
+    /// An update has dropped it, since a directory took the place of something else or the reverse.
+    Displaced,
     /// It could not be read, or it vanished.
     Unreadable,
     /// It changed while it was read. The bytes that were read are stored.
@@ -84,7 +86,7 @@ impl Problem {
     pub fn severity(&self) -> Severity {
         match self.kind {
             ProblemKind::Ignored => Severity::Note,
-            ProblemKind::Metadata => Severity::Warning,
+            ProblemKind::Metadata | ProblemKind::Displaced => Severity::Warning,
             _ => Severity::Error,
         }
     }

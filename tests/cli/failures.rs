@@ -126,6 +126,8 @@ fn a_signal_while_packing_leaves_the_old_archive() {
             // The pipe stays open, so the program is waiting for more when the signal comes.
             let mut pipe = child.stdin.take().unwrap();
             pipe.write_all(&input).unwrap();
+            // Twice, as `timeout` does.
+            send(&child, signal);
             send(&child, signal);
             assert_eq!(child.wait().unwrap().signal(), Some(signal.as_raw()));
             assert!(sandbox.read("a.zva").starts_with(&before));

@@ -1,5 +1,6 @@
 //! The `zivar` program, run as users run it.
 
+mod choosing;
 mod convert;
 mod damage;
 mod diff;
@@ -7,6 +8,7 @@ mod failures;
 mod grep;
 mod inspect;
 mod packing;
+mod privileges;
 mod reading;
 pub mod support;
 pub mod system;

@@ -97,6 +97,22 @@ fn links_that_are_made_or_broken_are_found() {
 }
 
 #[test]
+fn an_entry_of_another_kind_replaces_with_a_warning() {
+    let sandbox = Sandbox::new();
+    sample(&sandbox);
+    sandbox.write("new/d/sub", "now a file");
+    sandbox.write("new/d/link/file", "now in a folder");
+    let added = sandbox.run("add a.zva -C new d/sub d/link/file").ok();
+    added
+        .says("warning: d/sub: was a folder")
+        .says("warning: d/link: was not a folder");
+    assert_eq!(
+        sandbox.run("list a.zva d/sub d/link").lines(),
+        ["d/link/", "d/link/file", "d/sub"]
+    );
+}
+
+#[test]
 fn removing_says_that_the_bytes_stay() {
     as_each_user(|sandbox| {
         let before = sample(sandbox);

@@ -1,5 +1,6 @@
 //! The entries to pack, held in 16 bytes and a name each, and the way back to their files.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -9,13 +10,26 @@ use rustix::fs::{self, FileType, Mode, OFlags};
 
 use crate::archive::Result;
 use crate::transfer::directories::{self, Chain, Links};
+use crate::transfer::patterns::normalize;
 
 /// A path that was asked for.
 pub(super) struct Root<'a> {
     /// Where it is in the file system.
     pub source: &'a [u8],
     /// Where it goes in the archive.
-    pub stored: Box<[u8]>,
+    pub stored: Cow<'a, [u8]>,
+}
+
+impl<'a> Root<'a> {
+    pub fn new(source: &'a [u8]) -> Self {
+        let normal = normalize(source);
+        // A list may name a million paths, and most need no copy.
+        let stored = match source.ends_with(&normal) {
+            true => Cow::Borrowed(&source[source.len() - normal.len()..]),
+            false => Cow::Owned(normal),
+        };
+        Self { source, stored }
+    }
 }
 
 /// Where an entry comes from and where it goes.

@@ -14,7 +14,6 @@ use crate::archive::{Result, limits, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::text;
 use crate::transfer::directories::{self, Links, is_within, walk_order};
-use crate::transfer::patterns::normalize;
 use crate::transfer::problem::{ProblemKind, Reporter};
 use crate::transfer::system::{FileId, Stat};
 
@@ -26,11 +25,7 @@ pub(super) fn scan<'a>(
     progress: &Progress,
     reporter: &mut Reporter<'_>,
 ) -> Result<Listing<'a>> {
-    let root = |source| {
-        let stored = normalize(source).into();
-        Root { source, stored }
-    };
-    let mut roots: Vec<_> = sources.into_iter().map(root).collect();
+    let mut roots: Vec<_> = sources.into_iter().map(Root::new).collect();
     roots.sort_by(|left, right| walk_order(&left.stored, &right.stored));
     let mut scanner = Scanner {
         locator,
@@ -82,6 +77,17 @@ impl<'a> Scanner<'a, '_, '_> {
         let len_before = self.listing.len();
         let mut path = root.stored.to_vec();
         stop_if_cancelled(self.progress)?;
+        if let Some(above) = self.options.excluded.match_above(&root.stored) {
+            // Easily overlooked, as when `tmp` is excluded and the path begins with `/tmp`.
+            let cause = "is excluded, and with it the paths that were named below it";
+            self.reporter.problem(above, ProblemKind::Ignored, cause);
+            while self
+                .waiting
+                .pop_front_if(|next| is_within(&next.stored, above))
+                .is_some()
+            {}
+            return Ok(());
+        }
         self.rules.clear();
         self.visit(Location {
             root: &root,
@@ -111,16 +117,13 @@ impl<'a> Scanner<'a, '_, '_> {
         let (path, is_root) = (location.path, self.frames.is_empty());
         let stat = match self.examine(location) {
             Ok(stat) => stat,
-            Err(_) if self.options.excluded.covers(path, true) => return,
+            Err(_) if self.options.excluded.matches(path, true) => return,
             Err(error) => {
                 let shown = if is_root { location.root.source } else { path };
                 return self.reporter.problem(shown, ProblemKind::Unreadable, error);
             }
         };
-        let excluded = match is_root {
-            true => self.options.excluded.covers(path, stat.is_dir()),
-            false => self.options.excluded.matches(path, stat.is_dir()),
-        };
+        let excluded = self.options.excluded.matches(path, stat.is_dir());
         if excluded || self.rules.ignore(location.below_root(), stat.is_dir()) {
             return;
         }

@@ -43,11 +43,15 @@ pub(super) fn store_all<W: Write>(
     };
     listing.for_each(|location, node| {
         stop_if_cancelled(storer.writer.progress())?;
+        let displaced = storer.displaced(location, node.kind);
         let result = match node.kind {
             FileType::RegularFile => storer.store_file(location),
             FileType::Directory => storer.store_directory(location),
             _ => storer.store_other(location),
         };
+        if let (Some((path, cause)), Ok(_)) = (displaced, &result) {
+            storer.reporter.problem(path, ProblemKind::Displaced, cause);
+        }
         storer.report(location.path, node.bytes, result)
     })
 }
@@ -100,6 +104,34 @@ impl<W: Write> Storer<'_, '_, W> {
         self.reporter
             .problem(path, kind, format!("not stored: {cause}"));
         Ok(())
+    }
+
+    /// What an update would drop from the archive to make room for an entry of another kind.
+    fn displaced<'p>(
+        &self,
+        location: Location<'p>,
+        kind: FileType,
+    ) -> Option<(&'p [u8], &'static str)> {
+        self.earlier.as_ref()?;
+        let path = location.path;
+        let was_folder = |path| Some(self.writer.kind_of(path)? == EntryKind::Directory);
+        if kind != FileType::Directory && was_folder(path) == Some(true) {
+            return Some((
+                path,
+                "was a folder in the archive, and is replaced with all that it held",
+            ));
+        }
+        // Below a root, the entries above have had their own turn.
+        let above =
+            memchr::memchr_iter(b'/', path).take_while(|_| location.below_root().is_empty());
+        let mut folders = above
+            .map(|slash| &path[..slash])
+            .chain((kind == FileType::Directory).then_some(path));
+        let taken = folders.find(|folder| was_folder(folder) == Some(false))?;
+        Some((
+            taken,
+            "was not a folder in the archive, and is replaced by one",
+        ))
     }
 
     fn describe(&mut self, path: &[u8], stat: &Stat, attributes: Attributes<'_>) -> Metadata {

@@ -9,6 +9,7 @@ use crate::archive::{
     Archive, Entry, EntryKind, LinkGroup, Metadata, Piece, Place, Result, Timestamp,
 };
 use crate::progress::Progress;
+use crate::transfer::directories;
 use crate::transfer::system::{self, Stat};
 
 /// The coarsest clock that a file system keeps times by.
@@ -20,6 +21,8 @@ pub(super) struct Earlier {
     archive: Archive,
     written: Option<Timestamp>,
     progress: Progress,
+    /// The latest directory, with its path.
+    directory: Option<(Vec<u8>, Entry)>,
     claimed_groups: HashSet<LinkGroup>,
     buffer: Vec<u8>,
 }
@@ -30,9 +33,25 @@ impl Earlier {
             archive: archive.clone(),
             written: options.archive_files.iter().map(|file| file.1).min(),
             progress: progress.clone(),
+            directory: None,
             claimed_groups: HashSet::new(),
             buffer: Vec::new(),
         }
+    }
+
+    /// Looks up `path` from its directory, which is most often that of the path before.
+    fn lookup(&mut self, path: &[u8]) -> Option<Entry> {
+        let (above, name) = directories::split(path);
+        if name.is_empty() {
+            return self.archive.root().ok();
+        }
+        let directory = match self.directory.take_if(|latest| latest.0 == above) {
+            Some(latest) => latest,
+            None => (above.to_vec(), self.archive.lookup(above).ok()?),
+        };
+        self.archive
+            .child(&self.directory.insert(directory).1, name)
+            .ok()?
     }
 
     /// The entry at `path`, if it has this kind and metadata. Call it for a file's first name only.
@@ -43,7 +62,7 @@ impl Earlier {
         stat: &Stat,
         metadata: &Metadata,
     ) -> Option<Entry> {
-        let entry = self.archive.lookup(path).ok()?;
+        let entry = self.lookup(path)?;
         let is_alike = entry.kind() == kind && !entry.is_implied() && entry.metadata() == metadata;
         // A group of hard links can go on standing for one file only.
         let keeps_group = |group| stat.links > 1 && self.claimed_groups.insert(group);
