@@ -115,8 +115,10 @@ impl Encoder {
                 };
             }
             Method::Lz { level, filters } => {
-                let uses_dictionary = self.lz.encode(level, filters, raw, dictionary, payload);
-                if payload.len() < raw.len() {
+                if let Some(uses_dictionary) =
+                    self.lz.encode(level, filters, raw, dictionary, payload)
+                    && payload.len() < raw.len()
+                {
                     return Encoded {
                         codec: Codec::Lz,
                         uses_dictionary,

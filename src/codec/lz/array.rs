@@ -13,8 +13,8 @@ const HUFFMAN: usize = 2;
 const MIN_HUFFMAN_LEN: usize = 48;
 /// Building a table takes time, which is worth this many bytes.
 const TABLE_TIME_IN_BYTES: usize = 8;
-/// Decoding takes time too: a code must save one byte in this many.
-const SYMBOLS_PER_SAVED_BYTE: usize = 32;
+/// A saving that no code reaches.
+pub const NEVER: usize = 256;
 
 /// A decoded array, with what its symbols cost.
 pub struct Array<'a> {
@@ -28,6 +28,7 @@ pub fn read<'a>(
     simd: Simd,
     reader: &mut Reader<'a>,
     max_len: usize,
+    table: &mut huffman::Table,
     buffer: &'a mut Vec<u8>,
 ) -> Result<Array<'a>, DecodeError> {
     let head = reader.varint()?;
@@ -44,7 +45,7 @@ pub fn read<'a>(
         }
         HUFFMAN => {
             let symbols = scratch(buffer, len);
-            let costs = huffman::decode(simd, reader, symbols)?;
+            let costs = huffman::decode(simd, reader, table, symbols)?;
             (&*symbols, costs.lengths, costs.description_len)
         }
         _ => {
@@ -61,23 +62,25 @@ pub fn read<'a>(
     })
 }
 
-pub fn write_raw(symbols: &[u8], output: &mut Vec<u8>) {
-    push_varint(output, symbols.len() << 2 | RAW);
-    output.extend_from_slice(symbols);
-}
-
-/// Appends `symbols` in the mode that is best for size and decoding time together.
-pub fn write(simd: Simd, symbols: &[u8], buffer: &mut Vec<u8>, output: &mut Vec<u8>) {
+/// Appends `symbols`, Huffman-coded if that saves `least_saving` bytes in 256 and so repays its decoding.
+pub fn write(
+    simd: Simd,
+    symbols: &[u8],
+    least_saving: usize,
+    buffer: &mut Vec<u8>,
+    output: &mut Vec<u8>,
+) {
     if let [first, _, ..] = *symbols
         && symbols.iter().all(|&symbol| symbol == first)
     {
         push_varint(output, symbols.len() << 2 | CONSTANT);
         return output.push(first);
     }
-    if symbols.len() >= MIN_HUFFMAN_LEN {
+    if symbols.len() >= MIN_HUFFMAN_LEN && least_saving < NEVER {
         let counts = huffman::histogram(symbols);
         let code = Code::for_counts(&counts);
-        let most = symbols.len() - symbols.len() / SYMBOLS_PER_SAVED_BYTE - TABLE_TIME_IN_BYTES;
+        let most = (symbols.len() - symbols.len() * least_saving / 256)
+            .saturating_sub(TABLE_TIME_IN_BYTES);
         if code.cost_in_bits(&counts) / 8 < most {
             let start = output.len();
             push_varint(output, symbols.len() << 2 | HUFFMAN);
@@ -88,5 +91,6 @@ pub fn write(simd: Simd, symbols: &[u8], buffer: &mut Vec<u8>, output: &mut Vec<
             output.truncate(start);
         }
     }
-    write_raw(symbols, output);
+    push_varint(output, symbols.len() << 2 | RAW);
+    output.extend_from_slice(symbols);
 }

@@ -15,7 +15,7 @@ pub const LONG: u8 = u8::MAX;
 pub struct Entry {
     /// Up to [`MAX_SHORT_RUN`], or [`LONG`] in an entry without a match.
     pub run: u8,
-    /// Up to [`MAX_SHORT_MATCH`], or [`LONG`].
+    /// Up to [`MAX_SHORT_MATCH`] less the run, or [`LONG`].
     pub length: u8,
     /// Whether the match takes the next distance, rather than repeating the latest.
     pub is_new: bool,
@@ -27,9 +27,9 @@ pub struct Codebook {
     pub entries: [Entry; 256],
     /// Short runs; 0 for a long one.
     pub(super) runs: [u8; 256],
-    /// Short matches. Anything long is `u32::MAX`, so that the test for a match that overlaps its
-    /// source catches it too.
-    pub(super) lengths: [u32; 256],
+    /// Run and match together. Anything long is `u32::MAX`, so that the test for a match that
+    /// overlaps its token catches it too.
+    pub(super) spans: [u32; 256],
     /// 1 where the match takes the next distance.
     pub(super) advances: [u8; 256],
 }
@@ -58,7 +58,7 @@ impl Codebook {
                 is_new: false,
             }; 256],
             runs: [0; 256],
-            lengths: [0; 256],
+            spans: [0; 256],
             advances: [0; 256],
         };
         let mut token = 0;
@@ -75,10 +75,10 @@ impl Codebook {
                 is_new: advance == 1,
             };
             codebook.runs[token] = if run == LONG { 0 } else { run };
-            codebook.lengths[token] = if run == LONG || length == LONG {
+            codebook.spans[token] = if run as usize + length as usize > MAX_SHORT_MATCH {
                 u32::MAX
             } else {
-                length as u32
+                (run + length) as u32
             };
             codebook.advances[token] = advance;
             token += 1;

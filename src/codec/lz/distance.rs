@@ -11,8 +11,6 @@ pub const MAX_EXTRA_LEN: u32 = 20;
 const SYMBOL_COUNT: u8 = (MAX_EXTRA_LEN as u8 + 1) * 8;
 /// What a match repeats when no distance has been given yet.
 pub const INITIAL: u32 = 1;
-/// The farthest that a distance stored in two bytes reaches.
-pub const MAX_PLAIN: usize = u16::MAX as usize;
 
 #[inline(always)]
 pub fn symbol(distance: u32) -> u8 {

@@ -3,21 +3,6 @@
 //! A block decodes in separate passes (arrays, distances, copies), so that the copy loop reads no
 //! bits and hardly branches. `format-spec/lz.md` defines the payload.
 
-#![allow(
-    clippy::unnecessary_cast,
-    clippy::identity_op,
-    clippy::needless_range_loop,
-    unexpected_cfgs
-)]
-
-/// Names a parameter that is still being tuned.
-#[cfg(not(tuning))]
-macro_rules! tune {
-    ($name:literal, $value:expr) => {
-        $value
-    };
-}
-
 mod array;
 mod bytes;
 pub mod codebook;

@@ -5,6 +5,7 @@ use super::bytes::{Reader, scratch};
 use super::codebook::Codebook;
 use super::distance;
 use super::filter::Filter;
+use super::huffman;
 use super::simd::{Simd, with_kernel};
 use crate::codec::DecodeError;
 
@@ -58,6 +59,7 @@ pub struct Buffers {
     long_lengths: Vec<u8>,
     distance_symbols: Vec<u8>,
     distances: Vec<u32>,
+    table: Vec<u16>,
 }
 
 pub struct Payload<'a> {
@@ -88,15 +90,25 @@ impl<'a> Payload<'a> {
     ) -> Result<Self, DecodeError> {
         let mut reader = Reader::new(bytes);
         let header = Header::read(&mut reader)?;
-        let literals = array::read(simd, &mut reader, raw_len, &mut buffers.literals)?;
-        let tokens = array::read(simd, &mut reader, raw_len, &mut buffers.tokens)?;
-        let long_lengths = array::read(simd, &mut reader, raw_len, &mut buffers.long_lengths)?;
+        let table: &mut huffman::Table = scratch(&mut buffers.table, huffman::TABLE_LEN)
+            .try_into()
+            .expect("a table's length");
+        let literals = array::read(simd, &mut reader, raw_len, table, &mut buffers.literals)?;
+        let tokens = array::read(simd, &mut reader, raw_len, table, &mut buffers.tokens)?;
+        let long_lengths =
+            array::read(simd, &mut reader, raw_len, table, &mut buffers.long_lengths)?;
         let distances = scratch(&mut buffers.distances, tokens.symbols.len() + 1);
         distances[0] = distance::INITIAL;
         let stored = &mut distances[1..];
         let (distance_symbols, distance_count) = match header.distance_mode {
             DistanceMode::Symbols => {
-                let array = array::read(simd, &mut reader, raw_len, &mut buffers.distance_symbols)?;
+                let array = array::read(
+                    simd,
+                    &mut reader,
+                    raw_len,
+                    table,
+                    &mut buffers.distance_symbols,
+                )?;
                 let count = array.symbols.len();
                 let stored = stored.get_mut(..count).ok_or(UNEVEN_ARRAYS)?;
                 with_kernel!(simd, |kernel| distance::expand(

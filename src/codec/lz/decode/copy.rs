@@ -1,8 +1,9 @@
 //! The copy loop: tokens, literals and distances in, bytes out.
 //!
-//! Every ordinary token is one 16-byte copy and one 32-byte copy. Writing too much is cheaper than
-//! branching on the lengths: the next token overwrites the excess. One comparison sends long lengths
-//! and matches that overlap their source to a slower path. The ends of the arrays are checked once
+//! An ordinary token yields at most 32 bytes, so its literals and its match are spliced into one
+//! vector. Writing too much is cheaper than branching on the lengths: the next token overwrites the
+//! excess. One comparison sends long lengths, and sources that overlap the token, to a slower path.
+//! The ends of the arrays are checked once
 //! for each group of tokens.
 
 use std::ptr;
@@ -179,29 +180,31 @@ impl Cursor {
         limits: &mut Limits<'_>,
     ) -> Result<bool, DecodeError> {
         let token = usize::from(token);
-        let (run, length) = (
+        let (run, span) = (
             usize::from(codebook.runs[token]),
-            codebook.lengths[token] as usize,
+            codebook.spans[token] as usize,
         );
         // SAFETY: the caller's promises cover the short copies, `source` is checked to lie in the
         // window, and long lengths are checked against the block and the literals.
         unsafe {
-            ptr::copy_nonoverlapping(self.literal, self.window.add(self.position), MAX_SHORT_RUN);
-            self.literal = self.literal.add(run);
-            self.position += run;
             self.distance = self.distance.add(codebook.advances[token].into());
             let distance = *self.distance as usize;
             let (source, is_outside) = self.position.overflowing_sub(distance);
-            if !is_outside && distance >= length {
-                ptr::copy(
+            if !is_outside && distance >= span {
+                kernel.splice(
+                    self.literal,
+                    run,
                     self.window.add(source),
                     self.window.add(self.position),
-                    MAX_SHORT_MATCH,
                 );
-                self.position += length;
+                self.literal = self.literal.add(run);
+                self.position += span;
                 return Ok(false);
             }
             std::hint::cold_path();
+            ptr::copy_nonoverlapping(self.literal, self.window.add(self.position), MAX_SHORT_RUN);
+            self.literal = self.literal.add(run);
+            self.position += run;
             let entry = codebook.entries[token];
             if entry.run == LONG {
                 let run = limits.long_length(MAX_SHORT_RUN, self.position)?;
@@ -213,12 +216,12 @@ impl Cursor {
                 self.position += run;
                 return Ok(true);
             }
-            if is_outside || distance == 0 {
+            if distance > self.position || distance == 0 {
                 return Err(BAD_DISTANCE);
             }
             let length = match entry.length {
                 LONG => limits.long_length(MAX_SHORT_MATCH, self.position)?,
-                _ => length,
+                length => length.into(),
             };
             copy_match(kernel, self.window.add(self.position), distance, length);
             self.position += length;

@@ -20,6 +20,13 @@ pub struct Buffers {
     streams: Vec<u8>,
 }
 
+/// How many bytes in 256 a Huffman code must save to be worth decoding.
+#[derive(Clone, Copy)]
+pub struct LeastSaving {
+    pub of_literals: usize,
+    pub of_others: usize,
+}
+
 pub struct Arrays<'a> {
     pub literals: &'a [u8],
     pub tokens: &'a [u8],
@@ -86,14 +93,28 @@ impl<'a> Arrays<'a> {
         }
     }
 
-    /// With plain distances nothing is Huffman-coded.
-    pub fn write(self, simd: Simd, mode: DistanceMode, output: &mut Vec<u8>) {
-        let arrays = [self.literals, self.tokens, self.long_lengths];
+    pub fn write(
+        self,
+        simd: Simd,
+        mode: DistanceMode,
+        least_saving: LeastSaving,
+        output: &mut Vec<u8>,
+    ) {
+        array::write(
+            simd,
+            self.literals,
+            least_saving.of_literals,
+            self.streams,
+            output,
+        );
+        let mut write = |symbols: &[u8], output: &mut Vec<u8>| {
+            array::write(simd, symbols, least_saving.of_others, self.streams, output)
+        };
+        for symbols in [self.tokens, self.long_lengths] {
+            write(symbols, output);
+        }
         match mode {
             DistanceMode::Plain => {
-                arrays
-                    .into_iter()
-                    .for_each(|symbols| array::write_raw(symbols, output));
                 let start = output.len();
                 output.resize(start + 2 * self.distances.len(), 0);
                 for (pair, &distance) in output[start..]
@@ -113,9 +134,7 @@ impl<'a> Arrays<'a> {
                     self.extra_bits
                 )
                 .len());
-                for symbols in arrays.into_iter().chain([&*symbols]) {
-                    array::write(simd, symbols, self.streams, output);
-                }
+                write(symbols, output);
                 output.extend_from_slice(&self.extra_bits[..extra_len]);
             }
         }

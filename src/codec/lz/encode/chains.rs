@@ -6,61 +6,121 @@
 use super::text::{Text, hash};
 use crate::codec::lz::bytes::scratch;
 
+/// How many positions are hashed before they are linked.
+const SPAN_LEN: usize = 512;
+const GROUP_LEN: usize = 16;
+const MULTIPLIERS: [u32; 8] = [
+    0x9e37_79b1,
+    0x85eb_ca6b,
+    0xc2b2_ae35,
+    0x27d4_eb2f,
+    0x1656_67b1,
+    0xd3a2_646d,
+    0xfd70_46c5,
+    0xb55a_4f09,
+];
+
 /// A position in a block. Two bytes keep the tables of the usual blocks in the nearest cache.
 pub trait Link: Copy + Default {
-    fn new(position: usize) -> Self;
+    /// Four links that the compiler stores at once: stores that alternate between cache lines are slow.
+    fn pack(positions: [u32; 4]) -> [Self; 4];
     fn get(self) -> usize;
+    /// The hashes of the first keys in `bytes`, in arithmetic of this width, which the compiler
+    /// turns into vector code.
+    fn hashes(bytes: &[u8; 2 * GROUP_LEN], key_len: usize, bits: u32) -> [Self; GROUP_LEN];
 }
 
-impl Link for u16 {
-    #[inline(always)]
-    fn new(position: usize) -> Self {
-        position as u16
-    }
+macro_rules! link {
+    ($type:ty, $four:ty) => {
+        impl Link for $type {
+            #[inline(always)]
+            fn pack(positions: [u32; 4]) -> [Self; 4] {
+                let mut word: $four = 0;
+                for (index, position) in positions.into_iter().enumerate() {
+                    let place = if cfg!(target_endian = "little") {
+                        index
+                    } else {
+                        3 - index
+                    };
+                    word |= <$four>::from(position) << (place as u32 * Self::BITS);
+                }
+                zerocopy::transmute!(word)
+            }
 
-    #[inline(always)]
-    fn get(self) -> usize {
-        self.into()
-    }
+            #[inline(always)]
+            fn get(self) -> usize {
+                self as usize
+            }
+
+            #[inline(always)]
+            fn hashes(bytes: &[u8; 2 * GROUP_LEN], key_len: usize, bits: u32) -> [Self; GROUP_LEN] {
+                let mut sums: [Self; GROUP_LEN] = [0; GROUP_LEN];
+                for offset in 0..key_len {
+                    let bytes: &[u8; GROUP_LEN] =
+                        bytes[offset..].first_chunk().expect("a short key");
+                    for index in 0..GROUP_LEN {
+                        sums[index] = sums[index].wrapping_add(
+                            Self::from(bytes[index]).wrapping_mul(MULTIPLIERS[offset] as Self),
+                        );
+                    }
+                }
+                for sum in &mut sums {
+                    *sum >>= Self::BITS - bits;
+                }
+                sums
+            }
+        }
+    };
 }
-
-impl Link for u32 {
-    #[inline(always)]
-    fn new(position: usize) -> Self {
-        position as u32
-    }
-
-    #[inline(always)]
-    fn get(self) -> usize {
-        self as usize
-    }
-}
+link!(u16, u64);
+link!(u32, u128);
 
 /// Positions count from the block's start. Where there is no earlier one, the link is 0.
 #[derive(Default)]
 pub struct Chains<L> {
-    heads: Vec<L>,
+    heads: Vec<u32>,
     links: Vec<L>,
 }
 
 impl<L: Link> Chains<L> {
     /// Links the block's positions by their first `key_len` bytes, and returns the links.
     #[inline(always)]
-    pub fn build(&mut self, text: Text<'_>, key_len: u32, bits: u32) -> &[L] {
-        let len = text.block().len();
+    pub fn build(&mut self, text: Text<'_>, key_len: usize, bits: u32) -> &[L] {
+        assert!((1..=8 * size_of::<L>() as u32).contains(&bits));
         let heads = scratch(&mut self.heads, 1 << bits);
-        heads.fill(L::default());
-        let links = scratch(&mut self.links, len.next_multiple_of(8));
-        for (index, group) in links.as_chunks_mut::<8>().0.iter_mut().enumerate() {
-            let bytes = text.chunk::<16>(text.start() + index * 8);
-            for (offset, link) in group.iter_mut().enumerate() {
-                let word = u64::from_le_bytes(*bytes[offset..].first_chunk().expect("eight bytes"));
-                // SAFETY: the hash has `bits` bits, and there are `1 << bits` heads.
-                let head = unsafe { heads.get_unchecked_mut(hash(word, key_len, bits)) };
-                *link = std::mem::replace(head, L::new(index * 8 + offset));
+        heads.fill(0);
+        // Given the length, the compiler shuffles single bytes about instead of loading vectors.
+        let key_len = std::hint::black_box(key_len);
+        let links = scratch(
+            &mut self.links,
+            text.block().len().next_multiple_of(GROUP_LEN),
+        );
+        for (number, span) in links.chunks_mut(SPAN_LEN).enumerate() {
+            let first = number * SPAN_LEN;
+            let groups = span.as_chunks_mut::<GROUP_LEN>().0;
+            for (index, group) in groups.iter_mut().enumerate() {
+                *group = L::hashes(
+                    text.chunk(text.start() + first + index * GROUP_LEN),
+                    key_len,
+                    bits,
+                );
+            }
+            for (index, group) in groups.iter_mut().enumerate() {
+                for (quarter, four) in group.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+                    let mut earlier = [0; 4];
+                    for offset in 0..4 {
+                        // SAFETY: a link still holds its hash of `bits` bits, and there are `1 << bits` heads.
+                        let head = unsafe { heads.get_unchecked_mut(four[offset].get()) };
+                        earlier[offset] = std::mem::replace(
+                            head,
+                            (first + index * GROUP_LEN + quarter * 4 + offset) as u32,
+                        );
+                    }
+                    *four = L::pack(earlier);
+                }
             }
         }
-        &links[..len]
+        links
     }
 }
 
@@ -77,28 +137,33 @@ impl DictionaryChains {
     const KEY_LEN: u32 = 6;
 
     pub fn new(text: Text<'_>) -> Self {
-        let bits = (text.end().max(1).ilog2() as i32 + tune!("DB", -1)).clamp(8, 20) as u32;
-        let mut chains = Chains::<u32>::default();
-        chains.build(text, tune!("DK", Self::KEY_LEN as i32) as u32, bits);
-        // Positions are linked eight at a time, so a few past the end were too.
-        for head in &mut chains.heads {
-            *head = if head.get() < text.end() { *head } else { 0 };
-        }
-        Self {
-            bits,
-            heads: chains.heads,
-            links: chains.links,
-        }
+        let bits = (text.end() / 2).next_power_of_two().ilog2().clamp(8, 17);
+        let mut heads = vec![0; 1 << bits];
+        let link = |position| {
+            std::mem::replace(
+                &mut heads[hash(text.word(position), Self::KEY_LEN, bits)],
+                position as u32,
+            )
+        };
+        let links = (0..text.end()).map(link).collect();
+        Self { bits, heads, links }
+    }
+
+    /// The dictionary's length. Every position that the chains give lies below it.
+    pub fn len(&self) -> usize {
+        self.links.len()
     }
 
     /// The last position in the dictionary that may start like `word`.
     #[inline(always)]
-    pub fn first(&self, word: u64) -> usize {
-        self.heads[hash(word, tune!("DK", Self::KEY_LEN as i32) as u32, self.bits)] as usize
+    pub fn first(&self, word: u64) -> &u32 {
+        let hash = hash(word, Self::KEY_LEN, self.bits);
+        // SAFETY: there is a head for each hash of that many bits.
+        unsafe { self.heads.get_unchecked(hash) }
     }
 
     #[inline(always)]
-    pub fn next(&self, position: usize) -> usize {
-        self.links[position] as usize
+    pub fn next(&self, position: u32) -> &u32 {
+        &self.links[position as usize]
     }
 }

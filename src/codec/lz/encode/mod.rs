@@ -2,8 +2,10 @@
 
 mod arrays;
 mod chains;
-mod greedy;
+
 mod lazy;
+mod levels;
+mod noise;
 mod optimal;
 pub(super) mod price;
 pub mod spelling;
@@ -15,11 +17,12 @@ use std::sync::OnceLock;
 pub use text::Sequence;
 
 use self::arrays::Arrays;
-use self::chains::{Chains, DictionaryChains, Link};
+use self::chains::{DictionaryChains, Link};
 use self::spelling::Spelling;
 use self::text::{PADDING, Text};
 use self::tree::Trees;
-use super::filter::{self, Filter};
+
+use super::filter::{self, Filter, Kind};
 use super::payload::{DistanceMode, Header};
 use super::simd::{Simd, with_kernel};
 use super::window::Window;
@@ -37,7 +40,7 @@ pub struct DictionaryTables {
 pub struct Encoder {
     simd: Simd,
     window: Window,
-    greedy: Chains<u16>,
+
     narrow: lazy::Tables<u16>,
     wide: lazy::Tables<u32>,
     optimal: optimal::Tables,
@@ -53,7 +56,8 @@ impl Encoder {
         }
     }
 
-    /// Appends the payload, and returns whether a match reaches into the dictionary.
+    /// Appends the payload, and returns whether a match reaches into the dictionary. For noise it
+    /// appends nothing and returns `None`.
     pub fn encode(
         &mut self,
         level: Level,
@@ -61,46 +65,45 @@ impl Encoder {
         raw: &[u8],
         dictionary: Option<&Dictionary>,
         payload: &mut Vec<u8>,
-    ) -> bool {
+    ) -> Option<bool> {
+        self.sequences.clear();
+        if noise::is_noise(self.simd, raw) {
+            return None;
+        }
         let (simd, level) = (self.simd, level.get());
         let dictionary =
             dictionary.filter(|dictionary| level > 1 && !dictionary.bytes().is_empty());
+        let kind = if level > 1 {
+            Kind::of(simd, raw)
+        } else {
+            Kind::Binary
+        };
         let filter = if filters && level > 1 {
-            filter::choose(simd, raw)
+            filter::choose(simd, raw, kind)
         } else {
             Filter::None
         };
         let text = load(simd, &mut self.window, dictionary, raw, filter);
         let sequences = &mut self.sequences;
-        sequences.clear();
         let priced;
-        let (spelling, distance_mode) = match level {
-            1 => {
-                with_kernel!(simd, |kernel| greedy::parse(
-                    kernel,
-                    text,
-                    &mut self.greedy,
-                    sequences
-                ));
-                (Spelling::fast(), DistanceMode::Plain)
-            }
-            2..=6 => {
+        let is_narrow = raw.len() <= 1 << u16::BITS;
+        let spelling = match level {
+            ..=levels::LAST_LAZY => {
                 let chains = dictionary.map(chains_of);
-                if raw.len() <= 1 << u16::BITS {
-                    parse_lazily(simd, level, text, chains, &mut self.narrow, sequences);
+                if is_narrow {
+                    parse_lazily(simd, level, kind, text, chains, &mut self.narrow, sequences);
                 } else {
-                    parse_lazily(simd, level, text, chains, &mut self.wide, sequences);
+                    parse_lazily(simd, level, kind, text, chains, &mut self.wide, sequences);
                 }
-                (Spelling::general(), DistanceMode::Symbols)
+                if level == 1 {
+                    Spelling::fast()
+                } else {
+                    Spelling::general()
+                }
             }
             _ => {
-                let (depth, passes) = [
-                    (8, 1),
-                    (16, 2),
-                    (tune!("OD", 48) as usize, tune!("OP", 3) as usize),
-                ][usize::from(level - 7)];
                 let trees = dictionary.map(|dictionary| trees_of(simd, dictionary));
-                let effort = optimal::Effort { depth, passes };
+                let effort = levels::optimal_effort(level, kind);
                 priced = optimal::parse(
                     simd,
                     text,
@@ -110,8 +113,13 @@ impl Encoder {
                     &mut self.buffers,
                     sequences,
                 );
-                (&priced, DistanceMode::Symbols)
+                &priced
             }
+        };
+        let distance_mode = if level == 1 && is_narrow {
+            DistanceMode::Plain
+        } else {
+            DistanceMode::Symbols
         };
         Header {
             codebook: spelling.codebook,
@@ -122,9 +130,10 @@ impl Encoder {
         Arrays::new(text, sequences, spelling, &mut self.buffers).write(
             simd,
             distance_mode,
+            levels::least_saving(level, kind),
             payload,
         );
-        dictionary.is_some() && reaches_before_block(sequences)
+        Some(dictionary.is_some() && reaches_before_block(sequences))
     }
 
     /// The latest block's matches, on which the codebooks are tuned.
@@ -154,30 +163,33 @@ fn load<'a>(
 fn parse_lazily<L: Link>(
     simd: Simd,
     level: u8,
+    kind: Kind,
     text: Text<'_>,
     chains: Option<&DictionaryChains>,
     tables: &mut lazy::Tables<L>,
     sequences: &mut Vec<Sequence>,
 ) {
+    let thrift = levels::lazy_thrift(level, kind);
     macro_rules! parse {
-        ($short:expr, $long:expr, $dictionary:expr, $lazy:expr) => {
-            with_kernel!(simd, |kernel| {
-                let effort = lazy::Effort {
-                    short_depth: $short,
-                    long_depth: $long,
-                    dictionary_depth: $dictionary,
-                    lazy_below: $lazy,
-                };
-                lazy::parse(kernel, text, chains, effort, tables, sequences)
-            })
+        ($level:literal) => {
+            with_kernel!(simd, |kernel| lazy::parse(
+                kernel,
+                text,
+                chains,
+                levels::lazy_effort($level),
+                thrift,
+                tables,
+                sequences
+            ))
         };
     }
     match level {
-        2 => parse!(1, 0, 1, 0),
-        3 => parse!(1, 1, 1, 0),
-        4 => parse!(1, 1, 1, tune!("LZ", 16) as usize),
-        5 => parse!(2, 3, 3, 32),
-        _ => parse!(6, 12, 12, 64),
+        1 => parse!(1),
+        2 => parse!(2),
+        3 => parse!(3),
+        4 => parse!(4),
+        5 => parse!(5),
+        _ => parse!(6),
     }
 }
 

@@ -8,7 +8,7 @@
 use super::arrays::{self, Arrays};
 use super::price::{self, BIT, Price};
 use super::spelling::{self, COLUMNS, Spelling};
-use super::text::{Sequence, Text};
+use super::text::{NEAR, Sequence, Text};
 use super::tree::{GOOD_LEN, MIN_MATCH, Match, Matches, Trees};
 use crate::codec::lz::bytes::scratch;
 use crate::codec::lz::codebook::{Codebook, MAX_SHORT_MATCH, MAX_SHORT_RUN};
@@ -18,13 +18,22 @@ use crate::codec::lz::simd::{Kernel, Simd, with_kernel};
 
 /// How many starts of runs are carried along.
 const ANCHORS: usize = 3;
+const MIN_REPEAT: usize = 2;
+/// Matches are tried both after a match and after a run if their outlooks differ by less than this.
+const CLOSE: Price = BIT;
 const UNREACHED: Price = Price::MAX / 2;
 
 /// How hard to search.
 #[derive(Clone, Copy)]
 pub struct Effort {
+    /// How many nodes a descent of a tree visits at most.
     pub depth: usize,
     pub passes: usize,
+    /// What the decoding time of a token is worth, and that of a source within [`NEAR`] bytes.
+    pub token_time: Price,
+    pub near_time: Price,
+    /// Literals stay raw unless a code saves this many bytes in 256.
+    pub least_literal_saving: usize,
 }
 
 #[derive(Default)]
@@ -36,6 +45,7 @@ pub struct Tables {
 }
 
 struct Prices {
+    near: Price,
     literals: [Price; 256],
     distance_symbols: [Price; 256],
     spelling: Spelling,
@@ -44,18 +54,18 @@ struct Prices {
 }
 
 impl Prices {
-    fn after(arrays: &Arrays<'_>) -> Self {
+    fn after(arrays: &Arrays<'_>, effort: Effort) -> Self {
         let mut distance_counts = [0; 256];
         for &distance in arrays.distances {
             distance_counts[usize::from(distance::symbol(distance))] += 1;
         }
         let mut distance_symbols = price::of_symbols(&distance_counts);
         for (symbol, price) in distance_symbols.iter_mut().enumerate() {
-            *price += distance::extra_len(symbol as u8) * BIT + tune!("DT", 0) as u32;
+            *price += distance::extra_len(symbol as u8) * BIT;
         }
         let spelling = Spelling::new(
             Codebook::GENERAL,
-            &price::of_symbols(&histogram(arrays.tokens)),
+            &price::of_symbols(&histogram(arrays.tokens)).map(|price| price + effort.token_time),
         );
         let runs = std::array::from_fn(|run| {
             spelling.prices[spelling::row(run, true)][4..12]
@@ -64,12 +74,23 @@ impl Prices {
                 / 8
         });
         Self {
-            literals: price::of_symbols(&histogram(arrays.literals)),
+            literals: literal_prices(arrays.literals, effort.least_literal_saving),
             distance_symbols,
             spelling,
             runs,
+            near: effort.near_time,
         }
     }
+}
+
+/// A coded literal's price includes a little for its decoding time.
+fn literal_prices(literals: &[u8], least_saving: usize) -> [Price; 256] {
+    let counts = histogram(literals);
+    let raw = literals.len() as u64 * u64::from(8 * BIT);
+    if price::entropy(&counts) * 256 >= raw * (256 - least_saving as u64) {
+        return [8 * BIT; 256];
+    }
+    price::of_symbols(&counts).map(|price| price + BIT / 4)
 }
 
 /// Fills `sequences`, and returns the spelling at whose prices they were chosen.
@@ -97,7 +118,10 @@ pub fn parse(
     ));
     let len = text.block().len();
     first_guess(matches, len, sequences);
-    let mut prices = Prices::after(&Arrays::new(text, sequences, Spelling::general(), buffers));
+    let mut prices = Prices::after(
+        &Arrays::new(text, sequences, Spelling::general(), buffers),
+        effort,
+    );
     for _ in 0..effort.passes {
         let mut path = Path {
             prices: &prices,
@@ -106,7 +130,10 @@ pub fn parse(
         };
         let last_end = with_kernel!(simd, |kernel| path.search(kernel, text, matches));
         path.trace_back(last_end, sequences);
-        prices = Prices::after(&Arrays::new(text, sequences, &prices.spelling, buffers));
+        prices = Prices::after(
+            &Arrays::new(text, sequences, &prices.spelling, buffers),
+            effort,
+        );
     }
     prices.spelling
 }
@@ -116,9 +143,7 @@ fn first_guess(matches: &Matches, len: usize, sequences: &mut Vec<Sequence>) {
     let (mut anchor, mut index) = (0, 0);
     while index < len {
         match matches.at(index).last() {
-            Some(&Match { length, distance })
-                if length * 4 > distance.ilog2() + tune!("FG", 3) as u32 =>
-            {
+            Some(&Match { length, distance }) if length * 4 > distance.ilog2() + 3 => {
                 sequences.push(Sequence {
                     run: (index - anchor) as u32,
                     length,
@@ -172,13 +197,13 @@ impl Path<'_> {
                     position,
                     block.len() - index,
                 );
-                if length >= tune!("MR", 2) as usize {
+                if length >= MIN_REPEAT {
                     self.offer(
                         anchor,
                         index,
                         false,
                         0,
-                        tune!("MR", 2) as usize,
+                        MIN_REPEAT,
                         Match {
                             length: length as u32,
                             distance: anchor.distance,
@@ -197,11 +222,10 @@ impl Path<'_> {
                 longest = longest.max(last.length as usize);
                 let (after_match, after_run) =
                     (self.outlook(&here, index), self.outlook(&anchors[0], index));
-                let margin = tune!("OM", 32) as u32;
-                if after_match < after_run + margin && here.cost < UNREACHED {
+                if after_match < after_run + CLOSE && here.cost < UNREACHED {
                     self.offer_all(&here, index, found);
                 }
-                if after_run < after_match + margin && anchors[0].cost < UNREACHED {
+                if after_run < after_match + CLOSE && anchors[0].cost < UNREACHED {
                     self.offer_all(&anchors[0], index, found);
                 }
             }
@@ -280,7 +304,12 @@ impl Path<'_> {
         let (short_run, run_price) = self.prices.spelling.split_run(run);
         let prices: &[Price; COLUMNS] =
             &self.prices.spelling.prices[spelling::row(short_run, is_new)];
-        let base = anchor.cost + run_price + distance_price;
+        let stall = if found.distance < NEAR {
+            self.prices.near
+        } else {
+            0
+        };
+        let base = anchor.cost + run_price + distance_price + stall;
         let longest = found.length as usize;
         let (costs, steps) = (
             &mut self.costs[index..=index + longest],

@@ -16,9 +16,10 @@ pub const COLUMNS: usize = LONG_COLUMN + 1;
 pub const ROWS: usize = 2 * (MAX_SHORT_RUN + 1);
 /// The price of what cannot be spelled. Sums of a few do not overflow.
 pub const UNSPELLED: Price = 1 << 20;
-/// What decoding one more token is worth.
-pub const TOKEN_TIME: Price = BIT;
-const LONG_LENGTH_PRICE: Price = 10 * BIT;
+/// What decoding one more token is worth, at the levels that do not price each block.
+const TOKEN_TIME: Price = 3 * BIT;
+/// A long length's byte, and the branch that it makes the decoder mispredict.
+const LONG_LENGTH_PRICE: Price = 12 * BIT;
 
 /// Up to seven tokens, the first in the lowest byte, with their number in the highest.
 #[derive(Clone, Copy, Default)]
@@ -69,7 +70,12 @@ impl Spelling {
     /// For the general codebook at the prices that its tokens usually have.
     pub fn general() -> &'static Self {
         static SPELLING: OnceLock<Spelling> = OnceLock::new();
-        SPELLING.get_or_init(|| Self::new(Codebook::GENERAL, &TYPICAL_PRICES.map(Price::from)))
+        SPELLING.get_or_init(|| {
+            Self::new(
+                Codebook::GENERAL,
+                &TYPICAL_PRICES.map(|price| Price::from(price) + TOKEN_TIME),
+            )
+        })
     }
 
     /// For level 1, where every token takes a byte.
@@ -93,8 +99,8 @@ impl Spelling {
             prices: vec![[UNSPELLED; COLUMNS]; ROWS],
             full_run: full_run as u8,
             long_run: long_run as u8,
-            full_run_price: token_prices[full_run] + TOKEN_TIME,
-            long_run_price: token_prices[long_run] + TOKEN_TIME + LONG_LENGTH_PRICE,
+            full_run_price: token_prices[full_run],
+            long_run_price: token_prices[long_run] + LONG_LENGTH_PRICE,
         };
         spelling.prices[0][0] = 0;
         // What is left after a first token lies in an earlier row, or earlier in row 0.
@@ -118,7 +124,7 @@ impl Spelling {
         let target = row(run, is_new);
         for (token, entry) in self.codebook.entries.iter().enumerate() {
             let (own_run, own_length) = (usize::from(entry.run), usize::from(entry.length));
-            let price = token_prices[token] + TOKEN_TIME;
+            let price = token_prices[token];
             let mut offer = |column: usize, price: Price, rest_row: usize, rest_column: usize| {
                 let (price, rest) = (
                     price + self.prices[rest_row][rest_column],

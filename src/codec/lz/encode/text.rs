@@ -5,6 +5,9 @@ use crate::codec::lz::simd::{Kernel, VECTOR_LEN};
 /// Zeros after the block, so that words and vectors can be read at any of its positions.
 pub const PADDING: usize = 2 * VECTOR_LEN;
 
+/// The decoder stalls on a source this near, whose bytes it has only just written.
+pub const NEAR: u32 = 64;
+
 /// Some literals, then a match.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Sequence {
@@ -55,8 +58,17 @@ impl<'a> Text<'a> {
 
     #[inline(always)]
     pub fn chunk<const LEN: usize>(self, position: usize) -> &'a [u8; LEN] {
-        const { assert!(LEN <= PADDING) };
         assert!(position <= self.end());
+        // SAFETY: just checked.
+        unsafe { self.chunk_unchecked(position) }
+    }
+
+    /// # Safety
+    /// `position` must not lie past the block's end.
+    #[inline(always)]
+    pub unsafe fn chunk_unchecked<const LEN: usize>(self, position: usize) -> &'a [u8; LEN] {
+        const { assert!(LEN <= PADDING) };
+        debug_assert!(position <= self.end());
         // SAFETY: the padding follows the end, and is at least `LEN` bytes.
         unsafe { &*self.bytes.as_ptr().add(position).cast() }
     }

@@ -9,7 +9,7 @@ use std::hint::select_unpredictable as select;
 
 use super::text::{Text, hash};
 use crate::codec::lz::bytes::scratch;
-use crate::codec::lz::simd::Kernel;
+use crate::codec::lz::simd::{Kernel, prefetch};
 
 pub const MIN_MATCH: usize = 3;
 const KEY_LEN: u32 = 4;
@@ -120,6 +120,10 @@ impl Trees {
             let position = text.start() + index;
             (found.count, found.longest) = (0, MIN_MATCH - 1);
             if index >= covered_end {
+                self.look_ahead(text, text.start(), position);
+                if let Some(dictionary) = dictionary {
+                    dictionary.look_ahead(text, 0, position);
+                }
                 self.insert_triple(kernel, text, index, &mut found);
                 self.insert(kernel, text, index, depth, &mut found);
                 if let Some(dictionary) = dictionary.filter(|_| found.longest < GOOD_LEN) {
@@ -140,6 +144,20 @@ impl Trees {
                 self.insert(kernel, text, index, depth, &mut found);
             }
             matches.ends.push(matches.all.len() as u32);
+        }
+    }
+
+    /// Descents are bound by cache misses, so the roots of the next few are asked for early.
+    #[inline(always)]
+    fn look_ahead(&self, text: Text<'_>, base: usize, position: usize) {
+        if position + 4 < text.end() {
+            prefetch(&self.roots[hash(text.word(position + 4), KEY_LEN, self.bits)]);
+            prefetch_node(
+                &self.children,
+                text,
+                base,
+                self.roots[hash(text.word(position + 2), KEY_LEN, self.bits)],
+            );
         }
     }
 
@@ -190,6 +208,9 @@ impl Trees {
             }
             let (source, first_child) = (text.start() + node as usize, 2 * node as usize);
             let pair = [children[first_child], children[first_child + 1]];
+            for child in pair {
+                prefetch_node(children, text, text.start(), child);
+            }
             let length = text.match_len(kernel, source, position, most);
             found.offer(length, position - source);
             if length == most {
@@ -223,6 +244,9 @@ impl Trees {
             }
             let source = node as usize;
             let pair = [self.children[2 * source], self.children[2 * source + 1]];
+            for child in pair {
+                prefetch_node(&self.children, text, 0, child);
+            }
             let length = text.match_len(kernel, source, position, most);
             found.offer(length, position - source);
             if length == most {
@@ -235,4 +259,12 @@ impl Trees {
             );
         }
     }
+}
+
+/// Asks for a node's children and bytes. `base` is where node 0 lies in the text.
+#[inline(always)]
+fn prefetch_node(children: &[u32], text: Text<'_>, base: usize, node: u32) {
+    let node = select(node == NONE, 0, node) as usize;
+    prefetch(children.as_ptr().wrapping_add(2 * node));
+    prefetch(text.bytes().as_ptr().wrapping_add(base + node));
 }

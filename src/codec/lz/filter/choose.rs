@@ -14,12 +14,38 @@ const PROBE_LEN: usize = 64;
 const TRIALS: usize = 2;
 const TRIAL_LEN: usize = 1536;
 
-pub fn choose(simd: Simd, raw: &[u8]) -> Filter {
-    if raw.len() < MIN_BLOCK_LEN || is_text(raw) {
-        return Filter::None;
+/// Unrelated bytes have a roughness of about 22; records must be smoother than this.
+const MOST_ROUGHNESS: u32 = 19;
+/// The most that the trial may cost as planes, against its cost as it is.
+const MOST_PERCENT: u64 = 90;
+
+/// What a block seems to hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Text,
+    MachineCode,
+    Binary,
+}
+
+impl Kind {
+    /// Short blocks all count as text.
+    pub fn of(simd: Simd, raw: &[u8]) -> Self {
+        if raw.len() < MIN_BLOCK_LEN || is_text(raw) {
+            Self::Text
+        } else if with_kernel!(simd, |kernel| has_calls(kernel, raw)) {
+            Self::MachineCode
+        } else {
+            Self::Binary
+        }
     }
-    if with_kernel!(simd, |kernel| has_calls(kernel, raw)) {
-        return Filter::X86;
+}
+
+/// The filter for `raw`, which is of this `kind`.
+pub fn choose(simd: Simd, raw: &[u8], kind: Kind) -> Filter {
+    match kind {
+        Kind::Text => return Filter::None,
+        Kind::MachineCode => return Filter::X86,
+        Kind::Binary => {}
     }
     match with_kernel!(simd, |_| likeliest_record_len(raw)) {
         Some(record_len) if planes_pay(simd, raw, record_len.into()) => Filter::Planes(record_len),
@@ -81,7 +107,7 @@ fn likeliest_record_len(raw: &[u8]) -> Option<u8> {
                 .zip(&probe[record_len.into()..][..PROBE_LEN]);
             let sizes =
                 pairs.map(|(&before, &after)| (after.wrapping_sub(before) as i8).unsigned_abs());
-            // Roughly the bits that each difference needs.
+            // Roughness grows like the bits that a difference needs.
             *total += u32::from(
                 sizes
                     .map(|size| u16::from(size.min(2) * 4 + size.min(8) + size.min(32) / 4))
@@ -94,7 +120,7 @@ fn likeliest_record_len(raw: &[u8]) -> Option<u8> {
     let index = totals
         .iter()
         .position(|&total| total <= least + least / 16)?;
-    (least < (PROBES * PROBE_LEN) as u32 * tune!("PT", 19) as u32).then_some(RECORD_LENS[index])
+    (least < (PROBES * PROBE_LEN) as u32 * MOST_ROUGHNESS).then_some(RECORD_LENS[index])
 }
 
 /// Planes must save enough to be worth undoing, and to make up for the far matches that a trial
@@ -106,8 +132,7 @@ fn planes_pay(simd: Simd, raw: &[u8], record_len: usize) -> bool {
         plain[index * len..][..len].copy_from_slice(piece);
         planes::apply(simd, piece, record_len, &mut filtered[index * len..][..len]);
     }
-    estimate(&filtered[..TRIALS * len]) * 100
-        < estimate(&plain[..TRIALS * len]) * tune!("PP", 88) as u64
+    estimate(&filtered[..TRIALS * len]) * 100 < estimate(&plain[..TRIALS * len]) * MOST_PERCENT
 }
 
 /// The price of a greedy parse with entropy-coded literals.

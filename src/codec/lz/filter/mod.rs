@@ -4,7 +4,7 @@ mod choose;
 pub mod planes;
 pub mod x86;
 
-pub use choose::choose;
+pub use choose::{Kind, choose};
 
 use super::bytes::Reader;
 use super::simd::Simd;

@@ -10,7 +10,7 @@ const CALL_LEN: usize = 5;
 /// Operands that fit in this many bits, signed, are converted; others are hardly calls.
 const OPERAND_BITS: u32 = 28;
 /// How many bytes are searched before their calls are converted.
-const SPAN_LEN: usize = 4096;
+const SPAN_LEN: usize = 2048;
 
 pub fn apply(simd: Simd, bytes: &mut [u8]) {
     with_kernel!(simd, |kernel| convert(kernel, bytes, i32::wrapping_add));
@@ -42,7 +42,7 @@ fn convert(kernel: impl Kernel, bytes: &mut [u8], combine: impl Fn(i32, i32) -> 
             &mut offsets,
         );
         for &offset in &offsets[..count] {
-            let position = start + usize::from(offset);
+            let position = start + offset as usize;
             if position < next_opcode {
                 continue;
             }
@@ -61,7 +61,7 @@ fn convert(kernel: impl Kernel, bytes: &mut [u8], combine: impl Fn(i32, i32) -> 
 /// Lists where `span` holds the opcode. Four places are written for each 64 bytes whether or not
 /// they exist, which avoids a branch on their number.
 #[inline(always)]
-fn find_opcodes(kernel: impl Kernel, span: &[u8], offsets: &mut [u16; SPAN_LEN + 64]) -> usize {
+fn find_opcodes(kernel: impl Kernel, span: &[u8], offsets: &mut [u32; SPAN_LEN + 64]) -> usize {
     let (chunks, rest) = span.as_chunks::<64>();
     let mut count = 0;
     for (index, chunk) in chunks.iter().enumerate() {
@@ -70,7 +70,7 @@ fn find_opcodes(kernel: impl Kernel, span: &[u8], offsets: &mut [u16; SPAN_LEN +
         count += mask.count_ones() as usize;
         loop {
             for offset in &mut offsets[slot % SPAN_LEN..][..4] {
-                *offset = (index * 64) as u16 + mask.trailing_zeros() as u16;
+                *offset = (index * 64) as u32 + mask.trailing_zeros();
                 mask &= mask.wrapping_sub(1);
             }
             if mask == 0 {
@@ -80,7 +80,7 @@ fn find_opcodes(kernel: impl Kernel, span: &[u8], offsets: &mut [u16; SPAN_LEN +
         }
     }
     for (index, &byte) in rest.iter().enumerate() {
-        offsets[count] = (chunks.len() * 64 + index) as u16;
+        offsets[count] = (chunks.len() * 64 + index) as u32;
         count += usize::from(byte == CALL);
     }
     count

@@ -4,13 +4,16 @@
 //! length in its low byte, where the shift finds it, and the symbol in its high byte. The whole entry
 //! is stored, and since the output fills backwards the next symbol overwrites the length.
 
-use super::description::{self, INVALID, UNUSED};
+use std::num::NonZeroU64;
+use std::ptr;
+
+use super::description::{self, INVALID};
 use super::{MAX_CODE_LEN, REVERSED, STREAMS, SYMBOLS_PER_WORD, TABLE_LEN};
 use crate::codec::DecodeError;
 use crate::codec::lz::bytes::{Reader, peek_bits};
-use crate::codec::lz::simd::{Simd, with_kernel};
+use crate::codec::lz::simd::{Kernel, Simd, with_kernel};
 
-type Table = [u16; TABLE_LEN];
+pub type Table = [u16; TABLE_LEN];
 
 const ROUND_LEN: usize = STREAMS * SYMBOLS_PER_WORD;
 /// The most bytes by which one round advances a stream.
@@ -28,10 +31,10 @@ pub struct Costs {
 pub fn decode(
     simd: Simd,
     reader: &mut Reader<'_>,
+    table: &mut Table,
     output: &mut [u8],
 ) -> Result<Costs, DecodeError> {
-    let mut table = [0; TABLE_LEN];
-    let costs = with_kernel!(simd, |_| read_table(reader, &mut table))?;
+    let costs = with_kernel!(simd, |kernel| read_table(kernel, reader, table))?;
     let bounds = read_stream_bounds(reader)?;
     // Reading on into the rest of the payload does no harm, and keeps the fast loop going longer.
     let input = reader.rest();
@@ -48,7 +51,7 @@ pub fn decode(
         let output = &mut output[left - rounds * ROUND_LEN - 1..left];
         // SAFETY: `rounds` was chosen so that the input holds that many advances and a word more.
         with_kernel!(simd, |_| unsafe {
-            decode_rounds(&table, input, &mut positions, output)
+            decode_rounds(table, input, &mut positions, output)
         });
         left -= rounds * ROUND_LEN;
     }
@@ -69,42 +72,30 @@ pub fn decode(
 /// Builds the table for one length after another, doubling it in between, so that each symbol is
 /// written once and the rest is block copies.
 #[inline(always)]
-fn read_table(reader: &mut Reader<'_>, table: &mut Table) -> Result<Costs, DecodeError> {
+fn read_table(
+    kernel: impl Kernel,
+    reader: &mut Reader<'_>,
+    table: &mut Table,
+) -> Result<Costs, DecodeError> {
     let before = reader.rest().len();
-    let mut lengths = [0; 256];
-    let mut by_length = [[0u8; 256]; UNUSED + 1];
-    let mut counts = [0usize; UNUSED + 1];
-    description::read(
-        reader,
-        #[inline(always)]
-        |symbol, length| {
-            lengths[usize::from(symbol)] = length as u8;
-            by_length[length][counts[length] % 256] = symbol;
-            counts[length] += 1;
-        },
-    )?;
-    let space: usize = (1..=MAX_CODE_LEN)
-        .map(|length| counts[length] * (TABLE_LEN >> length))
-        .sum();
-    if space != TABLE_LEN {
-        return Err(INVALID);
-    }
+    let lengths = description::read(reader)?;
     let mut next = 0;
     for length in 1..=MAX_CODE_LEN {
         let half = 1 << (length - 1);
         table.copy_within(..half, half);
-        for &symbol in &by_length[length][..counts[length]] {
-            table[usize::from(REVERSED[next % TABLE_LEN]) % TABLE_LEN] =
-                u16::from(symbol) << 8 | length as u16;
-            next += TABLE_LEN >> length;
+        for (quarter, chunk) in lengths.as_chunks().0.iter().enumerate() {
+            let mut symbols = kernel.equal_mask(chunk, length as u8);
+            while symbols != 0 {
+                let symbol = quarter as u16 * 64 + symbols.trailing_zeros() as u16;
+                symbols &= symbols - 1;
+                table[usize::from(REVERSED[next % TABLE_LEN]) % TABLE_LEN] =
+                    symbol << 8 | length as u16;
+                next += TABLE_LEN >> length;
+            }
         }
     }
-    for length in &mut lengths {
-        *length = if usize::from(*length) == UNUSED {
-            0
-        } else {
-            *length
-        };
+    if next != TABLE_LEN {
+        return Err(INVALID);
     }
     Ok(Costs {
         lengths,
@@ -147,38 +138,55 @@ unsafe fn decode_rounds(
     const MARKER: u64 = 1 << 63;
     let mut cursors = positions.map(|position| input.as_ptr().wrapping_add(position / 8));
     let mut words = positions.map(|position| MARKER >> (position % 8));
-    // The cursors stay in memory, which leaves the registers to the words.
-    let cursors = std::hint::black_box(&mut cursors);
+    // Hidden from the compiler, the mask stays in a register and takes one `andn` to apply.
+    let high_bits = std::hint::black_box(!(TABLE_LEN as u64 - 1));
     let start = output.as_mut_ptr();
     let mut round = start.wrapping_add(output.len() - 1);
     while round > start {
         round = round.wrapping_sub(ROUND_LEN);
-        for (word, cursor) in words.iter_mut().zip(&mut *cursors) {
+        for (word, cursor) in words.iter_mut().zip(&mut cursors) {
             // SAFETY: a round shifts out at most 62 bits, so the marker is still there, and the
             // cursor stays within what the caller promised.
             unsafe {
-                let used = std::num::NonZeroU64::new_unchecked(*word).leading_zeros();
-                *cursor = cursor.add(used as usize / 8);
-                *word =
-                    (u64::from_le(cursor.cast::<u64>().read_unaligned()) | MARKER) >> (used % 8);
+                let used = NonZeroU64::new_unchecked(*word).leading_zeros();
+                // Volatile keeps the cursors in memory, which leaves the registers to the words.
+                let next = ptr::read_volatile(cursor).add(used as usize / 8);
+                ptr::write_volatile(cursor, next);
+                *word = (u64::from_le(next.cast::<u64>().read_unaligned()) | MARKER) >> (used % 8);
             }
+            pin(word);
         }
         for turn in 0..SYMBOLS_PER_WORD {
             for (stream, word) in words.iter_mut().enumerate() {
-                let entry = table[*word as usize % TABLE_LEN];
-                *word = word.wrapping_shr(entry.into());
-                // SAFETY: both bytes lie in this round or in the byte before it.
+                // SAFETY: the index is masked to the table's size, and both bytes lie in this round
+                // or in the byte before it.
                 unsafe {
-                    round
-                        .add(ROUND_LEN - 1 - turn * STREAMS - stream)
-                        .cast::<u16>()
-                        .write_unaligned(entry.to_le());
+                    let entry = *table.get_unchecked((*word & !high_bits) as usize);
+                    *word = word.wrapping_shr(entry.into());
+                    let place = round.add(ROUND_LEN - 1 - turn * STREAMS - stream);
+                    place.cast::<u16>().write_unaligned(entry.to_le());
                 }
+                pin(word);
             }
         }
     }
     for stream in 0..STREAMS {
         positions[stream] = (cursors[stream].addr() - input.as_ptr().addr()) * 8
             + words[stream].leading_zeros() as usize;
+    }
+}
+
+/// Stops the compiler from interleaving the streams' steps, which makes it run out of registers.
+/// The processor overlaps them all the same.
+#[inline(always)]
+fn pin(_word: &mut u64) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: the assembly is empty.
+    unsafe {
+        std::arch::asm!(
+            "/* {} */",
+            inout(reg) * _word,
+            options(nostack, preserves_flags)
+        );
     }
 }

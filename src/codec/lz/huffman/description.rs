@@ -7,7 +7,7 @@ use crate::codec::DecodeError;
 use crate::codec::lz::bytes::{BitWriter, Reader, peek_bits};
 
 /// The length that stands for "no code". It lies beside the longest, as rare symbols flip between them.
-pub const UNUSED: usize = MAX_CODE_LEN + 1;
+const UNUSED: usize = MAX_CODE_LEN + 1;
 const MAX_STEP: usize = 2 * MAX_CODE_LEN;
 pub const INVALID: DecodeError = DecodeError::Malformed("a Huffman code is invalid");
 
@@ -52,15 +52,16 @@ pub fn write(code: &Code, output: &mut Vec<u8>) {
     output.extend_from_slice(&buffer[..len]);
 }
 
-/// Reports each symbol up to the last with its length, from 1 to [`UNUSED`].
+/// Each symbol's length; 0 if it has no code.
 #[inline(always)]
-pub fn read(reader: &mut Reader<'_>, mut visit: impl FnMut(u8, usize)) -> Result<(), DecodeError> {
+pub fn read(reader: &mut Reader<'_>) -> Result<[u8; 256], DecodeError> {
     const WORD_LEN: usize = 56;
     let last = reader.byte()?;
     let bytes = reader.rest();
     let mut predictor = Predictor::INITIAL;
     let (mut word, mut word_end, mut position) = (0, 0, 0);
-    for symbol in 0..usize::from(last) + 1 {
+    let mut lengths = [0; 256];
+    for slot in &mut lengths[..=usize::from(last)] {
         if word == 0 {
             word = peek_bits(bytes, word_end) & ((1 << WORD_LEN) - 1);
             word_end += WORD_LEN;
@@ -79,7 +80,11 @@ pub fn read(reader: &mut Reader<'_>, mut visit: impl FnMut(u8, usize)) -> Result
             return Err(INVALID);
         }
         predictor.learn(length);
-        visit(symbol as u8, length);
+        *slot = length as u8;
     }
-    reader.take(position.div_ceil(8)).map(drop)
+    reader.take(position.div_ceil(8))?;
+    for length in &mut lengths {
+        *length *= u8::from(usize::from(*length) != UNUSED);
+    }
+    Ok(lengths)
 }

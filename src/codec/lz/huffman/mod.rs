@@ -8,11 +8,11 @@ mod description;
 mod encode;
 
 pub use code::{Code, Histogram, histogram};
-pub use decode::decode;
+pub use decode::{Table, decode};
 pub use encode::encode;
 
 const MAX_CODE_LEN: usize = 11;
-const TABLE_LEN: usize = 1 << MAX_CODE_LEN;
+pub const TABLE_LEN: usize = 1 << MAX_CODE_LEN;
 const STREAMS: usize = 8;
 /// How many symbols of one stream fit in a word, beside a byte's worth of slack and a marker bit.
 const SYMBOLS_PER_WORD: usize = 5;

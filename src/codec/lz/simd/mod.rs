@@ -99,6 +99,20 @@ pub trait Kernel: Copy {
         PATTERN_INDICES[period].map(|index| source[usize::from(index & 15)])
     }
 
+    /// Writes a vector of which the first `run` bytes come from `literals`, and the others from the
+    /// same places of `source`. `run` is at most 16.
+    ///
+    /// # Safety
+    /// 16 literals must be readable, and three half vectors at `source` and at `target`.
+    #[inline(always)]
+    unsafe fn splice(self, literals: *const u8, run: usize, source: *const u8, target: *mut u8) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            std::ptr::copy_nonoverlapping(literals, target, 16);
+            std::ptr::copy(source.add(run), target.add(run), VECTOR_LEN);
+        }
+    }
+
     /// A bit for each byte that equals `value`, the first byte's lowest.
     #[inline(always)]
     fn equal_mask(self, bytes: &[u8; 64], value: u8) -> u64 {
@@ -142,5 +156,16 @@ impl Portable {
     #[inline(never)]
     pub fn run<R>(self, job: impl FnOnce(Self) -> R) -> R {
         job(self)
+    }
+}
+
+/// Asks for the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub fn prefetch<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
     }
 }

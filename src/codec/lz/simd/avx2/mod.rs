@@ -1,5 +1,7 @@
 //! The kernel for x86-64 processors with AVX2 and BMI2.
 
+mod planes;
+
 use std::arch::x86_64::*;
 
 use super::{Kernel, PATTERN_INDICES, VECTOR_LEN};
@@ -58,6 +60,30 @@ impl Kernel for Avx2 {
                 source,
                 self.load(&PATTERN_INDICES[period]),
             ))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn splice(self, literals: *const u8, run: usize, source: *const u8, target: *mut u8) {
+        #[repr(align(32))]
+        struct Masks([[u8; 32]; 17]);
+        static RUN_MASKS: Masks = {
+            let mut masks = [[0; 32]; 17];
+            let mut cell = 0;
+            while cell < 17 * 32 {
+                masks[cell / 32][cell % 32] = if cell % 32 < cell / 32 { 0xff } else { 0 };
+                cell += 1;
+            }
+            Masks(masks)
+        };
+        // SAFETY: `self` proves AVX2, and the caller promises the rest.
+        unsafe {
+            let literals = _mm256_zextsi128_si256(_mm_loadu_si128(literals.cast()));
+            let mask = self.load(RUN_MASKS.0.get_unchecked(run));
+            _mm256_storeu_si256(
+                target.cast(),
+                _mm256_blendv_epi8(_mm256_loadu_si256(source.cast()), literals, mask),
+            );
         }
     }
 
@@ -123,5 +149,11 @@ impl Kernel for Avx2 {
             done += 8;
         }
         (done, bit_position)
+    }
+
+    #[inline(always)]
+    fn merge_planes(self, planes: &[u8], record_len: usize, records: &mut [u8]) -> usize {
+        self.merge_all_fields(planes, record_len, records);
+        planes.len() / record_len / VECTOR_LEN * VECTOR_LEN
     }
 }
