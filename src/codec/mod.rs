@@ -136,7 +136,6 @@ impl Encoder {
 }
 
 /// One thread's decoding state.
-#[derive(Default)]
 pub struct Decoder {
     lz: lz::decode::Decoder,
     /// The latest block, unless `lz` holds it.
@@ -144,15 +143,22 @@ pub struct Decoder {
     latest_was_lz: bool,
 }
 
+impl Default for Decoder {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Decoder {
     pub fn new() -> Self {
-        Self::default()
+        Self::with_simd(Simd::detect())
     }
 
     pub fn with_simd(simd: Simd) -> Self {
         Self {
             lz: lz::decode::Decoder::new(simd),
-            ..Self::default()
+            output: Vec::new(),
+            latest_was_lz: false,
         }
     }
 

@@ -6,6 +6,7 @@ mod dictionary;
 #[path = "../plain/lz.rs"]
 mod plain;
 mod round_trip;
+mod specification;
 
 use zivar::codec::{Codec, Coded, Decoder, Dictionary, Encoder, Level, Method, Simd, Token};
 

@@ -26,7 +26,7 @@ pub fn lazy_effort(level: u8) -> lazy::Effort {
         long_depth,
         dictionary_depth,
         skip_shift,
-        lazy_below: if level <= 2 { 16 } else { 32 },
+        lazy_below: if level <= 2 { 20 } else { 32 },
         crowding: if level == 1 { 3 } else { 2 },
         plain_distances: level == 1,
     }
@@ -36,9 +36,9 @@ pub fn lazy_effort(level: u8) -> lazy::Effort {
 /// slow to decode.
 pub fn lazy_thrift(level: u8, kind: Kind) -> lazy::Thrift {
     let (least_worth, repeat_cost, near_cost) = match (level, kind) {
-        (1, _) => (14, 5, 14),
+        (1, _) => (14, 4, 12),
         (_, Kind::Text) => (9, 3, 4),
-        _ => (11, 4, 8),
+        _ => (11, 5, 10),
     };
     lazy::Thrift {
         least_worth,

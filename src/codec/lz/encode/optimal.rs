@@ -325,9 +325,8 @@ impl Path<'_> {
                 };
             }
         };
-        for length in shortest..longest.min(MAX_SHORT_MATCH + 1) {
-            relax(length, prices[length]);
-        }
+        (shortest..longest.min(MAX_SHORT_MATCH + 1))
+            .for_each(|length| relax(length, prices[length]));
         relax(
             longest,
             prices[spelling::column(longest, found.distance as usize)],

@@ -106,10 +106,15 @@ impl<'a> Text<'a> {
             let more = difference.leading_zeros() as usize / 8;
             length += more;
             if more < 8 || length >= most {
-                break;
+                return length.min(most);
             }
         }
-        length.min(most)
+        while length < most.min(source)
+            && self.bytes[source - length - 1] == self.bytes[position - length - 1]
+        {
+            length += 1;
+        }
+        length
     }
 }
 

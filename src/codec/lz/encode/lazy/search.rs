@@ -1,5 +1,10 @@
 //! Finding each lane's best match at its position.
 
+#![expect(
+    clippy::needless_range_loop,
+    reason = "a lane is an index into many arrays"
+)]
+
 use std::hint::select_unpredictable as select;
 
 use super::lanes::State;
