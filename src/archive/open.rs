@@ -62,7 +62,7 @@ impl OpenOptions {
     /// Keeps few index pages. One walk comes back to hardly any, and reusing their memory is
     /// quicker than being given more.
     pub(crate) fn for_one_walk(mut self) -> Self {
-        self.page_cache_bytes = 1 << 20;
+        self.page_cache_bytes = 2 << 20;
         self
     }
 

@@ -5,14 +5,22 @@ use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fmt::Write as _;
 use std::io::{self, Write};
+use std::iter::Peekable;
 use std::path::PathBuf;
 
 use jiff::tz::TimeZone;
 
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, Status};
-use crate::archive::{Entry, EntryKind, Error, Timestamp};
+use crate::archive::{self, Entry, EntryKind, Error, Timestamp, parallel};
 use crate::text::{self, escape};
+
+/// The entries that one thread lists at a time.
+const PART_ENTRIES: u64 = 2048;
+/// The most output that a thread holds for one part.
+const MAX_PREPARED_LEN: usize = 1 << 20;
+/// More threads would only take index pages from each other, and wait for the output.
+const MAX_THREADS: usize = 4;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -57,26 +65,55 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         _ => Layout::Plain,
     };
     let (mut output, mut damaged) = (context.output()?, HashSet::new());
-    for item in selection.walk() {
-        match item {
-            Ok((path, entry)) => layout.write(&mut output, &path, &entry)?,
-            Err(Error::Damaged(damage)) if damaged.insert(damage.clone()) => {
-                output.flush()?;
-                context.problem(format_args!(
-                    "{}: {damage}\nentries are missing from the list; {} recovers them",
-                    input_name(&args.archive),
-                    salvage_line(&args.archive),
-                ));
+    let threads = match archive.entry_count() > 2 * PART_ENTRIES {
+        true => context.threads().min(MAX_THREADS),
+        false => 1,
+    };
+    parallel::ordered(
+        threads,
+        selection.parts(PART_ENTRIES),
+        || (),
+        |(), part| layout.prepare(part),
+        |(lines, rest)| {
+            output.write_all(&lines)?;
+            for item in rest {
+                match item {
+                    Ok((path, entry)) => layout.write(&mut output, &path, &entry)?,
+                    Err(Error::Damaged(damage)) if damaged.insert(damage.clone()) => {
+                        output.flush()?;
+                        context.problem(format_args!(
+                            "{}: {damage}\nentries are missing from the list; {} recovers them",
+                            input_name(&args.archive),
+                            salvage_line(&args.archive),
+                        ));
+                    }
+                    Err(Error::Damaged(_)) => {}
+                    Err(error) => return Err(archive_error(&args.archive, error)),
+                }
             }
-            Err(Error::Damaged(_)) => {}
-            Err(error) => return Err(archive_error(&args.archive, error)),
-        }
-    }
+            Ok(())
+        },
+    )?;
     output.flush()?;
     Ok(Status::Done)
 }
 
 impl Layout {
+    /// The lines for the start of `part`, and the rest of it: from an error on, or if it is too long.
+    fn prepare<Part>(&self, part: Part) -> (Vec<u8>, Peekable<Part>)
+    where
+        Part: Iterator<Item = archive::Result<(Vec<u8>, Entry)>>,
+    {
+        let (mut lines, mut part) = (Vec::new(), part.peekable());
+        while lines.len() < MAX_PREPARED_LEN
+            && let Some(Ok((path, entry))) = part.next_if(Result::is_ok)
+        {
+            // Writing to memory cannot fail.
+            let _ = self.write(&mut lines, &path, &entry);
+        }
+        (lines, part)
+    }
+
     fn write(&self, output: &mut impl Write, path: &[u8], entry: &Entry) -> io::Result<()> {
         let slash = if entry.is_dir() { "/" } else { "" };
         match self {

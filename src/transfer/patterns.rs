@@ -82,7 +82,9 @@ impl Patterns {
     }
 
     pub(super) fn matches(&self, path: &[u8], is_dir: bool) -> bool {
-        !path.is_empty() && self.matching(path, is_dir).next().is_some()
+        !self.patterns.is_empty()
+            && !path.is_empty()
+            && self.matching(path, is_dir).next().is_some()
     }
 
     /// Whether `path` or a directory above it matches.

@@ -4,6 +4,9 @@ use super::directories::{is_within, walk_order};
 use super::patterns::{self, Patterns};
 use crate::archive::{Archive, Entry, Error, Result};
 
+/// An entry with its path, or what kept a walk from reading it.
+type Found = Result<(Vec<u8>, Entry)>;
+
 /// Some of an archive's entries. A chosen directory brings all that is below it.
 #[derive(Clone, Debug)]
 pub struct Selection {
@@ -79,24 +82,75 @@ impl Selection {
 
     /// The entries with their paths, in the order of [`Archive::walk`]. The root is left out.
     pub fn walk(&self) -> impl Iterator<Item = Result<(Vec<u8>, Entry)>> + Send {
-        self.chosen.iter().flat_map(|(path, entry)| {
+        self.walk_except_below(|_| false)
+    }
+
+    /// [`walk`](Self::walk), cut into parts of about `part_len` entries that threads can walk apart.
+    pub(crate) fn parts(
+        &self,
+        part_len: u64,
+    ) -> impl Iterator<Item: Iterator<Item = Found> + Send> + Send {
+        // Only the large directories are walked here; a small one goes into a part unread.
+        let is_small = move |entry: &Entry| entry.is_dir() && entry.totals().entries < part_len;
+        let mut outline = self.walk_except_below(is_small);
+        let expand = move |item: Found| {
+            let small = item.as_ref().ok().filter(|(_, entry)| is_small(entry));
+            let below = small.map(|(_, directory)| self.walk_below(directory, |_| false));
+            std::iter::once(item).chain(below.into_iter().flatten())
+        };
+        std::iter::from_fn(move || {
+            let (mut tops, mut len) = (Vec::new(), 0);
+            while len < part_len
+                && let Some(item) = outline.next()
+            {
+                len += item.as_ref().map_or(1, |(path, entry)| {
+                    let below = if is_small(entry) {
+                        entry.totals().entries
+                    } else {
+                        0
+                    };
+                    // Very long paths count as several entries, which bounds a part's memory.
+                    1 + below + path.len() as u64 / 256
+                });
+                tops.push(item);
+            }
+            (!tops.is_empty()).then(|| tops.into_iter().flat_map(expand))
+        })
+    }
+
+    fn walk_except_below<Skip>(&self, skip: Skip) -> impl Iterator<Item = Found> + Send
+    where
+        Skip: Fn(&Entry) -> bool + Copy + Send,
+    {
+        self.chosen.iter().flat_map(move |(path, entry)| {
             let itself = (!path.is_empty()).then(|| Ok((path.clone(), entry.clone())));
-            let below = entry.is_dir().then(|| self.walk_below(entry));
+            let descends = entry.is_dir() && (path.is_empty() || !skip(entry));
+            let below = descends.then(|| self.walk_below(entry, skip));
             itself.into_iter().chain(below.into_iter().flatten())
         })
     }
 
-    fn walk_below(&self, directory: &Entry) -> impl Iterator<Item = Result<(Vec<u8>, Entry)>> {
+    fn walk_below<'s, Skip>(
+        &'s self,
+        directory: &Entry,
+        skip: Skip,
+    ) -> impl Iterator<Item = Found> + use<'s, Skip>
+    where
+        Skip: Fn(&Entry) -> bool,
+    {
         let mut walk = self.archive.walk(directory);
         std::iter::from_fn(move || {
             loop {
-                match walk.next()? {
-                    Ok((path, entry)) if self.excluded.matches(&path, entry.is_dir()) => {
-                        if entry.is_dir() {
-                            walk.skip_children();
-                        }
-                    }
-                    item => return Some(item),
+                let item = walk.next()?;
+                let Ok((path, entry)) = &item else {
+                    return Some(item);
+                };
+                let is_excluded = self.excluded.matches(path, entry.is_dir());
+                if entry.is_dir() && (is_excluded || skip(entry)) {
+                    walk.skip_children();
+                }
+                if !is_excluded {
+                    return Some(item);
                 }
             }
         })

@@ -225,3 +225,37 @@ fn a_closed_pipe_ends_it_quietly() {
         );
     }
 }
+
+#[test]
+fn a_long_list_is_the_same_on_several_threads() {
+    use zivar::archive::{Archive, Metadata, Timestamp, WriteOptions, Writer};
+    let sandbox = Sandbox::new();
+    let metadata = Metadata::new(0o644, Timestamp::default());
+    let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+    let long = "n".repeat(4000);
+    for number in 0..2500 {
+        let mut paths = vec![
+            format!("flat/{number}"),
+            format!("tree/{}/{}/{number}", number % 3, number % 50),
+        ];
+        paths.extend((number < 300).then(|| format!("wide/{long}/{number}")));
+        for path in paths {
+            writer.add_file(path, &metadata, &[][..]).unwrap();
+        }
+    }
+    sandbox.write("a.zva", writer.finish().unwrap().0);
+    let archive = Archive::open(sandbox.path("a.zva")).unwrap();
+    let mut expected = Vec::new();
+    for (path, entry) in archive.walk(&archive.root().unwrap()).map(Result::unwrap) {
+        expected.extend([&path[..], if entry.is_dir() { b"/\n" } else { b"\n" }].concat());
+    }
+    for arguments in ["--threads 1", "--threads 3", "wide tree flat"] {
+        assert!(
+            sandbox
+                .run(&format!("list a.zva {arguments}"))
+                .silent()
+                .stdout
+                == expected
+        );
+    }
+}
