@@ -26,16 +26,16 @@ DARK = ("#d8dee4", "#14171c")
 LIGHT = ("#24292f", "#ffffff")
 
 # Keys as tmux names them; a word in quotes is typed as text.
-TCP = ["/", "'net'", "Enter", "Enter", "/", "'ipv4'", "Enter", "Enter"]
-TCP_C = TCP + ["j", "j", "j"]
+TCP_C = ["/", "'net'", "Enter", "Enter", "/", "'ipv4'", "Enter", "Enter", "j", "j", "j"]
+IN_TCP_C = TCP_C + ["Enter", ":", "'16%'", "Enter"]
 PICTURES = [
     # name, input, colours, size, keys
-    ("files", "linux", DARK, (110, 28), TCP_C),
-    ("viewer", "linux", DARK, (100, 28), TCP_C + ["Enter", ":", "'16%'", "Enter", "c"]),
-    ("blocks", "linux", DARK, (120, 34), ["2", ":", "'82%'", "Enter"]),
-    ("tokens", "linux", DARK, (100, 30), TCP_C + ["Enter", ":", "'16%'", "Enter", "Enter", "Enter", "l", "l", "l"]),
+    ("files", "linux", DARK, (120, 28), ["/", "'kernel'", "Enter", "Enter", "/", "'bpf'", "Enter", "Enter"]),
+    ("viewer", "linux", DARK, (100, 28), IN_TCP_C + ["c"]),
+    ("blocks", "linux", DARK, (120, 34), ["2", ":", "'80%'", "Enter"]),
+    ("tokens", "linux", DARK, (100, 30), IN_TCP_C + ["Enter", "Enter"]),
     ("overview", "linux", LIGHT, (120, 36), ["3"]),
-    ("schemes", "executable", LIGHT, (120, 30), ["2", ":", "'40%'", "Enter", "m"]),
+    ("schemes", "executable", LIGHT, (120, 36), ["2", ":", "'40%'", "Enter", "m"]),
 ]
 TOUR = [
     ("directory", []),

@@ -19,6 +19,7 @@ const KEY_MARK: Duration = Duration::from_millis(16);
 const HEAP_MARK_KIB: u64 = 100 << 10;
 /// Longer than the explorer's interval between frames of progress.
 const SILENCE: Duration = Duration::from_millis(150);
+const STARTS: usize = 5;
 const IDLE: Duration = Duration::from_secs(2);
 /// Every frame ends by hiding the cursor or by showing it.
 const FRAME_ENDS: [&[u8]; 2] = [b"\x1b[?25l", b"\x1b[?25h"];
@@ -41,7 +42,7 @@ const SCENES: [Scene; 3] = [
         ("down to tokens", "\r\r\rlllll", "token "),
         ("back up", "\x7f\x7f\x7f\x7f", "1 of 1,000"),
         ("find by name", "f999999\r", "1 entry"),
-        ("search contents", "Frecord 999999 \r", "1 line"),
+        ("search contents", "Frecord 999999 \r", "999999.txt:1"),
         ("block map", "2lljjwbcw", "share matched"),
         ("overview", "3jj", "3 of 100"),
     ] },
@@ -161,20 +162,29 @@ impl Session {
     /// The time from `since` to the end of the first frame, and to the end of the last.
     fn frames(&mut self, since: Instant) -> (Duration, Duration) {
         let (mut first, mut last) = (None, Duration::ZERO);
-        let mut received = Vec::new();
-        let patience = |first: Option<_>| first.map_or(Duration::from_secs(30), |_| SILENCE);
-        while let Ok((at, bytes)) = self.output.recv_timeout(patience(first)) {
-            received.extend(bytes);
-            last = at - since;
-            if first.is_none() && received.windows(6).any(|it| FRAME_ENDS.contains(&it)) {
-                first = Some(last);
+        while first.is_none() || self.is_working() {
+            let mut received = Vec::new();
+            let mut patience = Duration::from_secs(30);
+            while let Ok((at, bytes)) = self.output.recv_timeout(patience) {
+                received.extend(bytes);
+                last = at - since;
+                if received.windows(6).any(|it| FRAME_ENDS.contains(&it)) {
+                    first.get_or_insert(last);
+                    patience = SILENCE;
+                    self.peak_heap_kib = self.peak_heap_kib.max(self.heap_kib());
+                }
             }
-            if first.is_some() {
-                self.peak_heap_kib = self.peak_heap_kib.max(self.heap_kib());
-            }
+            assert!(!received.is_empty(), "the explorer does not answer");
+            self.parser.process(&received);
         }
-        self.parser.process(&received);
         (first.expect("a frame"), last)
+    }
+
+    fn is_working(&self) -> bool {
+        let screen = self.parser.screen().contents();
+        ["%  esc cancel", "…   esc cancel", "Looking…"]
+            .iter()
+            .any(|sign| screen.contains(sign))
     }
 
     fn press(&mut self, key: u8) -> (Duration, Duration) {
@@ -208,17 +218,33 @@ impl Session {
     }
 }
 
+impl Drop for Session {
+    fn drop(&mut self) {
+        if self.keyboard.write_all(b"\x03").is_ok() {
+            let _ = self.child.wait();
+        }
+    }
+}
+
 fn milliseconds(time: Duration) -> String {
     format!("{:.1} ms", time.as_secs_f64() * 1000.0)
 }
 
 /// Prints a scene's figures, and returns whether it met every mark.
 fn measure(scene: &Scene) -> bool {
-    let (mut session, started) = Session::start(&archive_of(scene));
-    let first_frame = session.frames(started).0;
+    let archive = archive_of(scene);
+    let mut first_frames = [(); STARTS].map(|()| {
+        let (mut session, started) = Session::start(&archive);
+        session.frames(started).0
+    });
+    first_frames.sort();
+    let first_frame = first_frames[STARTS - 1];
+    let (mut session, started) = Session::start(&archive);
+    session.frames(started);
     println!(
-        "\n{}: first frame in {}",
+        "\n{}: first frame in {} (median), {} (slowest of {STARTS})",
         scene.name,
+        milliseconds(first_frames[STARTS / 2]),
         milliseconds(first_frame)
     );
     println!(
@@ -250,8 +276,7 @@ fn measure(scene: &Scene) -> bool {
     let idle_ticks = session.cpu_ticks() - before;
     let heap = zivar::text::size(session.peak_heap_kib << 10);
     println!("  heap at most {heap}; {idle_ticks} CPU ticks in {IDLE:?} of idling");
-    session.keyboard.write_all(b"q").unwrap();
-    assert!(session.child.wait().unwrap().success());
+
     first_frame <= FIRST_FRAME_MARK
         && slowest_key <= KEY_MARK
         && session.peak_heap_kib < HEAP_MARK_KIB

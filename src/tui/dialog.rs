@@ -7,6 +7,10 @@ use ratatui::text::Line;
 use super::bindings::{self, Context, Step};
 use super::canvas::{Canvas, pad, spans, styled, wrap};
 use super::theme::Theme;
+use crate::text;
+
+/// How many paths or problems a box lists.
+pub const MOST_LISTED: usize = 200;
 
 const HELP_KEYS_WIDTH: usize = 11;
 const HELP_COLUMN_WIDTH: usize = 38;
@@ -108,4 +112,12 @@ fn help_lines(context: Context, width: u16, theme: Theme) -> Vec<Line<'static>> 
         }
     }
     lines
+}
+
+/// A heading over the first of `count` items.
+pub fn listed(heading: String, first: Vec<String>, count: u64) -> Vec<String> {
+    let more = count - first.len() as u64;
+    let more = (more > 0).then(|| format!("and {} more", text::count(more)));
+    let heading = [heading, String::new()].into_iter();
+    heading.chain(first).chain(more).collect()
 }

@@ -11,13 +11,13 @@ use super::blocks::Blocks;
 use super::canvas::Canvas;
 use super::chrome::{Regions, TABS};
 use super::dialog::Dialog;
-use super::extraction::{Extraction, News};
+use super::extraction::Extraction;
 use super::files::Files;
 use super::jobs::Workers;
 use super::overview::Overview;
 use super::prompt::{Prompt, Purpose};
 use super::results::Results;
-use super::screen::{Activity, Effect, Message, Screen, Shared};
+use super::screen::{Activity, Effect, Message, News, Screen, Shared};
 use super::theme::Theme;
 use super::verification::Verifier;
 use crate::archive::Archive;
@@ -112,7 +112,7 @@ impl Explorer {
     pub fn update(&mut self) {
         let body = Regions::of(self.area).body;
         self.visited[self.tab] = true;
-        let mut message = self.shared.verifier.update();
+        let mut message = None;
         let tabs = self.tabs.iter_mut().zip(self.visited);
         for screen in tabs
             .filter(|(_, visited)| *visited)
@@ -120,10 +120,15 @@ impl Explorer {
         {
             message = screen.update(body, &mut self.shared).or(message);
         }
-        match self.extraction.update(&mut self.shared) {
-            Some(News::Message(news)) => message = Some(news),
-            Some(News::Problems(dialog)) => self.dialog = Some(dialog),
-            None => {}
+        let verified = self.shared.verifier.update();
+        for news in verified
+            .into_iter()
+            .chain(self.extraction.update(&mut self.shared))
+        {
+            match news {
+                News::Message(news) => message = Some(news),
+                News::Problems(dialog) => self.dialog = Some(dialog),
+            }
         }
         self.message = message.or(self.message.take());
     }

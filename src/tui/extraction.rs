@@ -4,17 +4,14 @@ use std::path::{Path, PathBuf};
 
 use super::bindings::Action;
 use super::canvas::elide_middle;
-use super::dialog::Dialog;
+use super::dialog::{Dialog, MOST_LISTED, listed};
 use super::jobs::Job;
 use super::prompt::{Prompt, Purpose};
-use super::screen::{Activity, Effect, Message, Shared};
+use super::screen::{Activity, Effect, Message, News, Shared};
 use crate::archive::{Archive, Entry, EntryId, Error, Result};
 use crate::progress::Progress;
 use crate::text;
 use crate::transfer::{self, Event, Existing, ExtractOptions, Selection, Severity, Tally};
-
-/// How many paths or problems a box lists.
-const MOST_LISTED: usize = 200;
 
 /// What to extract, and where to.
 #[derive(Clone)]
@@ -39,11 +36,6 @@ pub struct Extraction {
     checking: Option<Job<Result<Vec<Vec<u8>>>>>,
     question: Option<Dialog>,
     running: Option<Job<Outcome>>,
-}
-
-pub enum News {
-    Message(Message),
-    Problems(Dialog),
 }
 
 impl Extraction {
@@ -256,12 +248,4 @@ fn question(conflicts: &[Vec<u8>], folder: &str) -> Dialog {
     let paths = paths.map(|path| text::escape(path).into_owned()).collect();
     let lines = listed(format!("{files} already in {folder}:"), paths, count);
     Dialog::text("Overwrite?".to_owned(), lines)
-}
-
-/// A heading over the first of `count` items.
-fn listed(heading: String, first: Vec<String>, count: u64) -> Vec<String> {
-    let more = count - first.len() as u64;
-    let more = (more > 0).then(|| format!("and {} more", text::count(more)));
-    let heading = [heading, String::new()].into_iter();
-    heading.chain(first).chain(more).collect()
 }

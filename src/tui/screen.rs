@@ -6,6 +6,7 @@ use ratatui::layout::{Position, Rect};
 
 use super::bindings::{Action, Context, Step};
 use super::canvas::Canvas;
+use super::dialog::Dialog;
 use super::jobs::{Job, Workers};
 use super::prompt::{Prompt, Purpose};
 use super::verification::Verifier;
@@ -56,6 +57,12 @@ impl From<archive::Error> for Message {
     fn from(error: archive::Error) -> Self {
         Self::Problem(error.to_string())
     }
+}
+
+/// How a job that belongs to no screen ended.
+pub enum News {
+    Message(Message),
+    Problems(Dialog),
 }
 
 /// What a screen asks of the explorer.

@@ -24,7 +24,7 @@ const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
 const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
 
 /// How long a frame waits for the jobs that a key started. Most end sooner, and so never flicker.
-const FRAME_GRACE: Duration = Duration::from_millis(5);
+const FRAME_GRACE: Duration = Duration::from_millis(4);
 /// How often progress is redrawn.
 const TICK: Duration = Duration::from_millis(80);
 
@@ -50,6 +50,7 @@ enum Message {
 /// Runs the explorer on this process's terminal until the user or a signal ends it.
 pub fn run(archive: Archive, options: Options) -> io::Result<Ending> {
     let (sender, messages) = mpsc::channel();
+    share_one_heap();
     forward_signals(sender.clone())?;
     let previous_hook = panic::take_hook();
     panic::set_hook(Box::new(move |details| {
@@ -164,6 +165,16 @@ fn stop_process_group() {
             libc::kill(0, SIGTSTP);
             libc::sigaction(SIGTSTP, &ours, ptr::null_mut());
         }
+    }
+}
+
+/// Jobs on ever new threads fill the archive's caches. With an arena for each thread, as glibc has
+/// it, what one job evicts is of no use to the next, and memory grows to a multiple of the caches.
+fn share_one_heap() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `mallopt` takes no pointer, and only sets a limit of the allocator.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
     }
 }
 

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::dialog::{Dialog, MOST_LISTED, listed};
 use super::jobs::{Job, Workers};
-use super::screen::{Activity, Message};
+use super::screen::{Activity, Message, News};
 use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result, Verification};
 use crate::text;
 
@@ -22,17 +23,17 @@ impl Verifier {
         self.job.get_or_insert_with(|| workers.spawn(verify));
     }
 
-    pub fn update(&mut self) -> Option<Message> {
+    pub fn update(&mut self) -> Option<News> {
         let outcome = match Job::collect(&mut self.job)? {
             Ok(outcome) => outcome,
-            Err(error) => return Some(error.into()),
+            Err(error) => return Some(News::Message(error.into())),
         };
         outcome.damage.iter().for_each(|damage| self.mark(damage));
-        let summary = summary(&outcome);
-        Some(if self.outcome.insert(outcome).is_intact() {
-            Message::Success(summary)
+        let outcome = self.outcome.insert(outcome);
+        Some(if outcome.is_intact() {
+            News::Message(Message::Success(summary(outcome)))
         } else {
-            Message::Problem(format!("{summary}; marked on the Blocks map"))
+            News::Problems(report(outcome))
         })
     }
 
@@ -58,6 +59,19 @@ impl Verifier {
     pub fn cancel(&mut self) -> bool {
         self.job.take().is_some()
     }
+}
+
+fn report(outcome: &Verification) -> Dialog {
+    let places = outcome.damage.iter().map(ToString::to_string);
+    let files = outcome.damaged_files.iter();
+    let files = files.map(|path| format!("affected: {}", text::escape(path)));
+    let count = (places.len() + files.len()) as u64;
+    let first = places.take(MOST_LISTED).chain(files.take(MOST_LISTED));
+    let heading = "The map marks damaged blocks, and `zivar salvage` recovers the rest.";
+    Dialog::text(
+        summary(outcome),
+        listed(heading.to_owned(), first.collect(), count),
+    )
 }
 
 pub fn summary(outcome: &Verification) -> String {

@@ -373,7 +373,11 @@ fn slow_work_shows_progress_and_can_be_cancelled() {
         .shows("Size▼")
         .selects("f0009")
         .shows("1 of 6,000");
-    driver.press("G").selects("f5990");
+    driver
+        .press("<pgdn>")
+        .selects("f0189")
+        .press("G")
+        .selects("f5990");
 }
 
 #[test]

@@ -117,7 +117,8 @@ fn a_damaged_block_is_a_message_in_its_pane() {
     driver
         .press("v")
         .shows("affecting 1 file")
-        .shows("× damaged");
+        .shows("affected: src/main.c");
+    driver.press("<esc>").shows("× damaged");
     driver.press("w").shows(&message).shows("src/main.c");
     driver.press("<enter>").shows(&message);
     driver.press("3").shows("without 1 damaged block");

@@ -4,7 +4,7 @@ use ratatui::layout::Rect;
 use ratatui::text::Line;
 
 use crate::analysis::Comparison;
-use crate::tui::canvas::{Canvas, elide_middle, pad, spans, styled, wrap};
+use crate::tui::canvas::{Canvas, elide_middle, pad, spans, split_rows, styled, wrap};
 use crate::tui::charts::{bar, fraction};
 use crate::tui::theme::Theme;
 
@@ -14,13 +14,16 @@ const FIGURES_TITLE: &str = "Entropy figures";
 pub fn draw(comparison: &Comparison, canvas: &mut Canvas<'_>, area: Rect, spare: Rect) {
     let theme = canvas.theme;
     let rest = canvas.lines(area, &trials(comparison, area.width.into(), theme));
-    let area = if usize::from(rest.height) >= comparison.figures.len() + 2 {
-        let title = spans![styled(FIGURES_TITLE, theme.strong())];
-        canvas.lines(rest, &[Line::default(), title])
+    let below = split_rows(rest, 2).1;
+    let lines = figures(comparison, below, theme);
+    let is_whole = |line: &Line<'_>| line.width() <= usize::from(below.width);
+    if lines.len() <= usize::from(below.height) && lines.iter().all(is_whole) {
+        canvas.line(rest, 1, &spans![styled(FIGURES_TITLE, theme.strong())]);
+        canvas.lines(below, &lines);
     } else {
-        canvas.pane(spare, FIGURES_TITLE)
-    };
-    canvas.lines(area, &figures(comparison, area, theme));
+        let area = canvas.pane(spare, FIGURES_TITLE);
+        canvas.lines(area, &figures(comparison, area, theme));
+    }
 }
 
 fn row(name: &str, name_width: usize, bits_per_byte: f64) -> Line<'static> {

@@ -88,7 +88,7 @@ pub fn files(files: &Files, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared
     let panes = Panes::of(area);
     list(files, level, canvas, &panes, shared);
     let room = inside(panes.preview);
-    match level.selected().and_then(|id| files.rows.get(&id)) {
+    match level.selected().and_then(|id| files.rows.get(id)) {
         Some(Ok(entry)) => {
             canvas.pane(panes.preview, &name(entry, room.width.into()));
             let preview = files.preview.get(&(entry.id(), room));
@@ -131,10 +131,11 @@ fn list(files: &Files, level: &Level, canvas: &mut Canvas<'_>, panes: &Panes, sh
 
     let columns = panes.columns(arrangement.column);
     canvas.line(panes.heading, 0, &heading(&columns, arrangement, theme));
-    let on_screen = files.rows.values().flatten();
+    let entry_at = |index| files.rows.get(level.listing.id(index)?);
+    let on_screen = level.cursor.visible().filter_map(entry_at).flatten();
     let largest = on_screen.map(|entry| entry.totals().stored_bytes).max();
     for (row, index) in level.cursor.visible().enumerate() {
-        let line = match level.listing.id(index).and_then(|id| files.rows.get(&id)) {
+        let line = match entry_at(index) {
             Some(Ok(entry)) => entry_row(entry, &columns, largest.unwrap_or(0), theme, shared),
             Some(Err(error)) => spans![styled(format!("× {error}"), theme.bad())],
             None => continue,

@@ -4,8 +4,7 @@ mod details;
 mod draw;
 mod listing;
 mod preview;
-
-use std::collections::BTreeMap;
+mod rows;
 
 use ratatui::layout::{Position, Rect};
 
@@ -21,6 +20,7 @@ use crate::progress::Progress;
 use draw::Panes;
 use listing::{Arrangement, Column, Listing};
 use preview::Preview;
+use rows::Rows;
 
 /// A directory of up to this many entries is sorted faster than a thread could report back.
 const SORTED_AT_ONCE: u64 = 1000;
@@ -44,8 +44,7 @@ pub struct Files {
     above: Vec<Level>,
     wanted: Arrangement,
     arranging: Option<Job<Result<Listing>>>,
-    /// The entries on screen. In a sorted listing each may lie on an index page of its own.
-    rows: BTreeMap<EntryId, Result<Entry>>,
+    rows: Rows,
     preview: Query<(EntryId, Rect), Preview>,
 }
 
@@ -72,7 +71,7 @@ impl Files {
             above: Vec::new(),
             wanted: Arrangement::by(Column::Stored),
             arranging: None,
-            rows: BTreeMap::new(),
+            rows: Rows::default(),
             preview: Query::default(),
         };
         files.arrange(shared);
@@ -138,20 +137,6 @@ impl Files {
         self.arrange(shared);
         Effect::None
     }
-
-    fn load_rows(&mut self, shared: &Shared) {
-        let Ok(level) = &self.level else { return };
-        let mut loaded = std::mem::take(&mut self.rows);
-        let ids = level
-            .cursor
-            .visible()
-            .filter_map(|row| level.listing.id(row));
-        let load = |id| {
-            let entry = loaded.remove(&id);
-            (id, entry.unwrap_or_else(|| shared.archive.entry(id)))
-        };
-        self.rows = ids.map(load).collect();
-    }
 }
 
 impl Level {
@@ -203,9 +188,10 @@ impl Screen for Files {
         }
         level.cursor.fit(level.listing.len(), panes.rows.height);
         let selected = level.selected();
-        self.load_rows(shared);
+        self.rows
+            .update(&level.listing, level.cursor.visible(), shared);
         let room = inside(panes.preview);
-        match selected.and_then(|id| self.rows.get(&id)) {
+        match selected.and_then(|id| self.rows.get(id)) {
             Some(Ok(entry)) if !room.is_empty() => self.preview.want((entry.id(), room), || {
                 let entry = entry.clone();
                 shared.spawn(move |archive, progress| Preview::of(archive, &entry, room, progress))

@@ -126,7 +126,7 @@ fn space(costs: &ArchiveCosts, canvas: &mut Canvas<'_>, area: Rect) {
 
 fn types(breakdown: &Breakdown, canvas: &mut Canvas<'_>, area: Rect) {
     let theme = canvas.theme;
-    let is_wide = area.width >= 56;
+    let is_wide = area.width >= 52;
     let bar_width = usize::from(area.width).saturating_sub(if is_wide { 44 } else { 25 });
     let row = |name: &str, files: &str, size: &str, stored: &str| -> Line<'static> {
         let name = pad(&elide_middle(name, 8), 8);
