@@ -118,6 +118,14 @@ fn archive_of(scene: &Scene) -> PathBuf {
     path
 }
 
+/// What one key, or the start, took.
+struct Answer {
+    first_frame: Duration,
+    settled: Duration,
+    /// The drawing thread's own time until the first frame, which a busy machine hardly changes.
+    cpu: Duration,
+}
+
 struct Session {
     _master: Box<dyn MasterPty + Send>,
     child: Box<dyn Child + Send + Sync>,
@@ -159,8 +167,7 @@ impl Session {
         (session, started)
     }
 
-    /// The time from `since` to the end of the first frame, and to the end of the last.
-    fn frames(&mut self, since: Instant) -> (Duration, Duration) {
+    fn frames(&mut self, since: Instant, cpu_before: Duration) -> Answer {
         let (mut first, mut last) = (None, Duration::ZERO);
         while first.is_none() || self.is_working() {
             let mut received = Vec::new();
@@ -169,7 +176,7 @@ impl Session {
                 received.extend(bytes);
                 last = at - since;
                 if received.windows(6).any(|it| FRAME_ENDS.contains(&it)) {
-                    first.get_or_insert(last);
+                    first.get_or_insert_with(|| (last, self.drawing_time() - cpu_before));
                     patience = SILENCE;
                     self.peak_heap_kib = self.peak_heap_kib.max(self.heap_kib());
                 }
@@ -177,7 +184,12 @@ impl Session {
             assert!(!received.is_empty(), "the explorer does not answer");
             self.parser.process(&received);
         }
-        (first.expect("a frame"), last)
+        let (first_frame, cpu) = first.expect("a frame");
+        Answer {
+            first_frame,
+            settled: last,
+            cpu,
+        }
     }
 
     fn is_working(&self) -> bool {
@@ -187,10 +199,10 @@ impl Session {
             .any(|sign| screen.contains(sign))
     }
 
-    fn press(&mut self, key: u8) -> (Duration, Duration) {
-        let pressed = Instant::now();
+    fn press(&mut self, key: u8) -> Answer {
+        let (cpu_before, pressed) = (self.drawing_time(), Instant::now());
         self.keyboard.write_all(&[key]).unwrap();
-        self.frames(pressed)
+        self.frames(pressed, cpu_before)
     }
 
     fn process_file(&self, name: &str) -> String {
@@ -210,6 +222,11 @@ impl Session {
             .unwrap()
     }
 
+    fn drawing_time(&self) -> Duration {
+        let statistics = self.process_file("schedstat");
+        Duration::from_nanos(statistics.split(' ').next().unwrap().parse().unwrap())
+    }
+
     /// User and system time, in clock ticks.
     fn cpu_ticks(&self) -> u64 {
         let stat = self.process_file("stat");
@@ -226,57 +243,51 @@ impl Drop for Session {
     }
 }
 
-fn milliseconds(time: Duration) -> String {
-    format!("{:.1} ms", time.as_secs_f64() * 1000.0)
+/// Prints a row of figures, and returns the slowest answer.
+fn report(name: &str, mut answers: Vec<Answer>) -> Duration {
+    answers.sort_by_key(|answer| answer.first_frame);
+    let most = |of: fn(&Answer) -> Duration| answers.iter().map(of).max().unwrap_or_default();
+    let slowest = most(|answer| answer.first_frame);
+    let figures = [
+        answers[answers.len() / 2].first_frame,
+        slowest,
+        most(|answer| answer.cpu),
+        most(|answer| answer.settled),
+    ];
+    let figures = figures.map(|time| format!("{:>9.1}", time.as_secs_f64() * 1000.0));
+    println!("  {name:<22}{:>6}{}", answers.len(), figures.concat());
+    slowest
 }
 
 /// Prints a scene's figures, and returns whether it met every mark.
 fn measure(scene: &Scene) -> bool {
     let archive = archive_of(scene);
-    let mut first_frames = [(); STARTS].map(|()| {
+    let start = || {
         let (mut session, started) = Session::start(&archive);
-        session.frames(started).0
-    });
-    first_frames.sort();
-    let first_frame = first_frames[STARTS - 1];
-    let (mut session, started) = Session::start(&archive);
-    session.frames(started);
+        let answer = session.frames(started, Duration::ZERO);
+        (session, answer)
+    };
     println!(
-        "\n{}: first frame in {} (median), {} (slowest of {STARTS})",
-        scene.name,
-        milliseconds(first_frames[STARTS / 2]),
-        milliseconds(first_frame)
+        "\n{:<24} count   median  slowest most CPU  settled (ms)",
+        scene.name
     );
-    println!(
-        "  {:<22}{:>5}{:>10}{:>10}{:>12}",
-        "", "keys", "median", "slowest", "settled"
-    );
+    let first_frame = report("first frame", (0..STARTS).map(|_| start().1).collect());
+    let mut session = start().0;
     let mut slowest_key = Duration::ZERO;
     for (name, keys, expected) in scene.steps {
-        let (mut answers, settled): (Vec<_>, Vec<_>) =
-            keys.bytes().map(|key| session.press(key)).unzip();
+        let answers = keys.bytes().map(|key| session.press(key)).collect();
         let screen = session.parser.screen().contents();
         assert!(
             screen.contains(expected),
             "no {expected:?} after {name:?} on\n{screen}"
         );
-        answers.sort();
-        let slowest = answers[answers.len() - 1];
-        slowest_key = slowest_key.max(slowest);
-        println!(
-            "  {name:<22}{:>5}{:>10}{:>10}{:>12}",
-            answers.len(),
-            milliseconds(answers[answers.len() / 2]),
-            milliseconds(slowest),
-            milliseconds(settled.into_iter().max().unwrap_or_default()),
-        );
+        slowest_key = slowest_key.max(report(name, answers));
     }
     let before = session.cpu_ticks();
     std::thread::sleep(IDLE);
     let idle_ticks = session.cpu_ticks() - before;
     let heap = zivar::text::size(session.peak_heap_kib << 10);
     println!("  heap at most {heap}; {idle_ticks} CPU ticks in {IDLE:?} of idling");
-
     first_frame <= FIRST_FRAME_MARK
         && slowest_key <= KEY_MARK
         && session.peak_heap_kib < HEAP_MARK_KIB
