@@ -1,7 +1,7 @@
 //! Draws laid-out rows, with line numbers or offsets beside them.
 
 use ratatui::layout::Rect;
-use ratatui::style::Style;
+use ratatui::style::{Modifier, Style};
 
 use super::{Cell, CellKind, Mode, Row};
 use crate::tui::canvas::{Canvas, spans, split_columns, styled};
@@ -94,13 +94,14 @@ impl Canvas<'_> {
                 let style = base.patch(style_of(cell));
                 let (end, _) = self.buffer.set_stringn(x, y, &cell.text, room, style);
                 // In hex, a highlight runs on through the gaps between its bytes.
-                if let Some((gap, ..)) =
-                    previous.filter(|&(_, byte, it)| (byte, it) == (cell.bytes.start, style))
+                let highlight = style.remove_modifier(Modifier::UNDERLINED);
+                if let Some((gap, next_byte, before)) = previous
+                    && (next_byte, before) == (cell.bytes.start, highlight)
                 {
-                    self.buffer
-                        .set_style(Rect::new(gap, y, x.saturating_sub(gap), 1), style);
+                    let gap = Rect::new(gap, y, x.saturating_sub(gap), 1);
+                    self.buffer.set_style(gap, highlight);
                 }
-                previous = Some((end, cell.bytes.end, style));
+                previous = Some((end, cell.bytes.end, highlight));
                 if let Some(sign) = sign.filter(|_| show_blanks) {
                     self.buffer[(x, y)].set_symbol(sign);
                 }
