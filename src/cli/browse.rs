@@ -1,7 +1,7 @@
 //! `zivar browse`: the explorer, on an archive or on anything that can be packed into one.
 
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, bail};
@@ -142,7 +142,9 @@ fn pack(
             let options = options.directory(real.parent().unwrap_or(&real));
             transfer::pack(&mut writer, real.file_name().as_slice(), &options, on_event)?;
         }
-        Unpacked::Plain(spooled) => {
+        Unpacked::Plain(mut spooled) => {
+            // Trying it as an archive moved its position.
+            spooled.rewind()?;
             transfer::pack_stream(&mut writer, b"input", spooled, &options)?;
         }
         Unpacked::Foreign(foreign, format) => {

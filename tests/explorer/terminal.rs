@@ -241,6 +241,21 @@ fn folders_files_tars_and_zips_are_packed_and_leave_nothing_behind() {
 }
 
 #[test]
+fn what_arrives_through_a_pipe_is_explored_whole() {
+    let folder = workplace();
+    let pipe = folder.path().join("pipe");
+    rustix::fs::mkfifoat(rustix::fs::CWD, &pipe, 0o600.into()).unwrap();
+    for (bytes, expected) in [
+        (source(1, 50), "int check_"),
+        (project(&small_blocks()), "photo.jpg"),
+    ] {
+        let mut session = Session::start(folder.path(), &["browse", "pipe"], "");
+        fs::write(&pipe, bytes).unwrap();
+        assert!(session.await_text(expected).press("q").ends_restored(1));
+    }
+}
+
+#[test]
 fn an_archive_cut_short_while_open_is_a_message() {
     let folder = workplace();
     let mut session = Session::start(folder.path(), &["test.zva"], "");
