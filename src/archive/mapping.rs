@@ -10,18 +10,23 @@ use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::fs::File;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, compiler_fence, fence};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, compiler_fence, fence};
 use std::{mem, ptr};
 
 use memmap2::{MmapOptions, MmapRaw, UncheckedAdvice};
 
-/// Pages are given back after this much reading, so a long read does not look like a memory leak.
-const RESIDENT_BYTES: usize = 32 << 20;
+/// The most that the kernel maps in on one touch.
+const REGION_LEN: u64 = 2 << 20;
+/// Pages are given back once this many regions are touched, so that reading a large archive does
+/// not take memory in proportion to it.
+const RESIDENT_REGIONS: usize = 32;
 
 pub struct Mapping {
     map: MmapRaw,
     faulted: AtomicBool,
-    bytes_since_release: AtomicUsize,
+    /// The regions touched lately, each as its number plus 1, in the slot that it hashes to.
+    touched: [AtomicU64; RESIDENT_REGIONS],
+    touched_count: AtomicUsize,
 }
 
 thread_local! {
@@ -39,7 +44,8 @@ impl Mapping {
         Some(Self {
             map: MmapOptions::new().len(len).map_raw_read_only(file).ok()?,
             faulted: AtomicBool::new(false),
-            bytes_since_release: AtomicUsize::new(0),
+            touched: Default::default(),
+            touched_count: AtomicUsize::new(0),
         })
     }
 
@@ -60,13 +66,16 @@ impl Mapping {
         }
         fence(Ordering::SeqCst);
         COPYING.set(ptr::null());
-        self.release_after(buffer.len());
+        self.note_touch(offset / REGION_LEN);
         !self.faulted.load(Ordering::SeqCst)
     }
 
-    fn release_after(&self, bytes: usize) {
-        if self.bytes_since_release.fetch_add(bytes, Ordering::Relaxed) >= RESIDENT_BYTES {
-            self.bytes_since_release.store(0, Ordering::Relaxed);
+    fn note_touch(&self, region: u64) {
+        use Ordering::Relaxed;
+        let slot = &self.touched[region as usize % RESIDENT_REGIONS];
+        if slot.swap(region + 1, Relaxed) != region + 1 && self.touched_count.fetch_add(1, Relaxed) >= RESIDENT_REGIONS {
+            self.touched_count.store(0, Relaxed);
+            self.touched.iter().for_each(|slot| slot.store(0, Relaxed));
             // SAFETY: the map is read-only and shared, so dropped pages come back from the file
             // unchanged, and nothing holds a reference into it. A failure only costs memory.
             let _ = unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) };
