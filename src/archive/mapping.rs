@@ -73,7 +73,9 @@ impl Mapping {
     fn note_touch(&self, region: u64) {
         use Ordering::Relaxed;
         let slot = &self.touched[region as usize % RESIDENT_REGIONS];
-        if slot.swap(region + 1, Relaxed) != region + 1 && self.touched_count.fetch_add(1, Relaxed) >= RESIDENT_REGIONS {
+        if slot.swap(region + 1, Relaxed) != region + 1
+            && self.touched_count.fetch_add(1, Relaxed) >= RESIDENT_REGIONS
+        {
             self.touched_count.store(0, Relaxed);
             self.touched.iter().for_each(|slot| slot.store(0, Relaxed));
             // SAFETY: the map is read-only and shared, so dropped pages come back from the file

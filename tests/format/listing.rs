@@ -1,5 +1,6 @@
 //! All that an archive holds, as text: once by the library, and once by the plain reader.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::Read;
 
 use zivar::archive::{Archive, Entry, EntryKind};
@@ -10,7 +11,14 @@ use crate::plain::rows::Described;
 /// The largest file whose bytes are hashed. Larger ones are mostly holes.
 const LARGEST_HASHED: u64 = 64 << 20;
 
-fn line(path: &[u8], described: &Described, length: u64, bytes: Option<&[u8]>) -> String {
+/// `groups` are the link groups so far, which are shown by their place in it.
+fn line(
+    path: &[u8],
+    described: &Described,
+    length: u64,
+    bytes: Option<&[u8]>,
+    groups: &mut Vec<u64>,
+) -> String {
     let kinds = [
         "file",
         "directory",
@@ -45,7 +53,11 @@ fn line(path: &[u8], described: &Described, length: u64, bytes: Option<&[u8]>) -
         format!("xattr:{}={}", name.escape_ascii(), value.escape_ascii())
     };
     fields.extend(described.attributes.iter().map(attribute));
-    fields.extend(described.link_group.map(|_| "linked".to_owned()));
+    if let Some(group) = described.link_group {
+        let place = groups.iter().take_while(|&&seen| seen != group).count();
+        groups.extend((place == groups.len()).then_some(group));
+        fields.push(format!("link={}", place + 1));
+    }
     fields.extend(
         described
             .target
@@ -66,12 +78,14 @@ fn line(path: &[u8], described: &Described, length: u64, bytes: Option<&[u8]>) -
 
 pub fn by_plain_reader(archive: &[u8]) -> String {
     let tree = container::read(archive).unwrap();
+    let mut groups = Vec::new();
     let lines = tree.iter().map(|(names, entry)| {
         line(
             &names.join(&b'/'),
             &entry.described,
             entry.length,
             entry.bytes.as_deref(),
+            &mut groups,
         )
     });
     lines.collect()
@@ -82,6 +96,7 @@ pub fn by_library(archive: &Archive) -> String {
     let entries = [(Vec::new(), root.clone())]
         .into_iter()
         .chain(archive.walk(&root).map(Result::unwrap));
+    let mut groups = Vec::new();
     let lines = entries.map(|(path, entry)| {
         let bytes = (entry.is_file() && entry.size() <= LARGEST_HASHED).then(|| {
             let mut bytes = Vec::new();
@@ -92,7 +107,13 @@ pub fn by_library(archive: &Archive) -> String {
                 .unwrap();
             bytes
         });
-        line(&path, &described(&entry), entry.size(), bytes.as_deref())
+        line(
+            &path,
+            &described(&entry),
+            entry.size(),
+            bytes.as_deref(),
+            &mut groups,
+        )
     });
     lines.collect()
 }
@@ -117,7 +138,9 @@ fn described(entry: &Entry) -> Described {
         ids: (metadata.owner.uid.into(), metadata.owner.gid.into()),
         owner_names: (metadata.owner.user.clone(), metadata.owner.group.clone()),
         attributes: attributes.collect(),
-        link_group: entry.link_group().map(|_| 1),
+        link_group: entry
+            .link_group()
+            .map(|group| BuildHasherDefault::<DefaultHasher>::default().hash_one(group)),
         target: entry.link_target().map(<[u8]>::to_vec),
         device: entry
             .device()

@@ -1,5 +1,6 @@
 //! The container, through the library.
 
+mod conformance;
 mod damage;
 mod forge;
 mod listing;
