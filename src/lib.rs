@@ -93,8 +93,12 @@ pub mod tui;
 mod tui;
 
 #[cfg(feature = "cli")]
+mod cli;
+
+/// The `zivar` program's entry point, which is no part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
-pub mod cli;
+pub use cli::main as __program;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

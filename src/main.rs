@@ -1,5 +1,5 @@
 //! The `zivar` program.
 
 fn main() -> std::process::ExitCode {
-    zivar::cli::main()
+    zivar::__program()
 }

@@ -25,8 +25,8 @@ mod tree;
 mod verify;
 mod write;
 
-pub use blocks::{BlockInfo, BlockReader, StoredBlock};
-pub use contents::{Piece, Pieces, Place};
+pub use blocks::BlockReader;
+pub use contents::{Piece, Place};
 pub use entry::Entry;
 pub use error::{Damage, Error, Part, Result};
 pub use file_reader::FileReader;

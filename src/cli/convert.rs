@@ -129,12 +129,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 
 impl Args {
     fn check_options(&self, format: Format) -> anyhow::Result<()> {
-        let write = &self.write;
-        let shapes_archive = write.block_size.is_some()
-            || write.codec.is_some()
-            || write.no_dictionary
-            || write.no_filters;
-        if shapes_archive && format != Format::Zva {
+        if self.write.goes_beyond_level() && format != Format::Zva {
             bail!("of the compression options, only --level applies to a tar or zip");
         }
         Ok(())

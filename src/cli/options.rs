@@ -60,6 +60,15 @@ impl WriteArgs {
         self.level.0
     }
 
+    /// Whether any option was given that only a zivar archive can follow.
+    pub fn goes_beyond_level(&self) -> bool {
+        self.block_size.is_some()
+            || self.codec.is_some()
+            || self.no_dictionary
+            || self.no_filters
+            || self.scheme != SchemeArgs::default()
+    }
+
     /// The writer's options, with the job's threads and progress.
     pub fn options(&self, context: &Context) -> anyhow::Result<WriteOptions> {
         let mut options = WriteOptions::new()

@@ -8,7 +8,7 @@ use crate::codec::Codec;
 use crate::codec::classic::{Alphabet, IntegerCode, Scheme, WynerZiv, Zl77};
 
 // Defaults differ between a typed string and a block, so each command's help gives its own.
-#[derive(clap::Args, Clone, Debug)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Parameters of the papers' schemes")]
 pub struct SchemeArgs {
     /// zl77: the buffer length n, which is the window plus the longest word

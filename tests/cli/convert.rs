@@ -86,6 +86,7 @@ fn a_refused_input_leaves_no_output() {
         ("convert tree out.zva", "is a folder"),
         ("convert tree.zva out.tar.xz", "--format"),
         ("convert tree.zva out.zip --codec store", "only --level"),
+        ("convert tree.zva out.zip --window 4K", "only --level"),
         ("convert cut out.tar", "only to a zivar archive"),
     ];
     for (line, words) in refusals {
