@@ -26,12 +26,14 @@ pub struct Codebook {
     pub id: u8,
     pub entries: [Entry; 256],
     /// Short runs; 0 for a long one.
-    pub(super) runs: [u8; 256],
+    pub(super) runs: [usize; 256],
+    /// The run in each of four bytes.
+    pub(super) spread_runs: [u32; 256],
     /// Run and match together. Anything long is `u32::MAX`, so that the test for a match that
     /// overlaps its token catches it too.
     pub(super) spans: [u32; 256],
-    /// 1 where the match takes the next distance.
-    pub(super) advances: [u8; 256],
+    /// The size of a distance where the match takes the next one, and otherwise 0.
+    pub(super) advances: [usize; 256],
 }
 
 static CODEBOOKS: [Codebook; 2] = [Codebook::new(0), Codebook::new(1)];
@@ -58,6 +60,7 @@ impl Codebook {
                 is_new: false,
             }; 256],
             runs: [0; 256],
+            spread_runs: [0; 256],
             spans: [0; 256],
             advances: [0; 256],
         };
@@ -74,13 +77,14 @@ impl Codebook {
                 length,
                 is_new: advance == 1,
             };
-            codebook.runs[token] = if run == LONG { 0 } else { run };
+            codebook.runs[token] = if run == LONG { 0 } else { run as usize };
+            codebook.spread_runs[token] = codebook.runs[token] as u32 * 0x0101_0101;
             codebook.spans[token] = if run as usize + length as usize > MAX_SHORT_MATCH {
                 u32::MAX
             } else {
                 (run + length) as u32
             };
-            codebook.advances[token] = advance;
+            codebook.advances[token] = advance as usize * size_of::<u32>();
             token += 1;
         }
         codebook

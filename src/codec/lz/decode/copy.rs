@@ -10,7 +10,7 @@ use std::ptr;
 
 use crate::codec::DecodeError;
 use crate::codec::lz::bytes::Reader;
-use crate::codec::lz::codebook::{Codebook, LONG, MAX_SHORT_MATCH, MAX_SHORT_RUN};
+use crate::codec::lz::codebook::{Codebook, Entry, LONG, MAX_SHORT_MATCH, MAX_SHORT_RUN};
 use crate::codec::lz::payload::{BAD_DISTANCE, Payload, UNEVEN_ARRAYS};
 use crate::codec::lz::simd::{Kernel, VECTOR_LEN};
 
@@ -142,80 +142,108 @@ impl Cursor {
         limits: &mut Limits<'_>,
     ) -> Result<&'a [u8], DecodeError> {
         let last_literal = readable_end.addr().saturating_sub(GROUP_LITERALS);
-        'groups: while self.position <= limits.end && self.literal.addr() <= last_literal {
-            let Some((group, rest)) = tokens.split_first_chunk::<GROUP_LEN>() else {
-                let Some(&token) = tokens.split_off_first() else {
-                    break;
-                };
+        while self.position <= limits.end && self.literal.addr() <= last_literal {
+            let (token, rest) = match tokens.split_first_chunk() {
                 // SAFETY: the loop's condition leaves room for a whole group.
-                unsafe { self.step(kernel, codebook, token, limits) }?;
-                continue;
-            };
-            macro_rules! steps {
-                ($($index:literal)*) => {$(
-                    // SAFETY: the loop's condition leaves room for a whole group. A long match ends
-                    // within the block, and after a long run the condition is checked afresh.
-                    if unsafe { self.step(kernel, codebook, group[$index], limits) }? {
-                        tokens = &tokens[$index + 1..];
-                        continue 'groups;
+                Some((group, rest)) => match unsafe { self.run_group(kernel, codebook, group) } {
+                    None => {
+                        tokens = rest;
+                        continue;
                     }
-                )*};
-            }
-            steps!(0 1 2 3 4 5 6 7);
+                    Some((index, token)) => (token, &tokens[index + 1..]),
+                },
+                None => match tokens.split_first() {
+                    Some((&token, rest)) => {
+                        // SAFETY: there is a distance for each token.
+                        unsafe { self.advance_distance(codebook, token) };
+                        (token, rest)
+                    }
+                    None => break,
+                },
+            };
+            // SAFETY: there was room for a whole group, and this token is one of it.
+            unsafe { self.step_slowly(kernel, codebook.entries[usize::from(token)], limits) }?;
             tokens = rest;
         }
         Ok(tokens)
     }
 
-    /// Carries out one token, and returns whether it was a long run.
+    /// # Safety
+    /// There must be a next distance.
+    #[inline(always)]
+    unsafe fn advance_distance(&mut self, codebook: &Codebook, token: u8) {
+        // SAFETY: the caller's promise.
+        self.distance = unsafe {
+            self.distance
+                .byte_add(codebook.advances[usize::from(token)])
+        };
+    }
+
+    /// Carries out tokens up to one that is not ordinary. Of that one it takes only the distance,
+    /// and returns its index and value.
     ///
     /// # Safety
-    /// There must be 16 readable literals, a next distance, and 48 bytes and two vectors of room.
+    /// For each token there must be 16 readable literals, a distance, and 48 bytes of room.
     #[inline(always)]
-    unsafe fn step(
+    unsafe fn run_group(
         &mut self,
         kernel: impl Kernel,
         codebook: &Codebook,
-        token: u8,
-        limits: &mut Limits<'_>,
-    ) -> Result<bool, DecodeError> {
-        let token = usize::from(token);
-        let (run, span) = (
-            usize::from(codebook.runs[token]),
-            codebook.spans[token] as usize,
-        );
-        // SAFETY: the caller's promises cover the short copies, `source` is checked to lie in the
-        // window, and long lengths are checked against the block and the literals.
-        unsafe {
-            self.distance = self.distance.add(codebook.advances[token].into());
-            let distance = *self.distance as usize;
-            let (source, is_outside) = self.position.overflowing_sub(distance);
-            if !is_outside && distance >= span {
+        group: &[u8; GROUP_LEN],
+    ) -> Option<(usize, u8)> {
+        for (index, &token) in group.iter().enumerate() {
+            let entry = usize::from(token);
+            // SAFETY: the caller's promises cover the splice, and `source` is checked to lie in the window.
+            unsafe {
+                self.advance_distance(codebook, token);
+                let (distance, span) = (*self.distance as usize, codebook.spans[entry] as usize);
+                let (source, is_outside) = self.position.overflowing_sub(distance);
+                if is_outside || distance < span {
+                    std::hint::cold_path();
+                    return Some((index, token));
+                }
                 kernel.splice(
                     self.literal,
-                    run,
+                    codebook.spread_runs[entry],
                     self.window.add(source),
                     self.window.add(self.position),
                 );
-                self.literal = self.literal.add(run);
+                self.literal = self.literal.add(codebook.runs[entry]);
                 self.position += span;
-                return Ok(false);
             }
-            std::hint::cold_path();
-            ptr::copy_nonoverlapping(self.literal, self.window.add(self.position), MAX_SHORT_RUN);
-            self.literal = self.literal.add(run);
-            self.position += run;
-            let entry = codebook.entries[token];
-            if entry.run == LONG {
+        }
+        None
+    }
+
+    /// Carries out any token whose distance has been taken.
+    ///
+    /// # Safety
+    /// There must be 16 readable literals, and 48 bytes and two vectors of room.
+    #[inline(always)]
+    unsafe fn step_slowly(
+        &mut self,
+        kernel: impl Kernel,
+        entry: Entry,
+        limits: &mut Limits<'_>,
+    ) -> Result<(), DecodeError> {
+        // SAFETY: the caller's promises cover short lengths, long ones are checked against the block
+        // and the literals, and the distance against the window.
+        unsafe {
+            let target = self.window.add(self.position);
+            let run = if entry.run == LONG {
                 let run = limits.long_length(MAX_SHORT_RUN, self.position)?;
                 if run > limits.literals_left(self.literal)? {
                     return Err(UNEVEN_ARRAYS);
                 }
-                ptr::copy_nonoverlapping(self.literal, self.window.add(self.position), run);
-                self.literal = self.literal.add(run);
-                self.position += run;
-                return Ok(true);
-            }
+                ptr::copy_nonoverlapping(self.literal, target, run);
+                run
+            } else {
+                ptr::copy_nonoverlapping(self.literal, target, MAX_SHORT_RUN);
+                entry.run.into()
+            };
+            self.literal = self.literal.add(run);
+            self.position += run;
+            let distance = *self.distance as usize;
             if distance > self.position || distance == 0 {
                 return Err(BAD_DISTANCE);
             }
@@ -223,10 +251,10 @@ impl Cursor {
                 LONG => limits.long_length(MAX_SHORT_MATCH, self.position)?,
                 length => length.into(),
             };
-            copy_match(kernel, self.window.add(self.position), distance, length);
+            copy_match(kernel, target.add(run), distance, length);
             self.position += length;
-            Ok(false)
         }
+        Ok(())
     }
 }
 

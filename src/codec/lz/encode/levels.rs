@@ -9,25 +9,33 @@ use crate::codec::lz::filter::Kind;
 /// Levels up to this one use the lazy parser, and the others the optimal one.
 pub const LAST_LAZY: u8 = 6;
 
-/// Constant for a constant level, so that each gets a parser with its loops unrolled.
+/// The depths are constant for a constant level, so that each gets a parser with its loops unrolled.
 #[inline(always)]
-pub fn lazy_effort(level: u8) -> lazy::Effort {
-    let (short_key_len, short_depth, long_depth, dictionary_depth, skip_shift) = match level {
-        1 => (6, 1, 0, 0, 3),
-        2 => (6, 1, 0, 1, 3),
-        3 => (5, 1, 0, 1, 5),
-        4 => (5, 3, 0, 1, 5),
-        5 => (5, 3, 2, 2, 7),
-        _ => (4, 4, 8, 8, 7),
+pub fn lazy_effort(level: u8, kind: Kind) -> lazy::Effort {
+    let (short_key_len, short_depth, long_depth, dictionary_depth) = match level {
+        1 => (6, 1, 0, 0),
+        2 => (6, 1, 0, 1),
+        3 => (5, 1, 0, 1),
+        4 => (5, 3, 0, 1),
+        5 => (5, 3, 2, 2),
+        _ => (4, 4, 8, 8),
+    };
+    // Binary data has longer runs, and loses more when they are hurried through.
+    let (haste, crowding, lazy_below) = match (level, kind) {
+        (1, Kind::Text) => (44, 3, 9),
+        (1, _) => (32, 3, 10),
+        (2, _) => (16, 2, 20),
+        (3..=4, _) => (8, 2, 32),
+        _ => (2, 2, 32),
     };
     lazy::Effort {
         short_key_len,
         short_depth,
         long_depth,
         dictionary_depth,
-        skip_shift,
-        lazy_below: if level <= 2 { 20 } else { 32 },
-        crowding: if level == 1 { 3 } else { 2 },
+        haste,
+        crowding,
+        lazy_below,
         plain_distances: level == 1,
     }
 }
@@ -36,9 +44,9 @@ pub fn lazy_effort(level: u8) -> lazy::Effort {
 /// slow to decode.
 pub fn lazy_thrift(level: u8, kind: Kind) -> lazy::Thrift {
     let (least_worth, repeat_cost, near_cost) = match (level, kind) {
-        (1, _) => (14, 4, 12),
+        (1, _) => (12, 2, 6),
         (_, Kind::Text) => (9, 3, 4),
-        _ => (11, 5, 10),
+        _ => (11, 4, 8),
     };
     lazy::Thrift {
         least_worth,

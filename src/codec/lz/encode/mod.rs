@@ -73,11 +73,7 @@ impl Encoder {
         let (simd, level) = (self.simd, level.get());
         let dictionary =
             dictionary.filter(|dictionary| level > 1 && !dictionary.bytes().is_empty());
-        let kind = if level > 1 {
-            Kind::of(simd, raw)
-        } else {
-            Kind::Binary
-        };
+        let kind = Kind::of(simd, raw);
         let filter = if filters && level > 1 {
             filter::choose(simd, raw, kind)
         } else {
@@ -176,7 +172,7 @@ fn parse_lazily<L: Link>(
                 kernel,
                 text,
                 chains,
-                levels::lazy_effort($level),
+                levels::lazy_effort($level, kind),
                 thrift,
                 tables,
                 sequences

@@ -1,5 +1,6 @@
 //! The cheapest tokens for each run and match, since a codebook has only some of the combinations.
 
+use std::hint::select_unpredictable as select;
 use std::sync::OnceLock;
 
 use super::price::{BIT, Price};
@@ -54,16 +55,8 @@ pub fn row(run: usize, is_new: bool) -> usize {
 /// A long match that overlaps its source is quicker to decode in one piece.
 #[inline(always)]
 pub fn column(length: usize, distance: usize) -> usize {
-    let longest = if distance < 2 * MAX_SHORT_MATCH {
-        MAX_SHORT_MATCH.max(distance)
-    } else {
-        MAX_SPELLED_MATCH
-    };
-    if length > longest {
-        LONG_COLUMN
-    } else {
-        length
-    }
+    let reach = select(distance < 2 * MAX_SHORT_MATCH, distance, MAX_SPELLED_MATCH);
+    select(length > reach.max(MAX_SHORT_MATCH), LONG_COLUMN, length)
 }
 
 impl Spelling {

@@ -100,9 +100,17 @@ impl<'a> Text<'a> {
     /// How many bytes before `position` equal those before `source`, up to `most`.
     #[inline(always)]
     pub fn match_len_before(self, source: usize, position: usize, most: usize) -> usize {
+        assert!(source <= position && position <= self.end());
         let mut length = 0;
         while source >= length + 8 {
-            let difference = self.word(source - length - 8) ^ self.word(position - length - 8);
+            // SAFETY: both words lie before `position`.
+            let words = unsafe {
+                [
+                    self.chunk_unchecked(source - length - 8),
+                    self.chunk_unchecked(position - length - 8),
+                ]
+            };
+            let difference = u64::from_le_bytes(*words[0]) ^ u64::from_le_bytes(*words[1]);
             let more = difference.leading_zeros() as usize / 8;
             length += more;
             if more < 8 || length >= most {

@@ -100,12 +100,19 @@ pub trait Kernel: Copy {
     }
 
     /// Writes a vector of which the first `run` bytes come from `literals`, and the others from the
-    /// same places of `source`. `run` is at most 16.
+    /// same places of `source`. `spread_run` has `run`, which is at most 16, in each byte.
     ///
     /// # Safety
     /// 16 literals must be readable, and three half vectors at `source` and at `target`.
     #[inline(always)]
-    unsafe fn splice(self, literals: *const u8, run: usize, source: *const u8, target: *mut u8) {
+    unsafe fn splice(
+        self,
+        literals: *const u8,
+        spread_run: u32,
+        source: *const u8,
+        target: *mut u8,
+    ) {
+        let run = usize::from(spread_run as u8);
         // SAFETY: the caller's promise.
         unsafe {
             std::ptr::copy_nonoverlapping(literals, target, 16);

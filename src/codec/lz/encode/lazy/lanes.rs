@@ -80,7 +80,7 @@ impl State {
             let stride = select(
                 is_better,
                 1,
-                1 + ((position - self.anchor[lane]) >> effort.skip_shift),
+                1 + (position - self.anchor[lane]) * effort.haste / 256,
             );
             let stride = select(self.end[lane] == u32::MAX, 0, stride);
             let next = select(is_taken, start + length, position + stride);

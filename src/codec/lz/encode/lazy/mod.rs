@@ -37,8 +37,8 @@ pub struct Effort {
     pub short_depth: usize,
     pub long_depth: usize,
     pub dictionary_depth: usize,
-    /// A lane's stride grows by one for each `1 << skip_shift` bytes without a match.
-    pub skip_shift: u32,
+    /// A lane's stride grows by this much for each 256 bytes without a match.
+    pub haste: u32,
     /// Only a match shorter than this is put off. At most a vector's length.
     pub lazy_below: u32,
     /// How many positions share a hash, as a power of two.
@@ -149,7 +149,9 @@ fn join(text: Text<'_>, stretches: &[(u32, u32)], found: &[Found], sequences: &m
             last.length += head.position + head.length - anchor;
             (anchor, found) = (head.position + head.length, &found[1..]);
         }
-        sequences.extend(found.iter().map(|found| {
+        let first = sequences.len();
+        sequences.resize(first + found.len(), Sequence::default());
+        for (sequence, found) in sequences[first..].iter_mut().zip(found) {
             let (position, end) = (found.position.max(anchor), found.position + found.length);
             let run = position - std::mem::replace(&mut anchor, end);
             let behind = text.match_len_before(
@@ -157,11 +159,11 @@ fn join(text: Text<'_>, stretches: &[(u32, u32)], found: &[Found], sequences: &m
                 position as usize,
                 run as usize,
             ) as u32;
-            Sequence {
+            *sequence = Sequence {
                 run: run - behind,
                 length: end - position + behind,
                 distance: found.distance,
-            }
-        }));
+            };
+        }
     }
 }

@@ -64,25 +64,26 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    unsafe fn splice(self, literals: *const u8, run: usize, source: *const u8, target: *mut u8) {
-        #[repr(align(32))]
-        struct Masks([[u8; 32]; 17]);
-        static RUN_MASKS: Masks = {
-            let mut masks = [[0; 32]; 17];
-            let mut cell = 0;
-            while cell < 17 * 32 {
-                masks[cell / 32][cell % 32] = if cell % 32 < cell / 32 { 0xff } else { 0 };
-                cell += 1;
-            }
-            Masks(masks)
-        };
+    unsafe fn splice(
+        self,
+        literals: *const u8,
+        spread_run: u32,
+        source: *const u8,
+        target: *mut u8,
+    ) {
         // SAFETY: `self` proves AVX2, and the caller promises the rest.
         unsafe {
             let literals = _mm256_zextsi128_si256(_mm_loadu_si128(literals.cast()));
-            let mask = self.load(RUN_MASKS.0.get_unchecked(run));
+            let places = _mm256_setr_epi64x(
+                0x0706_0504_0302_0100,
+                0x0f0e_0d0c_0b0a_0908,
+                0x1010_1010_1010_1010,
+                0x1010_1010_1010_1010,
+            );
+            let in_run = _mm256_cmpgt_epi8(_mm256_set1_epi32(spread_run as i32), places);
             _mm256_storeu_si256(
                 target.cast(),
-                _mm256_blendv_epi8(_mm256_loadu_si256(source.cast()), literals, mask),
+                _mm256_blendv_epi8(_mm256_loadu_si256(source.cast()), literals, in_run),
             );
         }
     }

@@ -1,0 +1,139 @@
+#!/usr/bin/env python3
+"""Runs the codec benchmark on FILEs, and rewrites the tables in docs/codec.md and assets/codec.svg.
+
+The awkward inputs are compared with the first FILE, so it should be text.
+"""
+
+import argparse
+import csv
+import math
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+CARGO_BENCH = ["cargo", "bench", "--quiet", "--bench", "codec", "--no-default-features", "--features", "peers", "--"]
+# Our row, its peer, and the marks for size, encoding and decoding.
+MARKS = [("zivar-1", "lz4", 1.00, 0.6, 1.2), ("zivar-4", "zstd-3", 0.95, 0.6, 1.8), ("zivar-9", "zstd-19", 0.96, 1.0, 1.8)]
+MARKED_ROWS = ",".join(name for mark in MARKS for name in mark[:2])
+COLUMNS = ["size_percent", "encode_mb_s", "decode_mb_s"]
+COLOURS = {"zivar": "#d9480f", "zstd": "#1864ab", "lz4": "#2b8a3e", "zxc": "#862e9c"}
+PANEL_WIDTH, PANEL_HEIGHT, LEFT, TOP = 420, 400, 56, 40
+
+
+def measure(command, *arguments):
+    """What the benchmark prints, and each row's geometric means."""
+    with tempfile.NamedTemporaryFile("r") as table:
+        command = [*command, "--table", table.name, *arguments]
+        printed = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+        rows = csv.DictReader(table, delimiter="\t")
+        return printed, {row["row"]: [float(row[column]) for column in COLUMNS] for row in rows}
+
+
+def ratios(means, ours, peer):
+    return [own / other for own, other in zip(means[ours], means[peer])]
+
+
+def markdown(header, rows):
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
+
+
+def marks_table(means):
+    rows = []
+    for ours, peer, most_size, least_encoding, least_decoding in MARKS:
+        size, encoding, decoding = ratios(means, ours, peer)
+        cells = [
+            (f"{size:.3f}× (at most {most_size:.2f})", size <= most_size),
+            (f"{encoding:.2f}× (at least {least_encoding})", encoding >= least_encoding),
+            (f"{decoding:.2f}× (at least {least_decoding})", decoding >= least_decoding),
+        ]
+        rows.append([ours[-1], peer, *(text if holds else f"**{text}, missed**" for text, holds in cells)])
+    return markdown(["Level", "Against", "Size", "Encoding speed", "Decoding speed"], rows)
+
+
+def block_sizes_table(means_by_size):
+    def cell(means, ours, peer):
+        return "{:.3f}× / {:.2f}× / {:.2f}×".format(*ratios(means, ours, peer))
+
+    rows = [[f"{kib} KiB", *(cell(means, *mark[:2]) for mark in MARKS)] for kib, means in means_by_size.items()]
+    return markdown(["Blocks", *(f"Level {ours[-1]} against {peer}" for ours, peer, *_ in MARKS)], rows)
+
+
+def text(x, y, content, anchor="middle", colour="#333"):
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{colour}">{content}</text>'
+
+
+def panel(means, column, title, left):
+    """Size against one speed, on a logarithmic scale."""
+    sizes = [figures[0] for figures in means.values()]
+    speeds = [math.log(figures[column]) for figures in means.values()]
+    margin = (max(speeds) - min(speeds)) / 8
+
+    def x(speed):
+        return left + PANEL_WIDTH * (math.log(speed) - min(speeds) + margin) / (10 * margin)
+
+    def y(size):
+        return TOP + PANEL_HEIGHT * (max(sizes) + 1 - size) / (max(sizes) - min(sizes) + 2)
+
+    bottom = TOP + PANEL_HEIGHT
+    yield text(left + PANEL_WIDTH / 2, bottom + 38, title)
+    for speed in (digit * 10**power for power in range(5) for digit in (1, 2, 5)):
+        if left <= x(speed) <= left + PANEL_WIDTH:
+            yield f'<path d="M{x(speed):.1f} {TOP}V{bottom}" stroke="#e5e5e5"/>' + text(x(speed), bottom + 16, speed)
+    for size in range(0, 102, 4):
+        if TOP <= y(size) <= bottom:
+            yield f'<path d="M{left} {y(size):.1f}h{PANEL_WIDTH}" stroke="#e5e5e5"/>' + text(left - 6, y(size) + 4, f"{size}%", "end")
+    levels = [means[f"zivar-{level}"] for level in range(1, 10)]
+    line = " ".join(f"{x(figures[column]):.1f},{y(figures[0]):.1f}" for figures in levels)
+    yield f'<polyline points="{line}" fill="none" stroke="{COLOURS["zivar"]}" opacity="0.4"/>'
+    for name, figures in means.items():
+        if name.count("-") < 2 or name.endswith("-dict"):
+            colour = next(colour for family, colour in COLOURS.items() if name.startswith(family))
+            across, down = x(figures[column]), y(figures[0])
+            yield f'<circle cx="{across:.1f}" cy="{down:.1f}" r="3" fill="{colour}"/>'
+            if name.startswith("zivar"):
+                yield text(across + 6, down + 4, name[-1], "start", colour)
+            else:
+                yield text(across, down - 6, name, "middle", colour)
+
+
+def plot(means):
+    width, height = 2 * (LEFT + PANEL_WIDTH) + 24, TOP + PANEL_HEIGHT + 52
+    return "\n".join([
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="11">',
+        f'<rect width="{width}" height="{height}" fill="white"/>',
+        text(width / 2, 22, "Stored size against speed, in 64 KiB blocks. Down and to the right is better; the digits are zivar's levels."),
+        *panel(means, 2, "Decoding, MB/s", LEFT),
+        *panel(means, 1, "Encoding, MB/s", 2 * LEFT + PANEL_WIDTH),
+        "</svg>\n",
+    ])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", metavar="FILE", nargs="+", type=lambda path: str(Path(path).resolve()))
+    parser.add_argument("--sample", type=int, default=16, metavar="MIB", help="how much of each file to measure")
+    parser.add_argument("--bench", metavar="PROGRAM", help="a benchmark that is built already")
+    options = parser.parse_args()
+    command = [options.bench] if options.bench else CARGO_BENCH
+
+    printed, means = measure(command, "--sample", str(options.sample), "--rounds", "5", *options.files)
+    smaller = ["--sample", str(options.sample // 4), "--only", MARKED_ROWS, *options.files]
+    by_size = {kib: measure(command, "--block-size", str(kib), *smaller)[1] for kib in (16, 256, 1024)}
+    awkward, _ = measure(command, "--awkward", "--sample", "2", options.files[0])
+    sections = {
+        "marks": marks_table(means) + f"\nMeasured on {options.sample} MiB of each file.\n",
+        "rows": f"```text\n{printed}```\n",
+        "block sizes": block_sizes_table(by_size) + f"\nMeasured on {options.sample // 4} MiB of each file.\n",
+        "awkward": f"```text\n{awkward}```\n",
+    }
+    page = ROOT / "docs/codec.md"
+    marked = re.compile(r"(<!-- figures: ([a-z ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+    page.write_text(marked.sub(lambda found: found[1] + sections[found[2]] + found[3], page.read_text()))
+    (ROOT / "assets/codec.svg").write_text(plot(means))
+    print(sections["marks"], sections["block sizes"], sep="\n")
+
+
+if __name__ == "__main__":
+    main()
