@@ -93,7 +93,8 @@ def panel(means, column, title, left):
             across, down = x(figures[column]), y(figures[0])
             yield f'<circle cx="{across:.1f}" cy="{down:.1f}" r="3" fill="{colour}"/>'
             if name.startswith("zivar"):
-                yield text(across + 6, down + 4, name[-1], "start", colour)
+                # Neighbouring levels lie close together, so their labels take turns on either side.
+                yield text(across + (-9 if int(name[-1]) % 2 else 9), down + 4, name[-1], "middle", colour)
             else:
                 yield text(across, down - 6, name, "middle", colour)
 
