@@ -29,6 +29,31 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
         .ok_or_else(too_large)
 }
 
+/// A place in a file whose length may not be known yet.
+#[derive(Clone, Copy)]
+pub enum Offset {
+    FromStart(u64),
+    FromEnd(u64),
+}
+
+impl Offset {
+    /// The nearest place in a file of `len` bytes.
+    pub fn within(self, len: u64) -> u64 {
+        match self {
+            Self::FromStart(offset) => offset.min(len),
+            Self::FromEnd(distance) => len.saturating_sub(distance),
+        }
+    }
+}
+
+/// Reads a size as an offset: `4K`, or `-4K` from the end.
+pub fn parse_offset(text: &str) -> Result<Offset, String> {
+    match text.strip_prefix('-') {
+        Some(distance) => parse_size(distance).map(Offset::FromEnd),
+        None => parse_size(text.strip_prefix('+').unwrap_or(text)).map(Offset::FromStart),
+    }
+}
+
 fn unit_bytes(unit: &str) -> Option<u128> {
     if matches!(unit, "" | "b") {
         return Some(1);

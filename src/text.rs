@@ -93,6 +93,39 @@ pub fn percent(part: u64, whole: u64) -> String {
     format!("{:.1}%", part as f64 * 100.0 / whole as f64)
 }
 
+/// A size exactly, and as short as it can be typed: `512`, `4K`, `1M`.
+pub fn typed_size(bytes: impl Into<u64>) -> String {
+    match bytes.into() {
+        0 => "0".to_owned(),
+        bytes if bytes.is_multiple_of(1 << 20) => format!("{}M", bytes >> 20),
+        bytes if bytes.is_multiple_of(1 << 10) => format!("{}K", bytes >> 10),
+        bytes => bytes.to_string(),
+    }
+}
+
+/// Seconds since 1970 as a time to the minute, or as `@seconds` where the calendar ends.
+#[cfg(feature = "cli")]
+pub fn local_time(seconds: i64, zone: &jiff::tz::TimeZone) -> String {
+    match jiff::Timestamp::from_second(seconds) {
+        Ok(moment) => zone
+            .to_datetime(moment)
+            .strftime("%Y-%m-%d %H:%M")
+            .to_string(),
+        Err(_) => format!("@{seconds}"),
+    }
+}
+
+/// Drops the ` (os error 2)` that follows the system's own words.
+pub fn without_error_number(line: &str) -> String {
+    if let Some((before, rest)) = line.rsplit_once(" (os error ")
+        && let Some((number, after)) = rest.split_once(')')
+        && number.parse::<u16>().is_ok()
+    {
+        return format!("{before}{after}");
+    }
+    line.to_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

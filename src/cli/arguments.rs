@@ -8,9 +8,11 @@ use clap::{Args, CommandFactory, FromArgMatches, Parser};
 
 use super::options::CommonArgs;
 use super::{Cli, Command, cat};
+use crate::text::{escape, steers_the_terminal};
 
 /// Parses `arguments`, or prints help or the mistake and exits.
 pub(super) fn parse(mut arguments: Vec<OsString>) -> Cli {
+    complete_color(&mut arguments);
     if let Some(cli) = parse_cat(&arguments) {
         return cli;
     }
@@ -28,7 +30,7 @@ pub(super) fn parse(mut arguments: Vec<OsString>) -> Cli {
             Ok(cli) => return cli,
             // What `browse` does not know either, such as tar's `-xf`, was not meant for it.
             Err(other) if other.kind() == ErrorKind::UnknownArgument => {}
-            Err(other) => other.exit(),
+            Err(other) => exit(other),
         }
     }
     if lacks_command && error.get(ContextKind::SuggestedSubcommand).is_none() {
@@ -37,6 +39,40 @@ pub(super) fn parse(mut arguments: Vec<OsString>) -> Cli {
             ContextKind::Suggested,
             ContextValue::StyledStrs(vec![tip.into()]),
         );
+    }
+    exit(error)
+}
+
+/// Reads a `--color` that none of its values follows as `--color=always`. To clap, an optional
+/// value would be whatever word comes next.
+fn complete_color(arguments: &mut [OsString]) {
+    let is_choice = |word: &OsString| ["auto", "always", "never"].iter().any(|it| word == it);
+    let options = arguments.iter().take_while(|word| *word != "--").count();
+    for index in 1..options {
+        if arguments[index] == "--color" && !arguments.get(index + 1).is_some_and(is_choice) {
+            arguments[index] = "--color=always".into();
+        }
+    }
+}
+
+/// Prints `error` and exits. The words that it repeats may be file names, so they are escaped.
+fn exit(mut error: clap::Error) -> ! {
+    let unsafe_words = error.context().filter_map(|(kind, value)| match value {
+        ContextValue::String(word) if word.contains(steers_the_terminal) => {
+            Some((kind, word.clone()))
+        }
+        _ => None,
+    });
+    for (kind, word) in unsafe_words.collect::<Vec<_>>() {
+        let shown = escape(word.as_bytes()).into_owned();
+        if let Some(ContextValue::StyledStrs(tips)) = error.get(ContextKind::Suggested) {
+            let tips = tips
+                .iter()
+                .map(|tip| tip.ansi().to_string().replace(&word, &shown).into());
+            let tips = ContextValue::StyledStrs(tips.collect());
+            error.insert(ContextKind::Suggested, tips);
+        }
+        error.insert(kind, ContextValue::String(shown));
     }
     error.exit()
 }

@@ -11,6 +11,7 @@ use anyhow::{anyhow, bail};
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, Status, parse_size};
 use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error, parallel};
+use crate::size::{Offset, parse_offset};
 use crate::text::{self, escape};
 use crate::transfer::lookup;
 
@@ -39,19 +40,6 @@ pub struct Args {
     /// Write at most this many bytes
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = parse_size)]
     length: Option<u64>,
-}
-
-#[derive(Clone, Copy)]
-enum Offset {
-    FromStart(u64),
-    FromEnd(u64),
-}
-
-fn parse_offset(text: &str) -> Result<Offset, String> {
-    match text.strip_prefix('-') {
-        Some(distance) => parse_size(distance).map(Offset::FromEnd),
-        None => parse_size(text.strip_prefix('+').unwrap_or(text)).map(Offset::FromStart),
-    }
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -149,11 +137,7 @@ impl Args {
 
     /// The wanted bytes, as far as the file has them.
     fn range(&self, file_len: u64) -> Range<u64> {
-        let start = match self.offset {
-            Some(Offset::FromStart(offset)) => offset.min(file_len),
-            Some(Offset::FromEnd(distance)) => file_len.saturating_sub(distance),
-            None => 0,
-        };
+        let start = self.offset.map_or(0, |offset| offset.within(file_len));
         start..start + self.length.unwrap_or(u64::MAX).min(file_len - start)
     }
 

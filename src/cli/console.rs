@@ -11,6 +11,7 @@ use clap::ColorChoice;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::progress::Progress;
+use crate::text::without_error_number;
 
 /// A job that ends sooner than this never shows a bar.
 const BAR_DELAY: Duration = Duration::from_millis(250);
@@ -135,15 +136,4 @@ impl Drop for Watch {
             let _ = thread.join();
         }
     }
-}
-
-/// Drops the ` (os error 2)` that follows the system's own words.
-fn without_error_number(line: &str) -> String {
-    if let Some((before, rest)) = line.rsplit_once(" (os error ")
-        && let Some((number, after)) = rest.split_once(')')
-        && number.parse::<u16>().is_ok()
-    {
-        return format!("{before}{after}");
-    }
-    line.to_owned()
 }

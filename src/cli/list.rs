@@ -3,16 +3,16 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::fmt::Write as _;
 use std::io::{self, Write};
 use std::iter::Peekable;
 use std::path::PathBuf;
 
 use jiff::tz::TimeZone;
 
+use super::json::{hex_unless_text, text_of, without_controls};
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, Status};
-use crate::archive::{self, Entry, EntryKind, Error, Timestamp, parallel};
+use crate::archive::{self, Entry, EntryKind, Error, parallel};
 use crate::text::{self, escape};
 
 /// The entries that one thread lists at a time.
@@ -160,7 +160,7 @@ fn details(entry: &Entry, zone: &TimeZone) -> String {
     let stored = text::percent(entry.stored_bytes(), entry.size());
     let (mode, time) = (
         mode_string(entry.kind(), metadata.mode),
-        local_time(metadata.mtime, zone),
+        text::local_time(metadata.mtime.seconds(), zone),
     );
     format!("{mode} {owner:<15} {size:>11} {stored:>6} {time:<16}")
 }
@@ -186,17 +186,6 @@ fn mode_string(kind: EntryKind, mode: u32) -> String {
         shown.push(letters[(bits & 1) as usize + 2 * usize::from(mode & special != 0)].into());
     }
     shown
-}
-
-/// A time to the minute, or as `@seconds` where the calendar ends.
-fn local_time(time: Timestamp, zone: &TimeZone) -> String {
-    match jiff::Timestamp::from_second(time.seconds()) {
-        Ok(moment) => zone
-            .to_datetime(moment)
-            .strftime("%Y-%m-%d %H:%M")
-            .to_string(),
-        Err(_) => format!("@{}", time.seconds()),
-    }
 }
 
 /// One line of `--json`.
@@ -250,29 +239,4 @@ impl<'a> Row<'a> {
             link_group: entry.link_group().map(|group| group.0.get()),
         }
     }
-}
-
-/// A name itself if it is UTF-8, and otherwise as listings show it.
-fn text_of(name: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(name).map_or_else(|_| escape(name), Into::into)
-}
-
-fn hex_unless_text(name: &[u8]) -> Option<String> {
-    let hex = || name.iter().map(|byte| format!("{byte:02x}")).collect();
-    str::from_utf8(name).is_err().then(hex)
-}
-
-/// Escapes the control characters that JSON allows as they are. The values stay the same.
-fn without_controls(line: String) -> String {
-    if !line.contains(text::steers_the_terminal) {
-        return line;
-    }
-    let mut safe = String::new();
-    for character in line.chars() {
-        match text::steers_the_terminal(character) {
-            true => drop(write!(safe, "\\u{:04x}", u32::from(character))),
-            false => safe.push(character),
-        }
-    }
-    safe
 }

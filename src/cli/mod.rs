@@ -13,6 +13,7 @@ mod diff;
 mod extract;
 mod grep;
 mod inspect;
+mod json;
 mod list;
 mod man;
 mod options;

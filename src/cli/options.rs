@@ -27,7 +27,7 @@ pub(super) struct CommonArgs {
     /// Name each entry as it is handled
     #[arg(long, short, global = true)]
     pub verbose: bool,
-    /// When to use colour
+    /// When to use colour; without WHEN, always
     #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
     pub color: ColorChoice,
 }

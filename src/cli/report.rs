@@ -7,6 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Context;
 use super::context::StandardOutput;
+use super::json::without_controls;
 
 /// Rows under column titles. A title that starts with `>` marks a column aligned to the right.
 pub(super) struct Table {
@@ -89,7 +90,7 @@ impl Report {
     }
 
     pub(super) fn json(&mut self, object: &serde_json::Value) -> io::Result<()> {
-        self.line(object)
+        self.line(without_controls(object.to_string()))
     }
 
     pub(super) fn finish(mut self) -> io::Result<()> {

@@ -1,4 +1,4 @@
-//! Moves entries between archives and the world outside them. All platform code is here.
+//! Moves entries between archives and the world outside them.
 
 mod accounts;
 #[cfg(feature = "cli")]

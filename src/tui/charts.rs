@@ -6,7 +6,7 @@ use ratatui::text::{Line, Span};
 
 use super::canvas::{Canvas, pad, spans, split_columns, split_rows, styled};
 use super::theme::Theme;
-use crate::analysis::{Counts, Distribution, Statistics};
+use crate::analysis::{Counts, Distribution, Statistics, ratio};
 use crate::progress::Progress;
 use crate::text;
 
@@ -15,7 +15,7 @@ pub const LEVELS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", 
 
 /// `part` of `whole`, in `steps` steps; never 0 unless `part` is.
 fn scaled(part: u64, whole: u64, steps: usize) -> usize {
-    let scaled = (fraction(part, whole).min(1.0) * steps as f64).round() as usize;
+    let scaled = (ratio(part, whole).min(1.0) * steps as f64).round() as usize;
     scaled.max(usize::from(part > 0 && steps > 0))
 }
 
@@ -29,19 +29,12 @@ pub fn bar(part: u64, whole: u64, width: usize, style: Style) -> Span<'static> {
 /// ` 42%`, or nothing while the job does not know how much there is to do.
 pub fn percent_done(progress: &Progress) -> String {
     progress.total().map_or(String::new(), |total| {
-        format!(
-            " {:.0}%",
-            fraction(progress.done().min(total), total) * 100.0
-        )
+        format!(" {:.0}%", ratio(progress.done().min(total), total) * 100.0)
     })
 }
 
-pub fn fraction(part: u64, whole: u64) -> f64 {
-    part as f64 / whole.max(1) as f64
-}
-
 fn whole_percent(part: u64, whole: u64) -> String {
-    format!("{:.0}%", fraction(part, whole) * 100.0)
+    format!("{:.0}%", ratio(part, whole) * 100.0)
 }
 
 /// `64.0 KiB → 17.7 KiB  27.7%`
@@ -190,11 +183,7 @@ impl Canvas<'_> {
                 let piece = spans![styled(glyph.repeat(thickness), style)];
                 self.line(column, height - 1 - level, &piece);
             }
-            let label = match bucket.from {
-                from if from >= 1 << 20 => format!("{}M", from >> 20),
-                from if from >= 1 << 10 => format!("{}K", from >> 10),
-                from => from.to_string(),
-            };
+            let label = text::typed_size(bucket.from);
             if x >= axis_used && label.len() <= usize::from(column.width) {
                 axis_used = x + label.len() + 1;
                 self.line(column, height, &spans![styled(label, self.theme.muted())]);

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::Pattern;
 use super::long_line::{CONTEXT_BYTES, OVERLAP_BYTES, WINDOW_BYTES};
-use crate::archive::{Archive, Entry, Error, Place, Result};
+use crate::archive::{Archive, Entry, Place, Result, stop_if_cancelled};
 use crate::progress::Progress;
 
 const WINDOW: u64 = WINDOW_BYTES as u64;
@@ -80,9 +80,7 @@ impl Window {
         starts: Range<u64>,
         progress: &Progress,
     ) -> Result<Self> {
-        if progress.is_cancelled() {
-            return Err(Error::Cancelled);
-        }
+        stop_if_cancelled(progress)?;
         let offset = starts.start.saturating_sub(CONTEXT_BYTES as u64);
         let end = starts.end.saturating_add(MARGIN).min(file.size());
         let mut bytes = vec![0; (end - offset) as usize];

@@ -6,12 +6,12 @@ use std::io;
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use super::Subject;
 use super::json::{joined, rounded};
-use super::{Subject, typed_size};
 use crate::analysis::{self, BlockSizes, Comparison, ratio};
 use crate::archive::BlockSize;
 use crate::cli::report::{Report, Table};
-use crate::text::{percent, size};
+use crate::text::{percent, size, typed_size};
 
 /// A smaller saving is not worth rewriting an archive for.
 const WORTHWHILE_SAVING: f64 = 0.01;

@@ -5,8 +5,8 @@ use serde_json::{Map, Value, json};
 use crate::analysis::{
     ArchiveCosts, BlockDetail, BlockRow, Breakdown, Counts, Distribution, Source, Statistics,
 };
+use crate::cli::json::{hex, hex_unless_text, text_of};
 use crate::codec::Token;
-use crate::text;
 
 /// `first` with the fields of `second` after its own.
 pub(super) fn joined(mut first: Value, second: Value) -> Value {
@@ -96,12 +96,16 @@ pub(super) fn summary(statistics: &Statistics, files: &Breakdown) -> Value {
         "filters": by_name(statistics.filters.iter().cloned()),
     });
     let types = files.types.iter().map(|cost| {
-        json!({
-            "extension": text::escape(&cost.extension),
+        let mut name = json!({ "extension": text_of(&cost.extension) });
+        if let Some(digits) = hex_unless_text(&cost.extension) {
+            name["extension_hex"] = digits.into();
+        }
+        let figures = json!({
             "files": cost.files,
             "size": cost.bytes,
             "stored_bytes": cost.stored_bytes,
-        })
+        });
+        joined(name, figures)
     });
     let figures = joined(counts(&statistics.counts), findings(statistics));
     joined(
@@ -134,13 +138,9 @@ pub(super) fn token(detail: &BlockDetail, token: &Token) -> Value {
         Some(Source::Dictionary(_)) => "dictionary",
         Some(Source::Zeros) => "zeros",
         None => {
-            let digits = detail
-                .bytes_of(token)
-                .iter()
-                .map(|byte| format!("{byte:02x}"));
             return joined(
                 common,
-                json!({ "literals_hex": digits.collect::<String>() }),
+                json!({ "literals_hex": hex(detail.bytes_of(token)) }),
             );
         }
     };

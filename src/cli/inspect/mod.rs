@@ -157,15 +157,6 @@ impl<'a> Subject<'a> {
     }
 }
 
-/// A size exactly, and as short as it can be typed: `512`, `4K`, `1M`.
-fn typed_size(bytes: impl Into<u64>) -> String {
-    match bytes.into() {
-        bytes if bytes.is_multiple_of(1 << 20) => format!("{}M", bytes >> 20),
-        bytes if bytes.is_multiple_of(1 << 10) => format!("{}K", bytes >> 10),
-        bytes => bytes.to_string(),
-    }
-}
-
 /// Takes numbers as the explorer prints them too, with separators.
 fn parse_block_number(text: &str) -> Result<BlockNumber, &'static str> {
     let number = text.replace(',', "").parse();

@@ -5,7 +5,7 @@ use std::io;
 
 use anyhow::Result;
 
-use super::{Subject, json, typed_size};
+use super::{Subject, json};
 use crate::analysis::{
     self, ArchiveCosts, BlockDetail, Breakdown, Bucket, Counts, Distribution, Statistics, ratio,
 };
@@ -267,10 +267,10 @@ fn histogram_rows(spread: &Distribution) -> Vec<(String, u64)> {
 
     let below = low
         .last()
-        .map(|last| (format!("< {}", typed_size(last.to + 1)), total(low)));
+        .map(|last| (format!("< {}", text::typed_size(last.to + 1)), total(low)));
     let above = high
         .first()
-        .map(|first| (format!("≥ {}", typed_size(first.from)), total(high)));
+        .map(|first| (format!("≥ {}", text::typed_size(first.from)), total(high)));
     let rows = body
         .iter()
         .map(|bucket| (bucket_label(bucket), bucket.count));
@@ -281,7 +281,7 @@ fn bucket_label(bucket: &Bucket) -> String {
     match bucket.from {
         1 => "1".to_owned(),
         from @ ..1024 => format!("{from}–{}", bucket.to),
-        from => format!("{}–{}", typed_size(from), typed_size(2 * from)),
+        from => format!("{}–{}", text::typed_size(from), text::typed_size(2 * from)),
     }
 }
 

@@ -4,8 +4,9 @@ use ratatui::layout::Rect;
 use ratatui::text::Line;
 
 use crate::analysis::Comparison;
+use crate::analysis::ratio;
 use crate::tui::canvas::{Canvas, elide_middle, pad, spans, split_rows, styled, wrap};
-use crate::tui::charts::{bar, fraction};
+use crate::tui::charts::bar;
 use crate::tui::theme::Theme;
 
 const FIGURES_TITLE: &str = "Entropy figures";
@@ -41,7 +42,7 @@ fn trials(comparison: &Comparison, width: usize, theme: Theme) -> Vec<Line<'stat
     let title = "Bits per byte under each scheme";
     let mut lines = vec![spans![styled(title, theme.strong())]];
     for trial in trials {
-        let bits = fraction(trial.stored_bytes, comparison.sample_bytes) * 8.0;
+        let bits = ratio(trial.stored_bytes, comparison.sample_bytes) * 8.0;
         let mut line = row(&trial.name, name_width, bits);
         if Some(trial.stored_bytes) == smallest {
             line = line.style(theme.strong());

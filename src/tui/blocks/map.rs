@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ratatui::layout::{Position, Rect};
 
 use crate::analysis::{self, Selection};
-use crate::archive::{Archive, BlockNumber, Entry, Error, Result};
+use crate::archive::{Archive, BlockNumber, Entry, Error, Result, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::tui::jobs::Stream;
 use crate::tui::screen::Shared;
@@ -83,9 +83,7 @@ impl Map {
         progress.start(blocks.len() as u64);
         let mut bits_per_byte = Vec::with_capacity(blocks.len());
         for &block in &blocks {
-            if progress.is_cancelled() {
-                return Err(Error::Cancelled);
-            }
+            stop_if_cancelled(progress)?;
             progress.advance(1);
             bits_per_byte.push(archive.block_info(block).map_or(f32::NAN, |info| {
                 info.stored_bytes as f32 * 8.0 / info.raw_bytes as f32

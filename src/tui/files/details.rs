@@ -3,7 +3,7 @@
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 
-use super::draw::{styled_name, time};
+use super::draw::styled_name;
 use super::preview::{Judgement, Preview};
 use crate::archive::Entry;
 use crate::text;
@@ -35,7 +35,8 @@ pub fn details(
         facts.push(spans!["hard link"]);
     }
     if !entry.is_implied() {
-        let stamp = format!("{:04o} · {}", metadata.mode, time(metadata.mtime, shared));
+        let time = text::local_time(metadata.mtime.seconds(), &shared.time_zone);
+        let stamp = format!("{:04o} · {time}", metadata.mode);
         facts.push(spans![styled(stamp, theme.muted())]);
     }
     let area = canvas.flowed(area, facts);

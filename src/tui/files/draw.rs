@@ -7,7 +7,7 @@ use ratatui::text::{Line, Span};
 use super::details::details;
 use super::listing::{Arrangement, Column};
 use super::{Files, Level};
-use crate::archive::{Entry, EntryKind, Timestamp};
+use crate::archive::{Entry, EntryKind};
 use crate::text;
 use crate::tui::canvas::{
     Canvas, elide_middle, inside, share, spans, split_columns, split_rows, styled,
@@ -190,7 +190,10 @@ fn entry_row(
             Some(Column::Size) => figure(text::size(size), theme.muted()),
             Some(Column::Stored) => figure(text::size(stored), Style::new()),
             Some(Column::Percent) => figure(text::percent(stored, size), heat),
-            Some(Column::Time) => figure(time(entry.metadata().mtime, shared), theme.muted()),
+            Some(Column::Time) => figure(
+                text::local_time(entry.metadata().mtime.seconds(), &shared.time_zone),
+                theme.muted(),
+            ),
             Some(Column::Name) if shared.marks.contains(&entry.id()) => {
                 spans![styled(format!("●{}", name(entry, room)), theme.marked())]
             }
@@ -219,14 +222,4 @@ pub fn styled_name(entry: &Entry, width: usize, theme: Theme) -> Span<'static> {
         _ => theme.special(),
     };
     styled(name(entry, width), style)
-}
-
-pub fn time(time: Timestamp, shared: &Shared) -> String {
-    match jiff::Timestamp::from_second(time.seconds()) {
-        Ok(instant) => {
-            let local = shared.time_zone.to_datetime(instant);
-            local.strftime("%Y-%m-%d %H:%M").to_string()
-        }
-        Err(_) => format!("@{}", time.seconds()),
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::archive::{Archive, Entry, EntryId, Error, Result};
+use crate::archive::{Archive, Entry, EntryId, Result, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::tui::patterns::NamePattern;
 
@@ -81,9 +81,7 @@ impl Listing {
         let sign = if arrangement.descending { -1 } else { 1 };
         let mut keyed = Vec::new();
         for id in ids.map(EntryId) {
-            if progress.is_cancelled() {
-                return Err(Error::Cancelled);
-            }
+            stop_if_cancelled(progress)?;
             progress.advance(1);
             match archive.entry(id) {
                 Ok(entry) if arrangement.filter.is_empty() || pattern.matches(entry.name()) => {

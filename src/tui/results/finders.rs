@@ -4,7 +4,7 @@ use std::sync::mpsc::SyncSender;
 
 use super::{Excerpt, Finding};
 use crate::analysis::search::{self, Event, Flow, Hit, Pattern, SearchOptions};
-use crate::archive::{Archive, BlockNumber, Entry, Error, Result};
+use crate::archive::{Archive, BlockNumber, Entry, Result, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::text;
 use crate::tui::blocks::tenants;
@@ -72,9 +72,7 @@ pub fn by_name(
 ) -> Result<()> {
     progress.start(archive.entry_count());
     for step in archive.walk(&archive.root()?) {
-        if progress.is_cancelled() {
-            return Err(Error::Cancelled);
-        }
+        stop_if_cancelled(progress)?;
         progress.advance(1);
         let Ok((path, entry)) = step else {
             sink.ending.unreadable += 1;

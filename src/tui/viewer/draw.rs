@@ -5,9 +5,9 @@ use ratatui::style::Style;
 use ratatui::text::Line;
 
 use super::{Page, Viewer};
+use crate::analysis::ratio;
 use crate::text;
 use crate::tui::canvas::{Canvas, elide_middle, inside, spans, styled};
-use crate::tui::charts::fraction;
 use crate::tui::layout::{Mode, overlap};
 use crate::tui::screen::Shared;
 use crate::tui::theme::{COST_GRADES, Theme};
@@ -71,7 +71,7 @@ fn legend(theme: Theme) -> Line<'static> {
 /// Where the cursor is, in as much detail as `room` columns hold.
 fn position(page: &Page, size: u64, room: usize, theme: Theme) -> Line<'static> {
     let cursor = page.place.cursor;
-    let percent = (fraction(cursor + 1, size) * 100.0).floor();
+    let percent = (ratio(cursor + 1, size) * 100.0).floor();
     let mut line = spans![styled("byte ", theme.muted()), text::count(cursor)];
     let cost = page.cost_of(&(cursor..cursor + 1));
     let details = [

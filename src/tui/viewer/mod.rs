@@ -20,7 +20,7 @@ use super::prompt::{Prompt, Purpose};
 use super::screen::{Activity, Effect, Message, Screen, Shared, WHEEL_ROWS};
 use crate::analysis::search::Pattern;
 use crate::archive::{self, BlockNumber, Entry};
-use crate::size::parse_size;
+use crate::size::parse_offset;
 pub use page::Page;
 use page::{Motion, Place};
 use search::{Direction, Found};
@@ -135,7 +135,7 @@ impl Viewer {
 }
 
 /// Reads `50%`, an offset such as `4096`, `0x1000` or `4K`, or `-4K` from the end.
-fn parse_offset(text: &str, size: u64) -> Result<u64, String> {
+fn parse_place(text: &str, size: u64) -> Result<u64, String> {
     let text = text.trim();
     if let Some(offset) = patterns::percentage_of(text, size) {
         return offset;
@@ -143,10 +143,7 @@ fn parse_offset(text: &str, size: u64) -> Result<u64, String> {
     // The screen shows offsets with separators, so they may be typed back that way.
     let is_grouped = text.split(',').skip(1).all(|group| group.len() == 3);
     let text = text.replace(',', if is_grouped { "" } else { "," });
-    match text.strip_prefix('-') {
-        Some(from_end) => Ok(size.saturating_sub(parse_size(from_end)?)),
-        None => parse_size(&text),
-    }
+    Ok(parse_offset(&text)?.within(size))
 }
 
 impl Screen for Viewer {
@@ -220,7 +217,7 @@ impl Screen for Viewer {
 
     fn submit(&mut self, purpose: Purpose, text: &str, _: &mut Shared) -> Result<(), String> {
         if purpose == Purpose::GoTo {
-            let offset = parse_offset(text, self.entry.size())?;
+            let offset = parse_place(text, self.entry.size())?;
             self.motions.push(Motion::Jump(offset, None));
         } else if text.is_empty() {
             self.searches.push(Direction::Next);
@@ -250,16 +247,16 @@ impl Screen for Viewer {
 
 #[cfg(test)]
 mod tests {
-    use super::parse_offset;
+    use super::parse_place;
 
     #[test]
     fn offsets_read_as_they_are_typed_and_shown() {
         let cases = [("25%", 2048), ("0x10", 16), ("4,096", 4096), ("-1k", 7168)];
         for (text, offset) in cases {
-            assert_eq!(parse_offset(text, 8192), Ok(offset), "{text}");
+            assert_eq!(parse_place(text, 8192), Ok(offset), "{text}");
         }
         for text in ["", "101%", "nan%", "1,5M", "end"] {
-            assert!(parse_offset(text, 8192).is_err(), "{text}");
+            assert!(parse_place(text, 8192).is_err(), "{text}");
         }
     }
 }
