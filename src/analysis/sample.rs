@@ -1,7 +1,7 @@
 //! Evenly spread samples of a selection's original bytes.
 
 use super::{Selection, block, stop_if_cancelled};
-use crate::archive::{Archive, Damage, Error, Result};
+use crate::archive::{Archive, Damage, Error, Part, Result};
 use crate::codec::{Decoder, MAX_RAW_LEN};
 use crate::progress::Progress;
 
@@ -55,7 +55,9 @@ impl Sample {
                             stretch.extend_from_slice(&bytes[range]);
                         }
                     }
-                    Err(Error::Damaged(damage)) => sample.damage.push(damage),
+                    Err(Error::Damaged(damage)) if damage.part != Part::Index => {
+                        sample.damage.push(damage)
+                    }
                     Err(error) => return Err(error),
                 }
             }

@@ -7,7 +7,7 @@ use super::block::{self, Parsed};
 use super::distribution::Tally;
 use super::selection::Portion;
 use super::{BlockRow, Counts, Distribution, Selection, Verdict, stop_if_cancelled};
-use crate::archive::{Archive, BlockNumber, Damage, Error, Result, parallel};
+use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result, parallel};
 use crate::codec::{Codec, Decoder, Token};
 use crate::progress::Progress;
 
@@ -158,7 +158,9 @@ pub fn summarise(
                 progress.advance(parsed.row.counts.raw_bytes);
                 accumulator.add_block(&parsed);
             }
-            Err(Error::Damaged(damage)) => accumulator.damage.push(damage),
+            Err(Error::Damaged(damage)) if damage.part != Part::Index => {
+                accumulator.damage.push(damage)
+            }
             Err(error) => return Err(error),
         }
         stop_if_cancelled(progress)

@@ -30,6 +30,11 @@ impl Entry {
         &self.page.rows[(self.id.0 - self.page.first_entry) as usize]
     }
 
+    /// About how much memory its row in the index takes.
+    pub(crate) fn weight(&self) -> usize {
+        self.row().weight()
+    }
+
     pub(super) fn description(&self) -> &Description {
         &self.row().description
     }

@@ -9,7 +9,7 @@ use anyhow::{anyhow, ensure};
 use super::sources::SourceArgs;
 use super::streams::{archive_error, input_name, is_standard, opening_error};
 use super::{Context, Status, WriteArgs};
-use crate::archive::{Error, WriteOptions, Writer};
+use crate::archive::{Archive, Error, WriteOptions, Writer};
 use crate::text;
 
 const EXAMPLES: &str = "\
@@ -29,16 +29,30 @@ pub struct Args {
     archive: PathBuf,
     #[command(flatten)]
     sources: SourceArgs,
+    /// Compare every file with its stored copy, whatever its size and time; replaces damaged copies
+    #[arg(long)]
+    compare_contents: bool,
     #[command(flatten)]
     write: WriteArgs,
 }
 
-pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     let path = &args.archive;
-    let sources = args.sources.check(context)?;
+    let sources = args
+        .sources
+        .check(context)?
+        .compare_contents(args.compare_contents);
     let own_file = path.metadata().ok();
     let watch = context.watch("adding");
-    let mut writer = begin_update(path, &sources.write_options(&args.write, context)?)?;
+    // The papers' schemes are sized for the blocks. What does not open is explained below.
+    if args.write.codec.is_some()
+        && path.is_file()
+        && let Ok(archive) = context.open_options().open(path)
+    {
+        args.write.inherit_block_size(&archive);
+    }
+    let options = sources.write_options(&args.write, context)?;
+    let mut writer = begin_update(path, &options, context)?;
     let len_before = own_file.as_ref().map_or(0, std::fs::Metadata::len);
     let tally = sources.store(&mut writer, path, own_file, context)?;
     let (name, kept) = (input_name(path), text::count(tally.kept));
@@ -60,19 +74,32 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 }
 
 /// Locks the archive at `path` to append to it.
-pub fn begin_update(path: &Path, options: &WriteOptions) -> anyhow::Result<Writer<File>> {
+pub fn begin_update(
+    path: &Path,
+    options: &WriteOptions,
+    context: &Context,
+) -> anyhow::Result<Writer<File>> {
     let name = input_name(path);
     let is_other = is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file());
     ensure!(
         !is_other,
         "{name}: only an archive in a regular file can be updated"
     );
-    Writer::append(path, options).map_err(|error| match (error, File::open(path)) {
-        (Error::Io(error), _) if error.kind() == io::ErrorKind::NotFound => {
-            anyhow!("{name}: {error}\n`zivar create` makes a new archive")
-        }
-        (error @ Error::Locked, _) => anyhow!("{name}: {error}\ntry again when it has finished"),
-        (error, Ok(file)) => opening_error(path, &file, error),
-        (error, Err(_)) => archive_error(path, error),
-    })
+    let writer =
+        Writer::append(path, options).map_err(|error| match (error, File::open(path)) {
+            (Error::Io(error), _) if error.kind() == io::ErrorKind::NotFound => {
+                anyhow!("{name}: {error}\n`zivar create` makes a new archive")
+            }
+            (error @ Error::Locked, _) => {
+                anyhow!("{name}: {error}\ntry again when it has finished")
+            }
+            (error, Ok(file)) => opening_error(path, &file, error),
+            (error, Err(_)) => archive_error(path, error),
+        })?;
+    for warning in writer.base().map(Archive::warnings).unwrap_or_default() {
+        context.warn(format_args!(
+            "{name}: {warning}\nany change drops the unfinished update, and `zivar salvage` then no longer finds its files"
+        ));
+    }
+    Ok(writer)
 }

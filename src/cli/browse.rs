@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, bail};
 
+use super::convert::not_a_zip;
 use super::streams::{archive_error, input_name, is_standard};
 use super::{Context, Status, WriteArgs, signals};
 use crate::archive::{self, Archive, Writer};
 use crate::progress::Progress;
-use crate::transfer::convert::{self, ImportOptions};
+use crate::text::without_error_number;
+use crate::transfer::convert::{self, ImportOptions, NameEncoding};
 use crate::transfer::sniff::{Foreign, sniff};
 use crate::transfer::{self, Event, PackOptions};
 use crate::tui::{self, Theme};
@@ -33,6 +35,9 @@ pub struct Args {
     /// An archive, a folder, a tar, a zip or any other file; - is standard input
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     file: PathBuf,
+    /// The encoding of zip names that are not marked as UTF-8: cp866, shift_jis, gbk, ... or raw
+    #[arg(long, value_name = "ENCODING")]
+    name_encoding: Option<NameEncoding>,
     #[command(flatten)]
     write: WriteArgs,
 }
@@ -47,6 +52,9 @@ enum Unpacked {
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let name = input_name(&args.file);
     let opened = open(&args.file, context)?;
+    if args.name_encoding.is_some() && !matches!(opened, Err(Unpacked::Foreign(_, Foreign::Zip))) {
+        return Err(not_a_zip(&args.file));
+    }
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     if !io::stdout().is_terminal() || is_dumb {
         bail!(
@@ -125,7 +133,7 @@ fn pack(
     let options = PackOptions::new();
     let on_event = |event: Event<'_>| {
         if let Event::Problem(problem) = event {
-            warnings.push(problem.to_string());
+            warnings.push(without_error_number(&problem.to_string()));
         }
     };
     match input {
@@ -148,7 +156,10 @@ fn pack(
             transfer::pack_stream(&mut writer, b"input", spooled, &options)?;
         }
         Unpacked::Foreign(foreign, format) => {
-            let options = ImportOptions::default();
+            let options = ImportOptions {
+                name_encoding: args.name_encoding,
+                ..ImportOptions::default()
+            };
             let report =
                 convert::import(foreign, format, &mut writer, &options, context.progress())?;
             warnings.extend(report.messages());

@@ -103,8 +103,13 @@ impl Context {
 
     /// Names something that was not done. The job goes on, and its status will be 1.
     pub fn problem(&self, message: impl Display) {
-        self.had_problems.store(true, Relaxed);
+        self.answer_no();
         self.console.print(Label::Error, message);
+    }
+
+    /// Makes the status 1 without a message. It holds even if a closed pipe then ends the job.
+    pub fn answer_no(&self) {
+        self.had_problems.store(true, Relaxed);
     }
 
     /// Prints what packing or extracting reports.

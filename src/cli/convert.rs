@@ -89,11 +89,17 @@ enum Input {
     Stream(Vec<u8>, Interruptible, Option<Compression>),
 }
 
-pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     let format = args.format.map_or_else(|| Format::of(&args.output), Ok)?;
     args.check_options(format)?;
     let mut output = context.create_output(&args.output, args.force)?;
     let input = open_input(&args.input, context)?;
+    if args.name_encoding.is_some() && !matches!(input, Input::File(_, Foreign::Zip)) {
+        return Err(not_a_zip(&args.input));
+    }
+    if let Input::Archive(archive) = &input {
+        args.write.inherit_block_size(archive);
+    }
     let watch = context.watch("converting");
     let report = match (input, format) {
         (input, Format::Zva) => pack(input, &mut output, &args, context)?,
@@ -151,6 +157,14 @@ impl Args {
             _ => anyhow!("{input}: {error}"),
         }
     }
+}
+
+/// The refusal of a `--name-encoding` that would have no effect.
+pub fn not_a_zip(input: &Path) -> anyhow::Error {
+    anyhow!(
+        "{}: is not a zip, and --name-encoding applies only to the names in one",
+        input_name(input)
+    )
 }
 
 /// A tar is read as it comes. The other formats keep their index at the end, so a pipe is spooled.

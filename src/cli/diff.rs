@@ -51,7 +51,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         times: args.times,
         threads: context.threads(),
     };
-    let status = print_changes([&old, &new], options, context)?;
+    print_changes([&old, &new], options, context)?;
     if is_directory && holds_only_the_directory(&archive, &args.other) {
         context.note(format!(
             "{} holds {} itself, not just its contents: compare it with the directory above",
@@ -59,18 +59,17 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
             escape_path(&args.other),
         ));
     }
-    Ok(status)
+    Ok(Status::Done)
 }
 
 fn print_changes(
     [old, new]: [&Tree; 2],
     options: DiffOptions,
     context: &Context,
-) -> anyhow::Result<Status> {
+) -> anyhow::Result<()> {
     let mut output = context.output()?;
-    let mut status = Status::Done;
     diff(old, new, options, |path, change| {
-        status = Status::Problems;
+        context.answer_no();
         let path = escape(if path.is_empty() { b"." } else { path });
         match change {
             Change::Added => writeln!(output, "A {path}"),
@@ -86,7 +85,7 @@ fn print_changes(
         }
     })?;
     output.flush()?;
-    Ok(status)
+    Ok(())
 }
 
 /// Whether the archive looks made by `create ARCHIVE directory`, so that the tops are out of step.

@@ -173,9 +173,12 @@ impl Args {
                 "existing entry was",
                 "existing entries were",
             );
-            context.note(format_args!(
-                "{kept} kept: --overwrite replaces files, --skip-existing leaves them be"
-            ));
+            context.note(match self.skip_existing {
+                true => format!("{kept} in the way of a folder: only --overwrite makes room"),
+                false => format!(
+                    "{kept} kept: --overwrite replaces files, --skip-existing leaves them be"
+                ),
+            });
         }
         if counts.damaged > 0 {
             context.note(format_args!(

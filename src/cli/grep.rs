@@ -21,7 +21,8 @@ Examples:
   zivar grep -iw deadlock linux.zva kernel '*.rst'     Only below kernel/, and in .rst files
   zivar grep -lF -- '->next' linux.zva                 `--` lets a pattern start with a dash
 
-Exit status: 0 if a line matched, 1 if none did or a file was damaged.";
+Exit status: 0 if a line matched, 1 if none did or a file was damaged. With -q nothing is printed, \
+and the search ends at the first match.";
 
 // The colours that grep uses.
 const PATH_COLOR: &str = "\x1b[35m";
@@ -88,7 +89,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         pattern: &pattern,
         hits_in_file: 0,
         shown_path: String::new(),
-        status: Status::Problems,
+        has_matched: false,
     };
     let options = SearchOptions {
         binary_as_text: args.text,
@@ -111,9 +112,12 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         on_event,
     )
     .map_err(|error| archive_error(&args.archive, error))?;
+    if !printer.has_matched {
+        context.answer_no();
+    }
     printed?;
     printer.output.flush()?;
-    Ok(printer.status)
+    Ok(Status::Done)
 }
 
 fn explain(error: PatternError) -> anyhow::Error {
@@ -136,7 +140,7 @@ struct Printer<'a, W> {
     hits_in_file: u64,
     /// The escaped path of the file with those hits.
     shown_path: String,
-    status: Status,
+    has_matched: bool,
 }
 
 impl<W: Write> Printer<'_, W> {
@@ -144,7 +148,7 @@ impl<W: Write> Printer<'_, W> {
         let flow = match event {
             Event::Hit(file, hit) => self.print_hit(file, &hit)?,
             Event::Finished(file) => {
-                if self.args.count && !self.args.files_with_matches {
+                if self.args.count && !self.args.files_with_matches && !self.context.options.quiet {
                     self.write_path(file)?;
                     writeln!(self.output, ":{}", self.hits_in_file)?;
                 }
@@ -162,7 +166,10 @@ impl<W: Write> Printer<'_, W> {
     }
 
     fn print_hit(&mut self, file: &SearchedFile, hit: &Hit<'_>) -> io::Result<Flow> {
-        self.status = Status::Done;
+        self.has_matched = true;
+        if self.context.options.quiet {
+            return Ok(Flow::Stop);
+        }
         self.hits_in_file += 1;
         if self.args.files_with_matches {
             self.write_path(file)?;

@@ -7,7 +7,7 @@ use clap::{Arg, ArgAction, ArgGroup, ArgMatches, ColorChoice};
 
 use super::Context;
 use super::scheme_options::SchemeArgs;
-use crate::archive::{BlockSize, WriteOptions};
+use crate::archive::{Archive, BlockSize, WriteOptions};
 use crate::codec::{Codec, Level, Method};
 pub use crate::size::parse_size;
 
@@ -38,7 +38,8 @@ pub(super) struct CommonArgs {
 pub struct WriteArgs {
     #[command(flatten)]
     level: LevelArg,
-    /// Original bytes in a block, from 4K to 4M: larger packs smaller, smaller reads sooner [default: 64K]
+    /// Original bytes in a block, from 4K to 4M: larger packs smaller, smaller reads sooner [default: 64K,
+    /// or that of the archive being read]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
     pub block_size: Option<BlockSize>,
     /// How blocks are coded; all but lz and store are the papers' schemes, for study [default: lz]
@@ -67,6 +68,11 @@ impl WriteArgs {
             || self.no_dictionary
             || self.no_filters
             || self.scheme != SchemeArgs::default()
+    }
+
+    /// Takes the block size of `archive`, unless one was asked for.
+    pub fn inherit_block_size(&mut self, archive: &Archive) {
+        self.block_size.get_or_insert(archive.block_size());
     }
 
     /// The writer's options, with the job's threads and progress.

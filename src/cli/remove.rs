@@ -33,7 +33,7 @@ pub struct Args {
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let (path, name) = (&args.archive, input_name(&args.archive));
     let options = WriteOptions::new().threads(context.threads());
-    let mut writer = begin_update(path, &options.progress(context.progress().clone()))?;
+    let mut writer = begin_update(path, &options.progress(context.progress().clone()), context)?;
     let archive = writer.base().context("an update has an earlier state")?;
     let selection = context.select(archive, path, &args.paths)?;
     let removed =

@@ -63,9 +63,7 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     }
 
     let watch = context.watch("copying");
-    args.write
-        .block_size
-        .get_or_insert(recovery.archive.block_size());
+    args.write.inherit_block_size(&recovery.archive);
     let options = args.write.options(context)?;
     let mut writer =
         Writer::new(output, &options).map_err(|error| output_error(&args.output, error))?;
@@ -81,7 +79,10 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
         Error::Io(_) => output_error(&args.output, error),
         _ => archive_error(&args.archive, error),
     })?;
-    let summary = commit(writer, &args.output, context)?;
+    let (output, summary) = writer
+        .finish()
+        .map_err(|error| output_error(&args.output, error))?;
+    commit(output, &args.output, context)?;
     drop(watch);
     context.note(describe(&args.output, &summary));
     context.note(match tally.errors {

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::fs::Metadata;
 use std::io::{self, IsTerminal, Read, Write};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, anyhow, bail, ensure};
@@ -78,6 +79,7 @@ impl SourceArgs {
             options = options.directory(directory);
         }
         for path in self.named_paths() {
+            self.refuse_descriptor(path)?;
             if let Err(error) = self.resolve(path).symlink_metadata()
                 && matches!(
                     error.kind(),
@@ -102,6 +104,26 @@ impl SourceArgs {
             list: list.transpose()?,
             options,
         })
+    }
+
+    /// `<(command)` and `/dev/stdin` are links, of which only the link itself would be stored.
+    fn refuse_descriptor(&self, path: &Path) -> anyhow::Result<()> {
+        let is_descriptor = path == Path::new("/dev/stdin")
+            || path.parent().is_some_and(|above| {
+                above == Path::new("/dev/fd") || above == Path::new("/proc/self/fd")
+            });
+        if is_descriptor && let Ok(behind) = path.metadata() {
+            let kind = behind.file_type();
+            let is_lost =
+                kind.is_fifo() || kind.is_socket() || (kind.is_file() && !self.dereference);
+            ensure!(
+                !is_lost,
+                "{}: is a link to an open pipe or file, whose contents would not be stored\n\
+                 send them to standard input, and give `- --name NAME` as the path",
+                escape_path(path)
+            );
+        }
+        Ok(())
     }
 
     fn check_standard_input(&self) -> anyhow::Result<()> {
@@ -185,6 +207,12 @@ fn source_date() -> anyhow::Result<Timestamp> {
 }
 
 impl Sources<'_> {
+    /// See [`PackOptions::compare_contents`].
+    pub fn compare_contents(mut self, always: bool) -> Self {
+        self.options = self.options.compare_contents(always);
+        self
+    }
+
     pub fn write_options(
         &self,
         write: &WriteArgs,

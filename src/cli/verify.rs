@@ -40,6 +40,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         context.note(format_args!("{name}: intact, {files}"));
         return Ok(Status::Done);
     }
+    context.answer_no();
     let holders = archive
         .map(|archive| holders(&archive, &found))
         .unwrap_or_default();
@@ -142,6 +143,11 @@ fn verdict(path: &Path, found: &Verification) -> String {
         "{} writes all that is intact to a new archive",
         salvage_line(path)
     ));
+    if damaged > 0 && !is_cut_off(&found.damage) {
+        lines.push(
+            "if you have the originals, `zivar add --compare-contents` stores them anew".to_owned(),
+        );
+    }
     lines.join("\n")
 }
 

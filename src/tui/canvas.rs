@@ -135,6 +135,7 @@ impl Canvas<'_> {
 
     /// Shows in a pane what went wrong with its contents.
     pub fn problem(&mut self, area: Rect, message: &str) -> Rect {
+        let message = crate::text::without_error_number(message);
         self.paragraph(area, &format!("× {message}"), self.theme.bad())
     }
 

@@ -153,7 +153,10 @@ impl Canvas<'_> {
         let span = match message {
             Message::Note(text) => styled(text, theme.marked()),
             Message::Success(text) => styled(format!("✓ {text}"), theme.good()),
-            Message::Problem(text) => styled(format!("× {text}"), theme.bad()),
+            Message::Problem(text) => styled(
+                format!("× {}", crate::text::without_error_number(text)),
+                theme.bad(),
+            ),
         };
         self.line(area, 0, &spans![span]);
     }

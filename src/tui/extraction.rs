@@ -189,7 +189,7 @@ impl Order {
             Event::Problem(problem) if problem.severity() != Severity::Note => {
                 problem_count += 1;
                 if problems.len() < MOST_LISTED {
-                    problems.push(problem.to_string());
+                    problems.push(text::without_error_number(&problem.to_string()));
                 }
             }
             _ => {}
@@ -237,6 +237,10 @@ fn failure(error: &Error, folder: &str) -> Message {
         Error::Cancelled => {
             Message::Note("Extraction cancelled; the files already whole stay".to_owned())
         }
+        // The way out comes first, since the line may be cut.
+        Error::Damaged(_) => Message::Problem(format!(
+            "Cannot extract; `zivar salvage` recovers what is intact: {error}"
+        )),
         _ => Message::Problem(format!("Cannot extract into {folder}: {error}")),
     }
 }

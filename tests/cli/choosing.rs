@@ -117,7 +117,7 @@ fn lists_are_read_as_people_save_them() {
         .says("save it as UTF-8");
     sandbox.write("list", "");
     sandbox
-        .run("create a.zva --force --files-from list")
+        .run("create new.zva --files-from list")
         .ok()
         .says("nothing to store");
     sandbox.write("in/new\nline", "");

@@ -129,3 +129,32 @@ fn other_commands_name_the_format_and_the_way_in() {
         }
     }
 }
+
+#[test]
+fn an_archives_block_size_carries_over_and_sizes_the_schemes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", prose(1, 4000));
+    sandbox.write("more", prose(2, 4000));
+    let scheme = "--codec wyner-ziv";
+    for line in [
+        format!("create a.zva text --block-size 4k {scheme}"),
+        format!("convert a.zva converted.zva {scheme}"),
+        format!("salvage a.zva salvaged.zva {scheme}"),
+        format!("add a.zva more {scheme}"),
+    ] {
+        sandbox.run(&line).ok();
+    }
+    let parameters = |name: &str, block: u64| {
+        let outcome = sandbox
+            .run(&format!("inspect {name} --block {block} --json"))
+            .ok();
+        let row: serde_json::Value = serde_json::from_str(outcome.text()).unwrap();
+        assert_eq!(row["codec"], "wyner-ziv");
+        row["parameters"].clone()
+    };
+    for (name, block) in [("converted.zva", 0), ("salvaged.zva", 0), ("a.zva", 1)] {
+        assert_eq!(parameters(name, block), parameters("a.zva", 0), "{name}");
+    }
+    let converted = zivar::archive::Archive::open(sandbox.path("converted.zva")).unwrap();
+    assert_eq!(converted.block_size().get(), 4096);
+}

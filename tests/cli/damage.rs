@@ -6,7 +6,7 @@ use std::fs;
 use zivar::archive::{Archive, BlockNumber};
 
 use crate::support::{Sandbox, noise, prose};
-use crate::system::as_each_user;
+use crate::system::{as_each_user, set_time};
 
 #[path = "../format/forge.rs"]
 #[expect(dead_code, reason = "only the forging is needed here")]
@@ -367,4 +367,62 @@ fn no_forgery_with_valid_checksums_crashes_a_command_or_gets_out() {
                 .all(|name| name.parse::<u8>().is_ok())
         );
     });
+}
+
+#[test]
+fn comparing_contents_replaces_a_damaged_file() {
+    let sandbox = Sandbox::new();
+    let files = three_files();
+    let mut archive = pack(&sandbox, &files);
+    let offset = block_offset(&archive, 2) + 100;
+    archive[offset] ^= 1;
+    sandbox.write("a.zva", &archive);
+    // Long after the files were written, so that their times are trusted.
+    set_time(&sandbox.path("a.zva"), i64::from(i32::MAX), 0);
+    sandbox
+        .run("verify a.zva")
+        .status(1)
+        .says("--compare-contents");
+    sandbox.run("add a.zva -C in . --compare-contents").silent();
+    sandbox.run("extract a.zva -C out").silent();
+    assert_eq!(files_in(&sandbox, "out"), files);
+    sandbox.run("convert a.zva b.zva").silent();
+    sandbox.run("verify b.zva").ok();
+}
+
+#[test]
+fn an_update_warns_that_it_drops_an_unfinished_one() {
+    let sandbox = Sandbox::new();
+    pack(&sandbox, &three_files());
+    sandbox.write("more", noise(9, 8192));
+    sandbox.run("add a.zva more").silent();
+    let archive = sandbox.read("a.zva");
+    for line in ["add a.zva more", "remove a.zva a"] {
+        sandbox.write("a.zva", &archive[..archive.len() - 10]);
+        sandbox.run(line).ok().says("drops the unfinished update");
+    }
+}
+
+#[test]
+fn inspect_names_a_damaged_index_once() {
+    let sandbox = Sandbox::new();
+    let archive = pack(&sandbox, &three_files());
+    let hides_the_blocks = |offset: usize| {
+        let mut damaged = archive.clone();
+        damaged[offset] ^= 1;
+        let opened = Archive::from_bytes(damaged.clone()).ok()?;
+        (opened.lookup("a").is_ok() && opened.block_info(BlockNumber(0)).is_err())
+            .then_some(damaged)
+    };
+    sandbox.write(
+        "a.zva",
+        (0..archive.len()).rev().find_map(hides_the_blocks).unwrap(),
+    );
+    for options in ["", "--blocks", "--compare", "a"] {
+        let outcome = sandbox
+            .run(&format!("inspect a.zva {options}"))
+            .status(2)
+            .says("`zivar salvage");
+        assert_eq!(outcome.stderr.matches("is damaged").count(), 1, "{options}");
+    }
 }

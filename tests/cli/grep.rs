@@ -108,3 +108,27 @@ fn contents_cannot_steer_a_terminal() {
     assert!(child.wait().unwrap().success());
     assert_eq!(shown, "a\\x1b:1:hit\t\\x1b[2J\\u{9b}\\xff\\\r\n");
 }
+
+#[test]
+fn quiet_answers_by_status_alone() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/a", "hay\n");
+    sandbox.write("d/b", "needle\nneedle\n");
+    sandbox.run("create a.zva d").ok();
+    for flags in ["-q", "-qc", "-ql"] {
+        assert_eq!(
+            sandbox
+                .run(&format!("grep {flags} needle a.zva"))
+                .silent()
+                .text(),
+            ""
+        );
+        assert_eq!(
+            sandbox
+                .run(&format!("grep {flags} pin a.zva"))
+                .status(1)
+                .text(),
+            ""
+        );
+    }
+}

@@ -222,3 +222,15 @@ fn mistakes_are_explained() {
     }
     assert!(!sandbox.path("b.zva").exists());
 }
+
+#[test]
+fn json_gives_an_extension_as_it_is() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/a.\\\u{202e}", "words");
+    sandbox.run("create a.zva d").ok();
+    let outcome = sandbox.run("inspect a.zva --json").ok();
+    assert!(!outcome.text().contains('\u{202e}'));
+    let summary: serde_json::Value = serde_json::from_str(outcome.text()).unwrap();
+    let extension = summary["types"][0]["extension"].as_str().unwrap();
+    assert_eq!(extension.trim_start_matches('.'), "\\\u{202e}");
+}

@@ -7,6 +7,7 @@ mod diff;
 mod failures;
 mod grep;
 mod inspect;
+mod mistakes;
 mod packing;
 mod privileges;
 mod reading;

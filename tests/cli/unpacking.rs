@@ -55,7 +55,10 @@ fn overwriting_never_removes_a_folder() {
     let skipping = sandbox
         .run("extract a.zva -C out --skip-existing")
         .status(1);
-    skipping.says("folder: not extracted, nor anything in it: a file is in its place");
+    assert!(!skipping.stderr.contains("--skip-existing"));
+    skipping
+        .says("--overwrite")
+        .says("folder: not extracted, nor anything in it: a file is in its place");
     sandbox
         .run("extract a.zva -C out --overwrite")
         .status(1)

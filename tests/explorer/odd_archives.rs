@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use zivar::archive::{Archive, BlockNumber};
+
 use crate::driver::Driver;
 use crate::fixtures::*;
 
@@ -135,4 +137,35 @@ fn a_damaged_block_is_a_message_in_its_pane() {
         source(4, 500)
     );
     assert!(!folder.path().join("src/main.c").exists());
+}
+
+#[test]
+fn extracting_with_a_damaged_index_points_to_salvage() {
+    let bytes = project(&small_blocks());
+    let hides_the_blocks = |offset: usize| {
+        let mut damaged = bytes.clone();
+        damaged[offset] ^= 1;
+        let archive = Archive::from_bytes(damaged).ok()?;
+        (archive.lookup("README").is_ok() && archive.block_info(BlockNumber(0)).is_err())
+            .then_some(archive)
+    };
+    let archive = (0..bytes.len()).rev().find_map(hides_the_blocks).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    Driver::new(archive)
+        .press(&format!("x{}<enter>", folder.path().display()))
+        .shows("`zivar salvage`");
+}
+
+#[test]
+fn what_is_in_the_way_is_named_as_the_destination_has_it() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("leaf"), "mine").unwrap();
+    let archive = with_files(&small_blocks(), &[("above/leaf", b"theirs")]);
+    let mut driver = Driver::with(archive, (200, 24), zivar::tui::Theme::Colour);
+    driver.press(&format!("<enter>x{}<enter>", folder.path().display()));
+    driver.shows("1 file exists already").lacks("above/leaf");
+    driver
+        .press("<esc>x/leaf<enter>")
+        .shows("Not a directory")
+        .lacks("os error");
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::{Subject, json};
 use crate::analysis::{self, BlockDetail, BlockRow, Source};
-use crate::archive::{BlockNumber, Error};
+use crate::archive::{BlockNumber, Error, Part};
 use crate::cli::report::Report;
 use crate::codec::Token;
 use crate::text::{self, count, percent};
@@ -38,7 +38,9 @@ pub(super) fn print_rows(subject: &Subject<'_>, report: &mut Report) -> Result<(
             match row {
                 Ok(row) if args.json => report.json(&json::row(&row))?,
                 Ok(row) => report.line(block_line(block_cells(row)))?,
-                Err(Error::Damaged(damage)) => subject.report_damage(&[damage]),
+                Err(Error::Damaged(damage)) if damage.part != Part::Index => {
+                    subject.report_damage(&[damage])
+                }
                 Err(error) => return Err(error.into()),
             }
             Ok(())

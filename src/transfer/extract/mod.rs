@@ -266,7 +266,7 @@ fn check_tables(
     Ok(())
 }
 
-/// The paths in the archive whose place in `destination` is taken. Directories may share a place.
+/// The paths below `destination` that entries need and that are taken. Directories may share a place.
 #[cfg(feature = "cli")]
 pub fn conflicts(
     selection: &Selection,
@@ -285,7 +285,7 @@ pub fn conflicts(
             && system::Stat::at(directory, name)
                 .is_ok_and(|stat| !(stat.is_dir() && entry.is_dir()))
         {
-            taken.push(path);
+            taken.push(target.to_vec());
         }
     }
     Ok(taken)

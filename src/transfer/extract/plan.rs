@@ -76,7 +76,8 @@ impl<'a, Entries> Planner<'a, Entries> {
     }
 
     fn plan(&mut self, path: Vec<u8>, entry: Entry) -> Result<()> {
-        self.work += WORK_PER_ENTRY + path.len() as u64;
+        // An entry keeps its index page in memory, so a batch may hold only a few heavy ones.
+        self.work += WORK_PER_ENTRY + (path.len() + entry.weight()) as u64;
         self.go_to(directories::split(&path).0)?;
         if entry.is_dir() {
             self.enter(path, entry, true);

@@ -31,6 +31,7 @@ pub struct PackOptions {
     gitignore: bool,
     links: Links,
     one_file_system: bool,
+    compare_contents: bool,
     fixed_time: Option<Timestamp>,
     /// Each file with the time when it was last written.
     archive_files: Vec<(FileId, Timestamp)>,
@@ -69,6 +70,13 @@ impl PackOptions {
     /// Stores mount points as empty directories.
     pub fn one_file_system(mut self, stay: bool) -> Self {
         self.one_file_system = stay;
+        self
+    }
+
+    /// When appending, never takes an equal size and time for equal contents. Every file is read,
+    /// and one whose stored copy differs or is damaged is stored anew.
+    pub fn compare_contents(mut self, always: bool) -> Self {
+        self.compare_contents = always;
         self
     }
 

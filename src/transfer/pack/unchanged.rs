@@ -20,6 +20,7 @@ const HOLE_STEP: u64 = 1 << 20;
 pub(super) struct Earlier {
     archive: Archive,
     written: Option<Timestamp>,
+    always_compares: bool,
     progress: Progress,
     /// The latest directory, with its path.
     directory: Option<(Vec<u8>, Entry)>,
@@ -32,6 +33,7 @@ impl Earlier {
         Self {
             archive: archive.clone(),
             written: options.archive_files.iter().map(|file| file.1).min(),
+            always_compares: options.compare_contents,
             progress: progress.clone(),
             directory: None,
             claimed_groups: HashSet::new(),
@@ -82,13 +84,14 @@ impl Earlier {
             && (self.times_tell(entry, stat) || self.compare(entry, file).unwrap_or(false))
     }
 
-    /// Whether an equal time proves equal contents.
+    /// Whether an equal time is taken for equal contents.
     ///
-    /// It does if the system set it (setting it by hand changes the status time too), and the
+    /// It is if the system set it (setting it by hand changes the status time too), and the
     /// clock had moved on by the time that the archive was written.
     fn times_tell(&self, entry: &Entry, stat: &Stat) -> bool {
         let settled = stat.mtime.seconds().saturating_add(TICK_SECONDS);
-        entry.metadata().mtime == stat.mtime
+        !self.always_compares
+            && entry.metadata().mtime == stat.mtime
             && stat.mtime == stat.ctime
             && stat.mtime.nanos() != 0
             && self

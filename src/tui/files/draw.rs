@@ -137,7 +137,10 @@ fn list(files: &Files, level: &Level, canvas: &mut Canvas<'_>, panes: &Panes, sh
     for (row, index) in level.cursor.visible().enumerate() {
         let line = match entry_at(index) {
             Some(Ok(entry)) => entry_row(entry, &columns, largest.unwrap_or(0), theme, shared),
-            Some(Err(error)) => spans![styled(format!("× {error}"), theme.bad())],
+            Some(Err(error)) => {
+                let error = text::without_error_number(&error.to_string());
+                spans![styled(format!("× {error}"), theme.bad())]
+            }
             None => continue,
         };
         canvas.line(panes.rows, row, &line);

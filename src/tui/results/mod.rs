@@ -141,7 +141,7 @@ impl Screen for Results {
     fn update(&mut self, area: Rect, _: &mut Shared) -> Option<Message> {
         match Stream::collect(&mut self.finding, |finding| self.findings.push(finding)) {
             Some(Ok(ending)) => self.caveat = ending.caveat(),
-            Some(Err(error)) => self.caveat = Some(error.to_string()),
+            Some(Err(error)) => self.caveat = Some(text::without_error_number(&error.to_string())),
             None => {}
         }
         self.cursor.fit(self.findings.len(), inside(area).height);
