@@ -97,7 +97,7 @@ fn huge_file(writer: &mut Sink) {
         .unwrap();
     for number in 0..(10 << 30) / block.len() {
         block[..8].copy_from_slice(format!("{number:07} ").as_bytes());
-        file.write(&block).unwrap();
+        file.write_all(&block).unwrap();
     }
     file.finish().unwrap();
 }

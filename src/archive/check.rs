@@ -6,6 +6,7 @@ use super::blocks::slice_of;
 use super::contents::touches;
 use super::index::broken_index;
 use super::scan::stop_if_cancelled;
+use super::tree::check_proportion;
 use super::{Archive, BlockNumber, BlockReader, Damage, Entry, EntryId, Part, Result, parallel};
 use crate::format::digest::{Digester, Hash, hash};
 use crate::format::extent::{Extent, Slice};
@@ -193,7 +194,7 @@ impl<'a> DataCheck<'a> {
     }
 
     fn files(&mut self, root: &Entry) -> Result<FileReport> {
-        let mut report = FileReport::default();
+        let (mut report, mut weight) = (FileReport::default(), 0);
         for item in self.archive.walk(root) {
             stop_if_cancelled(self.progress)?;
             let Some((path, file)) = self
@@ -206,6 +207,9 @@ impl<'a> DataCheck<'a> {
             report.files += 1;
             let verdict = self.is_intact(&path, &file);
             if self.findings.note(verdict)? != Some(true) {
+                // The path is held here, and perhaps twice more in a message.
+                weight += 3 * path.len() as u64;
+                check_proportion(weight, self.archive.source().len())?;
                 report.damaged.push(path);
             }
         }

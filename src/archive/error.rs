@@ -55,13 +55,6 @@ pub enum Error {
         /// The entry's path.
         path: Vec<u8>,
     },
-    /// A path goes on below an entry that is not a directory.
-    #[error("{}: not a directory", escape(path))]
-    #[non_exhaustive]
-    NotADirectory {
-        /// The entry's path.
-        path: Vec<u8>,
-    },
     /// The format cannot hold this entry. The writer can go on with others.
     #[error("{}: {reason}", escape(path))]
     #[non_exhaustive]
@@ -107,7 +100,6 @@ impl From<Error> for io::Error {
         let kind = match error {
             Error::Io(error) | Error::Source(error) => return error,
             Error::NotFound { .. } => io::ErrorKind::NotFound,
-            Error::NotADirectory { .. } => io::ErrorKind::NotADirectory,
             Error::NotAFile { .. } | Error::InvalidEntry { .. } => io::ErrorKind::InvalidInput,
             Error::Unsupported { .. } => io::ErrorKind::Unsupported,
             Error::Locked => io::ErrorKind::ResourceBusy,

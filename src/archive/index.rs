@@ -63,7 +63,8 @@ impl Archive {
     }
 
     /// How many entries it has, the root included.
-    pub fn entry_count(&self) -> u64 {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn entry_count(&self) -> u64 {
         match self.index() {
             Index::Stored(stored) => stored.commit.footer.entry_count.get(),
             Index::Rebuilt(rebuilt) => rebuilt.pages.last().map_or(0, |page| page.entries().end),

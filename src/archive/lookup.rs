@@ -7,6 +7,8 @@ use super::index::broken_index;
 use super::{Archive, Entry, EntryId, Error, Result};
 use crate::format::description::check_path_size;
 
+const SHARED_ENTRIES: &str = "a directory claims another's entries";
+
 /// The names of a path as people write it: doubled slashes and `.` mean nothing.
 pub(super) fn names_of(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     path.split(|&byte| byte == b'/')
@@ -66,7 +68,7 @@ impl Archive {
             _ => self.entry(id)?,
         };
         if child.parent() != parent {
-            return Err(broken_index("a directory claims another's entries"));
+            return Err(broken_index(SHARED_ENTRIES));
         }
         Ok(child)
     }
@@ -109,6 +111,7 @@ impl Archive {
                 .then(|| (Cursor::new(directory), path.len()))
                 .into_iter()
                 .collect(),
+            unclaimed: directory.child_ids().end,
             outer_depth: names_of(&path).count(),
             path,
             last_seen: None,
@@ -176,6 +179,8 @@ pub struct Walk {
     archive: Archive,
     /// The directories being listed, outermost first, each with the length of its path.
     open: Vec<(Cursor, usize)>,
+    /// The first entry that no directory so far holds. Going only forward keeps a walk linear.
+    unclaimed: u64,
     outer_depth: usize,
     path: Vec<u8>,
     last_seen: Option<Entry>,
@@ -194,7 +199,12 @@ impl Walk {
         push_name(&mut self.path, entry.name());
         check_path_size(self.path.len(), self.outer_depth + self.open.len())
             .map_err(broken_index)?;
-        if !entry.child_ids().is_empty() {
+        let children = entry.child_ids();
+        if !children.is_empty() {
+            if children.start < self.unclaimed {
+                return Err(broken_index(SHARED_ENTRIES));
+            }
+            self.unclaimed = children.end;
             self.open.push((Cursor::new(&entry), self.path.len()));
         }
         Ok((self.path.clone(), entry))

@@ -194,7 +194,8 @@ fn commit_before_torn_tail(source: &dyn Source, at_end: Damage) -> Result<Commit
             at_end.into()
         });
     };
-    if last.kind == Kind::FOOTER && last.end() <= end {
+    // A footer of full length is complete, even if its damaged end looks like a cut seal.
+    if last.kind == Kind::FOOTER && (last.end() <= end || last.end() == length) {
         return Commit::read(source, last.offset.get());
     }
     if last.end() + RECORD_HEADER_LEN <= end {

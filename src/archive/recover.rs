@@ -266,8 +266,8 @@ fn mark_unknown_blocks(description: &mut Description, blocks: &[BlockRow]) {
 /// Whether all of a file's blocks were found, the last one to its end.
 fn is_all_there(description: &Description, blocks: &[BlockRow], archive_len: u64) -> bool {
     let is_there = |row: BlockRow| {
-        row.offset != 0
-            && row.offset.get() + RECORD_HEADER_LEN + u64::from(row.stored_len.get()) <= archive_len
+        let len = RECORD_HEADER_LEN + u64::from(row.stored_len.get());
+        row.offset != 0 && row.offset.get().saturating_add(len) <= archive_len
     };
     description.contents().is_none_or(|contents| {
         contents.extents.iter().all(|extent| {

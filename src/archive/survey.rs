@@ -1,12 +1,14 @@
 //! Reading a damaged archive from end to end for every record that is still there.
 
+use zerocopy::FromBytes;
+
 use super::check::Findings;
 use super::open::Commit;
 use super::records::Site;
 use super::scan::next_header;
 use super::source::Source;
 use super::{BlockSize, Damage, Error, Part, Result};
-use crate::format::footer::{BlockRow, DictionaryRow};
+use crate::format::footer::{BlockRow, DictionaryRow, ROW_LEN, ROWS_PER_TABLE_PAGE, Seal};
 use crate::format::record::{FILE_HEADER_LEN, Kind, RECORD_HEADER_LEN, RecordHeader};
 use crate::progress::Progress;
 use crate::text::counted;
@@ -34,10 +36,12 @@ impl Survey {
         let (mut offset, mut covered, mut payload) = (0, FILE_HEADER_LEN, Vec::new());
         progress.start(source.len());
         while let Some(header) = next_header(source, offset..source.len(), progress)? {
-            if survey.retries(&header) {
-                survey.forget_from(survey.generation_start);
-                found.retain(|damage: &Damage| damage.offset < Some(survey.generation_start));
-            } else if header.kind != Kind::SEAL {
+            if let Some(start) = survey.void_before(source, &header)? {
+                survey.forget_from(start);
+                found.retain(|damage: &Damage| damage.offset < Some(start));
+                covered = covered.min(start);
+            }
+            if header.kind != Kind::SEAL {
                 found.extend(gap(covered, header.offset.get()));
             }
             let is_sound = match Site::of(source, &header).payload(&header, &mut payload) {
@@ -47,7 +51,7 @@ impl Survey {
                     false
                 }
             };
-            survey.note(source, &header, is_sound)?;
+            survey.note(source, &header, is_sound.then_some(&payload))?;
             // An interrupted update's last record claims bytes that the next update has used.
             let next = if is_sound {
                 header.end()
@@ -66,12 +70,22 @@ impl Survey {
         self.last.is_some()
     }
 
-    /// Whether `header` begins a new try at a generation, which voids the try before it. Every
-    /// record tells this, so it holds even where the seal between them is lost.
-    fn retries(&self, header: &RecordHeader) -> bool {
-        self.last.is_some_and(|last| {
-            last.generation == header.generation && last.attempt != header.attempt
-        })
+    /// Where the records of an interrupted update begin, if `header` is the first sign of one.
+    ///
+    /// A seal says so exactly. Where it is lost, the count of attempts still changes, and then
+    /// nothing since the last footer can be trusted: the next attempt reused its block numbers.
+    fn void_before(&self, source: &dyn Source, header: &RecordHeader) -> Result<Option<u64>> {
+        if header.kind == Kind::SEAL
+            && let Some(seal) =
+                Findings::default().note(Site::of(source, header).structure::<Seal>(header))?
+        {
+            return Ok(Some(seal.start.get()));
+        }
+        let is_void = self.last.is_some_and(|last| {
+            let was_committed = last.kind == Kind::FOOTER && last.generation != header.generation;
+            last.attempt != header.attempt && !was_committed
+        });
+        Ok(is_void.then_some(self.generation_start))
     }
 
     fn forget_from(&mut self, start: u64) {
@@ -90,11 +104,17 @@ impl Survey {
             .pop_if(|row| row.copies.iter().all(|&copy| copy >= start || copy == 0))
             .is_some()
         {}
-        let generation = self.last.map_or(0, |last| last.generation.get());
-        self.finished_generation = self.finished_generation.min(generation.saturating_sub(1));
+        // The next record then begins its generation afresh.
+        self.last = None;
     }
 
-    fn note(&mut self, source: &dyn Source, header: &RecordHeader, is_sound: bool) -> Result<()> {
+    fn note(
+        &mut self,
+        source: &dyn Source,
+        header: &RecordHeader,
+        payload: Option<&[u8]>,
+    ) -> Result<()> {
+        let (is_sound, payload) = (payload.is_some(), payload.unwrap_or_default());
         let (offset, sequence) = (header.offset, header.sequence.get());
         let generation = header.generation.get();
         if self
@@ -121,6 +141,17 @@ impl Survey {
                 let copies = &mut slot(&mut self.dictionaries, sequence as usize - 1).copies;
                 *copies = [offset, copies[0]];
             }
+            // The tables know of committed records that are lost, or that were forgotten for safety.
+            Kind::BLOCK_TABLE
+                if is_sound
+                    && sequence <= offset.get() / RECORD_HEADER_LEN / ROWS_PER_TABLE_PAGE =>
+            {
+                overlay(&mut self.blocks, sequence, payload);
+            }
+            Kind::DICTIONARY_TABLE if is_sound && sequence == 0 => {
+                overlay(&mut self.dictionaries, sequence, payload);
+                self.dictionaries.truncate(u8::MAX.into());
+            }
             Kind::MANIFEST if is_sound => self.metadata.push(*header),
             Kind::INDEX_PAGE => {
                 self.metadata.extend(is_sound.then_some(*header));
@@ -140,6 +171,14 @@ impl Survey {
             _ => {}
         }
         Ok(())
+    }
+}
+
+/// Copies one page of a table over the rows found so far.
+fn overlay<R: Clone + Default + FromBytes>(rows: &mut Vec<R>, page: u64, payload: &[u8]) {
+    let listed = payload.chunks(ROW_LEN).flat_map(R::read_from_bytes);
+    for (row, index) in listed.zip(page * ROWS_PER_TABLE_PAGE..(page + 1) * ROWS_PER_TABLE_PAGE) {
+        *slot(rows, index as usize) = row;
     }
 }
 

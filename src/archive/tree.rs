@@ -36,6 +36,18 @@ const FIRST_CHILD_WEIGHT: usize = 288;
 pub const WEIGHT_ALLOWANCE: u64 = 96 << 20;
 pub const WEIGHT_PER_ARCHIVE_BYTE: u64 = 512;
 
+/// Refuses to hold metadata that is out of all proportion to the archive that it came from.
+/// A few crafted bytes could otherwise fill the memory.
+pub fn check_proportion(weight: u64, archive_len: u64) -> Result<()> {
+    if weight > WEIGHT_ALLOWANCE.saturating_add(archive_len.saturating_mul(WEIGHT_PER_ARCHIVE_BYTE))
+    {
+        return Err(broken_index(
+            "its metadata unpacks to over 512 times the size of the archive",
+        ));
+    }
+    Ok(())
+}
+
 impl Default for Tree {
     fn default() -> Self {
         let root = Node {
@@ -127,17 +139,9 @@ impl Tree {
             .is_some_and(|id| self.nodes[id.0].children.remove(name).is_some())
     }
 
-    /// Refuses a tree, with `more` bytes about to join it, that is out of all proportion to the
-    /// archive that it came from. A few crafted bytes could otherwise fill the memory.
+    /// [`check_proportion`] for the tree with `more` bytes about to join it.
     pub fn check_proportion(&self, more: usize, archive_len: u64) -> Result<()> {
-        if self.weight + more as u64
-            > WEIGHT_ALLOWANCE.saturating_add(archive_len.saturating_mul(WEIGHT_PER_ARCHIVE_BYTE))
-        {
-            return Err(broken_index(
-                "its metadata unpacks to over 512 times the size of the archive",
-            ));
-        }
-        Ok(())
+        check_proportion(self.weight + more as u64, archive_len)
     }
 
     /// The tree that an archive's index describes.

@@ -84,7 +84,7 @@ pub struct RecordHeader {
     pub codec: u8,
     /// The id of the dictionary that the payload needs, or 0.
     pub dictionary: u8,
-    /// Tells the records of an interrupted update from those of the next try at its generation.
+    /// Counts the interrupted updates before it, which tells their records from those that follow.
     pub attempt: u8,
     /// Where this header lies. The records of an archive stored inside this one fail that test.
     pub offset: U64,

@@ -1,6 +1,7 @@
 //! Empty, damaged, huge and hostile things display sensibly.
 
 use std::fs;
+use std::io::Write;
 
 use zivar::archive::{Archive, BlockNumber};
 
@@ -99,7 +100,7 @@ fn a_terabyte_hole_is_no_trouble() {
     let mut driver = Driver::new(open(build(&small_blocks(), |writer| {
         let mut file = writer.begin_file("disk", &metadata(0)).unwrap();
         file.hole(1 << 40);
-        file.write(b"the end").unwrap();
+        file.write_all(b"the end").unwrap();
         file.finish().unwrap();
     })));
     driver.press("<enter>c").shows("a hole");

@@ -1,7 +1,7 @@
 //! Archives that lie but whose checksums hold, and everything that a reader can do to one.
 //! The fuzzers use this too.
 
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::sync::{Arc, LazyLock};
 
 use zivar::archive::{
@@ -54,7 +54,7 @@ static HONEST: LazyLock<Vec<u8>> = LazyLock::new(|| {
         .unwrap();
     let mut sparse = writer.begin_file("sparse", &metadata).unwrap();
     for island in 0..33 {
-        sparse.write(&[island]).unwrap();
+        sparse.write_all(&[island]).unwrap();
         sparse.hole(9);
     }
     sparse.finish().unwrap();

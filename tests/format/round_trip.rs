@@ -1,6 +1,6 @@
 //! What goes in comes out, at any offset, for the least work.
 
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
 use proptest::prelude::*;
@@ -74,9 +74,11 @@ fn a_handle_seeks_like_a_file() {
 
 #[test]
 fn the_bytes_do_not_depend_on_the_threads() {
-    let files: Files = (0..60)
-        .map(|index| (format!("f{index:02}"), prose(index, 1000 * index as usize)))
+    let mut files: Files = (0..300)
+        .map(|index| (format!("f{index:03}"), prose(index, 9 * index as usize)))
         .collect();
+    // Its extent page comes between two index pages.
+    files.insert("scattered".into(), prose(1, 2 * BLOCK).repeat(80));
     let with = |threads| {
         build(&options().threads(threads), |writer| {
             add_all(writer, &files)
@@ -203,7 +205,7 @@ fn holes_cost_nothing_and_long_extent_lists_are_paged() {
     let stored = build(&options(), |writer| {
         let mut file = writer.begin_file("sparse", &metadata()).unwrap();
         for island in 0..ISLANDS {
-            file.write(&island.to_be_bytes()).unwrap();
+            file.write_all(&island.to_be_bytes()).unwrap();
             file.hole(GAP - 8);
         }
         assert_eq!(file.finish().unwrap(), ISLANDS * GAP);
@@ -244,12 +246,12 @@ fn holes_from_contents_makes_zeros_and_holes_alike() {
         let with = |as_hole: bool| {
             build(&options, |writer| {
                 let mut file = writer.begin_file("f", &metadata()).unwrap();
-                file.write(&noise(1, before)).unwrap();
+                file.write_all(&noise(1, before)).unwrap();
                 match as_hole {
                     true => file.hole(zeros as u64),
-                    false => file.write(&vec![0; zeros]).unwrap(),
+                    false => file.write_all(&vec![0; zeros]).unwrap(),
                 }
-                file.write(&noise(2, after)).unwrap();
+                file.write_all(&noise(2, after)).unwrap();
                 file.finish().unwrap();
             })
         };
@@ -315,4 +317,27 @@ fn an_open_archive_can_be_shared_between_threads() {
             scope.spawn(|| assert_eq!(unpack(&archive), files));
         }
     });
+}
+
+#[test]
+fn a_hole_where_a_manifest_is_due_is_the_same_as_zeros() {
+    let options = zivar::archive::WriteOptions::new()
+        .level(zivar::Level::FASTEST)
+        .holes_from_contents(true);
+    let with = |zeros: &dyn Fn(&mut zivar::FileWriter<Vec<u8>>)| {
+        build(&options, |writer| {
+            writer
+                .add_file("a", &metadata(), &noise(1, 63 << 16)[..])
+                .unwrap();
+            let mut file = writer.begin_file("b", &metadata()).unwrap();
+            file.write_all(&noise(2, 1 << 16)).unwrap();
+            zeros(&mut file);
+            file.write_all(&noise(3, 1 << 16)).unwrap();
+            file.finish().unwrap();
+        })
+    };
+    assert!(
+        with(&|file| file.hole(1 << 20))
+            == with(&|file| file.write_all(&vec![0; 1 << 20]).unwrap())
+    );
 }

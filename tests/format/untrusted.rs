@@ -57,3 +57,26 @@ fn metadata_out_of_all_proportion_is_refused_and_never_written() {
     let unpadded = recover(&stored[..padding]);
     assert!(matches!(unpadded, Err(Error::Damaged(damage)) if damage.cause.contains("512 times")));
 }
+
+#[test]
+fn a_list_of_damaged_files_out_of_all_proportion_is_refused() {
+    let folder = vec!["n".repeat(4000); 15].join("/");
+    let mut stored = build(&options(), |writer| {
+        for index in 0..1000 {
+            writer
+                .add_file(format!("{folder}/{index}"), &metadata(), &b"shared"[..])
+                .unwrap();
+        }
+    });
+    let block = records(&stored)
+        .unwrap()
+        .iter()
+        .find(|record| record.kind == 1)
+        .unwrap()
+        .offset;
+    stored[block] = 0;
+    let refusal = zivar::Archive::from_bytes(stored)
+        .unwrap()
+        .verify(1, &zivar::Progress::new());
+    assert!(matches!(refusal, Err(Error::Damaged(damage)) if damage.cause.contains("512 times")));
+}

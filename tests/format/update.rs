@@ -1,5 +1,7 @@
 //! Updates append, cost only what is new, and can be cut off anywhere.
 
+use std::io::Write;
+
 use zivar::archive::{Archive, Error, Part, Writer};
 use zivar::progress::Progress;
 
@@ -67,7 +69,9 @@ fn an_update_that_seals_a_torn_tail_can_itself_be_cut() {
         new.len() - 5,
     ] {
         let again = updated(&new[..first_cut], &options(), change);
-        for second_cut in first_cut + 1..again.len() {
+        // A cut footer that a cut seal fills out exactly cannot be told from a damaged one.
+        let fills_footer = |cut| cut == new.len() && cut - first_cut < 48;
+        for second_cut in (first_cut + 1..again.len()).filter(|&cut| !fills_footer(cut)) {
             let torn = &again[..second_cut];
             assert_eq!(
                 unpack(&Archive::from_bytes(torn.to_vec()).unwrap()),
@@ -177,7 +181,7 @@ fn old_data_is_recognised_and_removed_data_is_dead_space() {
             .unwrap();
         let mut file = writer.begin_file("elsewhere", &metadata()).unwrap();
         file.expect_size(moved.len() as u64);
-        file.write(&moved).unwrap();
+        file.write_all(&moved).unwrap();
         file.finish().unwrap();
         assert!(writer.remove("moved").unwrap() && writer.remove("scrap").unwrap());
     });
@@ -227,4 +231,65 @@ fn one_writer_at_a_time_and_readers_go_on_undisturbed() {
     change(&mut writer);
     writer.finish().unwrap();
     assert_eq!(unpack(&reader), before());
+}
+
+#[test]
+fn a_footer_whose_end_looks_like_a_cut_seal_is_still_damage() {
+    let stored = updated(&pack(&before()), &options(), change);
+    for len in 1..=5 {
+        let damaged = [&stored[..stored.len() - len], &b"\xf5zvr\x09"[..len]].concat();
+        assert!(matches!(
+            Archive::from_bytes(damaged),
+            Err(Error::Damaged(_))
+        ));
+    }
+}
+
+#[test]
+fn recovery_is_right_whatever_is_lost_around_an_interrupted_update() {
+    let add = |archive: &[u8], name: &str, seed| {
+        updated(archive, &options(), |writer| {
+            add_all(writer, &files([(name, noise(seed, 100))]))
+        })
+    };
+    let first = pack(&files([("first", noise(1, 100))]));
+    let interrupted = add(&first, "ghost", 2);
+    let stored = add(
+        &add(&interrupted[..interrupted.len() - 170], "second", 3),
+        "third",
+        4,
+    );
+    let truth = files([
+        ("first", noise(1, 100)),
+        ("ghost", noise(2, 100)),
+        ("second", noise(3, 100)),
+        ("third", noise(4, 100)),
+    ]);
+    let starts: Vec<usize> = memchr::memmem::find_iter(&stored, b"\xf5zvr").collect();
+    let first_block = records(&first).unwrap()[1].offset;
+    for (index, &from) in starts.iter().enumerate() {
+        for &to in &starts[index + 1..] {
+            let mut damaged = stored.clone();
+            damaged[from..to].fill(0);
+            // With the last index and tables, with only the index, and with neither.
+            for end in [
+                stored.len(),
+                starts[starts.len() - 3],
+                starts[starts.len() - 4],
+            ] {
+                let (whole, _) = recovered_files(&damaged[..end]);
+                assert!(
+                    whole.iter().all(|(path, bytes)| truth[path] == *bytes),
+                    "{from}..{to}, {end}"
+                );
+                assert!(
+                    whole.contains_key("first")
+                        || from <= first_block
+                        || end < stored.len()
+                        || to > starts[starts.len() - 4],
+                    "{from}..{to}"
+                );
+            }
+        }
+    }
 }

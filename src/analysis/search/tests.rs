@@ -2,6 +2,7 @@ use super::long_line::WINDOW_BYTES;
 use super::*;
 use crate::archive::{BlockSize, Metadata, Timestamp, WriteOptions, Writer};
 use crate::codec::Method;
+use std::io::Write;
 
 /// A stretch of a test file.
 enum Run<'a> {
@@ -19,7 +20,7 @@ fn pack_runs(block_size: u64, files: &[(&str, Vec<Run>)]) -> Vec<u8> {
         let mut file = writer.begin_file(path.as_bytes(), &metadata).unwrap();
         for run in runs {
             match run {
-                Run::Data(bytes) => file.write(bytes).unwrap(),
+                Run::Data(bytes) => file.write_all(bytes).unwrap(),
                 Run::Hole(length) => file.hole(*length),
             }
         }

@@ -108,6 +108,7 @@ impl Writer<File> {
         let next = commit.header.generation.get().checked_add(1);
         output.generation = next.ok_or_else(|| Error::unsupported("more than 2³² updates"))?;
         output.offset = source.len();
+        output.attempt = commit.header.attempt;
         let torn = commit.header.end()..source.len();
         if !torn.is_empty() {
             let last = last_header(source, torn.end, |_| true)?;

@@ -70,7 +70,7 @@ impl<W: Write> Writer<W> {
         for piece in archive.pieces(entry, 0)? {
             let piece = piece?;
             match copier.reader.piece(&piece) {
-                Ok(Some(bytes)) => file.write(bytes)?,
+                Ok(Some(bytes)) => drop(file.read_from(bytes)?),
                 Ok(None) => file.hole(piece.length),
                 Err(Error::Damaged(_)) if copier.fill_lost => file.hole(piece.length),
                 Err(error) => return Err(error),

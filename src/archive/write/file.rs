@@ -57,11 +57,6 @@ impl<'w, W: Write> FileWriter<'w, W> {
         }
     }
 
-    /// Appends bytes.
-    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.read_from(bytes).map(drop)
-    }
-
     /// Appends all that `reader` yields, and returns how much that was. If it fails with
     /// [`Error::Source`], what it yielded until then is kept.
     pub fn read_from(&mut self, mut reader: impl Read) -> Result<u64> {
@@ -188,12 +183,13 @@ impl<'w, W: Write> FileWriter<'w, W> {
     }
 
     fn push(&mut self, extent: Extent) -> Result<()> {
-        let is_first = self.placed_len == 0;
+        // A file of one piece is about to be noted whole. A hole may come in one step or in many,
+        // which must not show in the archive.
+        let may_end_part = self.placed_len > 0 && !matches!(extent, Extent::Hole(_));
         self.placed_len = grow_length(self.placed_len, extent.length())
             .map_err(|invalid| invalid_entry(&self.path, invalid))?;
         self.unnoted.push(extent);
-        // A file of one piece is about to be noted whole.
-        if !is_first
+        if may_end_part
             && (self.writer.pipeline.segment_is_full() || self.unnoted.len() >= EXTENTS_PER_PART)
         {
             self.note_progress()?;
@@ -209,6 +205,17 @@ impl<'w, W: Write> FileWriter<'w, W> {
                 .note_part(&self.path, &self.description, self.noted_len, &extents)?;
         self.noted.extend(extents.iter().copied());
         self.writer.close_segment()
+    }
+}
+
+impl<W: Write> Write for FileWriter<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(self.read_from(bytes)? as usize)
+    }
+
+    /// Does nothing: no part of an archive can be read before the writer finishes.
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -42,7 +42,7 @@ const EXTENTS_PER_PART: usize = 4096;
 ///
 /// Entries may come in any order. Missing parent directories are implied. A path given again
 /// replaces the earlier entry: a directory over a directory keeps its children, and anything else
-/// drops them. The same calls with the same options always give the same bytes.
+/// drops them. Within one release, the same calls and options always give the same bytes.
 ///
 /// Nothing is an archive until [`finish`](Self::finish) has returned.
 pub struct Writer<W: Write> {

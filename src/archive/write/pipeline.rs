@@ -229,8 +229,10 @@ impl<W: Write> Pipeline<W> {
         self.enqueue(raw, Role::IndexPage { first_entry })
     }
 
-    /// Writes an extent page at once, and returns its offset.
+    /// Writes an extent page after all that is in line, and returns its offset.
     pub fn extent_page(&mut self, raw: Vec<u8>) -> Result<u64> {
+        // Otherwise its place would depend on how far the threads have got.
+        self.drain()?;
         let payload = self.compress_now(raw)?;
         Ok(self
             .output

@@ -1,3 +1,4 @@
+use std::io::Write;
 use std::sync::Arc;
 
 use ::tar::Header;
@@ -372,7 +373,7 @@ fn an_export_keeps_everything() {
     source.add_special(b"fifo", Special::Fifo, &odd).unwrap();
     let mut sparse = source.begin_file(b"sparse", &odd).unwrap();
     for _ in 0..2 {
-        sparse.write(b"unaligned").unwrap();
+        sparse.write_all(b"unaligned").unwrap();
         sparse.hole(1 << 40);
     }
     sparse.finish().unwrap();
