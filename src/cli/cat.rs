@@ -43,6 +43,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    super::heap::use_a_huge_page();
     let archive = context.open(&args.archive)?;
     let file = args.find_file(&archive, context)?;
     let range = args.range(file.size());

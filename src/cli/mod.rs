@@ -12,6 +12,7 @@ mod create;
 mod diff;
 mod extract;
 mod grep;
+mod heap;
 mod inspect;
 mod json;
 mod list;

@@ -137,7 +137,8 @@ impl DictionaryChains {
     const KEY_LEN: u32 = 6;
 
     pub fn new(text: Text<'_>) -> Self {
-        let bits = (text.end() / 2).next_power_of_two().ilog2().clamp(8, 17);
+        // More heads find a little more, but push the block's own tables out of the cache.
+        let bits = (text.end() / 2).next_power_of_two().ilog2().clamp(8, 16);
         let mut heads = vec![0; 1 << bits];
         let link = |position| {
             std::mem::replace(

@@ -32,7 +32,8 @@ pub fn sample_blocks(level: Level, total_bytes: u64, block_len: usize) -> usize 
 pub fn dictionary_len(level: Level, total_bytes: u64) -> usize {
     let (share, most) = match level.get() {
         ..=3 => (512, 256 << 10),
-        4..=6 => (384, 512 << 10),
+        4 => (384, 256 << 10),
+        5..=6 => (384, 512 << 10),
         _ => (256, 1 << 20),
     };
     // The smaller the input, the more of what it shares fits in the first few KiB.
