@@ -297,3 +297,45 @@ fn without_a_terminal_it_points_to_list_and_inspect() {
         assert!(message.contains(words), "{message}");
     }
 }
+
+#[test]
+fn the_readmes_examples_work() {
+    let folder = workplace();
+    let sources = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let pack = [
+        "create",
+        "own.zva",
+        "-C",
+        sources.to_str().unwrap(),
+        "lib.rs",
+        "codec",
+    ];
+    for arguments in [&pack[..], &["extract", "own.zva", "-C", "src"]] {
+        assert!(Session::start(folder.path(), arguments, "").ends_restored(0));
+    }
+    let examples = include_str!("../../README.md").split("```sh\n").skip(1);
+    let lines = examples.flat_map(|example| example.lines().take_while(|&line| line != "```"));
+    let (mut explored, mut others) = (0, 0);
+    for line in lines.filter(|line| !line.starts_with("cargo test")) {
+        let command = line
+            .split('#')
+            .next()
+            .unwrap()
+            .replace("cargo run --release --", "zivar");
+        let arguments: Vec<&str> = command
+            .strip_prefix("zivar ")
+            .unwrap()
+            .split_whitespace()
+            .collect();
+        let explores = arguments[0] == "browse" || arguments.len() == 1;
+        let mut session = Session::start(folder.path(), &arguments, "");
+        if explores {
+            session.await_text("q quit").press("q");
+        }
+        assert!(session.ends_restored(explores.into()), "{line}");
+        *(if explores { &mut explored } else { &mut others }) += 1;
+    }
+    assert_eq!((explored, others), (2, 8));
+    let copy = fs::read(folder.path().join("copy/src/lib.rs")).unwrap();
+    assert_eq!(copy, fs::read(sources.join("lib.rs")).unwrap());
+}
