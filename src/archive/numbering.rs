@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::tree::{NodeId, Tree};
 use super::{BlockNumber, EntryId, Result, Totals};
+use crate::codec::MAX_RAW_LEN;
 use crate::format::description::Contents;
 use crate::format::extent::{Extent, Slice};
 use crate::format::footer::BlockRow;
@@ -165,7 +166,8 @@ struct Shares<F> {
     block_row: F,
     /// By block: whether the slice at its start is charged. Large files need nothing else.
     charged_starts: Vec<bool>,
-    charged_slices: HashSet<(BlockNumber, u32)>,
+    /// The other slices, by where they would start if every block were of the largest size.
+    charged_slices: HashSet<u64>,
     unique_bytes: u64,
     hole_bytes: u64,
 }
@@ -193,7 +195,8 @@ impl<F: FnMut(BlockNumber) -> Result<BlockRow>> Shares<F> {
                 .resize(self.charged_starts.len().max(index + 1), false);
             !std::mem::replace(&mut self.charged_starts[index], true)
         } else {
-            self.charged_slices.insert((slice.block, slice.offset))
+            let start = slice.block.0.wrapping_mul(MAX_RAW_LEN as u64) + u64::from(slice.offset);
+            self.charged_slices.insert(start)
         };
         if !is_new {
             return Ok(0);

@@ -1,6 +1,8 @@
 //! Checking every byte of an archive, and that its two copies of the metadata agree.
 
 use std::ops::Range;
+use std::panic::resume_unwind;
+use std::thread;
 
 use super::check::{DataCheck, Findings};
 use super::index::broken_index;
@@ -46,25 +48,28 @@ impl Archive {
         self.warnings()
             .iter()
             .for_each(|damage| findings.add(damage.clone()));
-        let mut report = DataCheck::run(
-            self,
-            parallel::thread_count(threads),
-            progress,
-            &mut findings,
-        )?;
-        if let Some(commit) = self.commit() {
-            let mut check = RecordCheck {
-                archive: self,
-                findings: &mut findings,
-                progress,
-                replay: Replay::default(),
-                reader: RecordReader::default(),
-            };
-            check.generations(commit)?;
-            if check.findings.is_empty() {
-                let agreement = check.agreement(commit);
-                findings.note(agreement)?;
+        let threads = parallel::thread_count(threads);
+        let check_records = || RecordCheck::run(self, progress);
+        let (report, records) = thread::scope(|scope| {
+            let beside =
+                (threads > 1).then(|| thread::Builder::new().spawn_scoped(scope, check_records));
+            let report = DataCheck::run(self, threads, progress, &mut findings);
+            match beside {
+                Some(Ok(thread)) => (
+                    report,
+                    thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
+                ),
+                _ => (report, check_records()),
             }
+        });
+        let (mut report, (records, agreement)) = (report?, records?);
+        records
+            .into_list()
+            .into_iter()
+            .for_each(|damage| findings.add(damage));
+        // Any other damage would make the two copies disagree too.
+        if findings.is_empty() {
+            findings.note(agreement)?;
         }
         let damage = findings.into_list();
         if damage
@@ -92,6 +97,25 @@ struct RecordCheck<'a> {
 }
 
 impl RecordCheck<'_> {
+    /// The damage to the records, and whether the index and the manifests agree.
+    fn run(archive: &Archive, progress: &Progress) -> Result<(Findings, Result<()>)> {
+        let (mut findings, mut agreement) = (Findings::default(), Ok(()));
+        if let Some(commit) = archive.commit() {
+            let mut check = RecordCheck {
+                archive,
+                findings: &mut findings,
+                progress,
+                replay: Replay::default(),
+                reader: RecordReader::default(),
+            };
+            check.generations(commit)?;
+            if check.findings.is_empty() {
+                agreement = check.agreement(commit);
+            }
+        }
+        Ok((findings, agreement))
+    }
+
     fn generations(&mut self, latest: &Commit) -> Result<()> {
         // Each generation's records, with the sealed bytes before them; the latest first.
         let mut spans = Vec::new();
@@ -197,7 +221,7 @@ impl RecordCheck<'_> {
     fn record(&mut self, header: &RecordHeader) -> Result<()> {
         let site = Site::of(self.archive.source(), header);
         match header.kind {
-            // The data check has decoded every block that the table lists.
+            // The data check decodes every block that the table lists.
             Kind::BLOCK => match self.archive.block_row(BlockNumber(header.sequence.get())) {
                 Ok(row) if row.offset != site.offset => {
                     Err(site.damaged("the block table does not list it"))

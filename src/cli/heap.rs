@@ -2,8 +2,8 @@
 
 /// Makes the next 2 MiB of the heap one huge page, where the system has them.
 ///
-/// Reading one small file touches a few hundred fresh pages, and faulting them in one by one takes
-/// longer than all the decoding. A huge page is one fault. Without one, nothing is lost.
+/// A short job touches a few hundred fresh pages, and faulting them in one by one can take longer
+/// than all its decoding. A huge page is one fault. Without one, nothing is lost.
 pub(super) fn use_a_huge_page() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: `mallopt` only sets limits. The advice covers an aligned part of `block`, and changes

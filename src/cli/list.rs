@@ -17,6 +17,8 @@ use crate::text::{self, escape};
 
 /// The entries that one thread lists at a time.
 const PART_ENTRIES: u64 = 2048;
+/// With fewer entries, a second thread costs more to start than it saves.
+const THREADED_ENTRIES: u64 = 8 * PART_ENTRIES;
 /// The most output that a thread holds for one part.
 const MAX_PREPARED_LEN: usize = 1 << 20;
 /// More threads would only take index pages from each other, and wait for the output.
@@ -56,6 +58,7 @@ enum Layout {
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    super::heap::use_a_huge_page();
     let archive = context.open_with(&args.archive, &context.open_options().for_one_walk())?;
     let selection = context.select(&archive, &args.archive, &args.paths)?;
     let layout = match args {
@@ -65,7 +68,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         _ => Layout::Plain,
     };
     let (mut output, mut damaged) = (context.output()?, HashSet::new());
-    let threads = match archive.entry_count() > 2 * PART_ENTRIES {
+    let threads = match archive.entry_count() > THREADED_ENTRIES {
         true => context.threads().min(MAX_THREADS),
         false => 1,
     };
