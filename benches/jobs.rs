@@ -150,8 +150,10 @@ impl Bench {
         let mut command = Command::new(&words[0]);
         command
             .args(&words[1..])
-            .current_dir(self.scratch.path().join("tree"))
-            .env("ZSTD_NBTHREADS", &self.threads);
+            .current_dir(self.scratch.path().join("tree"));
+        if job == 0 {
+            command.env("ZSTD_NBTHREADS", &self.threads);
+        }
         let cost = run(command)?;
         if out.exists() {
             fs::remove_dir_all(&out)?;
