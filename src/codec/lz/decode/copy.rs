@@ -3,8 +3,7 @@
 //! An ordinary token yields at most 32 bytes, so its literals and its match are spliced into one
 //! vector. Writing too much is cheaper than branching on the lengths: the next token overwrites the
 //! excess. One comparison sends long lengths, and sources that overlap the token, to a slower path.
-//! The ends of the arrays are checked once
-//! for each group of tokens.
+//! The ends of the arrays are checked once for each group of tokens.
 
 use std::ptr;
 
