@@ -57,6 +57,19 @@ impl Archive {
         })
     }
 
+    /// A block's original length as the table gives it; 0 if its row cannot be read.
+    pub(super) fn listed_len(&self, block: BlockNumber) -> u64 {
+        self.block_row(block)
+            .map_or(0, |row| row.raw_len.get().into())
+    }
+
+    /// [`listed_len`](Self::listed_len) over all blocks.
+    pub(super) fn listed_bytes(&self) -> u64 {
+        (0..self.block_count())
+            .map(|number| self.listed_len(BlockNumber(number)))
+            .sum()
+    }
+
     /// A block's original bytes, through the cache.
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn block(&self, block: BlockNumber) -> Result<Arc<[u8]>> {

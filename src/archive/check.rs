@@ -100,8 +100,7 @@ impl<'a> DataCheck<'a> {
             bad_blocks: BTreeSet::new(),
             wrong_digests: HashSet::new(),
         };
-        let blocks = (0..archive.block_count()).map(BlockNumber);
-        progress.start(blocks.map(|block| raw_len(archive, block)).sum());
+        progress.start(archive.listed_bytes());
         let root = check.findings.note(archive.root())?;
         if let Some(root) = &root {
             check.digests(root)?;
@@ -184,7 +183,7 @@ impl<'a> DataCheck<'a> {
     fn note_block<T>(&mut self, block: BlockNumber, result: Result<T>) -> Result<Option<T>> {
         stop_if_cancelled(self.progress)?;
         if !std::mem::replace(&mut self.tried[block.0 as usize], true) {
-            self.progress.advance(raw_len(self.archive, block));
+            self.progress.advance(self.archive.listed_len(block));
         }
         let value = self.findings.note(result)?;
         if value.is_none() {
@@ -226,7 +225,7 @@ impl<'a> DataCheck<'a> {
             slices = slices.saturating_add(extent.slice_count());
             if extent
                 .distinct_slices()
-                .any(|slice| u64::from(slice.end()) > raw_len(self.archive, slice.block))
+                .any(|slice| u64::from(slice.end()) > self.archive.listed_len(slice.block))
             {
                 return Err(broken_index(format_args!(
                     "{} reaches past the end of a block",
@@ -242,12 +241,6 @@ impl<'a> DataCheck<'a> {
         }
         Ok(true)
     }
-}
-
-fn raw_len(archive: &Archive, block: BlockNumber) -> u64 {
-    archive
-        .block_row(block)
-        .map_or(0, |row| row.raw_len.get().into())
 }
 
 fn digest_of(entry: &Entry) -> Option<&Hash> {

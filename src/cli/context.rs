@@ -37,10 +37,7 @@ impl Context {
 
     /// `--threads`, or the number of cores.
     pub fn threads(&self) -> usize {
-        let asked = |threads: NonZeroUsize| threads.get().min(parallel::MAX_THREADS);
-        self.options
-            .threads
-            .map_or_else(parallel::default_threads, asked)
+        parallel::thread_count(self.options.threads.map_or(0, NonZeroUsize::get))
     }
 
     /// Whether results on standard output are to be coloured.

@@ -82,12 +82,7 @@ impl<W: Write> Writer<W> {
     /// Trains the dictionary on blocks spread evenly over `archive`.
     pub(crate) fn train_from(&mut self, archive: &Archive) -> Result<()> {
         let blocks = archive.block_count();
-        let raw_len = |number| {
-            archive
-                .block_info(BlockNumber(number))
-                .map_or(0, |info| u64::from(info.raw_bytes))
-        };
-        let total_bytes = (0..blocks).map(raw_len).sum();
+        let total_bytes = archive.listed_bytes();
         let mut samples = Vec::new();
         if let Some(plan) = self.sample_plan(total_bytes) {
             let (mut reader, mut next) = (archive.block_reader(), 0);
