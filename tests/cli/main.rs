@@ -1,16 +1,20 @@
 //! The `zivar` program, run as users run it.
 
+mod access;
 mod choosing;
 mod convert;
 mod damage;
 mod diff;
 mod failures;
+mod gitignore;
 mod grep;
+mod hangs;
 mod inspect;
 mod mistakes;
 mod packing;
 mod privileges;
 mod reading;
+mod recovery;
 pub mod support;
 pub mod system;
 mod trace;

@@ -1,0 +1,1 @@
+//! Who may open what zivar extracts or replaces.

@@ -1,0 +1,1 @@
+//! `--gitignore` chooses the files that git would.

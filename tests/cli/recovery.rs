@@ -1,0 +1,1 @@
+//! Which generation the commands read after a crash or damage.
