@@ -173,3 +173,33 @@ pub(super) fn next_data(file: &File, offset: u64) -> Option<Range<u64>> {
     }
     Some(offset..u64::MAX)
 }
+
+/// Whether `file` lies where the kernel makes up contents as they are read, as in `/proc` and `/sys`.
+#[cfg(target_os = "linux")]
+pub(super) fn is_generated(file: &File) -> bool {
+    const FILE_SYSTEMS: [u32; 17] = [
+        0x0000_9fa0, // proc
+        0x6265_6572, // sysfs
+        0x0027_e0eb, // cgroup
+        0x6367_7270, // cgroup2
+        0x6462_6720, // debugfs
+        0x7472_6163, // tracefs
+        0x6265_6570, // configfs
+        0x7363_6673, // securityfs
+        0xf97c_ff8c, // selinuxfs
+        0x4341_5d53, // smackfs
+        0x5a3c_69f0, // apparmorfs
+        0xcafe_4a11, // bpf
+        0x4249_4e4d, // binfmt_misc
+        0x6573_5543, // fusectl
+        0x1980_0202, // mqueue
+        0x6e66_7364, // nfsd
+        0x0765_5821, // resctrl
+    ];
+    fs::fstatfs(file).is_ok_and(|status| FILE_SYSTEMS.contains(&(status.f_type as u32)))
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn is_generated(_file: &File) -> bool {
+    false
+}

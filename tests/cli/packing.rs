@@ -182,43 +182,121 @@ fn a_file_that_vanishes_or_turns_into_a_pipe_is_named() {
     });
 }
 
+/// Longer than all that the program reads ahead of its output.
+const LONG: usize = 24 << 20;
+
+/// Packs a long `file` with an old time, then `others`, and calls `disturb` in the middle of `file`.
+fn pack_disturbed(sandbox: &Sandbox, others: &str, disturb: impl FnOnce(&File)) -> Outcome {
+    sandbox.write("file", noise(1, LONG));
+    set_time(&sandbox.path("file"), 1000, 0);
+    // The program waits for the full pipe, long before the file's end.
+    let mut child = sandbox.spawn(&format!("create - file {others} --codec store --threads 1"));
+    let mut head = vec![0; 100_000];
+    let pipe = child.stdout.as_mut().unwrap();
+    pipe.read_exact(&mut head).unwrap();
+    disturb(&open_to_write(sandbox, "file"));
+    let outcome = Outcome::after(child);
+    sandbox.write("a.zva", [&head[..], &outcome.stdout].concat());
+    outcome
+}
+
+fn open_to_write(sandbox: &Sandbox, path: &str) -> File {
+    File::options()
+        .write(true)
+        .open(sandbox.path(path))
+        .unwrap()
+}
+
 #[test]
 fn a_file_that_changes_is_stored_as_it_was_read() {
-    const LEN: usize = 24 << 20;
     let check = |verb: &str, change: fn(&File)| {
         let sandbox = Sandbox::new();
-        sandbox.write("file", noise(1, LEN));
-        set_time(&sandbox.path("file"), 1000, 0);
-        // The program waits for the full pipe, long before the file's end.
-        let mut child = sandbox.spawn("create - file --codec store --threads 1");
-        let mut head = vec![0; 100_000];
-        child
-            .stdout
-            .as_mut()
-            .unwrap()
-            .read_exact(&mut head)
-            .unwrap();
-        change(
-            &File::options()
-                .write(true)
-                .open(sandbox.path("file"))
-                .unwrap(),
-        );
-        let outcome = Outcome::after(child)
+        pack_disturbed(&sandbox, "", change)
             .status(1)
             .says(&format!("file: {verb} while it was read"));
-        sandbox.write("a.zva", [head, outcome.stdout].concat());
         assert!(sandbox.run("cat a.zva file").silent().stdout == sandbox.read("file"));
     };
     as_ordinary_user(|| {
         check("grew", |file| {
-            file.write_all_at(b"more", LEN as u64).unwrap()
+            file.write_all_at(b"more", LONG as u64).unwrap()
         })
     });
-    check("shrank", |file| file.set_len(LEN as u64 - 100).unwrap());
+    check("shrank", |file| file.set_len(LONG as u64 - 100).unwrap());
     check("changed", |file| {
-        file.write_all_at(b"new", LEN as u64 - 3).unwrap()
+        file.write_all_at(b"new", LONG as u64 - 3).unwrap()
     });
+}
+
+#[test]
+fn a_change_is_named_even_if_the_time_is_put_back() {
+    for mode in [None, Some(0o600)] {
+        let sandbox = Sandbox::new();
+        let outcome = pack_disturbed(&sandbox, "", |file| {
+            file.write_all_at(b"new", 0).unwrap();
+            file.write_all_at(b"new", LONG as u64 - 3).unwrap();
+            set_time(&sandbox.path("file"), 1000, 0);
+            mode.inspect(|&mode| sandbox.set_mode("file", mode));
+        });
+        outcome.status(1).says("file: changed while it was read");
+    }
+}
+
+#[test]
+fn a_new_name_or_mode_is_no_change() {
+    let sandbox = Sandbox::new();
+    let outcome = pack_disturbed(&sandbox, "", |_| {
+        sandbox.set_mode("file", 0o600);
+        fs::hard_link(sandbox.path("file"), sandbox.path("twin")).unwrap();
+        sandbox.write("successor", "other bytes");
+        fs::rename(sandbox.path("successor"), sandbox.path("file")).unwrap();
+    });
+    outcome.silent();
+    assert!(sandbox.run("cat a.zva file").silent().stdout == noise(1, LONG));
+}
+
+#[test]
+fn each_name_holds_what_was_there_at_its_turn() {
+    let sandbox = sandbox_with(&["a", "b", "replaced", "successor"]);
+    for (first, later) in [("a", "y"), ("b", "z")] {
+        set_time(&sandbox.path(first), 1000, 0);
+        fs::hard_link(sandbox.path(first), sandbox.path(later)).unwrap();
+    }
+    let outcome = pack_disturbed(&sandbox, "a b replaced y z", |_| {
+        sandbox.write("a", "A");
+        set_time(&sandbox.path("a"), 1000, 0);
+        sandbox.set_mode("b", 0o600);
+        fs::rename(sandbox.path("successor"), sandbox.path("replaced")).unwrap();
+    });
+    let outcome = outcome.ok().says("y: is not stored as a hard link to a");
+    assert_eq!(outcome.stderr.lines().count(), 1);
+    for (path, contents) in [("a", "a"), ("y", "A"), ("replaced", "successor")] {
+        assert_eq!(sandbox.run(&format!("cat a.zva {path}")).text(), contents);
+    }
+    let listing = sandbox.run("list a.zva b z --json");
+    assert_eq!(listing.text().matches("link_group").count(), 2);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn files_that_the_kernel_makes_up_are_stored_whole() {
+    // The first two state a size of 0, and the last one of a page.
+    let paths = [
+        "/proc/version",
+        "/proc/sys/kernel/ostype",
+        "/sys/devices/system/cpu/possible",
+    ];
+    let sandbox = Sandbox::new();
+    for (path, contents) in paths.map(|path| (path, fs::read(path))) {
+        // A container may hide `/sys`.
+        if contents.is_err() && path.starts_with("/sys") {
+            continue;
+        }
+        let contents = contents.unwrap();
+        for command in ["create --force", "add", "create --force --block-size 4M"] {
+            sandbox.run(&format!("{command} a.zva {path}")).silent();
+            assert_eq!(sandbox.run(&format!("cat a.zva {path}")).stdout, contents);
+        }
+    }
 }
 
 #[test]

@@ -4,6 +4,7 @@
 //! on samples from all of it. Then each entry is read and stored, in the order of
 //! [`Archive::walk`](crate::archive::Archive::walk).
 
+mod contents;
 mod describe;
 mod gitignore;
 mod listing;

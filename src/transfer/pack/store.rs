@@ -2,26 +2,22 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Read, Write};
-use std::os::unix::fs::FileExt;
+use std::io::{self, Write};
 
 use rustix::fs::FileType;
 
 use super::PackOptions;
+use super::contents::{Contents, Layout, Reading};
 use super::describe::{Attributes, Describer};
 use super::listing::{Listing, Location, Locator};
 use super::unchanged::Earlier;
 use crate::archive::{
-    Entry, EntryKind, Error, FileWriter, Metadata, Result, Special, Writer, stop_if_cancelled,
+    Entry, EntryKind, Error, Metadata, Result, Special, Timestamp, Writer, stop_if_cancelled,
 };
 use crate::text;
 use crate::transfer::directories::Links;
 use crate::transfer::problem::{ProblemKind, Reporter};
 use crate::transfer::system::{self, FileId, Stat};
-
-/// How far past its stated size a file is read. Some, as in `/proc`, state none; but one that grows
-/// as fast as it is read must not hold up the job for ever.
-const GROWTH_ALLOWANCE: u64 = 64 << 20;
 
 pub(super) fn store_all<W: Write>(
     writer: &mut Writer<W>,
@@ -36,6 +32,7 @@ pub(super) fn store_all<W: Write>(
             .map(|archive| Earlier::new(archive, options, writer.progress())),
         describer: Describer::new(options),
         first_names: HashMap::new(),
+        generated: HashMap::new(),
         writer,
         locator,
         options,
@@ -59,7 +56,8 @@ pub(super) fn store_all<W: Write>(
 /// What became of an entry.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Outcome {
-    Stored { bytes: u64 },
+    /// With what was read for it, if anything was.
+    Stored(Option<Reading>),
     Unchanged,
 }
 
@@ -68,6 +66,10 @@ struct FirstName {
     path: Box<[u8]>,
     outcome: Outcome,
     names_to_come: u64,
+    /// The file's size and times before it was read.
+    size: u64,
+    mtime: Timestamp,
+    ctime: Timestamp,
 }
 
 struct Storer<'s, 'r, W: Write> {
@@ -78,13 +80,16 @@ struct Storer<'s, 'r, W: Write> {
     describer: Describer,
     earlier: Option<Earlier>,
     first_names: HashMap<FileId, FirstName>,
+    /// For each device that has been asked, whether the kernel makes up its files.
+    generated: HashMap<u64, bool>,
 }
 
 impl<W: Write> Storer<'_, '_, W> {
     /// Reports what happened to one entry, and passes on only errors that end the job.
     fn report(&mut self, path: &[u8], listed_bytes: u64, result: Result<Outcome>) -> Result<()> {
         let (kind, cause) = match result {
-            Ok(Outcome::Stored { bytes }) => {
+            Ok(Outcome::Stored(reading)) => {
+                let bytes = reading.map_or(0, |reading| reading.bytes);
                 self.reporter.entry(path, bytes);
                 return Ok(());
             }
@@ -172,7 +177,7 @@ impl<W: Write> Storer<'_, '_, W> {
             return Ok(Outcome::Unchanged);
         }
         self.writer.add_directory(path, &metadata)?;
-        Ok(Outcome::Stored { bytes: 0 })
+        Ok(Outcome::Stored(None))
     }
 
     fn store_file(&mut self, location: Location<'_>) -> Result<Outcome> {
@@ -182,37 +187,74 @@ impl<W: Write> Storer<'_, '_, W> {
         if stat.kind != FileType::RegularFile {
             return Err(replaced());
         }
+        let layout = self.layout(&file, &stat);
+        let contents = Contents::new(&file, &stat, layout);
+        self.forget_if_changed(path, &stat, &contents)?;
         self.once_per_file(path, &stat, |this| {
             let metadata = this.describe(path, &stat, Attributes::Of(&file));
-            if let Some(entry) = this.alike(path, EntryKind::File, &stat, &metadata)
+            if layout != Layout::Generated
+                && let Some(entry) = this.alike(path, EntryKind::File, &stat, &metadata)
                 && let Some(earlier) = &mut this.earlier
                 && earlier.has_contents(&entry, &file, &stat)
             {
                 return Ok(Outcome::Unchanged);
             }
-            // Where the holes lie depends on the file system, which must not show in a reproducible archive.
-            let may_seek =
-                this.options.fixed_time.is_none() || this.writer.has_holes_from_contents();
-            let keeps_holes = may_seek && stat.allocated_bytes < stat.size;
-            let mut contents = this.writer.begin_file(path, &metadata)?;
-            contents.expect_size(stat.size);
-            let offset = if keeps_holes {
-                copy_sparse(&file, stat.size, &mut contents)?
-            } else {
-                0
-            };
-            let end = stat.size.saturating_add(GROWTH_ALLOWANCE);
-            contents.read_from(Stretch {
-                file: &file,
-                offset,
-                end,
-            })?;
-            let bytes = contents.finish()?;
-            if let Some(change) = change(&file, &stat, bytes) {
+            let mut stored = this.writer.begin_file(path, &metadata)?;
+            stored.expect_size(stat.size);
+            let reading = contents.copy_to(&mut stored)?;
+            stored.finish()?;
+            if let Some(change) = contents.change(reading, this.writer.progress())? {
                 this.reporter.problem(path, ProblemKind::Changed, change);
             }
-            Ok(Outcome::Stored { bytes })
+            Ok(Outcome::Stored(Some(reading)))
         })
+    }
+
+    fn layout(&mut self, file: &File, stat: &Stat) -> Layout {
+        let is_generated = stat.allocated_bytes == 0
+            && *self
+                .generated
+                .entry(stat.id.device)
+                .or_insert_with(|| system::is_generated(file));
+        // Where the holes lie depends on the file system, which must not show in a reproducible archive.
+        let may_seek = self.options.fixed_time.is_none() || self.writer.has_holes_from_contents();
+        if is_generated {
+            Layout::Generated
+        } else if may_seek && stat.allocated_bytes < stat.size {
+            Layout::Sparse
+        } else {
+            Layout::Dense
+        }
+    }
+
+    /// Keeps `path` from becoming a link to a first name that holds other bytes: the file may have
+    /// been rewritten since, or deleted and its inode given to another.
+    fn forget_if_changed(
+        &mut self,
+        path: &[u8],
+        stat: &Stat,
+        contents: &Contents<'_>,
+    ) -> Result<()> {
+        let Some(first) = self.first_names.get_mut(&stat.id) else {
+            return Ok(());
+        };
+        let is_same = match first.outcome {
+            _ if (first.size, first.mtime) != (stat.size, stat.mtime) => false,
+            Outcome::Stored(Some(reading)) if first.ctime != stat.ctime => {
+                contents.reads_as(reading, self.writer.progress())?
+            }
+            _ => first.ctime == stat.ctime,
+        };
+        first.ctime = stat.ctime;
+        if !is_same {
+            let cause = format!(
+                "is not stored as a hard link to {}, since it changed after that was read",
+                text::escape(&first.path)
+            );
+            self.reporter.problem(path, ProblemKind::Metadata, cause);
+            self.first_names.remove(&stat.id);
+        }
+        Ok(())
     }
 
     /// Stores a symbolic link, a FIFO or a device.
@@ -244,7 +286,7 @@ impl<W: Write> Storer<'_, '_, W> {
                 Some(special) => this.writer.add_special(path, special, &metadata)?,
                 None => this.writer.add_symlink(path, &target, &metadata)?,
             }
-            Ok(Outcome::Stored { bytes: 0 })
+            Ok(Outcome::Stored(None))
         })
     }
 
@@ -285,16 +327,16 @@ impl<W: Write> Storer<'_, '_, W> {
                 (first, outcome)
             }
             None => {
-                let (outcome, names_to_come) = (store(self)?, stat.links);
-                let path = path.into();
-                (
-                    FirstName {
-                        path,
-                        outcome,
-                        names_to_come,
-                    },
+                let outcome = store(self)?;
+                let first = FirstName {
+                    path: path.into(),
                     outcome,
-                )
+                    names_to_come: stat.links,
+                    size: stat.size,
+                    mtime: stat.mtime,
+                    ctime: stat.ctime,
+                };
+                (first, outcome)
             }
         };
         first.names_to_come -= 1;
@@ -310,71 +352,10 @@ impl<W: Write> Storer<'_, '_, W> {
             return Ok(Outcome::Unchanged);
         }
         self.writer.add_hard_link(path, &first.path)?;
-        Ok(Outcome::Stored { bytes: 0 })
+        Ok(Outcome::Stored(None))
     }
 }
 
 fn replaced() -> Error {
     Error::Source(io::Error::other("something of another kind took its place"))
-}
-
-/// Copies a file's data and holes, and returns how far it got: less than `size` if the file shrank.
-fn copy_sparse<W: Write>(file: &File, size: u64, contents: &mut FileWriter<'_, W>) -> Result<u64> {
-    let mut offset = 0;
-    while offset < size {
-        let Some(data) = system::next_data(file, offset).filter(|data| data.start < size) else {
-            let end = Stat::of(file)
-                .map_err(Error::Source)?
-                .size
-                .clamp(offset, size);
-            contents.hole(end - offset);
-            return Ok(end);
-        };
-        contents.hole(data.start - offset);
-        let (start, end) = (data.start, data.end.min(size));
-        offset = start
-            + contents.read_from(Stretch {
-                file,
-                offset: start,
-                end,
-            })?;
-        if offset < end {
-            break;
-        }
-    }
-    Ok(offset)
-}
-
-/// How the file changed while `bytes` of it were read, if it did.
-fn change(file: &File, before: &Stat, bytes: u64) -> Option<String> {
-    let after = Stat::of(file).unwrap_or(*before);
-    let verb = if bytes > before.size || after.size > before.size {
-        "grew"
-    } else if bytes < before.size || after.size < before.size {
-        "shrank"
-    } else if after.mtime != before.mtime {
-        "changed"
-    } else {
-        return None;
-    };
-    let read = text::counted(bytes, "byte", "bytes");
-    Some(format!(
-        "{verb} while it was read; stored as read, with {read}"
-    ))
-}
-
-/// A range of a file, read without moving its cursor.
-struct Stretch<'a> {
-    file: &'a File,
-    offset: u64,
-    end: u64,
-}
-
-impl Read for Stretch<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let wanted = (self.end - self.offset).min(buffer.len() as u64) as usize;
-        let len = self.file.read_at(&mut buffer[..wanted], self.offset)?;
-        self.offset += len as u64;
-        Ok(len)
-    }
 }
