@@ -1,17 +1,22 @@
 //! Checking every data block and every digest, and naming the files that suffer.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::hash::Hash as _;
 
 use super::blocks::slice_of;
+use super::cache::Cache;
 use super::contents::touches;
 use super::index::broken_index;
 use super::scan::stop_if_cancelled;
 use super::tree::check_proportion;
 use super::{Archive, BlockNumber, BlockReader, Damage, Entry, EntryId, Part, Result, parallel};
-use crate::format::digest::{Digester, Hash, hash};
+use crate::format::digest::{Digester, Fingerprint, Hash, hash};
 use crate::format::extent::{Extent, Slice};
 use crate::progress::Progress;
 use crate::text::escape;
+
+/// Enough for the hashes of 16 GiB that several files share, in blocks of 64 KiB.
+const SHARED_HASHES_BYTES: usize = 40 << 20;
 
 /// Damage in the order found, with each damaged thing given once.
 #[derive(Default)]
@@ -55,6 +60,12 @@ impl Findings {
     }
 }
 
+impl Extend<Damage> for Findings {
+    fn extend<I: IntoIterator<Item = Damage>>(&mut self, damage: I) {
+        damage.into_iter().for_each(|damage| self.add(damage));
+    }
+}
+
 /// How the files fared.
 #[derive(Default)]
 pub struct FileReport {
@@ -68,6 +79,8 @@ enum Step {
         slice: Slice,
         file_offset: u64,
         length: u64,
+        /// Whether the walk has been past its block before, so that others may use it too.
+        is_behind: bool,
         hash: Option<Result<Hash>>,
     },
     EndOfFile(Entry),
@@ -82,6 +95,8 @@ pub struct DataCheck<'a> {
     tried: Vec<bool>,
     bad_blocks: BTreeSet<BlockNumber>,
     wrong_digests: HashSet<EntryId>,
+    /// For each link to or copy of an earlier file of several slices, that file.
+    originals: HashMap<EntryId, EntryId>,
 }
 
 impl<'a> DataCheck<'a> {
@@ -99,6 +114,7 @@ impl<'a> DataCheck<'a> {
             tried: vec![false; archive.block_count() as usize],
             bad_blocks: BTreeSet::new(),
             wrong_digests: HashSet::new(),
+            originals: HashMap::new(),
         };
         progress.start(archive.listed_bytes());
         let root = check.findings.note(archive.root())?;
@@ -112,25 +128,50 @@ impl<'a> DataCheck<'a> {
     /// Hashes the files of several slices. That decodes most blocks, which are then not read again.
     fn digests(&mut self, root: &Entry) -> Result<()> {
         let archive = self.archive;
+        let (mut first_with, mut originals) = (HashMap::new(), HashMap::new());
+        let mut is_original = |file: &Entry| {
+            let Some(contents) = fingerprint(archive, file) else {
+                return false;
+            };
+            let first = *first_with.entry(contents).or_insert(file.id());
+            originals.extend((first != file.id()).then_some((file.id(), first)));
+            first == file.id()
+        };
+        let mut furthest = None;
         // Errors in the index show again, and are noted, in `files`.
         let steps = archive
             .walk(root)
             .filter_map(|item| item.ok().map(|(_, entry)| entry))
-            .filter(|entry| digest_of(entry).is_some())
-            .flat_map(|file| steps_of(archive, file));
+            .filter(|file| is_original(file))
+            .flat_map(|file| steps_of(archive, file))
+            .map(move |mut step| {
+                if let Step::Slice {
+                    slice, is_behind, ..
+                } = &mut step
+                {
+                    *is_behind = Some(slice.block) < furthest;
+                    furthest = furthest.max(Some(slice.block));
+                }
+                step
+            });
+        let shared_hashes = Cache::new(SHARED_HASHES_BYTES);
         let hash_slice = |reader: &mut BlockReader, mut step| {
             if let Step::Slice {
                 slice,
+                is_behind,
                 hash: outcome,
                 ..
             } = &mut step
             {
-                let block = reader.block(slice.block);
-                *outcome = Some(
-                    block
-                        .and_then(|raw| slice_of(raw, slice.offset, slice.length.into()))
-                        .map(hash),
-                );
+                let mut load = || {
+                    let raw = reader.block(slice.block)?;
+                    let bytes = slice_of(raw, slice.offset, slice.length.into())?;
+                    Ok((hash(bytes), size_of::<Hash>()))
+                };
+                *outcome = Some(match is_behind {
+                    true => shared_hashes.get_or_load(*slice, load),
+                    false => load().map(|(hash, _)| hash),
+                });
             }
             step
         };
@@ -147,6 +188,7 @@ impl<'a> DataCheck<'a> {
                         file_offset,
                         length,
                         hash,
+                        ..
                     } => match self.note_block(slice.block, hash.transpose())?.flatten() {
                         Some(hash) => digester.push(file_offset, length, hash),
                         None => is_whole = false,
@@ -160,9 +202,11 @@ impl<'a> DataCheck<'a> {
                         }
                     }
                 }
-                Ok(())
+                Ok::<_, super::Error>(())
             },
-        )
+        )?;
+        self.originals = originals;
+        Ok(())
     }
 
     fn remaining_blocks(&mut self) -> Result<()> {
@@ -194,6 +238,7 @@ impl<'a> DataCheck<'a> {
 
     fn files(&mut self, root: &Entry) -> Result<FileReport> {
         let (mut report, mut weight) = (FileReport::default(), 0);
+        let mut damaged_ids = HashSet::new();
         for item in self.archive.walk(root) {
             stop_if_cancelled(self.progress)?;
             let Some((path, file)) = self
@@ -204,8 +249,12 @@ impl<'a> DataCheck<'a> {
                 continue;
             };
             report.files += 1;
-            let verdict = self.is_intact(&path, &file);
+            let verdict = match self.originals.get(&file.id()) {
+                Some(original) => Ok(!damaged_ids.contains(original)),
+                None => self.is_intact(&path, &file),
+            };
             if self.findings.note(verdict)? != Some(true) {
+                damaged_ids.insert(file.id());
                 // The path is held here, and perhaps twice more in a message.
                 weight += 3 * path.len() as u64;
                 check_proportion(weight, self.archive.source().len())?;
@@ -247,6 +296,17 @@ fn digest_of(entry: &Entry) -> Option<&Hash> {
     entry.description().contents()?.digest.as_deref()
 }
 
+/// Equal for files with the same digest and the same extents. `None` if there is no digest to check.
+fn fingerprint(archive: &Archive, file: &Entry) -> Option<Hash> {
+    let digest = digest_of(file)?;
+    let mut fingerprint = Fingerprint::default();
+    digest.hash(&mut fingerprint);
+    for item in archive.extents(file, 0).ok()? {
+        item.ok()?.hash(&mut fingerprint);
+    }
+    Some(fingerprint.get())
+}
+
 fn steps_of(archive: &Archive, file: Entry) -> impl Iterator<Item = Step> + use<> {
     let extents = archive.extents(&file, 0).into_iter().flatten().flatten();
     let slices = extents.flat_map(|(start, extent)| {
@@ -262,6 +322,7 @@ fn steps_of(archive: &Archive, file: Entry) -> impl Iterator<Item = Step> + use<
                     slice,
                     file_offset: start + index * length,
                     length,
+                    is_behind: false,
                     hash: None,
                 }
             })

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Device, EntryId, EntryKind, LinkGroup, Metadata, Special, Totals};
+use super::{Device, EntryId, EntryKind, FileIdentity, LinkGroup, Metadata, Special, Totals};
 use crate::format::description::{Body, Description};
 use crate::format::page::{Page, Row};
 use crate::text::escape;
@@ -129,6 +129,11 @@ impl Entry {
     /// The group of hard links that it is in. Every member is a full entry, with the contents.
     pub fn link_group(&self) -> Option<LinkGroup> {
         self.description().link_group
+    }
+
+    /// Which file a hard link names. Go by this, never by the group alone, to share one's contents.
+    pub(crate) fn identity(&self) -> Option<FileIdentity> {
+        self.description().identity()
     }
 }
 

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use zerocopy::FromBytes;
 
 use super::cache::Cache;
-use super::open::Commit;
+use super::generation::{Commit, Ending};
 use super::records::Site;
 use super::{Archive, BlockNumber, BlockSize, EntryId, Error, Part, Result};
 use crate::format::footer::{
     BlockRow, DictionaryRow, PageRow, ROW_LEN, ROWS_PER_TABLE_PAGE, Table,
 };
 use crate::format::page::{Page, Row};
-use crate::format::record::Kind;
+use crate::format::record::{FILE_HEADER_LEN, Kind};
+use crate::format::settings::Settings;
 
 pub(super) const PAGE_CACHE_BYTES: usize = 16 << 20;
 const TABLE_CACHE_BYTES: usize = 4 << 20;
@@ -25,6 +26,7 @@ pub enum Index {
 
 pub struct StoredIndex {
     pub commit: Commit,
+    ending: Ending,
     pages: Cache<u64, Arc<Page>>,
     /// Checked pages of the three tables, by their offset.
     table_pages: Cache<u64, Arc<[u8]>>,
@@ -37,12 +39,14 @@ pub struct RebuiltIndex {
     pub blocks: Vec<BlockRow>,
     pub dictionaries: Vec<DictionaryRow>,
     pub block_size: BlockSize,
+    pub settings: Option<Settings>,
 }
 
 impl Index {
-    pub fn stored(commit: Commit, page_cache_bytes: usize) -> Self {
+    pub fn stored(commit: Commit, ending: Ending, page_cache_bytes: usize) -> Self {
         Self::Stored(Box::new(StoredIndex {
             commit,
+            ending,
             pages: Cache::new(page_cache_bytes),
             table_pages: Cache::new(TABLE_CACHE_BYTES),
         }))
@@ -59,6 +63,43 @@ impl Archive {
         match self.index() {
             Index::Stored(stored) => Some(&stored.commit),
             Index::Rebuilt(_) => None,
+        }
+    }
+
+    /// What follows the footer in force.
+    pub(super) fn ending(&self) -> &Ending {
+        match self.index() {
+            Index::Stored(stored) => &stored.ending,
+            Index::Rebuilt(_) => &Ending::Whole,
+        }
+    }
+
+    /// Whether it is shown as it was before an update that may well have finished.
+    /// See [`OpenOptions::fall_back`](super::OpenOptions::fall_back).
+    pub fn may_be_outdated(&self) -> bool {
+        matches!(self.ending(), Ending::Unreadable(_))
+    }
+
+    /// Refuses an archive that [may be outdated](Self::may_be_outdated), for a job that could
+    /// give up the later update for good.
+    pub(crate) fn check_not_outdated(&self) -> Result<()> {
+        match self.ending() {
+            Ending::Unreadable(damage) => Err(damage.clone().into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether another process was adding a generation when this one was opened.
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_being_updated(&self) -> bool {
+        *self.ending() == Ending::Running
+    }
+
+    /// The level and the codec that it was made with, if it says.
+    pub(crate) fn settings(&self) -> Result<Option<Settings>> {
+        match self.index() {
+            Index::Stored(_) => self.site(FILE_HEADER_LEN, Part::Other).settings(),
+            Index::Rebuilt(rebuilt) => Ok(rebuilt.settings),
         }
     }
 

@@ -6,13 +6,15 @@ use super::tree::{NodeId, Tree};
 use super::{BlockNumber, EntryId, Result, Totals};
 use crate::codec::MAX_RAW_LEN;
 use crate::format::description::Contents;
-use crate::format::extent::{Extent, Slice};
+use crate::format::extent::{Extent, ExtentList, Slice};
 use crate::format::footer::BlockRow;
 use crate::format::page::{Page, Row};
 
 /// Few enough that a look-up decodes little, and enough to compress well.
 const ROWS_PER_PAGE: usize = 256;
 const FULL_PAGE_WEIGHT: usize = 256 << 10;
+/// Going through this many slices costs about as much as looking a file up.
+const LONG_RUN: u64 = 8;
 
 struct Placed<'t> {
     node: NodeId,
@@ -46,6 +48,7 @@ impl<'t> Numbering<'t> {
             block_row,
             charged_starts: Vec::new(),
             charged_slices: HashSet::new(),
+            charged_files: HashSet::new(),
             unique_bytes: 0,
             hole_bytes: 0,
         };
@@ -162,24 +165,31 @@ fn place(tree: &Tree) -> Vec<Placed<'_>> {
 }
 
 /// Charges each slice's share of its block to the first file that uses it.
-struct Shares<F> {
+struct Shares<'t, F> {
     block_row: F,
     /// By block: whether the slice at its start is charged. Large files need nothing else.
     charged_starts: Vec<bool>,
     /// The other slices, by where they would start if every block were of the largest size.
     charged_slices: HashSet<u64>,
+    /// The long files, so that each further name of one is not gone through slice by slice.
+    charged_files: HashSet<&'t ExtentList>,
     unique_bytes: u64,
     hole_bytes: u64,
 }
 
-impl<F: FnMut(BlockNumber) -> Result<BlockRow>> Shares<F> {
-    fn charge(&mut self, contents: &Contents) -> Result<u64> {
+impl<'t, F: FnMut(BlockNumber) -> Result<BlockRow>> Shares<'t, F> {
+    fn charge(&mut self, contents: &'t Contents) -> Result<u64> {
+        let is_long = contents
+            .extents
+            .iter()
+            .any(|it| it.slice_count() > LONG_RUN);
+        let is_charged = is_long && !self.charged_files.insert(&contents.extents);
         let mut stored_bytes = 0;
         for &extent in contents.extents.iter() {
             if let Extent::Hole(length) = extent {
                 self.hole_bytes = self.hole_bytes.saturating_add(length);
             }
-            for slice in extent.distinct_slices() {
+            for slice in extent.distinct_slices().take_while(|_| !is_charged) {
                 stored_bytes += self.charge_slice(slice)?;
             }
         }

@@ -1,4 +1,4 @@
-//! Opening an archive: finding the footer in force, or saying why there is none.
+//! Opening an archive, or saying why it does not open.
 
 use std::fs::File;
 use std::path::Path;
@@ -6,22 +6,20 @@ use std::sync::Arc;
 
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::generation::{Commit, Ending, Standing, check_version};
 use super::index::{Index, PAGE_CACHE_BYTES};
-use super::records::Site;
-use super::scan::last_header;
 use super::source::{FileSource, Source, read_past_bad_sectors};
 use super::{Archive, Damage, Error, Part, Result};
-use crate::format::VERSION;
-use crate::format::footer::{FOOTER_LEN, Footer};
+use crate::format::footer::FOOTER_LEN;
 use crate::format::record::{
-    FILE_HEADER_LEN, FileHeader, Kind, MAGIC, MARKER, RECORD_HEADER_LEN, RecordHeader,
+    FILE_HEADER_LEN, FileHeader, Kind, MAGIC, RECORD_HEADER_LEN, RecordHeader,
 };
-use crate::text::counted;
 
 /// How to open an archive. [`Archive::open`] uses the defaults.
 #[derive(Clone, Debug)]
 pub struct OpenOptions {
     mmap: bool,
+    fall_back: bool,
     pub(super) cache_bytes: usize,
     page_cache_bytes: usize,
 }
@@ -30,6 +28,7 @@ impl Default for OpenOptions {
     fn default() -> Self {
         Self {
             mmap: true,
+            fall_back: false,
             cache_bytes: 16 << 20,
             page_cache_bytes: PAGE_CACHE_BYTES,
         }
@@ -59,6 +58,17 @@ impl OpenOptions {
         self
     }
 
+    /// Whether an archive whose last update cannot be read opens as it was before that update.
+    ///
+    /// A power cut during an update can leave it so, but so can damage to an update that finished.
+    /// [`Archive::may_be_outdated`] then says that newer contents may be missing. By default such
+    /// an archive is [`Error::Damaged`] for as long as [`Archive::recover`] might find any of them.
+    #[must_use]
+    pub fn fall_back(mut self, fall_back: bool) -> Self {
+        self.fall_back = fall_back;
+        self
+    }
+
     /// Keeps few index pages. One walk comes back to hardly any, and reusing their memory is
     /// quicker than being given more.
     pub(crate) fn for_one_walk(mut self) -> Self {
@@ -73,53 +83,34 @@ impl OpenOptions {
 
     /// Opens the archive that fills `file`.
     pub fn open_file(&self, file: File) -> Result<Archive> {
-        self.open_source(Arc::new(FileSource::new(file, self.mmap)?))
+        let open = |file| self.open_source(Arc::new(FileSource::new(file, self.mmap)?));
+        match open(file.try_clone()?) {
+            // An update was given up, and took its tail back, just as that was being read.
+            Err(Error::Shrunk) => open(file),
+            result => result,
+        }
     }
 
     pub(super) fn open_source(&self, source: Arc<dyn Source>) -> Result<Archive> {
-        let (commit, warnings) = find_commit(&*source)?;
-        Ok(Archive::assemble(
-            source,
-            Index::stored(commit, self.page_cache_bytes),
-            warnings,
-            self,
-        ))
-    }
-}
-
-/// A checked footer, with the header of its record.
-#[derive(Clone, Copy)]
-pub struct Commit {
-    pub header: RecordHeader,
-    pub footer: Footer,
-}
-
-impl Commit {
-    pub fn read(source: &dyn Source, offset: u64) -> Result<Self> {
-        let site = Site {
-            source,
-            offset,
-            part: Part::Footer,
+        let mut warnings = match read_start(&*source)? {
+            Start::Sound => Vec::new(),
+            Start::Foreign(_) if matches!(Commit::at_end(&*source), Err(Error::Damaged(_))) => {
+                return Err(Error::NotAnArchive);
+            }
+            Start::Damaged(damage) | Start::Foreign(damage) => vec![damage],
         };
-        let header = site.header(Kind::FOOTER, None)?;
-        let footer: Footer = site.structure(&header)?;
-        check_version(footer.version.get())?;
-        if let features @ 1.. = footer.required_features.get() {
-            let bit = features.trailing_zeros();
-            return Err(Error::unsupported(format_args!("required feature {bit}")));
-        }
-        footer
-            .check(offset)
-            .map_err(|invalid| site.damaged(invalid))?;
-        Ok(Self { header, footer })
+        let standing = Standing::of(&*source)?;
+        warnings.extend(standing.warning(&*source));
+        let may_open = self.fall_back || !standing.has_later_records();
+        let commit = match (&standing.ending, standing.commit) {
+            (Ending::Unreadable(damage), commit) => {
+                commit.filter(|_| may_open).ok_or_else(|| damage.clone())?
+            }
+            (_, commit) => commit.ok_or(Error::NotAnArchive)?,
+        };
+        let index = Index::stored(commit, standing.ending, self.page_cache_bytes);
+        Ok(Archive::assemble(source, index, warnings, self))
     }
-}
-
-fn check_version(version: u32) -> Result<()> {
-    if version != VERSION {
-        return Err(Error::unsupported(format_args!("format version {version}")));
-    }
-    Ok(())
 }
 
 /// What the first bytes of a file say it is.
@@ -148,89 +139,6 @@ pub fn read_start(source: &dyn Source) -> Result<Start> {
             })
         }
     }
-}
-
-pub fn find_commit(source: &dyn Source) -> Result<(Commit, Vec<Damage>)> {
-    let start = read_start(source)?;
-    let at_end = Commit::read(source, source.len().saturating_sub(FOOTER_LEN));
-    let mut warnings = match start {
-        Start::Sound => Vec::new(),
-        Start::Foreign(_) if matches!(at_end, Err(Error::Damaged(_))) => {
-            return Err(Error::NotAnArchive);
-        }
-        Start::Damaged(damage) | Start::Foreign(damage) => vec![damage],
-    };
-    let commit = match at_end {
-        Err(Error::Damaged(damage)) => {
-            let commit = commit_before_torn_tail(source, damage)?;
-            let stray = counted(
-                source.len() - commit.header.end(),
-                "stray byte",
-                "stray bytes",
-            );
-            let cause = format!(
-                "an update did not finish and left {stray} at the end; the archive is as it was before"
-            );
-            warnings.push(Damage::new(Part::Tail, Some(commit.header.end()), cause));
-            commit
-        }
-        result => result?,
-    };
-    Ok((commit, warnings))
-}
-
-/// The footer in force when the file does not end with one. `at_end` is what is wrong there.
-///
-/// Falling back is right only for an update that never finished. A footer that was complete and
-/// has been damaged must not quietly give way to older contents.
-fn commit_before_torn_tail(source: &dyn Source, at_end: Damage) -> Result<Commit> {
-    let length = source.len();
-    let end = end_without_cut_seals(source)?;
-    let Some(last) = last_header(source, end, |_| true)? else {
-        let is_cut = length < FILE_HEADER_LEN + RECORD_HEADER_LEN;
-        return Err(if is_cut {
-            Error::Truncated { length }
-        } else {
-            at_end.into()
-        });
-    };
-    // A footer of full length is complete, even if its damaged end looks like a cut seal.
-    if last.kind == Kind::FOOTER && (last.end() <= end || last.end() == length) {
-        return Commit::read(source, last.offset.get());
-    }
-    if last.end() + RECORD_HEADER_LEN <= end {
-        return Err(at_end.into());
-    }
-    let previous = match last.generation.get() {
-        0 | 1 => return Err(Error::Truncated { length }),
-        generation => generation - 1,
-    };
-    match last_header(source, last.offset.get(), |header| {
-        header.generation <= previous
-    })? {
-        Some(footer) => Commit::read(source, footer.offset.get()),
-        None => Err(at_end.into()),
-    }
-}
-
-/// The end of the file, less the partial headers of seals that were themselves cut off.
-fn end_without_cut_seals(source: &dyn Source) -> Result<u64> {
-    const LOOK_BACK: u64 = 4096;
-    let start = source.len().saturating_sub(LOOK_BACK);
-    let mut tail = vec![0; (source.len() - start) as usize];
-    read_past_bad_sectors(source, &mut tail, start)?;
-    let opening = [&MARKER[..], &[Kind::SEAL.0]].concat();
-    while let Some(cut) = (tail.len().saturating_sub(RECORD_HEADER_LEN as usize - 1)..tail.len())
-        .rfind(|&at| {
-            tail[at..]
-                .iter()
-                .zip(&opening)
-                .all(|(found, expected)| found == expected)
-        })
-    {
-        tail.truncate(cut);
-    }
-    Ok(start + tail.len() as u64)
 }
 
 /// How many bytes the file has lost at its start, going by where its footer says it lies.

@@ -11,6 +11,7 @@ use crate::format::check_crc;
 use crate::format::description::ExtentPageRef;
 use crate::format::extent::{ExtentList, decode_extent_page};
 use crate::format::record::{Kind, RECORD_HEADER_LEN, RecordHeader};
+use crate::format::settings::Settings;
 
 /// Where a record should lie, and the part of the archive to blame if it does not.
 #[derive(Clone, Copy)]
@@ -101,8 +102,25 @@ impl<'a> Site<'a> {
 
     /// The payload of a record that is one fixed-size structure.
     pub fn structure<T: FromBytes>(&self, header: &RecordHeader) -> Result<T> {
-        T::read_from_bytes(&self.plain_payload(header)?)
-            .map_err(|_| self.damaged("its length is wrong"))
+        let wrong_length = || self.damaged("its length is wrong");
+        if header.stored_len.get() as usize != size_of::<T>() {
+            return Err(wrong_length());
+        }
+        T::read_from_bytes(&self.plain_payload(header)?).map_err(|_| wrong_length())
+    }
+
+    /// The settings that lie here, if any do. They are optional, so damage to them is no error.
+    pub fn settings(&self) -> Result<Option<Settings>> {
+        let payload = self.header(Kind::SETTINGS, None).and_then(|header| {
+            match header.stored_len <= Settings::MAX_LEN {
+                true => self.plain_payload(&header),
+                false => Ok(Vec::new()),
+            }
+        });
+        match payload {
+            Ok(payload) => Ok(Settings::decode(&payload)),
+            Err(error) => error.into_damage().map(|_| None),
+        }
     }
 }
 

@@ -17,8 +17,9 @@ pub struct Replay {
     reader: RecordReader,
 }
 
-/// Decides on an entry that is about to be put at a path: changes it, or refuses it with `false`.
-pub type Admit<'a> = dyn FnMut(&Tree, &[u8], &mut Description) -> bool + 'a;
+/// Decides on an entry that is about to be put at a path, or with `None` on the path's removal.
+/// It may change the entry, and refuses with `false`.
+pub type Admit<'a> = dyn FnMut(&Tree, &[u8], Option<&mut Description>) -> bool + 'a;
 
 impl Replay {
     /// Applies the manifest that has this header.
@@ -74,8 +75,8 @@ impl Replay {
                     self.unfinished = Some((path, file));
                 }
             }
-            Change::Abandon => {}
-            Change::Remove => drop(self.tree.remove(&path)),
+            Change::Remove if admit(&self.tree, &path, None) => drop(self.tree.remove(&path)),
+            Change::Remove | Change::Abandon => {}
         }
     }
 
@@ -92,7 +93,7 @@ impl Replay {
     }
 
     fn put(&mut self, path: &[u8], mut description: Description, admit: &mut Admit) {
-        if admit(&self.tree, path, &mut description) {
+        if admit(&self.tree, path, Some(&mut description)) {
             self.tree.put(path, description);
         }
     }

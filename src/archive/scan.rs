@@ -40,7 +40,7 @@ pub fn next_header(
         if found.is_some() {
             return Ok(found);
         }
-        (starts.start, chunk_len) = (end, (chunk_len * 256).min(CHUNK_LEN));
+        (starts.start, chunk_len) = (end, (chunk_len * 4).clamp(256, CHUNK_LEN));
     }
     Ok(None)
 }
@@ -49,14 +49,14 @@ pub fn next_header(
 pub fn last_header(
     source: &dyn Source,
     mut end: u64,
-    wanted: impl Fn(&RecordHeader) -> bool,
+    mut wanted: impl FnMut(&RecordHeader) -> bool,
 ) -> Result<Option<RecordHeader>> {
     while end > 0 {
         let start = end.saturating_sub(CHUNK_LEN);
         let chunk = read_chunk(source, start..end)?;
         let found = memmem::rfind_iter(&chunk, &MARKER)
             .filter_map(|at| header_in(&chunk, start, at))
-            .find(&wanted);
+            .find(&mut wanted);
         if found.is_some() {
             return Ok(found);
         }

@@ -3,9 +3,10 @@
 //! Every read is a copy. Bytes are checked after they are copied, so nothing that happens to the
 //! file can change them between the check and their use.
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io::{self, Seek};
-use std::os::unix::fs::FileExt;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::sync::Arc;
 
 use super::mapping::Mapping;
@@ -20,6 +21,16 @@ pub trait Source: Send + Sync {
 
     /// Whether it has lost its end since it was opened, which would explain a failed checksum.
     fn has_shrunk(&self) -> bool {
+        false
+    }
+
+    /// Whether a writer is at work on it, or has been since it was opened.
+    fn is_being_updated(&self) -> bool {
+        false
+    }
+
+    /// Whether its length was set beforehand, as a disk's is, so that an archive need not fill it.
+    fn has_spare_room(&self) -> bool {
         false
     }
 }
@@ -42,6 +53,8 @@ pub struct FileSource {
     file: File,
     len: u64,
     mapping: Option<Mapping>,
+    /// Whether it is read by the writer that holds its lock.
+    is_ours: bool,
 }
 
 impl FileSource {
@@ -54,7 +67,20 @@ impl FileSource {
         let mapping = (mmap && len > 0)
             .then(|| Mapping::new(&file, len))
             .flatten();
-        Ok(Self { file, len, mapping })
+        Ok(Self {
+            file,
+            len,
+            mapping,
+            is_ours: false,
+        })
+    }
+
+    /// A file that the caller has locked to update it. It is not mapped, as it will change length.
+    pub fn locked(file: File) -> Result<Self> {
+        Ok(Self {
+            is_ours: true,
+            ..Self::new(file, false)?
+        })
     }
 }
 
@@ -83,6 +109,45 @@ impl Source for FileSource {
         self.file
             .metadata()
             .is_ok_and(|now| now.is_file() && now.len() < self.len)
+    }
+
+    fn is_being_updated(&self) -> bool {
+        // In this order, a writer that ends between the two tests is still noticed.
+        (!self.is_ours && is_locked(&self.file))
+            || (self.file.metadata()).is_ok_and(|now| now.is_file() && now.len() != self.len)
+    }
+
+    fn has_spare_room(&self) -> bool {
+        (self.file.metadata()).is_ok_and(|status| status.file_type().is_block_device())
+    }
+}
+
+/// Whether some process holds a writer's lock on `file`.
+///
+/// The only way to ask is to take a lock for an instant. That needs the file opened anew, or it
+/// would undo any lock that the caller holds through `file`; without `/proc` the answer is no.
+fn is_locked(file: &File) -> bool {
+    File::open(format!("/proc/self/fd/{}", file.as_raw_fd()))
+        .is_ok_and(|again| matches!(again.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
+/// The first bytes of a source: an archive as it was before later updates.
+pub struct Prefix {
+    pub len: u64,
+    pub whole: Arc<dyn Source>,
+}
+
+impl Source for Prefix {
+    fn len(&self) -> u64 {
+        self.len
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+        self.whole.read_at(buffer, offset)
+    }
+
+    fn has_shrunk(&self) -> bool {
+        self.whole.has_shrunk()
     }
 }
 

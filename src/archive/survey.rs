@@ -3,13 +3,14 @@
 use zerocopy::FromBytes;
 
 use super::check::Findings;
-use super::open::Commit;
+use super::generation::Commit;
 use super::records::Site;
 use super::scan::next_header;
 use super::source::Source;
 use super::{BlockSize, Damage, Error, Part, Result};
 use crate::format::footer::{BlockRow, DictionaryRow, ROW_LEN, ROWS_PER_TABLE_PAGE, Seal};
 use crate::format::record::{FILE_HEADER_LEN, Kind, RECORD_HEADER_LEN, RecordHeader};
+use crate::format::settings::Settings;
 use crate::progress::Progress;
 use crate::text::counted;
 
@@ -22,111 +23,39 @@ pub struct Survey {
     pub dictionaries: Vec<DictionaryRow>,
     /// The block size in the last footer, or else the longest block.
     pub block_size: Option<BlockSize>,
-    /// The last generation that is known to have written all its data.
-    pub finished_generation: u32,
-    last: Option<RecordHeader>,
-    /// The offset of the first record seen of the generation of `last`.
-    generation_start: u64,
+    pub settings: Option<Settings>,
+    /// In file order.
+    pub damage: Vec<Damage>,
+    pub found_any: bool,
 }
 
 impl Survey {
-    pub fn take(source: &dyn Source, findings: &mut Findings, progress: &Progress) -> Result<Self> {
-        let mut survey = Self::default();
-        let mut found = Vec::new();
-        let (mut offset, mut covered, mut payload) = (0, FILE_HEADER_LEN, Vec::new());
-        progress.start(source.len());
-        while let Some(header) = next_header(source, offset..source.len(), progress)? {
-            if let Some(start) = survey.void_before(source, &header)? {
-                survey.forget_from(start);
-                found.retain(|damage: &Damage| damage.offset < Some(start));
-                covered = covered.min(start);
-            }
-            if header.kind != Kind::SEAL {
-                found.extend(gap(covered, header.offset.get()));
-            }
-            let is_sound = match Site::of(source, &header).payload(&header, &mut payload) {
-                Ok(()) => true,
-                Err(error) => {
-                    found.push(error.into_damage()?);
-                    false
-                }
-            };
-            survey.note(source, &header, is_sound.then_some(&payload))?;
-            // An interrupted update's last record claims bytes that the next update has used.
-            let next = if is_sound {
-                header.end()
-            } else {
-                header.payload_offset()
-            };
-            progress.advance(next - offset);
-            (offset, covered) = (next, header.end());
+    pub fn take(source: &dyn Source, progress: &Progress) -> Result<Self> {
+        let Sweep {
+            records, damage, ..
+        } = Sweep::over(source, progress)?;
+        let mut survey = Self {
+            damage,
+            found_any: !records.is_empty(),
+            ..Self::default()
+        };
+        for record in &records {
+            survey.note(source, record)?;
         }
-        found.extend(gap(covered, source.len()));
-        found.into_iter().for_each(|damage| findings.add(damage));
         Ok(survey)
     }
 
-    pub fn found_any(&self) -> bool {
-        self.last.is_some()
-    }
-
-    /// Where the records of an interrupted update begin, if `header` is the first sign of one.
-    ///
-    /// A seal says so exactly. Where it is lost, the count of attempts still changes, and then
-    /// nothing since the last footer can be trusted: the next attempt reused its block numbers.
-    fn void_before(&self, source: &dyn Source, header: &RecordHeader) -> Result<Option<u64>> {
-        if header.kind == Kind::SEAL
-            && let Some(seal) =
-                Findings::default().note(Site::of(source, header).structure::<Seal>(header))?
-        {
-            return Ok(Some(seal.start.get()));
-        }
-        let is_void = self.last.is_some_and(|last| {
-            let was_committed = last.kind == Kind::FOOTER && last.generation != header.generation;
-            last.attempt != header.attempt && !was_committed
-        });
-        Ok(is_void.then_some(self.generation_start))
-    }
-
-    fn forget_from(&mut self, start: u64) {
-        while self
-            .metadata
-            .pop_if(|header| header.offset >= start)
-            .is_some()
-        {}
-        while self
-            .blocks
-            .pop_if(|row| row.offset >= start || row.offset == 0)
-            .is_some()
-        {}
-        while self
-            .dictionaries
-            .pop_if(|row| row.copies.iter().all(|&copy| copy >= start || copy == 0))
-            .is_some()
-        {}
-        // The next record then begins its generation afresh.
-        self.last = None;
-    }
-
-    fn note(
-        &mut self,
-        source: &dyn Source,
-        header: &RecordHeader,
-        payload: Option<&[u8]>,
-    ) -> Result<()> {
-        let (is_sound, payload) = (payload.is_some(), payload.unwrap_or_default());
+    fn note(&mut self, source: &dyn Source, record: &Found) -> Result<()> {
+        let Found { header, is_sound } = *record;
         let (offset, sequence) = (header.offset, header.sequence.get());
-        let generation = header.generation.get();
-        if self
-            .last
-            .replace(*header)
-            .is_none_or(|last| last.generation != generation)
-        {
-            self.generation_start = offset.get();
-            self.finished_generation = generation.saturating_sub(1);
-        }
+        let most_records = offset.get() / RECORD_HEADER_LEN;
+        let site = Site::of(source, &header);
+        let payload = || Findings::default().note(site.plain_payload(&header));
         match header.kind {
-            Kind::BLOCK if sequence <= offset.get() / RECORD_HEADER_LEN => {
+            Kind(kind) if !header.kind.is_supported() => {
+                return Err(Error::unsupported(format_args!("record kind {kind}")));
+            }
+            Kind::BLOCK if sequence <= most_records => {
                 let (stored_len, raw_len) = (header.stored_len, header.raw_len);
                 *slot(&mut self.blocks, sequence as usize) = BlockRow {
                     offset,
@@ -137,40 +66,145 @@ impl Survey {
                     .block_size
                     .max(BlockSize::new(u64::from(raw_len.get()).next_power_of_two()));
             }
-            Kind::DICTIONARY if is_sound && (1..=u8::MAX.into()).contains(&sequence) => {
+            _ if !is_sound => {}
+            Kind::DICTIONARY if (1..=u8::MAX.into()).contains(&sequence) => {
                 let copies = &mut slot(&mut self.dictionaries, sequence as usize - 1).copies;
                 *copies = [offset, copies[0]];
             }
             // The tables know of committed records that are lost, or that were forgotten for safety.
-            Kind::BLOCK_TABLE
-                if is_sound
-                    && sequence <= offset.get() / RECORD_HEADER_LEN / ROWS_PER_TABLE_PAGE =>
-            {
-                overlay(&mut self.blocks, sequence, payload);
+            Kind::BLOCK_TABLE if sequence <= most_records / ROWS_PER_TABLE_PAGE => {
+                overlay(&mut self.blocks, sequence, &payload()?.unwrap_or_default());
             }
-            Kind::DICTIONARY_TABLE if is_sound && sequence == 0 => {
-                overlay(&mut self.dictionaries, sequence, payload);
+            Kind::DICTIONARY_TABLE if sequence == 0 => {
+                overlay(&mut self.dictionaries, 0, &payload()?.unwrap_or_default());
                 self.dictionaries.truncate(u8::MAX.into());
             }
-            Kind::MANIFEST if is_sound => self.metadata.push(*header),
-            Kind::INDEX_PAGE => {
-                self.metadata.extend(is_sound.then_some(*header));
-                self.finished_generation = generation;
-            }
+            Kind::MANIFEST | Kind::INDEX_PAGE => self.metadata.push(header),
+            Kind::SETTINGS if self.settings.is_none() => self.settings = site.settings()?,
             Kind::FOOTER => {
                 if let Some(commit) =
                     Findings::default().note(Commit::read(source, offset.get()))?
                 {
                     self.block_size = BlockSize::new(commit.footer.block_size.get().into());
                 }
-                self.finished_generation = generation;
-            }
-            Kind(kind) if !header.kind.is_supported() => {
-                return Err(Error::unsupported(format_args!("record kind {kind}")));
             }
             _ => {}
         }
         Ok(())
+    }
+}
+
+/// A record whose header is sound.
+#[derive(Clone, Copy)]
+struct Found {
+    header: RecordHeader,
+    /// Whether its payload is too.
+    is_sound: bool,
+}
+
+/// One pass over the file, in time proportional to its length whatever it holds.
+struct Sweep<'a> {
+    source: &'a dyn Source,
+    progress: &'a Progress,
+    /// In file order, without those of interrupted updates that a later one has made void.
+    records: Vec<Found>,
+    damage: Vec<Damage>,
+    last: Option<RecordHeader>,
+    /// The offset of the first record seen of the generation of `last`.
+    generation_start: u64,
+    /// The bytes that were checksummed in vain, and that the sweep then went over again.
+    wasted: u64,
+    payload: Vec<u8>,
+}
+
+impl<'a> Sweep<'a> {
+    fn over(source: &'a dyn Source, progress: &'a Progress) -> Result<Self> {
+        let mut sweep = Self {
+            source,
+            progress,
+            records: Vec::new(),
+            damage: Vec::new(),
+            last: None,
+            generation_start: 0,
+            wasted: 0,
+            payload: Vec::new(),
+        };
+        let (mut offset, mut covered) = (0, FILE_HEADER_LEN);
+        progress.start(source.len());
+        while let Some(header) = next_header(source, offset..source.len(), progress)? {
+            if let Some(start) = sweep.void_before(&header)? {
+                sweep.forget_from(start);
+                covered = covered.min(start);
+            }
+            if header.kind != Kind::SEAL {
+                sweep.damage.extend(gap(covered, header.offset.get()));
+            }
+            // An interrupted update's last record claims bytes that the next update has used.
+            let next = match sweep.take(header)? {
+                true => header.end(),
+                false => header.payload_offset(),
+            };
+            progress.advance(next - offset);
+            (offset, covered) = (next, header.end());
+        }
+        sweep.damage.extend(gap(covered, source.len()));
+        Ok(sweep)
+    }
+
+    /// Notes a record, and says whether its payload is sound.
+    fn take(&mut self, header: RecordHeader) -> Result<bool> {
+        let last = self.last.replace(header);
+        if last.is_none_or(|last| last.generation != header.generation) {
+            self.generation_start = header.offset.get();
+        }
+        let damage = self.check_payload(&header).err().map(Error::into_damage);
+        let is_sound = damage.is_none();
+        self.damage.extend(damage.transpose()?);
+        self.records.push(Found { header, is_sound });
+        Ok(is_sound)
+    }
+
+    fn check_payload(&mut self, header: &RecordHeader) -> Result<()> {
+        let site = Site::of(self.source, header);
+        let claimed = header.payload_offset()..header.end().min(self.source.len());
+        // Accidents waste less than the file's length. Past that, records overlap wholesale, and
+        // one that has another inside it is given up without a checksum.
+        if self.wasted > self.source.len()
+            && next_header(self.source, claimed.clone(), self.progress)?.is_some()
+        {
+            return Err(site.damaged("another record starts inside it"));
+        }
+        site.payload(header, &mut self.payload)
+            .inspect_err(|_| self.wasted += claimed.end - claimed.start)
+    }
+
+    /// Where the records of an interrupted update begin, if `header` is the first sign of one.
+    ///
+    /// A seal says so exactly. Where it is lost, the count of attempts still changes, and then
+    /// nothing since the last footer can be trusted: the next attempt reused its block numbers.
+    fn void_before(&self, header: &RecordHeader) -> Result<Option<u64>> {
+        let site = Site::of(self.source, header);
+        if header.kind == Kind::SEAL
+            && let Some(seal) = Findings::default().note(site.structure::<Seal>(header))?
+        {
+            return Ok(Some(seal.start.get()));
+        }
+        let is_void = self.last.is_some_and(|last| {
+            let was_committed = last.kind == Kind::FOOTER
+                && last.generation != header.generation
+                && self.records.last().is_some_and(|found| found.is_sound);
+            last.attempt != header.attempt && !was_committed
+        });
+        Ok(is_void.then_some(self.generation_start))
+    }
+
+    fn forget_from(&mut self, start: u64) {
+        let kept = (self.records).partition_point(|found| found.header.offset < start);
+        self.records.truncate(kept);
+        let kept = (self.damage).partition_point(|damage| damage.offset < Some(start));
+        self.damage.truncate(kept);
+        // The next record then begins its generation afresh.
+        self.last = None;
     }
 }
 

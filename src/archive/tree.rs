@@ -1,10 +1,11 @@
 //! A whole tree of entries in memory, changed by the rules that manifests are replayed by.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::num::NonZeroU64;
 
 use super::index::broken_index;
 use super::lookup::names_of;
-use super::{Archive, Entry, Result};
+use super::{Archive, Entry, LinkGroup, Result};
 use crate::format::description::Description;
 use crate::format::extent::Extent;
 
@@ -76,12 +77,38 @@ impl Tree {
         self.find(path).map(|id| &self.node(id).description)
     }
 
+    pub fn child(&self, directory: NodeId, name: &[u8]) -> Option<&Description> {
+        let child = self.node(directory).children.get(name)?;
+        Some(&self.node(*child).description)
+    }
+
+    /// The start of `path` that names something other than a directory, if any does.
+    pub fn non_directory_above<'p>(&self, path: &'p [u8]) -> Option<&'p [u8]> {
+        let (mut directory, mut name_start) = (NodeId::ROOT, 0);
+        for slash in memchr::memchr_iter(b'/', path) {
+            directory = *(self.node(directory).children).get(&path[name_start..slash])?;
+            if !self.node(directory).description.is_dir() {
+                return Some(&path[..slash]);
+            }
+            name_start = slash + 1;
+        }
+        None
+    }
+
     /// Every description that it holds or has held.
-    pub fn descriptions(&self) -> impl Iterator<Item = (NodeId, &Description)> {
-        self.nodes
-            .iter()
-            .enumerate()
-            .map(|(index, node)| (NodeId(index), &node.description))
+    pub fn descriptions(&self) -> impl Iterator<Item = &Description> {
+        self.nodes.iter().map(|node| &node.description)
+    }
+
+    /// Numbers the link groups afresh, so that each holds the names of just one file.
+    pub fn separate_link_groups(&mut self) {
+        let mut groups = HashMap::new();
+        for description in self.nodes.iter_mut().map(|node| &mut node.description) {
+            if let Some(identity) = description.identity() {
+                let next = LinkGroup(NonZeroU64::MIN.saturating_add(groups.len() as u64));
+                description.link_group = Some(*groups.entry(identity).or_insert(next));
+            }
+        }
     }
 
     /// Adds or replaces an entry. Missing parents are implied, and a file in their way is replaced.

@@ -1,13 +1,14 @@
 //! Checking every byte of an archive, and that its two copies of the metadata agree.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::panic::resume_unwind;
 use std::thread;
 
 use super::check::{DataCheck, Findings};
+use super::generation::Commit;
 use super::index::broken_index;
 use super::numbering::Numbering;
-use super::open::Commit;
 use super::records::{RecordReader, Site};
 use super::replay::Replay;
 use super::scan::{crc_of, next_header, stop_if_cancelled};
@@ -45,9 +46,7 @@ impl Archive {
     /// Where the index is damaged, the files are named from the manifests.
     pub fn verify(&self, threads: usize, progress: &Progress) -> Result<Verification> {
         let mut findings = Findings::default();
-        self.warnings()
-            .iter()
-            .for_each(|damage| findings.add(damage.clone()));
+        findings.extend(self.warnings().iter().cloned());
         let threads = parallel::thread_count(threads);
         let check_records = || RecordCheck::run(self, progress);
         let (report, records) = thread::scope(|scope| {
@@ -63,10 +62,7 @@ impl Archive {
             }
         });
         let (mut report, (records, agreement)) = (report?, records?);
-        records
-            .into_list()
-            .into_iter()
-            .for_each(|damage| findings.add(damage));
+        findings.extend(records.into_list());
         // Any other damage would make the two copies disagree too.
         if findings.is_empty() {
             findings.note(agreement)?;
@@ -247,6 +243,7 @@ impl RecordCheck<'_> {
                 "it and the manifests hold different numbers of entries",
             ));
         }
+        let mut linked_files = HashMap::new();
         for (expected, id) in numbering.rows().zip(0..) {
             stop_if_cancelled(self.progress)?;
             let entry = archive.entry(EntryId(id))?;
@@ -265,13 +262,16 @@ impl RecordCheck<'_> {
                     &expected.totals,
                 )
                 && tree.whole_description(archive, &entry)? == expected.description;
-            if !agrees {
-                let path = archive.path_of(&entry)?;
-                return Err(broken_index(format_args!(
-                    "it and the manifests disagree on /{}",
-                    escape(&path)
-                )));
-            }
+            let file = expected.description.identity();
+            let is_true_link = (entry.link_group())
+                .is_none_or(|group| *linked_files.entry(group).or_insert(file) == file);
+            let fault = match (agrees, is_true_link) {
+                (false, _) => "it and the manifests disagree on",
+                (_, false) => "another file has the link group of",
+                _ => continue,
+            };
+            let path = archive.path_of(&entry)?;
+            return Err(broken_index(format_args!("{fault} /{}", escape(&path))));
         }
         if footer.unique_bytes != numbering.unique_bytes
             || footer.hole_bytes != numbering.hole_bytes

@@ -42,7 +42,8 @@ pub struct WriteArgs {
     /// or that of the archive being read]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
     pub block_size: Option<BlockSize>,
-    /// How blocks are coded; all but lz and store are the papers' schemes, for study [default: lz]
+    /// How blocks are coded; all but lz and store are the papers' schemes, for study [default: lz, or that of
+    /// the archive being read]
     #[arg(long, value_parser = codec_parser())]
     pub codec: Option<Codec>,
     /// Train no dictionary
@@ -58,7 +59,7 @@ pub struct WriteArgs {
 impl WriteArgs {
     /// The level that was asked for, or the default.
     pub fn level(&self) -> Level {
-        self.level.0
+        self.level.0.unwrap_or_default()
     }
 
     /// Whether any option was given that only a zivar archive can follow.
@@ -75,14 +76,33 @@ impl WriteArgs {
         self.block_size.get_or_insert(archive.block_size());
     }
 
+    /// The options for writing `archive` anew, which keep what it was made with unless told otherwise.
+    pub fn options_like(
+        &self,
+        archive: &Archive,
+        context: &Context,
+    ) -> anyhow::Result<WriteOptions> {
+        if self.level.0.is_none() && self.codec.is_none() && archive.settings()?.is_none() {
+            context.note(
+                "the archive does not say what level it was made with, so this one has level 4\n\
+                 --level chooses another; 9 is the smallest",
+            );
+        }
+        let mut sized = self.clone();
+        sized.inherit_block_size(archive);
+        Ok(sized.options(context)?.like(archive)?)
+    }
+
     /// The writer's options, with the job's threads and progress.
     pub fn options(&self, context: &Context) -> anyhow::Result<WriteOptions> {
         let mut options = WriteOptions::new()
-            .level(self.level())
             .dictionary(!self.no_dictionary)
             .filters(!self.no_filters)
             .threads(context.threads())
             .progress(context.progress().clone());
+        if let Some(level) = self.level.0 {
+            options = options.level(level);
+        }
         if let Some(block_size) = self.block_size {
             options = options.block_size(block_size);
         }
@@ -91,6 +111,7 @@ impl WriteArgs {
         Ok(match self.scheme.for_blocks(codec, block_len)? {
             Some(scheme) => options.method(Method::Classic(scheme)),
             None if codec == Codec::Store => options.method(Method::Store),
+            None if self.codec.is_some() => options.lz(),
             None => options,
         })
     }
@@ -98,7 +119,7 @@ impl WriteArgs {
 
 /// `--level N` and its short forms `-1` to `-9`.
 #[derive(Clone, Copy, Debug)]
-struct LevelArg(Level);
+struct LevelArg(Option<Level>);
 
 const SHORT_LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
 
@@ -108,7 +129,7 @@ impl clap::Args for LevelArg {
             .long("level")
             .value_name("1..9")
             .value_parser(parse_level)
-            .help("From 1, fastest, to 9, smallest; also -1 to -9 [default: 4]");
+            .help("From 1, fastest, to 9, smallest; also -1 to -9 [default: 4, or that of the archive being read]");
         let shorts = SHORT_LEVELS.map(|digit| {
             let flag = Arg::new(digit).short(digit.chars().next());
             flag.action(ArgAction::SetTrue).hide(true)
@@ -128,7 +149,7 @@ impl clap::FromArgMatches for LevelArg {
         let short = SHORT_LEVELS.iter().find(|digit| matches.get_flag(digit));
         let short = short.and_then(|digit| parse_level(digit).ok());
         let level = matches.get_one("level").copied().or(short);
-        Ok(Self(level.unwrap_or_default()))
+        Ok(Self(level))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

@@ -40,7 +40,7 @@ pub struct Args {
     write: WriteArgs,
 }
 
-pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let name = input_name(&args.archive);
     let file = context.input_file(&args.archive)?;
     args.refuse_to_replace(&file)?;
@@ -63,8 +63,7 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     }
 
     let watch = context.watch("copying");
-    args.write.inherit_block_size(&recovery.archive);
-    let options = args.write.options(context)?;
+    let options = args.write.options_like(&recovery.archive, context)?;
     let mut writer =
         Writer::new(output, &options).map_err(|error| output_error(&args.output, error))?;
     let rescue = if args.partial {

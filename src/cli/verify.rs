@@ -35,6 +35,11 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let (found, archive) =
         examine(&file, context).map_err(|error| opening_error(path, &file, error))?;
     drop(watch);
+    if archive.as_ref().is_some_and(Archive::is_being_updated) {
+        context.note(format_args!(
+            "{name}: another process is updating it, so it is checked as it was before that update"
+        ));
+    }
     if found.is_intact() {
         let files = text::counted(found.files, "file", "files");
         context.note(format_args!("{name}: intact, {files}"));
@@ -73,6 +78,7 @@ fn examine(file: &File, context: &Context) -> archive::Result<(Verification, Opt
     };
     let cause = match context
         .open_options()
+        .fall_back(false)
         .open_file(file.try_clone()?)
         .and_then(verify)
     {

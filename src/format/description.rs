@@ -1,6 +1,6 @@
 //! All that is known of an entry but its place in the tree. Manifests and the index both hold it.
 
-use super::digest::Hash;
+use super::digest::{Fingerprint, Hash};
 use super::extent::{Extent, ExtentList};
 use super::limits::{
     MAX_ATTRIBUTES, MAX_ATTRIBUTES_LEN, MAX_DEPTH, MAX_NAME_LEN, MAX_OWNER_NAME_LEN, MAX_PATH_LEN,
@@ -8,14 +8,14 @@ use super::limits::{
 use super::metadata::{Attribute, EntryKind, LinkGroup, Metadata, Special, Timestamp};
 use super::{Invalid, require, within};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Description {
     pub metadata: Metadata,
     pub body: Body,
     pub link_group: Option<LinkGroup>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Body {
     File(Contents),
     /// An implied directory exists only because something lies below it.
@@ -26,7 +26,7 @@ pub enum Body {
     Special(Special),
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Contents {
     pub length: u64,
     /// Empty where `extent_pages` hold the list.
@@ -42,7 +42,27 @@ pub struct ExtentPageRef {
     pub length: u64,
 }
 
+/// Each name of a file has extent pages of its own, so their place says nothing of which file it is.
+/// The digest of the contents does.
+impl std::hash::Hash for ExtentPageRef {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.length.hash(state);
+    }
+}
+
+/// Equal for the entries that are names of one file, and for no others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FileIdentity(Hash);
+
 impl Description {
+    /// Which file a hard link names. This is the one test of whether two entries are one file.
+    ///
+    /// The link group alone is no such test: release 1.0 gave the number of a removed group to
+    /// the next, and recovery can bring back both.
+    pub fn identity(&self) -> Option<FileIdentity> {
+        self.link_group.map(|_| FileIdentity(Fingerprint::of(self)))
+    }
+
     pub fn new(metadata: Metadata, body: Body) -> Self {
         Self {
             metadata,

@@ -10,6 +10,33 @@ pub fn hash(bytes: &[u8]) -> Hash {
     *blake3::hash(bytes).as_bytes()
 }
 
+/// Stands for values in a table, so that equal ones are told from all others without keeping them.
+/// It differs between machines, and is never stored.
+#[derive(Default)]
+pub struct Fingerprint(blake3::Hasher);
+
+impl Fingerprint {
+    pub fn of(value: &impl std::hash::Hash) -> Hash {
+        let mut fingerprint = Self::default();
+        value.hash(&mut fingerprint);
+        fingerprint.get()
+    }
+
+    pub fn get(&self) -> Hash {
+        *self.0.finalize().as_bytes()
+    }
+}
+
+impl std::hash::Hasher for Fingerprint {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
+
+    fn finish(&self) -> u64 {
+        u64::from_le_bytes(self.get().as_chunks().0[0])
+    }
+}
+
 /// Adjacent slices with the same bytes.
 struct Term {
     file_offset: u64,

@@ -20,7 +20,7 @@ impl fmt::Display for BlockNumber {
 }
 
 /// A range of one block's original bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Slice {
     pub block: BlockNumber,
     pub offset: u32,
@@ -40,7 +40,7 @@ impl Slice {
 }
 
 /// A stretch of a file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Extent {
     /// Zeros that take no room.
     Hole(u64),
@@ -95,7 +95,7 @@ impl Extent {
 }
 
 /// Extents in file order, joined wherever they can be. Equal slices always make equal lists.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ExtentList(SmallVec<[Extent; 1]>);
 
 impl ExtentList {

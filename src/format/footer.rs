@@ -64,7 +64,7 @@ pub struct Footer {
     pub page_count: U64,
     pub block_count: U64,
     pub entry_count: U64,
-    /// The length of the manifests and their padding, in all generations.
+    /// The length of the manifests, their padding and the settings, in all generations.
     pub manifest_bytes: U64,
     /// The original bytes that files use, with shared ones counted once.
     pub unique_bytes: U64,

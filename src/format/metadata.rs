@@ -76,7 +76,7 @@ pub struct Attribute {
 }
 
 /// An entry's mode, time, owner and extended attributes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Metadata {
     /// The Unix permission, set-id and sticky bits. Bits above `0o7777` are not stored.

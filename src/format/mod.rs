@@ -10,6 +10,7 @@ pub mod manifest;
 pub mod metadata;
 pub mod page;
 pub mod record;
+pub mod settings;
 mod wire;
 
 /// The format version that this crate writes, and the newest that it reads.

@@ -65,6 +65,7 @@ impl Kind {
     pub const FOOTER: Self = Self(10);
     /// Kinds from this one up are optional: a reader that does not know one skips it.
     pub const PADDING: Self = Self(128);
+    pub const SETTINGS: Self = Self(129);
 
     pub fn is_optional(self) -> bool {
         self.0 >= Self::PADDING.0

@@ -204,7 +204,8 @@ fn a_damaged_header_or_dictionary_copy_costs_nothing_but_a_warning() {
         .iter()
         .map(|damage| damage.part)
         .collect();
-    assert_eq!(parts, [Part::Header, Part::Dictionary]);
+    // The settings lie between the two.
+    assert_eq!(parts, [Part::Header, Part::Other, Part::Dictionary]);
 }
 
 #[test]

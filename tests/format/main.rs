@@ -2,8 +2,10 @@
 
 mod conformance;
 mod damage;
+mod effort;
 mod forge;
 mod listing;
+mod model;
 mod round_trip;
 mod support;
 mod untrusted;

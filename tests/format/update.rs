@@ -159,7 +159,7 @@ fn recovery_does_not_bring_back_what_was_removed() {
     let indexes: Vec<_> = records(&stored)
         .unwrap()
         .iter()
-        .filter(|record| record.kind >= 4)
+        .filter(|record| record.kind >= 4 && record.end() < stored.len())
         .map(|record| record.offset..record.end())
         .collect();
     indexes.into_iter().for_each(|range| stored[range].fill(0));
@@ -266,7 +266,7 @@ fn recovery_is_right_whatever_is_lost_around_an_interrupted_update() {
         ("third", noise(4, 100)),
     ]);
     let starts: Vec<usize> = memchr::memmem::find_iter(&stored, b"\xf5zvr").collect();
-    let first_block = records(&first).unwrap()[1].offset;
+    let first_block = records(&first).unwrap()[2].offset;
     for (index, &from) in starts.iter().enumerate() {
         for &to in &starts[index + 1..] {
             let mut damaged = stored.clone();

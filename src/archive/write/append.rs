@@ -1,28 +1,27 @@
 //! Updating an archive by appending a generation to it.
 
-use std::collections::{HashMap, HashSet};
 use std::fs::{File, TryLockError};
 use std::io::{self, Write};
+use std::num::NonZeroU64;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
 
 use zerocopy::IntoBytes;
 
+use super::known::KnownPieces;
 use super::output::Payload;
-use super::packer::Packer;
+use super::recall::Recall;
 use super::{WriteOptions, Writer};
-use crate::archive::blocks::slice_of;
-use crate::archive::open::Commit;
+use crate::archive::generation::Commit;
 use crate::archive::scan::{crc_of, last_header};
-use crate::archive::tree::{NodeId, Tree};
-use crate::archive::{Archive, BlockNumber, BlockReader, Error, OpenOptions, Part, Result};
-use crate::format::digest::hash;
+use crate::archive::source::FileSource;
+use crate::archive::tree::Tree;
+use crate::archive::{Archive, BlockNumber, Error, OpenOptions, Part, Result};
 use crate::format::footer::Seal;
 use crate::format::record::Kind;
-use crate::progress::Progress;
-
-/// How many old files of the same length are compared with a new one.
-const MOST_CANDIDATES: usize = 4;
 
 pub struct Update {
     base: Archive,
@@ -34,11 +33,7 @@ pub struct Update {
     /// The weight of the tree before the update.
     pub base_weight: u64,
     is_committed: bool,
-    /// Old files of several slices, by length.
-    large_files: HashMap<u64, Vec<NodeId>>,
-    recalled: HashSet<NodeId>,
-    reader: BlockReader,
-    progress: Progress,
+    pub recall: Recall,
 }
 
 impl Writer<File> {
@@ -49,10 +44,8 @@ impl Writer<File> {
     /// the archive opens as it was before, with a [warning](Archive::warnings).
     pub fn append(path: impl AsRef<Path>, options: &WriteOptions) -> Result<Self> {
         let file = open_locked(path.as_ref())?;
-        let base = OpenOptions::new()
-            .mmap(false)
-            .cache_bytes(0)
-            .open_file(file.try_clone()?)?;
+        let source = FileSource::locked(file.try_clone()?)?;
+        let base = OpenOptions::new().open_source(Arc::new(source))?;
         if let Some(damage) = base
             .warnings()
             .iter()
@@ -60,17 +53,13 @@ impl Writer<File> {
         {
             return Err(damage.clone().into());
         }
+        base.check_not_outdated()?;
         let commit = *base.commit().ok_or(Error::NotAnArchive)?;
-        let block_size = options.block_size.unwrap_or(base.block_size());
+        let options = &options.clone().like(&base)?;
+        let block_size = options.block_size.unwrap_or_default();
         let mut writer = Self::unpositioned(file.try_clone()?, options, block_size);
         writer.tree = Tree::load(&base)?;
-        let groups = writer
-            .tree
-            .descriptions()
-            .filter_map(|(_, description)| description.link_group);
-        if let Some(highest) = groups.max() {
-            writer.next_link_group = highest.0.saturating_add(1);
-        }
+        writer.next_link_group = first_link_group(&writer.tree, &commit);
         writer.carry_over(&base, &commit)?;
         writer.update = Some(Update {
             file,
@@ -78,10 +67,12 @@ impl Writer<File> {
             start: base.source().len(),
             base_weight: writer.tree.weight,
             is_committed: false,
-            large_files: large_files(&writer.tree),
-            recalled: HashSet::new(),
-            reader: base.block_reader(),
-            progress: options.progress.clone(),
+            recall: Recall::new(
+                &base,
+                &writer.tree,
+                KnownPieces::default(),
+                &options.progress,
+            ),
             base,
         });
         Ok(writer)
@@ -132,10 +123,7 @@ impl<W: Write> Writer<W> {
 
 fn open_locked(path: &Path) -> Result<File> {
     let file = File::options().read(true).append(true).open(path)?;
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => return Err(Error::Locked),
-        result => result.map_err(io::Error::from)?,
-    }
+    lock_for_writing(&file)?;
     // A file that was replaced just before the lock was taken would swallow the update.
     let (locked, named) = (file.metadata()?, path.metadata()?);
     if (locked.dev(), locked.ino()) != (named.dev(), named.ino()) {
@@ -144,64 +132,29 @@ fn open_locked(path: &Path) -> Result<File> {
     Ok(file)
 }
 
-fn large_files(tree: &Tree) -> HashMap<u64, Vec<NodeId>> {
-    let mut by_length: HashMap<u64, Vec<NodeId>> = HashMap::new();
-    let mut digests = HashSet::new();
-    for (node, description) in tree.descriptions() {
-        if let Some(contents) = description.contents()
-            && contents
-                .digest
-                .as_ref()
-                .is_some_and(|digest| digests.insert(digest))
-        {
-            by_length.entry(contents.length).or_default().push(node);
+/// Takes the lock that keeps two writers of one archive apart.
+pub fn lock_for_writing(file: &File) -> Result<()> {
+    // A reader that asks whether a writer is at work holds the lock for an instant.
+    for wait in [0, 2, 10, 50].map(Duration::from_millis) {
+        thread::sleep(wait);
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {}
+            result => return Ok(result.map_err(io::Error::from)?),
         }
     }
-    by_length
+    Err(Error::Locked)
+}
+
+/// Each generation numbers its link groups from a range of its own, so that the number of a
+/// removed group is not used again.
+fn first_link_group(tree: &Tree, previous: &Commit) -> NonZeroU64 {
+    let in_use = tree.descriptions().filter_map(|it| it.link_group);
+    let highest = in_use.map(|group| group.0.get()).max().unwrap_or(0);
+    let range_start = u64::from(previous.header.generation.get()) << 32;
+    NonZeroU64::MIN.saturating_add(highest.max(range_start))
 }
 
 impl Update {
-    /// Lets a new file share the unchanged pieces of the one that it replaces.
-    pub fn recall_replaced(&mut self, path: &[u8], tree: &Tree, packer: &mut Packer) {
-        if let Some(node) = tree.find(path) {
-            self.recall(node, tree, packer);
-        }
-    }
-
-    pub fn recall_files_of_size(&mut self, size: u64, tree: &Tree, packer: &mut Packer) {
-        for node in self
-            .large_files
-            .remove(&size)
-            .into_iter()
-            .flatten()
-            .take(MOST_CANDIDATES)
-        {
-            self.recall(node, tree, packer);
-        }
-    }
-
-    /// Hashes an old file's slices into the packer. A slice that cannot be read is left out, so
-    /// new files never come to depend on damaged blocks.
-    fn recall(&mut self, node: NodeId, tree: &Tree, packer: &mut Packer) {
-        let contents = tree
-            .node(node)
-            .description
-            .contents()
-            .filter(|_| self.recalled.insert(node));
-        let extents = contents
-            .into_iter()
-            .flat_map(|contents| contents.extents.iter());
-        let slices = extents.flat_map(|extent| extent.distinct_slices());
-        for slice in slices.take_while(|_| !self.progress.is_cancelled()) {
-            let block = self.reader.block(slice.block);
-            if let Ok(bytes) =
-                block.and_then(|raw| slice_of(raw, slice.offset, slice.length.into()))
-            {
-                packer.remember(hash(bytes), slice);
-            }
-        }
-    }
-
     pub fn sync(&self) -> io::Result<()> {
         self.file.sync_data()
     }

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::io::Write;
 
 use super::{Writer, normalized};
-use crate::archive::{Archive, BlockNumber, BlockReader, Entry, Error, LinkGroup, Result};
+use crate::archive::{Archive, BlockNumber, BlockReader, Entry, Error, FileIdentity, Result};
 
 /// What copying from one archive remembers between entries.
 pub struct Copier {
     reader: BlockReader,
     /// Where the first member of each group of hard links went.
-    links: HashMap<LinkGroup, Vec<u8>>,
+    links: HashMap<FileIdentity, Vec<u8>>,
     fill_lost: bool,
 }
 
@@ -41,10 +41,8 @@ impl<W: Write> Writer<W> {
         copier: &mut Copier,
     ) -> Result<()> {
         let path = path.as_ref();
-        if let Some(first) = entry
-            .link_group()
-            .and_then(|group| copier.links.get(&group))
-        {
+        let identity = entry.identity();
+        if let Some(first) = identity.and_then(|file| copier.links.get(&file)) {
             self.options.progress.advance(entry.size());
             return self.add_hard_link(path, first);
         }
@@ -55,7 +53,7 @@ impl<W: Write> Writer<W> {
         }
         copier
             .links
-            .extend(entry.link_group().map(|group| (group, normalized(path))));
+            .extend(identity.map(|file| (file, normalized(path))));
         Ok(())
     }
 

@@ -34,6 +34,10 @@ pub struct FileWriter<'w, W: Write> {
 
 impl<'w, W: Write> FileWriter<'w, W> {
     pub(super) fn new(writer: &'w mut Writer<W>, path: Vec<u8>, description: Description) -> Self {
+        if let Some(update) = &mut writer.update {
+            let replaced = writer.tree.get(&path).and_then(Description::contents);
+            update.recall.begin_file(replaced);
+        }
         Self {
             writer,
             path,
@@ -53,7 +57,7 @@ impl<'w, W: Write> FileWriter<'w, W> {
     /// archive holds under another name, and does not store it again.
     pub fn expect_size(&mut self, size: u64) {
         if let Some(update) = &mut self.writer.update {
-            update.recall_files_of_size(size, &self.writer.tree, &mut self.writer.packer);
+            update.recall.expect(size, self.description.metadata.mtime);
         }
     }
 
@@ -159,7 +163,6 @@ impl<'w, W: Write> FileWriter<'w, W> {
             pipeline,
             options,
             update,
-            tree,
             ..
         } = &mut *self.writer;
         let (piece, block_len) = (&buffer[..len], buffer.len());
@@ -167,16 +170,14 @@ impl<'w, W: Write> FileWriter<'w, W> {
         if options.holes_from_contents && !is_small_file && is_zeros(piece) {
             return self.push(Extent::Hole(len as u64));
         }
-        if let Some(update) = update.as_mut().filter(|_| self.slices == 0) {
-            update.recall_replaced(&self.path, tree, packer);
-        }
         let hash = hash(piece);
-        let slice = match packer.find(&hash) {
+        let recalled = || update.as_mut()?.recall.find(&hash, self.placed_len);
+        let slice = match packer.known.find(&hash).or_else(recalled) {
             Some(slice) => slice,
             None if len == block_len => packer.place_block(buffer, pipeline),
             None => packer.place_short(piece, block_len, pipeline),
         };
-        packer.remember(hash, slice);
+        packer.known.remember(hash, slice);
         self.digester.push(self.placed_len, len as u64, hash);
         self.slices += 1;
         self.push(Extent::single(slice))

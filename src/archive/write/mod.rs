@@ -5,11 +5,13 @@ mod block_log;
 mod commit;
 mod copy;
 mod file;
+mod known;
 mod options;
 mod output;
 mod packer;
 mod pipeline;
 mod pool;
+mod recall;
 
 use std::fmt;
 use std::io::{Read, Write};
@@ -76,6 +78,7 @@ impl<W: Write> Writer<W> {
             .pipeline
             .output
             .push(FileHeader::current().as_bytes());
+        writer.pipeline.record_settings(options.settings())?;
         Ok(writer)
     }
 

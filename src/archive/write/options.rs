@@ -1,27 +1,29 @@
 //! The choices that a writer is made with.
 
-use crate::archive::{BlockSize, parallel};
+use crate::archive::{Archive, BlockSize, Result, parallel};
 use crate::codec::{Level, Method};
+use crate::format::settings::Settings;
 use crate::progress::Progress;
 
 /// How to write an archive. The bytes written do not depend on `threads` or `progress`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct WriteOptions {
-    pub(super) level: Level,
+    level: Option<Level>,
     pub(super) block_size: Option<BlockSize>,
     pub(super) dictionary: bool,
     filters: bool,
     threads: usize,
     pub(super) holes_from_contents: bool,
     pub(super) progress: Progress,
-    method: Option<Method>,
+    /// `None` until a codec is chosen, and `Some(None)` for `lz` at the options' level.
+    method: Option<Option<Method>>,
 }
 
 impl Default for WriteOptions {
     fn default() -> Self {
         Self {
-            level: Level::DEFAULT,
+            level: None,
             block_size: None,
             dictionary: true,
             filters: true,
@@ -39,9 +41,10 @@ impl WriteOptions {
         Self::default()
     }
 
-    /// How hard to compress.
+    /// How hard to compress. Unless it is set, a new archive has level 4 and an update keeps the
+    /// archive's.
     pub fn level(mut self, level: Level) -> Self {
-        self.level = level;
+        self.level = Some(level);
         self
     }
 
@@ -85,23 +88,52 @@ impl WriteOptions {
     /// The codec for data blocks, in place of `lz` at the options' level.
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn method(mut self, method: Method) -> Self {
-        self.method = Some(method);
+        self.method = Some(Some(method));
         self
     }
 
+    /// Chooses `lz`, even for an update of an archive that was made with another codec.
+    #[cfg(feature = "cli")]
+    pub(crate) fn lz(mut self) -> Self {
+        self.method = Some(None);
+        self
+    }
+
+    /// Takes the level, the codec and the block size of `archive`, where none has been set.
+    /// Setting a level chooses `lz`, the only codec that has levels.
+    pub fn like(mut self, archive: &Archive) -> Result<Self> {
+        self.block_size.get_or_insert(archive.block_size());
+        if let Some(settings) = archive.settings()?.filter(|_| self.level.is_none()) {
+            self.level = Some(settings.level);
+            self.method.get_or_insert(settings.method);
+        }
+        Ok(self)
+    }
+
+    /// What a new archive records of these options.
+    pub(super) fn settings(&self) -> Settings {
+        Settings {
+            level: match self.data_method() {
+                Method::Lz { level, .. } => level,
+                _ => self.level.unwrap_or_default(),
+            },
+            method: self.method.flatten(),
+        }
+    }
+
     pub(super) fn data_method(&self) -> Method {
-        self.method.unwrap_or(Method::Lz {
-            level: self.level,
+        self.method.flatten().unwrap_or(Method::Lz {
+            level: self.level.unwrap_or_default(),
             filters: self.filters,
         })
     }
 
     /// Metadata is small, so it gets at least the default level unless nothing is compressed.
     pub(super) fn metadata_method(&self) -> Method {
-        match self.method {
+        match self.method.flatten() {
             Some(Method::Store) => Method::Store,
             _ => Method::Lz {
-                level: self.level.max(Level::DEFAULT),
+                level: self.level.unwrap_or_default().max(Level::DEFAULT),
                 filters: false,
             },
         }

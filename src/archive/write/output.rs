@@ -110,6 +110,11 @@ impl<W: Write> Output<W> {
         Ok(header)
     }
 
+    /// Whether the next record lies far enough from a copy that ended at `copy_end`.
+    pub fn is_apart_from(&self, copy_end: u64) -> bool {
+        self.offset >= copy_end + COPY_DISTANCE
+    }
+
     /// Pads until the next record lies far enough from a copy that ended at `copy_end`, and
     /// returns the bytes spent. An archive smaller than that distance is left small.
     pub fn keep_apart_from(&mut self, copy_end: u64) -> io::Result<u64> {

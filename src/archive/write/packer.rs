@@ -1,42 +1,20 @@
 //! Placing pieces of files in blocks, each distinct piece once.
 
-use std::collections::HashMap;
 use std::io::Write;
 use std::mem;
 
+use super::known::KnownPieces;
 use super::pipeline::Pipeline;
-use crate::format::digest::Hash;
 use crate::format::extent::Slice;
-
-/// What fits a hash table of 2¹⁹ slots, 25 MB. Two such tables reach back at least 28 GiB in
-/// blocks of 64 KiB.
-const HASHES_PER_TABLE: usize = 7 << 16;
 
 #[derive(Default)]
 pub struct Packer {
     /// The block that short pieces are collected in. It will be the pipeline's next.
     shared: Vec<u8>,
-    /// Where the pieces seen lately lie. When `recent` is full it replaces `older`.
-    recent: HashMap<Hash, Slice>,
-    older: HashMap<Hash, Slice>,
+    pub known: KnownPieces,
 }
 
 impl Packer {
-    pub fn find(&self, hash: &Hash) -> Option<Slice> {
-        self.recent
-            .get(hash)
-            .or_else(|| self.older.get(hash))
-            .copied()
-    }
-
-    pub fn remember(&mut self, hash: Hash, slice: Slice) {
-        if self.recent.len() == HASHES_PER_TABLE {
-            mem::swap(&mut self.recent, &mut self.older);
-            self.recent.clear();
-        }
-        self.recent.insert(hash, slice);
-    }
-
     /// Makes a block of its own of a full buffer, and leaves another in its place.
     pub fn place_block<W: Write>(
         &mut self,

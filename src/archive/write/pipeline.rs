@@ -17,6 +17,7 @@ use crate::archive::{BlockNumber, Result};
 use crate::codec::{self, Dictionary, Method};
 use crate::format::footer::{BlockRow, DictionaryRow, PageRow};
 use crate::format::record::{Kind, RecordHeader};
+use crate::format::settings::Settings;
 use crate::progress::Progress;
 
 /// The original bytes between manifests.
@@ -51,6 +52,8 @@ pub struct Pipeline<W> {
     dictionary: Option<Arc<Dictionary>>,
     /// A new dictionary's payload and the end of its first copy, until the second is written.
     second_copy: Option<(Payload, u64)>,
+    /// The same for the settings of a new archive.
+    settings: Option<(Payload, u64)>,
     segment: Vec<Waiting>,
     segment_bytes: usize,
     /// What is to be written next, in order.
@@ -79,6 +82,7 @@ impl<W: Write> Pipeline<W> {
             held: options.dictionary.then(Default::default),
             dictionary: None,
             second_copy: None,
+            settings: None,
             segment: Vec::new(),
             segment_bytes: 0,
             line: VecDeque::new(),
@@ -96,6 +100,15 @@ impl<W: Write> Pipeline<W> {
             pipeline.held = None;
         }
         pipeline
+    }
+
+    /// Writes the first record of a new archive.
+    pub fn record_settings(&mut self, settings: Settings) -> Result<()> {
+        let payload = Payload::plain(&settings.encode());
+        let header = self.output.record(Kind::SETTINGS, 0, &payload)?;
+        self.manifest_bytes += header.end() - header.offset.get();
+        self.settings = Some((payload, header.end()));
+        Ok(())
     }
 
     /// How many blocks to train on for an input of this size; 0 if there is to be no training.
@@ -352,6 +365,12 @@ impl<W: Write> Pipeline<W> {
         }
         if let Some(end) = self.last_manifest_end {
             padding += self.output.keep_apart_from(end)?;
+        }
+        if let Some((payload, first_copy_end)) = self.settings.take()
+            && self.output.is_apart_from(first_copy_end)
+        {
+            let header = self.output.record(Kind::SETTINGS, 0, &payload)?;
+            padding += header.end() - header.offset.get();
         }
         self.manifest_bytes = self.manifest_bytes.saturating_add(padding);
         Ok(())

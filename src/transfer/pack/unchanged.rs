@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 
 use super::PackOptions;
 use crate::archive::{
-    Archive, Entry, EntryKind, LinkGroup, Metadata, Piece, Place, Result, Timestamp,
+    Archive, Entry, EntryKind, FileIdentity, Metadata, Piece, Place, Result, Timestamp,
 };
 use crate::progress::Progress;
 use crate::transfer::directories;
@@ -24,7 +24,7 @@ pub(super) struct Earlier {
     progress: Progress,
     /// The latest directory, with its path.
     directory: Option<(Vec<u8>, Entry)>,
-    claimed_groups: HashSet<LinkGroup>,
+    claimed_groups: HashSet<FileIdentity>,
     buffer: Vec<u8>,
 }
 
@@ -68,12 +68,12 @@ impl Earlier {
         let is_alike = entry.kind() == kind && !entry.is_implied() && entry.metadata() == metadata;
         // A group of hard links can go on standing for one file only.
         let keeps_group = |group| stat.links > 1 && self.claimed_groups.insert(group);
-        (is_alike && entry.link_group().is_none_or(keeps_group)).then_some(entry)
+        (is_alike && entry.identity().is_none_or(keeps_group)).then_some(entry)
     }
 
     /// Whether the two paths are hard links to one another.
     pub fn links(&self, path: &[u8], other: &[u8]) -> bool {
-        let group = |path| self.archive.lookup(path).ok()?.link_group();
+        let group = |path| self.archive.lookup(path).ok()?.identity();
         group(path).is_some_and(|own| group(other) == Some(own))
     }
 

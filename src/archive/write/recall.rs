@@ -1,0 +1,224 @@
+//! Finding the pieces of a new file among those that the archive held before an update.
+//!
+//! The archive stores no hashes of pieces, so old files that a new one is likely to resemble are
+//! decoded and hashed. That runs a fixed number of pieces ahead of the new file, so a file of any
+//! size is recognised in bounded memory.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+
+use super::known::KnownPieces;
+use crate::archive::blocks::slice_of;
+use crate::archive::tree::Tree;
+use crate::archive::{Archive, BlockReader, Timestamp};
+use crate::format::description::Contents;
+use crate::format::digest::{Hash, hash};
+use crate::format::extent::{Extent, Slice};
+use crate::progress::Progress;
+
+/// How many old files are compared with a new one for having its length, and again for having
+/// its length and time.
+const MOST_CANDIDATES: usize = 4;
+
+/// A file's length, and its time or `None` for any.
+type Likeness = (u64, Option<Timestamp>);
+
+pub struct Recall {
+    reader: BlockReader,
+    progress: Progress,
+    /// Old files of several slices.
+    candidates: HashMap<Likeness, Vec<Arc<Contents>>>,
+    known: KnownPieces,
+    /// How many pieces have been put into `known`.
+    hashed: u64,
+    /// The files that were hashed to their end, by digest, with what `hashed` was before that.
+    finished: HashMap<Hash, u64>,
+    /// The old files that the current one is compared with.
+    followed: Vec<Followed>,
+}
+
+impl Recall {
+    pub fn new(base: &Archive, tree: &Tree, known: KnownPieces, progress: &Progress) -> Self {
+        let mut candidates: HashMap<Likeness, Vec<Arc<Contents>>> = HashMap::new();
+        for description in tree.descriptions() {
+            let Some(contents) = description.contents().filter(|it| it.digest.is_some()) else {
+                continue;
+            };
+            let contents = Arc::new(contents.clone());
+            for time in [Some(description.metadata.mtime), None] {
+                let alike = candidates.entry((contents.length, time)).or_default();
+                if alike.len() < MOST_CANDIDATES
+                    && alike.iter().all(|other| other.digest != contents.digest)
+                {
+                    alike.push(contents.clone());
+                }
+            }
+        }
+        Self {
+            reader: base.block_reader(),
+            progress: progress.clone(),
+            candidates,
+            known,
+            hashed: 0,
+            finished: HashMap::new(),
+            followed: Vec::new(),
+        }
+    }
+
+    /// Turns to a new file, which replaces one with these contents if any.
+    pub fn begin_file(&mut self, replaced: Option<&Contents>) {
+        self.followed.clear();
+        if let Some(contents) = replaced {
+            self.follow(Arc::new(contents.clone()));
+        }
+    }
+
+    /// Also compares the file with old ones of its length, under whatever name.
+    pub fn expect(&mut self, length: u64, time: Timestamp) {
+        let alike = [Some(time), None].map(|time| self.candidates.get(&(length, time)).cloned());
+        for contents in alike.into_iter().flatten().flatten() {
+            self.follow(contents);
+        }
+    }
+
+    fn follow(&mut self, contents: Arc<Contents>) {
+        let is_covered = contents.digest.as_deref().is_some_and(|digest| {
+            let is_recent = |&start: &u64| self.hashed - start < self.known.reach() as u64 / 2;
+            let has_it = |other: &Followed| other.contents.digest == contents.digest;
+            self.finished.get(digest).is_some_and(is_recent) || self.followed.iter().any(has_it)
+        });
+        if !is_covered {
+            self.followed.push(Followed::new(contents, self.hashed));
+        }
+    }
+
+    /// Where the archive has the piece with this hash, which lies at `file_offset` in the new file.
+    pub fn find(&mut self, piece: &Hash, file_offset: u64) -> Option<Slice> {
+        // Half of the table's reach lies ahead, and the other half is still there behind.
+        let lead = self.known.reach() / 2 / self.followed.len().max(1);
+        let mut followed = std::mem::take(&mut self.followed);
+        followed.retain_mut(|old| self.run_ahead(old, file_offset, lead));
+        self.followed = followed;
+        self.known.find(piece)
+    }
+
+    /// Hashes `old` until `lead` of its slices lie past `file_offset`. Says whether it has more.
+    fn run_ahead(&mut self, old: &mut Followed, file_offset: u64, lead: usize) -> bool {
+        while old.ahead.pop_front_if(|at| *at < file_offset).is_some() {}
+        while old.ahead.len() <= lead && !self.progress.is_cancelled() {
+            let Some((at, slice)) = old.next_slice() else {
+                let digest = old.contents.digest.as_deref();
+                self.finished
+                    .extend(digest.map(|&digest| (digest, old.hashed_before)));
+                return false;
+            };
+            old.ahead.extend((at >= file_offset).then_some(at));
+            // What cannot be read is left out, so new files never come to depend on damaged blocks.
+            let block = self.reader.block(slice.block);
+            if let Ok(bytes) =
+                block.and_then(|raw| slice_of(raw, slice.offset, slice.length.into()))
+            {
+                self.known.remember(hash(bytes), slice);
+                self.hashed += 1;
+            }
+        }
+        true
+    }
+}
+
+/// An old file, and how far it has been hashed.
+struct Followed {
+    contents: Arc<Contents>,
+    hashed_before: u64,
+    /// The extent that is next, its offset in the file, and the slice that is next in it.
+    extent: usize,
+    extent_offset: u64,
+    slice: u64,
+    /// The file offsets of the hashed slices that the new file has not reached.
+    ahead: VecDeque<u64>,
+}
+
+impl Followed {
+    fn new(contents: Arc<Contents>, hashed_before: u64) -> Self {
+        Self {
+            contents,
+            hashed_before,
+            extent: 0,
+            extent_offset: 0,
+            slice: 0,
+            ahead: VecDeque::new(),
+        }
+    }
+
+    /// The next slice with its offset in the file. A repeated one is given once.
+    fn next_slice(&mut self) -> Option<(u64, Slice)> {
+        loop {
+            let extent = self.contents.extents.get(self.extent)?;
+            let is_spent = matches!(extent, Extent::Repeat { .. }) && self.slice > 0;
+            if let Some(slice) = extent.slice(self.slice).filter(|_| !is_spent) {
+                let offset = self.extent_offset + self.slice * u64::from(slice.length);
+                self.slice += 1;
+                return Some((offset, slice));
+            }
+            self.extent_offset += extent.length();
+            (self.extent, self.slice) = (self.extent + 1, 0);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::archive::{BlockSize, Metadata, WriteOptions, Writer};
+
+    const PIECES: u64 = 200;
+    const REACH: usize = 16;
+
+    fn piece(image: u64, number: u64) -> Vec<u8> {
+        (image * PIECES + number).to_le_bytes().repeat(512)
+    }
+
+    /// Six images of one length, each with its own time.
+    fn recall() -> (Recall, Tree) {
+        let options = WriteOptions::new().block_size(BlockSize::MIN);
+        let mut writer = Writer::new(Vec::new(), &options.dictionary(false)).unwrap();
+        for image in 0..6 {
+            let bytes: Vec<u8> = (0..PIECES).flat_map(|at| piece(image, at)).collect();
+            let metadata = Metadata::new(0o644, Timestamp::new(image as i64, 0));
+            let added = writer.add_file(image.to_string(), &metadata, &bytes[..]);
+            added.unwrap();
+        }
+        let archive = Archive::from_bytes(writer.finish().unwrap().0).unwrap();
+        let tree = Tree::load(&archive).unwrap();
+        let known = KnownPieces::with_reach(REACH);
+        (Recall::new(&archive, &tree, known, &Progress::new()), tree)
+    }
+
+    /// How many pieces are found of a file that is `image` from its piece `first` on.
+    fn found(recall: &mut Recall, image: u64, first: u64) -> u64 {
+        let is_found = |&number: &u64| {
+            let slice = recall.find(&hash(&piece(image, number)), (number - first) * 4096);
+            slice.is_some_and(|slice| slice.block.0 == image * PIECES + number)
+        };
+        (first..PIECES).filter(is_found).count() as u64
+    }
+
+    #[test]
+    fn a_file_of_more_pieces_than_the_table_holds_is_found_whole_and_again() {
+        let (mut recall, tree) = recall();
+        for first in [0, 0, 5] {
+            recall.begin_file(tree.get(b"1").unwrap().contents());
+            assert_eq!(found(&mut recall, 1, first), PIECES - first);
+        }
+    }
+
+    #[test]
+    fn a_renamed_file_is_found_among_many_of_its_length() {
+        let (mut recall, _) = recall();
+        for image in [5, 0] {
+            recall.begin_file(None);
+            recall.expect(PIECES * 4096, Timestamp::new(image as i64, 0));
+            assert_eq!(found(&mut recall, image, 0), PIECES);
+        }
+    }
+}

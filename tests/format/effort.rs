@@ -1,0 +1,73 @@
+//! Work stays in proportion to the job. It is counted, not timed.
+
+use std::fs;
+
+use zivar::archive::{Archive, BlockSize, Writer};
+use zivar::progress::Progress;
+use zivar::{PackOptions, pack};
+
+use crate::support::*;
+
+#[test]
+fn verify_decodes_what_files_share_a_bounded_number_of_times() {
+    let shared = noise(1, 40 * BLOCK);
+    let stored = build(&options(), |writer| {
+        add_all(writer, &files([("first", shared.clone())]));
+        for index in 0..20 {
+            let version = [&shared[..], &[index]].concat();
+            let name = |kind: &str| format!("{kind}{index}");
+            writer.add_hard_link(name("link"), "first").unwrap();
+            for (kind, bytes) in [("copy", &shared), ("version", &version)] {
+                let added = writer.add_file(name(kind), &metadata(), &bytes[..]);
+                added.unwrap();
+            }
+        }
+    });
+    let archive = Archive::from_bytes(stored.clone()).unwrap();
+    assert!(archive.verify(1, &Progress::new()).unwrap().is_intact());
+    assert!(archive.blocks_decoded() <= 2 * archive.block_count() + 20);
+
+    let block = archive.block_info(zivar::BlockNumber(7)).unwrap();
+    let mut damaged = stored;
+    damaged[block.archive_offset as usize] ^= 1;
+    let found = Archive::from_bytes(damaged).unwrap();
+    let found = found.verify(2, &Progress::new()).unwrap();
+    assert_eq!((found.damage.len(), found.damaged_files.len()), (1, 61));
+}
+
+#[test]
+fn comparing_small_files_decodes_each_block_once() {
+    let folder = tempfile::tempdir().unwrap();
+    for index in 0..300 {
+        fs::write(folder.path().join(index.to_string()), noise(index, 500)).unwrap();
+    }
+    let options = options().block_size(BlockSize::DEFAULT);
+    let source = PackOptions::new().directory(folder.path());
+    let disk = OnDisk::new(&build(&options, |writer| {
+        pack(writer, &["."], &source, |_| {}).unwrap();
+    }));
+    let mut update = Writer::append(disk.path(), &options).unwrap();
+    let tally = pack(&mut update, &["."], &source.compare_contents(true), |_| {}).unwrap();
+    let base = update.base().unwrap();
+    assert_eq!((tally.kept, tally.entries), (300, 0));
+    assert_eq!((base.blocks_decoded(), base.block_count()), (3, 3));
+}
+
+#[test]
+fn recovery_gives_up_overlapping_records_without_checksumming_each() {
+    const CLAIMED: u32 = 1 << 20;
+    for kind in [9, 10, 128] {
+        let mut stored = crate::support::pack(&Files::new())[..16].to_vec();
+        for _ in 0..2000 {
+            let mut header = [&b"\xf5zvr"[..], &[kind, 0, 0, 0]].concat();
+            header.extend((stored.len() as u64).to_le_bytes());
+            header.extend([0, 0, 1, CLAIMED, 0, 1, 1].map(u32::to_le_bytes).concat());
+            header.extend(crc32fast::hash(&header).to_le_bytes());
+            stored.extend(header);
+        }
+        stored.resize(stored.len() + CLAIMED as usize, 0);
+        let damage = recover(&stored).unwrap().damage;
+        let checksummed = damage.iter().filter(|it| it.cause.contains("checksum"));
+        assert!(damage.len() >= 2000 && checksummed.count() <= 3, "{kind}");
+    }
+}
