@@ -4,11 +4,13 @@
 //! SIGBUS. Mapped bytes are touched in just one place, [`Mapping::copy`], which tells a signal
 //! handler what it is about to read. The handler puts zeros in place of the map and flags it, the
 //! copy ends normally, and the caller falls back to `pread`, which reports the real cause.
-//! Any other SIGBUS goes to the handler that was there before.
+//! Any other SIGBUS goes to the handler that was there before. After that either the process ends
+//! or the guard is still in place.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::fs::File;
+use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, compiler_fence, fence};
 use std::{mem, ptr};
@@ -20,6 +22,9 @@ const REGION_LEN: u64 = 2 << 20;
 /// Pages are given back once this many regions are touched, so that reading a large archive does
 /// not take memory in proportion to it.
 const RESIDENT_REGIONS: usize = 32;
+/// The codes of a SIGBUS that an instruction raised: a bad alignment, address or object, or on
+/// Linux bad memory.
+const FAULT_CODES: RangeInclusive<c_int> = 1..=4;
 
 pub struct Mapping {
     map: MmapRaw,
@@ -98,6 +103,7 @@ impl Mapping {
     }
 }
 
+/// Puts the guard in place, and returns the action that it replaces.
 fn install_handler() -> Option<libc::sigaction> {
     // SAFETY: all zeros is a valid `sigaction`, both pointers are to live values, and
     // `on_bus_error` has the signature that `SA_SIGINFO` calls for.
@@ -116,19 +122,43 @@ extern "C" fn on_bus_error(signal: c_int, info: *mut libc::siginfo_t, context: *
     if mapping.is_some_and(|mapping| mapping.absorb_fault(address)) {
         return;
     }
-    type Handler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
-    let previous = PREVIOUS_ACTION.get().copied().flatten();
-    let takes_info = |action: &libc::sigaction| {
-        action.sa_flags & libc::SA_SIGINFO != 0 && action.sa_sigaction > libc::SIG_IGN
+    // SAFETY: these are the arguments that the kernel gave this handler.
+    if !unsafe { pass_on(signal, info, context) } {
+        // SAFETY: the default action runs no code, and both calls are safe in a signal handler.
+        unsafe {
+            libc::signal(signal, libc::SIG_DFL);
+            libc::raise(signal);
+        }
+    }
+}
+
+/// Does what was done with a SIGBUS before the guard, and says whether the process is to live on.
+///
+/// # Safety
+/// The arguments must be those of a running signal handler.
+unsafe fn pass_on(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) -> bool {
+    type PlainHandler = extern "C" fn(c_int);
+    type InfoHandler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
+    let Some(Some(previous)) = PREVIOUS_ACTION.get() else {
+        return false;
     };
-    if let Some(previous) = previous.filter(takes_info) {
-        // SAFETY: `SA_SIGINFO` says that the previous handler is a function of this signature.
-        let handler = unsafe { mem::transmute::<usize, Handler>(previous.sa_sigaction) };
-        return handler(signal, info, context);
+    match previous.sa_sigaction {
+        libc::SIG_DFL => return false,
+        libc::SIG_IGN => {
+            // SAFETY: the kernel passes a valid `info`.
+            let code = unsafe { (*info).si_code };
+            // A fault cannot be ignored: the instruction would only raise it again.
+            return !FAULT_CODES.contains(&code);
+        }
+        // SAFETY: the flag says which of the two signatures the previous handler has.
+        handler => unsafe {
+            match previous.sa_flags & libc::SA_SIGINFO {
+                0 => mem::transmute::<usize, PlainHandler>(handler)(signal),
+                _ => mem::transmute::<usize, InfoHandler>(handler)(signal, info, context),
+            }
+        },
     }
-    // SAFETY: all zeros is the default action, and both calls are safe in a signal handler.
-    unsafe {
-        libc::sigaction(signal, &previous.unwrap_or(mem::zeroed()), ptr::null_mut());
-        libc::raise(signal);
-    }
+    // The handler may have removed the guard. Rust's own puts the default action there and counts
+    // on the fault coming again, which a signal sent by `kill` does not.
+    install_handler().is_some_and(|left| left.sa_sigaction != libc::SIG_DFL)
 }
