@@ -14,6 +14,7 @@ mod dialog;
 mod explorer;
 mod extraction;
 mod files;
+mod hangup;
 mod jobs;
 mod layout;
 mod overview;

@@ -15,7 +15,7 @@ use ratatui::backend::CrosstermBackend;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
 
-use super::{Explorer, Flow, Options};
+use super::{Explorer, Flow, Options, hangup};
 use crate::archive::Archive;
 
 /// Clicks and the wheel only. Crossterm's own command also reports every movement of the pointer,
@@ -66,6 +66,7 @@ pub fn run(archive: Archive, options: Options) -> io::Result<Ending> {
         let _ = waker.send(Message::JobEnded);
     });
     let signal = take().and_then(|mut display| {
+        forward_hangup(sender.clone());
         forward_input(sender);
         let signal = event_loop(&mut explorer, &mut display, &messages);
         // Its destructor would write to the terminal again, and panic if that has hung up.
@@ -185,6 +186,15 @@ fn forward_signals(sender: Sender<Message>) -> io::Result<()> {
         received.try_for_each(|signal| sender.send(Message::Signal(signal)))
     });
     Ok(())
+}
+
+/// Only a terminal's own session gets a SIGHUP when it goes away, and not all of that.
+fn forward_hangup(sender: Sender<Message>) {
+    thread::spawn(move || {
+        if hangup::wait().is_ok() {
+            let _ = sender.send(Message::Signal(SIGHUP));
+        }
+    });
 }
 
 fn forward_input(sender: Sender<Message>) {

@@ -161,6 +161,40 @@ fn the_terminal_is_restored_once_however_it_ends() {
     }
 }
 
+#[test]
+fn it_ends_when_its_terminal_goes_away_without_a_signal() {
+    let folder = workplace();
+    let pair = portable_pty::native_pty_system()
+        .openpty(PtySize::default())
+        .unwrap();
+    let mut command = CommandBuilder::new(PROGRAM);
+    command.arg("test.zva");
+    command.cwd(folder.path());
+    command.env("TERM", "xterm-256color");
+    // The system sends SIGHUP only for a controlling terminal.
+    command.set_controlling_tty(false);
+    let mut child = pair.slave.spawn_command(command).unwrap();
+    let (mut reader, mut parser) = (
+        pair.master.try_clone_reader().unwrap(),
+        vt100::Parser::new(24, 80, 0),
+    );
+    drop(pair.slave);
+    while !parser.screen().contents().contains("q quit") {
+        let mut byte = [0];
+        reader.read_exact(&mut byte).unwrap();
+        parser.process(&byte);
+    }
+    drop((reader, pair.master));
+
+    let pid = Pid::from_raw(child.process_id().unwrap() as i32).unwrap();
+    let (sender, ended) = mpsc::channel();
+    std::thread::spawn(move || sender.send(child.wait().unwrap()));
+    let status = ended
+        .recv_timeout(PATIENCE)
+        .inspect_err(|_| kill_process(pid, Signal::KILL).unwrap());
+    assert!(!status.unwrap().success());
+}
+
 /// No input makes the program panic, so this test runs itself again as an explorer that does.
 #[test]
 fn a_panic_restores_the_terminal_before_its_message() {
