@@ -13,7 +13,7 @@ use super::{Context, Status, parse_size};
 use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error, parallel};
 use crate::size::{Offset, parse_offset};
 use crate::text::{self, escape};
-use crate::transfer::lookup;
+use crate::transfer::{lookup, spelling};
 
 /// What one thread decodes at a time, unless blocks are larger. A shorter read starts no thread.
 const PART_LEN: u64 = 512 << 10;
@@ -109,13 +109,22 @@ fn read(
 
 impl Args {
     fn find_file(&self, archive: &Archive, context: &Context) -> anyhow::Result<Entry> {
-        let follow = |path| {
+        let follow = |path: &[u8]| {
             lookup::follow_links(archive, path).map_err(|error| archive_error(&self.archive, error))
         };
         if let Some(file) = follow(self.path.as_bytes())?.filter(Entry::is_file) {
             return Ok(file);
         }
-        let (path, entry) = context.select_one(archive, &self.archive, &self.path)?;
+        let (path, entry) = match context.select_one(archive, &self.archive, &self.path) {
+            Ok(selected) => selected,
+            // A selection knows the other spellings of a path, but does not go through links.
+            Err(error) => {
+                let file_at = |path: Vec<u8>| follow(&path).ok()?.filter(Entry::is_file);
+                return spelling::other_forms(self.path.as_bytes())
+                    .find_map(file_at)
+                    .ok_or(error);
+            }
+        };
         let what = match follow(&path)?.unwrap_or(entry) {
             file if file.is_file() => return Ok(file),
             other => match (other.kind(), other.link_target()) {

@@ -1,7 +1,8 @@
 //! Standard error: labelled messages, and a progress bar that keeps out of their way.
 
 use std::fmt::Display;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
+use std::os::fd::AsFd;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -12,6 +13,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::progress::Progress;
 use crate::text::without_error_number;
+use crate::transfer::write_unless_cancelled;
 
 /// A job that ends sooner than this never shows a bar.
 const BAR_DELAY: Duration = Duration::from_millis(250);
@@ -49,12 +51,17 @@ type SharedBar = Arc<Mutex<Option<ProgressBar>>>;
 pub(super) struct Console {
     color: ColorChoice,
     bar: SharedBar,
+    /// Once this is cancelled, a message that nobody reads no longer holds up the job.
+    progress: Progress,
 }
 
 impl Console {
-    pub fn new(color: ColorChoice) -> Self {
-        let bar = SharedBar::default();
-        Self { color, bar }
+    pub fn new(color: ColorChoice, progress: &Progress) -> Self {
+        Self {
+            color,
+            bar: SharedBar::default(),
+            progress: progress.clone(),
+        }
     }
 
     /// Prints a message, indenting its later lines.
@@ -74,20 +81,22 @@ impl Console {
             text += "\n";
         }
         // With standard error gone there is nowhere left to complain.
-        let write = || drop(io::stderr().write_all(text.as_bytes()));
+        let write = || {
+            let _ = write_unless_cancelled(io::stderr().as_fd(), text.as_bytes(), &self.progress);
+        };
         match &*self.bar.lock().unwrap_or_else(PoisonError::into_inner) {
             Some(bar) => bar.suspend(write),
             None => write(),
         }
     }
 
-    /// Shows `progress` until the result is dropped, if standard error is a terminal.
-    pub fn watch(&self, verb: &'static str, progress: &Progress) -> Watch {
+    /// Shows the progress until the result is dropped, if standard error is a terminal.
+    pub fn show_bar(&self, verb: &'static str) -> Option<Bar> {
         if !is_capable_terminal(&io::stderr()) {
-            return Watch::hidden();
+            return None;
         }
         let (stop, stopped) = mpsc::channel::<()>();
-        let (shared, progress) = (Arc::clone(&self.bar), progress.clone());
+        let (shared, progress) = (Arc::clone(&self.bar), self.progress.clone());
         let draw = move || {
             let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
             let mut wait = BAR_DELAY;
@@ -100,8 +109,8 @@ impl Console {
                 bar.finish_and_clear();
             }
         };
-        let thread = thread::Builder::new().spawn(draw).ok();
-        Watch(thread.map(|thread| (stop, thread)))
+        let thread = thread::Builder::new().spawn(draw).ok()?;
+        Some(Bar(Some((stop, thread))))
     }
 }
 
@@ -120,16 +129,9 @@ fn update(bar: &ProgressBar, progress: &Progress) {
 }
 
 /// A progress bar on the screen. Dropping it clears the bar.
-#[must_use = "the bar disappears when this is dropped"]
-pub struct Watch(Option<(Sender<()>, JoinHandle<()>)>);
+pub(super) struct Bar(Option<(Sender<()>, JoinHandle<()>)>);
 
-impl Watch {
-    pub(super) fn hidden() -> Self {
-        Self(None)
-    }
-}
-
-impl Drop for Watch {
+impl Drop for Bar {
     fn drop(&mut self) {
         if let Some((stop, thread)) = self.0.take() {
             drop(stop);

@@ -6,14 +6,15 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::num::NonZeroUsize;
 use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::console::{self, Console, Label, Watch};
+use super::console::{self, Bar, Console, Label};
 use super::options::CommonArgs;
 use super::{Status, signals};
 use crate::archive::parallel;
 use crate::progress::Progress;
 use crate::text;
-use crate::transfer::{Event, Severity};
+use crate::transfer::{Event, Repeats, Severity};
 
 const OUTPUT_BUFFER_LEN: usize = 64 << 10;
 
@@ -23,14 +24,17 @@ pub struct Context {
     console: Console,
     progress: Progress,
     had_problems: AtomicBool,
+    repeats: Mutex<Repeats>,
 }
 
 impl Context {
     pub(super) fn new(options: CommonArgs) -> Self {
+        let progress = Progress::new();
         Self {
-            console: Console::new(options.color),
+            console: Console::new(options.color, &progress),
             options,
-            progress: Progress::new(),
+            progress,
+            repeats: Mutex::default(),
             had_problems: AtomicBool::new(false),
         }
     }
@@ -65,11 +69,15 @@ impl Context {
     }
 
     /// Shows [`progress`](Self::progress) as a bar, on a terminal, until the result is dropped.
-    pub fn watch(&self, verb: &'static str) -> Watch {
-        if self.options.quiet {
-            return Watch::hidden();
+    pub fn watch(&self, verb: &'static str) -> Watch<'_> {
+        let bar = (!self.options.quiet).then(|| {
+            signals::cancel_on_signal(&self.progress);
+            self.console.show_bar(verb)
+        });
+        Watch {
+            context: self,
+            bar: bar.flatten(),
         }
-        self.console.watch(verb, self.progress())
     }
 
     /// Says something that `--quiet` leaves out.
@@ -109,16 +117,42 @@ impl Context {
         self.had_problems.store(true, Relaxed);
     }
 
-    /// Prints what packing or extracting reports.
+    /// Prints what packing or extracting reports. Without `--verbose`, warnings and notes wait
+    /// for the end of the [`watch`](Self::watch), so that those that repeat can be counted.
     pub fn report(&self, event: Event<'_>) {
         match event {
             Event::Entry(path) if self.options.verbose => self.note(text::escape(path)),
             Event::Entry(_) => {}
             Event::Problem(problem) => match problem.severity() {
-                Severity::Note => self.note(problem),
-                Severity::Warning => self.warn(problem),
-                Severity::Error => self.problem(problem),
+                Severity::Note if self.options.quiet => {}
+                Severity::Note | Severity::Warning if !self.options.verbose => {
+                    self.repeats().add(problem)
+                }
+                severity => self.say(severity, problem),
             },
+        }
+    }
+
+    fn say(&self, severity: Severity, message: impl Display) {
+        match severity {
+            Severity::Note => self.note(message),
+            Severity::Warning => self.warn(message),
+            Severity::Error => self.problem(message),
+        }
+    }
+
+    fn repeats(&self) -> MutexGuard<'_, Repeats> {
+        self.repeats.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Prints what [`report`](Self::report) has held back.
+    fn report_repeats(&self) {
+        let repeats = std::mem::take(&mut *self.repeats());
+        for (problem, message) in repeats.messages() {
+            self.say(problem.severity(), message);
+        }
+        if repeats.is_abridged() {
+            self.note("--verbose names each of them");
         }
     }
 
@@ -144,11 +178,33 @@ impl Context {
     }
 }
 
+impl Drop for Context {
+    fn drop(&mut self) {
+        self.report_repeats();
+    }
+}
+
+/// A stage of a job. Dropping it clears the progress bar, and prints the stage's warnings.
+#[must_use = "the bar disappears when this is dropped"]
+pub struct Watch<'a> {
+    context: &'a Context,
+    bar: Option<Bar>,
+}
+
+impl Drop for Watch<'_> {
+    fn drop(&mut self) {
+        drop(self.bar.take());
+        self.context.report_repeats();
+    }
+}
+
 /// Unbuffered standard output.
 pub struct StandardOutput(File);
 
 impl Write for StandardOutput {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // The commands that print results change no file.
+        signals::skip_tidying_up();
         let named =
             |error: io::Error| io::Error::new(error.kind(), format!("standard output: {error}"));
         self.0.write(bytes).map_err(named)

@@ -18,10 +18,13 @@ static RECEIVED: AtomicI32 = AtomicI32::new(0);
 static DEADLINE: AtomicU64 = AtomicU64::new(u64::MAX);
 static TIDIES_UP: AtomicBool = AtomicBool::new(true);
 
-/// Lets the first signal end the process: a job that writes to a pipe has nothing to take back,
-/// and may be stuck in a write.
+/// Lets the first signal end the process, even one that has come already: a job that writes to a
+/// pipe has nothing to take back, and may get stuck in a write.
 pub(super) fn skip_tidying_up() {
     TIDIES_UP.store(false, SeqCst);
+    if let Some(signal) = received() {
+        die_of(signal);
+    }
 }
 
 /// From now on a signal that would end the process cancels `progress` instead.

@@ -11,7 +11,7 @@ use anyhow::{Context as _, anyhow, bail};
 use super::{Context, signals};
 use crate::archive::{Archive, Error, OpenOptions};
 use crate::text::escape_path;
-use crate::transfer::{Interruptible, Output, sniff};
+use crate::transfer::{Interruptible, Output, open_unless_cancelled, sniff};
 
 /// Whether an argument stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
@@ -97,15 +97,15 @@ pub fn output_error(path: &Path, error: impl Into<io::Error>) -> anyhow::Error {
     }
 }
 
-fn open_input(path: &Path) -> anyhow::Result<File> {
-    let file = match is_standard(path) {
-        true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
-        false => File::open(path),
-    };
-    file.with_context(|| input_name(path))
-}
-
 impl Context {
+    fn open_input(&self, path: &Path) -> anyhow::Result<File> {
+        let file = match is_standard(path) {
+            true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
+            false => open_unless_cancelled(path, self.passive_progress()),
+        };
+        file.with_context(|| input_name(path))
+    }
+
     /// The options for opening archives that the command line asks for.
     pub fn open_options(&self) -> OpenOptions {
         OpenOptions::new().mmap(!self.options.no_mmap)
@@ -130,7 +130,7 @@ impl Context {
 
     /// Opens an archive of any format to be read at any offset. A pipe is first spooled.
     pub fn input_file(&self, path: &Path) -> anyhow::Result<File> {
-        let mut file = open_input(path)?;
+        let mut file = self.open_input(path)?;
         let kind = file
             .metadata()
             .with_context(|| input_name(path))?
@@ -175,13 +175,17 @@ impl Context {
     /// Opens an input to be read once, in a way that Ctrl-C can interrupt.
     pub fn input_stream(&self, path: &Path) -> anyhow::Result<Interruptible> {
         Ok(Interruptible::new(
-            open_input(path)?,
+            self.open_input(path)?,
             self.passive_progress(),
         ))
     }
 
     /// Prepares to write an archive. An existing file is replaced only with `force`.
     pub fn create_output(&self, path: &Path, force: bool) -> anyhow::Result<Output> {
+        if is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
+            // Before it is opened, since that waits for a FIFO's reader.
+            signals::skip_tidying_up();
+        }
         let output = match is_standard(path) {
             true => io::stdout()
                 .as_fd()
@@ -196,9 +200,6 @@ impl Context {
                 "{}: is a terminal, which is no place for an archive\nname a file, or redirect the output",
                 output_name(path)
             );
-        }
-        if output.is_stream() {
-            signals::skip_tidying_up();
         }
         // From here on there is a file to remove on Ctrl-C.
         self.progress();

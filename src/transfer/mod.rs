@@ -17,10 +17,13 @@ mod pack;
 mod patterns;
 mod problem;
 #[cfg(feature = "cli")]
+mod repeats;
+#[cfg(feature = "cli")]
 mod salvage;
 mod select;
 #[cfg(feature = "cli")]
 pub mod sniff;
+pub(crate) mod spelling;
 mod staged;
 mod system;
 #[cfg(feature = "cli")]
@@ -32,7 +35,7 @@ mod zip;
 pub use extract::conflicts;
 pub use extract::{Existing, ExtractOptions, extract};
 #[cfg(feature = "cli")]
-pub use interruptible::Interruptible;
+pub use interruptible::{Interruptible, open_unless_cancelled, write_unless_cancelled};
 #[cfg(feature = "cli")]
 pub use output::Output;
 #[cfg(feature = "cli")]
@@ -40,6 +43,8 @@ pub use pack::pack_stream;
 pub use pack::{PackOptions, pack};
 pub use patterns::Patterns;
 pub use problem::{Event, Problem, ProblemKind, Severity, Tally};
+#[cfg(feature = "cli")]
+pub use repeats::Repeats;
 #[cfg(feature = "cli")]
 pub use salvage::{Rescue, salvage};
 pub use select::Selection;

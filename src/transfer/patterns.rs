@@ -1,9 +1,12 @@
 //! Globs that pick out entries by path.
 
 use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use globset::{Candidate, GlobBuilder, GlobSet, GlobSetBuilder};
 
+use super::spelling::composed;
 use super::system::as_path;
 use crate::text;
 
@@ -18,6 +21,10 @@ pub struct Patterns {
     patterns: Vec<Pattern>,
     /// The globs, and for each the index of its pattern.
     globs: Option<(GlobSet, Vec<usize>)>,
+    /// During a [trial](Self::respelled), whether each pattern has matched.
+    matched: Option<Arc<[AtomicBool]>>,
+    /// The patterns that matched nothing in the trial, with their letters composed.
+    fallback: Option<Box<Patterns>>,
 }
 
 #[derive(Clone, Debug)]
@@ -39,8 +46,8 @@ impl Patterns {
     }
 
     /// Compiles globs that name entries to work on, where any inner `/` ties a glob to the root.
-    pub(super) fn for_selecting(globs: &[&[u8]]) -> io::Result<Self> {
-        let mut patterns: Vec<_> = globs.iter().map(|glob| Pattern::new(glob)).collect();
+    pub(super) fn for_selecting(globs: impl Iterator<Item: AsRef<[u8]>>) -> io::Result<Self> {
+        let mut patterns: Vec<_> = globs.map(|glob| Pattern::new(glob.as_ref())).collect();
         for pattern in &mut patterns {
             pattern.from_root |= pattern.text.contains(&b'/');
         }
@@ -67,7 +74,40 @@ impl Patterns {
                 owners,
             )),
         };
-        Ok(Self { patterns, globs })
+        Ok(Self {
+            patterns,
+            globs,
+            ..Self::default()
+        })
+    }
+
+    /// Makes each pattern that matches nothing as it is spelled match its accents composed or not.
+    ///
+    /// `trial` must try the patterns on every path. It is run only if one of them goes beyond ASCII.
+    pub(super) fn respelled(mut self, trial: impl FnOnce(&Self)) -> Self {
+        if self.patterns.iter().all(|pattern| pattern.text.is_ascii()) {
+            return self;
+        }
+        let matched: Arc<[_]> = self
+            .patterns
+            .iter()
+            .map(|_| AtomicBool::new(false))
+            .collect();
+        (self.matched, self.fallback) = (Some(Arc::clone(&matched)), None);
+        trial(&self);
+        self.matched = None;
+        let in_vain = self
+            .patterns
+            .iter()
+            .zip(matched.iter())
+            .filter(|(pattern, matched)| !pattern.text.is_ascii() && !matched.load(Relaxed));
+        // Composing can spoil a range such as `[a-é]`, which then matches only as it was spelled.
+        let compiles = |pattern: &Pattern| Self::compile(vec![pattern.clone()]).is_ok();
+        let composed = in_vain
+            .map(|(pattern, _)| pattern.composed())
+            .filter(compiles);
+        self.fallback = Self::compile(composed.collect()).ok().map(Box::new);
+        self
     }
 
     /// The indices of the globs that match, some perhaps twice.
@@ -82,9 +122,18 @@ impl Patterns {
     }
 
     pub(super) fn matches(&self, path: &[u8], is_dir: bool) -> bool {
-        !self.patterns.is_empty()
-            && !path.is_empty()
-            && self.matching(path, is_dir).next().is_some()
+        if self.patterns.is_empty() || path.is_empty() {
+            return false;
+        }
+        let mut hits = self.matching(path, is_dir);
+        if let Some(matched) = &self.matched {
+            return hits
+                .map(|index| matched[index].store(true, Relaxed))
+                .count()
+                > 0;
+        }
+        let once_composed = |fallback: &Self| fallback.matches(&composed(path), is_dir);
+        hits.next().is_some() || self.fallback.as_deref().is_some_and(once_composed)
     }
 
     /// Whether `path` or a directory above it matches.
@@ -107,6 +156,11 @@ impl Pattern {
             from_root: starts.iter().any(|start| glob.starts_with(start)),
             directories_only: glob.ends_with(b"/"),
         }
+    }
+
+    fn composed(&self) -> Self {
+        let text = composed(&self.text).into_owned();
+        Self { text, ..*self }
     }
 
     fn glob(&self) -> Option<String> {

@@ -91,6 +91,18 @@ impl Problem {
             _ => Severity::Error,
         }
     }
+
+    /// Whether `other` differs only in which entry, or which of its attributes, it is about.
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        self.kind == other.kind && self.gist() == other.gist()
+    }
+
+    /// The cause, less the name in `the attribute NAME is not ...`.
+    fn gist(&self) -> &str {
+        let named = self.cause.strip_prefix("the attribute ");
+        let after_name = named.and_then(|named| named.rsplit_once(" is not "));
+        after_name.map_or(&self.cause, |(_, rest)| rest)
+    }
 }
 
 impl fmt::Display for Problem {

@@ -1,7 +1,11 @@
 //! Which entries of an archive a job works on.
 
+use std::borrow::Cow;
+use std::collections::HashMap;
+
 use super::directories::{is_within, walk_order};
 use super::patterns::{self, Patterns};
+use super::spelling;
 use crate::archive::{Archive, Entry, Error, Result};
 
 /// An entry with its path, or what kept a walk from reading it.
@@ -25,9 +29,10 @@ impl Selection {
     /// The entries that `paths` name. One that names none is [`Error::NotFound`].
     ///
     /// A path that is not in the archive is tried as a glob (see [`Patterns`]). Without a `/` it
-    /// matches names at any depth; with one, paths from the root.
+    /// matches names at any depth; with one, paths from the root. A path or glob that still names
+    /// nothing is tried with its Unicode accents composed or not.
     pub fn of(archive: &Archive, paths: &[impl AsRef<[u8]>]) -> Result<Self> {
-        let (mut chosen, mut globs) = (Vec::new(), Vec::new());
+        let (mut chosen, mut globs, mut missing) = (Vec::new(), Vec::new(), Vec::new());
         for path in paths.iter().map(AsRef::as_ref) {
             let normal = patterns::normalize(path);
             // An empty argument or a bare `..` is more likely a slip than a wish for everything.
@@ -36,19 +41,24 @@ impl Selection {
             }
             match archive.lookup(&normal) {
                 Ok(entry) => chosen.push((normal, entry)),
-                Err(Error::NotFound { .. }) => {
-                    if !patterns::is_glob(path) {
-                        return Err(not_found(path));
-                    }
-                    globs.push(path);
-                }
+                Err(Error::NotFound { .. }) if patterns::is_glob(path) => globs.push(path),
+                Err(Error::NotFound { .. }) if path.is_ascii() => return Err(not_found(path)),
+                Err(Error::NotFound { .. }) => missing.push(path),
                 Err(error) => return Err(error),
             }
         }
-        if !globs.is_empty() {
-            add_matches(archive, &globs, &mut chosen)?;
+        missing.extend(add_matches(archive, &globs, as_spelled, &mut chosen)?);
+        if let Some(path) = missing.iter().find(|path| path.is_ascii()) {
+            return Err(not_found(path));
         }
-        Ok(Self::new(archive, chosen))
+        let missing = add_respelled(archive, &missing, &mut chosen)?;
+        if let Some(path) = missing.iter().find(|path| !patterns::is_glob(path)) {
+            return Err(not_found(path));
+        }
+        match add_matches(archive, &missing, spelling::composed, &mut chosen)?[..] {
+            [] => Ok(Self::new(archive, chosen)),
+            [glob, ..] => Err(not_found(glob)),
+        }
     }
 
     /// These entries of `archive`.
@@ -72,8 +82,19 @@ impl Selection {
     }
 
     /// Leaves out the entries that match `patterns`, with all below them.
+    ///
+    /// A glob that matches none of the entries is tried with its Unicode accents composed or not.
     #[must_use]
     pub fn exclude(mut self, patterns: Patterns) -> Self {
+        let patterns = patterns.respelled(|patterns| {
+            for (path, _) in &self.chosen {
+                patterns.match_above(path);
+            }
+            // Whatever walks the selection next will meet the same damage, and report it.
+            for (path, entry) in self.walk().flatten() {
+                patterns.matches(&path, entry.is_dir());
+            }
+        });
         self.chosen
             .retain(|(path, entry)| !patterns.covers(path, entry.is_dir()));
         self.excluded = patterns;
@@ -171,26 +192,71 @@ fn not_found(path: &[u8]) -> Error {
     Error::NotFound { path }
 }
 
-/// Adds what the globs match, in one pass over the index.
-fn add_matches(
+fn as_spelled(text: &[u8]) -> Cow<'_, [u8]> {
+    Cow::Borrowed(text)
+}
+
+/// Adds what the globs match, in one pass over the index, and returns those that match nothing.
+///
+/// Globs and paths alike are first put into `form`.
+fn add_matches<'g>(
     archive: &Archive,
-    globs: &[&[u8]],
+    globs: &[&'g [u8]],
+    form: fn(&[u8]) -> Cow<'_, [u8]>,
     chosen: &mut Vec<(Vec<u8>, Entry)>,
-) -> Result<()> {
-    let patterns = Patterns::for_selecting(globs).map_err(Error::Io)?;
+) -> Result<Vec<&'g [u8]>> {
+    if globs.is_empty() {
+        return Ok(Vec::new());
+    }
+    let patterns =
+        Patterns::for_selecting(globs.iter().map(|glob| form(glob))).map_err(Error::Io)?;
     let mut matched = vec![false; globs.len()];
     let mut latest: Option<Vec<u8>> = None;
     for item in archive.walk(&archive.root()?) {
         let (path, entry) = item?;
-        let hits = patterns.matching(&path, entry.is_dir());
+        let formed = form(&path);
+        let hits = patterns.matching(&formed, entry.is_dir());
         let is_hit = hits.map(|index| matched[index] = true).count() > 0;
         if is_hit && !latest.as_ref().is_some_and(|above| is_within(&path, above)) {
             latest = Some(path.clone());
             chosen.push((path, entry));
         }
     }
-    match matched.iter().position(|&matched| !matched) {
-        Some(index) => Err(not_found(globs[index])),
-        None => Ok(()),
+    let in_vain = globs.iter().zip(matched).filter(|(_, matched)| !matched);
+    Ok(in_vain.map(|(&glob, _)| glob).collect())
+}
+
+/// Adds the entries whose paths differ from `paths` only in how their accents are spelled, and
+/// returns the paths that have none.
+fn add_respelled<'p>(
+    archive: &Archive,
+    paths: &[&'p [u8]],
+    chosen: &mut Vec<(Vec<u8>, Entry)>,
+) -> Result<Vec<&'p [u8]>> {
+    let key = |path| spelling::composed(&patterns::normalize(path)).into_owned();
+    let (mut missing, mut is_found) = (Vec::new(), HashMap::new());
+    for &path in paths {
+        let normal = patterns::normalize(path);
+        let look_up = |form: Vec<u8>| archive.lookup(&form).ok().map(|entry| (form, entry));
+        match spelling::other_forms(&normal).find_map(look_up) {
+            Some(found) => chosen.push(found),
+            None => {
+                missing.push(path);
+                is_found.insert(key(path), false);
+            }
+        }
     }
+    if missing.is_empty() {
+        return Ok(missing);
+    }
+    // Only a path that mixes the two forms takes a search.
+    for item in archive.walk(&archive.root()?) {
+        let (path, entry) = item?;
+        if let Some(is_found) = is_found.get_mut(&*spelling::composed(&path)) {
+            *is_found = true;
+            chosen.push((path, entry));
+        }
+    }
+    missing.retain(|path| !is_found[&key(path)]);
+    Ok(missing)
 }

@@ -11,7 +11,7 @@ use super::screen::{Activity, Effect, Message, News, Shared};
 use crate::archive::{Archive, Entry, EntryId, Error, Result};
 use crate::progress::Progress;
 use crate::text;
-use crate::transfer::{self, Event, Existing, ExtractOptions, Selection, Severity, Tally};
+use crate::transfer::{self, Event, Existing, ExtractOptions, Repeats, Selection, Severity, Tally};
 
 /// What to extract, and where to.
 #[derive(Clone)]
@@ -24,7 +24,9 @@ struct Order {
 
 struct Outcome {
     tally: Result<Tally>,
-    problems: Vec<String>,
+    messages: Vec<String>,
+    /// The errors for which `messages` had no room.
+    unlisted: u64,
     problem_count: u64,
 }
 
@@ -185,11 +187,14 @@ impl Order {
         progress: &Progress,
     ) -> Outcome {
         let (mut problems, mut problem_count) = (Vec::new(), 0);
+        let (mut warnings, mut unlisted) = (Repeats::default(), 0);
         let on_event = |event: Event<'_>| match event {
             Event::Problem(problem) if problem.severity() != Severity::Note => {
                 problem_count += 1;
-                if problems.len() < MOST_LISTED {
-                    problems.push(text::without_error_number(&problem.to_string()));
+                match problem.severity() {
+                    Severity::Warning => warnings.add(problem),
+                    _ if problems.len() < MOST_LISTED => problems.push(problem.to_string()),
+                    _ => unlisted += 1,
                 }
             }
             _ => {}
@@ -200,9 +205,14 @@ impl Order {
                 let options = options.existing(existing).threads(threads);
                 transfer::extract(&selection, &self.folder, &options, on_event)
             });
+        problems.extend(warnings.messages().into_iter().map(|(_, message)| message));
         Outcome {
             tally,
-            problems,
+            messages: problems
+                .iter()
+                .map(|it| text::without_error_number(it))
+                .collect(),
+            unlisted,
             problem_count,
         }
     }
@@ -227,7 +237,8 @@ impl Outcome {
             return News::Message(Message::Success(done));
         }
         let title = text::counted(self.problem_count, "problem", "problems");
-        let lines = listed(done + ", but:", self.problems, self.problem_count);
+        let message_count = self.messages.len() as u64 + self.unlisted;
+        let lines = listed(done + ", but:", self.messages, message_count);
         News::Problems(Dialog::text(title, lines))
     }
 }

@@ -7,6 +7,7 @@ use globset::{GlobBuilder, GlobMatcher};
 
 use super::layout::Encoding;
 use crate::analysis::search::{Pattern, PatternOptions};
+use crate::transfer::spelling::composed;
 
 /// Case matters only if the text has a capital in it.
 fn ignores_case(typed: &str) -> bool {
@@ -39,7 +40,7 @@ pub fn percentage_of(typed: &str, whole: u64) -> Option<Result<u64, String>> {
     Some(part.ok_or_else(|| "expected a percentage from 0% to 100%".to_owned()))
 }
 
-/// Matches names that contain the text, or that it matches as a glob.
+/// Matches names that contain the text, or that it matches as a glob, with accents composed or not.
 pub struct NamePattern {
     text: String,
     ignore_case: bool,
@@ -48,21 +49,27 @@ pub struct NamePattern {
 
 impl NamePattern {
     pub fn new(typed: &str) -> Self {
-        let ignore_case = ignores_case(typed);
+        let typed = String::from_utf8_lossy(&composed(typed.as_bytes())).into_owned();
+        let ignore_case = ignores_case(&typed);
         let compile = || {
-            let glob = GlobBuilder::new(typed)
+            let glob = GlobBuilder::new(&typed)
                 .case_insensitive(ignore_case)
                 .build();
             Some(glob.ok()?.compile_matcher())
         };
         Self {
-            text: typed.to_owned(),
-            ignore_case,
             glob: typed.contains(['*', '?', '[']).then(compile).flatten(),
+            text: typed,
+            ignore_case,
         }
     }
 
     pub fn matches(&self, name: &[u8]) -> bool {
+        self.matches_as_spelled(name)
+            || (!name.is_ascii() && self.matches_as_spelled(&composed(name)))
+    }
+
+    fn matches_as_spelled(&self, name: &[u8]) -> bool {
         let shown = String::from_utf8_lossy(name);
         let contains = if self.ignore_case {
             shown.to_lowercase().contains(&self.text)
@@ -71,5 +78,20 @@ impl NamePattern {
         };
         let as_glob = |glob: &GlobMatcher| glob.is_match(OsStr::from_bytes(name));
         contains || self.glob.as_ref().is_some_and(as_glob)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn accents_match_composed_or_not() {
+        let names = ["caf\u{e9}.txt", "cafe\u{301}.txt"];
+        for typed in ["f\u{e9}", "fe\u{301}", "*\u{e9}.*", "*e\u{301}.*"] {
+            let pattern = NamePattern::new(typed);
+            assert!(names.iter().all(|name| pattern.matches(name.as_bytes())));
+            assert!(!pattern.matches(b"cafe.txt"));
+        }
     }
 }

@@ -259,3 +259,52 @@ fn a_long_list_is_the_same_on_several_threads() {
         );
     }
 }
+
+#[test]
+fn accents_match_composed_or_not_when_nothing_else_does() {
+    let sandbox = Sandbox::new();
+    let (composed, decomposed) = ("\u{e9}", "e\u{301}");
+    let spell = |text: &str| text.replace('C', composed).replace('D', decomposed);
+    for path in ["mac/cafD", "pc/thC", "C/D", "both/C", "both/D"] {
+        sandbox.write(format!("in/{}", spell(path)), path);
+    }
+    sandbox.symlink("mac", "in/link");
+    sandbox.run("create a.zva -C in .").silent();
+    for (typed, found) in [
+        ("mac/cafC", "mac/cafD"),
+        ("pc/thD", "pc/thC"),
+        ("C/C", "C/D"),
+        ("D/C", "C/D"),
+        ("*fC", "mac/cafD"),
+        ("pc/*D", "pc/thC"),
+        ("both/C", "both/C"),
+        ("both/D", "both/D"),
+        ("both/*C", "both/C"),
+    ] {
+        let run = |command| {
+            sandbox
+                .run(&format!("{command} a.zva {}", spell(typed)))
+                .silent()
+        };
+        assert_eq!(run("list").lines(), [spell(found)]);
+        assert_eq!(run("cat").text(), found);
+    }
+    assert_eq!(
+        sandbox.run(&spell("cat a.zva link/cafC")).silent().text(),
+        "mac/cafD"
+    );
+    for missing in ["mac/cafe", "mac/C", "pc/*fC"] {
+        sandbox
+            .run(&spell(&format!("list a.zva {missing}")))
+            .status(2)
+            .says("nothing in it matches");
+    }
+
+    sandbox
+        .run(&spell(
+            "extract a.zva --directory out --exclude *fC --exclude thD --exclude both/C",
+        ))
+        .silent();
+    assert!(sandbox.names("out/mac").is_empty() && sandbox.names("out/pc").is_empty());
+    assert_eq!(sandbox.names("out/both"), [decomposed]);
+}

@@ -110,8 +110,13 @@ pub fn run_limited(sandbox: &Sandbox, resource: Resource, limit: u64, line: &str
     Outcome::of(command.args(line.split_whitespace()))
 }
 
-/// Starts a command line that heeds Ctrl-C, even if the tests run in the background and ignore it.
+/// Starts an [`interruptible`] command line.
 pub fn spawn_interruptible(sandbox: &Sandbox, line: &str) -> Child {
+    interruptible(sandbox, line).spawn().unwrap()
+}
+
+/// A command line that heeds Ctrl-C, even if the tests run in the background and ignore it.
+pub fn interruptible(sandbox: &Sandbox, line: &str) -> Command {
     use std::process::Stdio;
     let mut command = sandbox.command();
     // SAFETY: the closure makes system calls only, and restoring a default effect runs no code.
@@ -126,7 +131,7 @@ pub fn spawn_interruptible(sandbox: &Sandbox, line: &str) -> Child {
         .args(line.split_whitespace())
         .stdin(Stdio::piped())
         .stderr(Stdio::piped());
-    command.spawn().unwrap()
+    command
 }
 
 pub fn send(child: &Child, signal: Signal) {
