@@ -191,8 +191,10 @@ impl Context {
                 .as_fd()
                 .try_clone_to_owned()
                 .map(File::from)
-                .map(Output::stream),
-            false => Output::create(path, force),
+                .and_then(Output::stream),
+            false => Output::create(path, force, |warning| {
+                self.warn(format_args!("{}: {warning}", output_name(path)));
+            }),
         };
         let output = output.map_err(|error| output_error(path, error))?;
         if output.file().is_terminal() {

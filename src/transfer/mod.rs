@@ -1,5 +1,6 @@
 //! Moves entries between archives and the world outside them.
 
+mod access;
 mod accounts;
 #[cfg(feature = "cli")]
 pub mod convert;
@@ -11,6 +12,7 @@ mod extract;
 mod interruptible;
 #[cfg(feature = "cli")]
 pub mod lookup;
+mod node;
 #[cfg(feature = "cli")]
 mod output;
 mod pack;
@@ -18,6 +20,8 @@ mod patterns;
 mod problem;
 #[cfg(feature = "cli")]
 mod repeats;
+#[cfg(feature = "cli")]
+mod replaced;
 #[cfg(feature = "cli")]
 mod salvage;
 mod select;

@@ -1,15 +1,18 @@
 //! The file that a job writes: it appears whole or not at all.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{OFlags, fcntl_getfl};
+
 use super::directories::{self, Links};
+use super::replaced::Replaced;
 use super::staged::{self, Staged};
 
-/// An unbuffered file that takes its name on [`commit`](Self::commit), or a pipe or device.
+/// An unbuffered file that takes its name on [`commit`](Self::commit), or a pipe or tape.
 pub struct Output(Target);
 
 enum Target {
@@ -19,46 +22,64 @@ enum Target {
         directory: OwnedFd,
         name: Vec<u8>,
         replace: bool,
-        /// The file being replaced, locked so that no update goes into it and is lost.
-        _lock: Option<File>,
+        replaced: Option<Box<Replaced>>,
     },
 }
 
 impl Output {
     /// Prepares to write `path`. Unless `replace` is set, a file there is `AlreadyExists`.
     ///
-    /// A replaced file passes on its mode and owner, and a symbolic link to it stays a link.
-    pub fn create(path: &Path, replace: bool) -> io::Result<Self> {
+    /// A replaced file passes on its owner, mode and access list, and a symbolic link to it stays
+    /// a link. `warn` is told of what cannot be kept, and of a lock that cannot be taken.
+    pub fn create(path: &Path, replace: bool, mut warn: impl FnMut(String)) -> io::Result<Self> {
         let old = fs::metadata(path).ok();
         match &old {
             Some(old) if old.is_dir() => return Err(rustix::io::Errno::ISDIR.into()),
-            Some(old) if !old.is_file() && (replace || !is_disk(old)) => {
-                return Ok(Self::stream(File::options().write(true).open(path)?));
+            Some(old) if old.file_type().is_block_device() => return Err(on_a_disk()),
+            Some(old) if !old.is_file() => {
+                return Self::stream(File::options().write(true).open(path)?);
             }
             _ if !replace && path.symlink_metadata().is_ok() => {
                 return Err(io::ErrorKind::AlreadyExists.into());
             }
             _ => {}
         }
-        let _lock = old.as_ref().map_or(Ok(None), |_| lock(path))?;
         let path = fs::canonicalize(path).unwrap_or_else(|_| PathBuf::from(path));
+        let lock = |old| Replaced::lock(&path, old, &mut warn).map(Box::new);
+        let replaced = old.map(lock).transpose()?;
         let (directory, name) = open_parent(path.as_os_str().as_encoded_bytes())?;
-        let staged = Staged::create(directory.as_fd(), old.as_ref().map_or(0o666, |_| 0o600))?;
-        if let Some(old) = old {
-            inherit_access(staged.file(), &old);
+        let staged = Staged::create(
+            directory.as_fd(),
+            replaced.as_ref().map_or(0o666, |_| 0o600),
+        )?;
+        if let Some(replaced) = &replaced {
+            replaced.pass_on_access(staged.file(), warn)?;
         }
         Ok(Self(Target::File {
             staged,
             directory,
             name,
             replace,
-            _lock,
+            replaced,
         }))
     }
 
-    /// Writes straight to something that is already open.
-    pub fn stream(file: File) -> Self {
-        Self(Target::Stream(file))
+    /// Writes straight to something that is already open, unless older bytes would follow the new.
+    pub fn stream(mut file: File) -> io::Result<Self> {
+        let metadata = file.metadata()?;
+        if metadata.file_type().is_block_device() {
+            return Err(on_a_disk());
+        }
+        if metadata.is_file()
+            && !fcntl_getfl(&file)?.contains(OFlags::APPEND)
+            && file.stream_position()? < metadata.len()
+        {
+            return Err(io::Error::other(
+                "is a file that was not emptied, whose old end would be taken for the archive's\n\
+                 redirect with `>`, or name the file and give --force",
+            ));
+        }
+        Ok(Self(Target::Stream(file)))
     }
 
     /// Whether bytes leave as they are written, so that there is nothing to take back.
@@ -82,11 +103,14 @@ impl Output {
             directory,
             name,
             replace,
-            ..
+            replaced,
         } = &self.0
         else {
             return Ok(());
         };
+        if let Some(replaced) = replaced {
+            replaced.check_in_place()?;
+        }
         let publish = |name: &[u8]| staged.publish(directory.as_fd(), name);
         match publish(name) {
             Err(error) if *replace && error.kind() == io::ErrorKind::AlreadyExists => {
@@ -100,17 +124,12 @@ impl Output {
     }
 }
 
-/// Takes the lock that updates hold. A file that cannot be opened or locked is not being updated by this user.
-fn lock(path: &Path) -> io::Result<Option<File>> {
-    let file = File::open(path).ok();
-    match file.as_ref().map(File::try_lock) {
-        Some(Err(fs::TryLockError::WouldBlock)) => Err(crate::archive::Error::Locked.into()),
-        _ => Ok(file),
-    }
-}
-
-fn is_disk(metadata: &fs::Metadata) -> bool {
-    std::os::unix::fs::FileTypeExt::is_block_device(&metadata.file_type())
+/// An archive or a zip is read from its end, and a disk cannot be cut to end where it does.
+fn on_a_disk() -> io::Error {
+    io::Error::other(
+        "is a block device, whose old contents would be taken for the archive's end\n\
+         write a file; only a tar needs no end, and can be piped to `dd`",
+    )
 }
 
 fn open_parent(path: &[u8]) -> io::Result<(OwnedFd, Vec<u8>)> {
@@ -122,14 +141,6 @@ fn open_parent(path: &[u8]) -> io::Result<(OwnedFd, Vec<u8>)> {
         Err(error) if name.is_empty() || error.kind() != io::ErrorKind::NotFound => Err(error),
         _ => Ok((directory, name.to_vec())),
     }
-}
-
-/// Gives `file` the owner and mode of `old` as far as allowed, and never opens it to another group.
-fn inherit_access(file: &File, old: &fs::Metadata) {
-    let same_group = fchown(file, None, Some(old.gid())).is_ok();
-    let mode = old.mode() & if same_group { 0o777 } else { 0o707 };
-    let _ = file.set_permissions(Permissions::from_mode(mode));
-    let _ = fchown(file, Some(old.uid()), None);
 }
 
 /// Syncs a file, unless it is of a kind that cannot be.

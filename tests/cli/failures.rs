@@ -1,10 +1,12 @@
 //! Full disks, signals, and archives that are cut while they are read.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{Read, Write};
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::Stdio;
 
-use rustix::process::{Resource, Signal};
+use rustix::fs::{CWD, FileType, Mode, makedev, mknodat};
+use rustix::process::{Resource, Rlimit, Signal, setrlimit};
 
 use crate::support::{Outcome, Sandbox, noise};
 use crate::system::*;
@@ -198,4 +200,116 @@ fn an_archive_cut_while_it_is_read_ends_with_a_message() {
             .says("a.zva: the archive was truncated while");
         assert!(contents[1..].starts_with(&outcome.stdout));
     }
+}
+
+#[test]
+fn a_stray_bus_error_ends_the_process_or_leaves_the_guard_in_place() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", noise(1, 8 << 20));
+    for action in [libc::SIG_DFL, libc::SIG_IGN] {
+        sandbox
+            .run("create a.zva file --codec store --force")
+            .silent();
+        let mut command = interruptible(&sandbox, "cat a.zva file --threads 1");
+        let prepare = move || {
+            // SAFETY: neither action runs any code.
+            unsafe { libc::signal(libc::SIGBUS, action) };
+            let (current, maximum) = (Some(0), Some(0));
+            Ok(setrlimit(Resource::Core, Rlimit { current, maximum })?)
+        };
+        // SAFETY: the closure makes system calls only.
+        unsafe { command.pre_exec(prepare) };
+        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
+        child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        send(&child, Signal::BUS);
+        if action == libc::SIG_DFL {
+            let ended = child.wait_with_output().unwrap();
+            assert_eq!(ended.status.signal(), Some(libc::SIGBUS));
+        } else {
+            File::create(sandbox.path("a.zva")).unwrap();
+            Outcome::after(child).status(2).says("was truncated while");
+        }
+    }
+}
+
+#[test]
+fn no_archive_is_written_where_older_bytes_would_follow_it() {
+    let sandbox = Sandbox::new();
+    let before = small_archive(&sandbox, "a.zva");
+    let unemptied = File::options()
+        .write(true)
+        .open(sandbox.path("a.zva"))
+        .unwrap();
+    Outcome::of(
+        sandbox
+            .command()
+            .args(["create", "-", "small"])
+            .stdout(unemptied),
+    )
+    .status(2)
+    .says("standard output: is a file that was not emptied");
+    assert_eq!(sandbox.read("a.zva"), before);
+
+    // No driver has this number, which is set aside for local use.
+    let (kind, number) = (FileType::BlockDevice, makedev(120, 0));
+    if mknodat(CWD, sandbox.path("disk"), kind, Mode::RWXU, number).is_err() {
+        return eprintln!("skipped: cannot make a device");
+    }
+    for line in [
+        "create disk small",
+        "salvage a.zva disk",
+        "convert a.zva disk --format zip",
+    ] {
+        sandbox
+            .run(&format!("{line} --force"))
+            .status(2)
+            .says("disk: is a block device");
+    }
+}
+
+#[test]
+fn an_archive_is_locked_while_it_is_replaced_as_nfs_requires() {
+    as_ordinary_user(|| {
+        let sandbox = Sandbox::new();
+        small_archive(&sandbox, "a.zva");
+        for (mode, kind) in [(0o644, "WRITE"), (0o444, "READ")] {
+            sandbox.set_mode("a.zva", mode);
+            let old = File::open(sandbox.path("a.zva")).unwrap();
+            old.lock().unwrap();
+            sandbox
+                .run("create a.zva small --force")
+                .status(2)
+                .says("a.zva: another");
+            old.unlock().unwrap();
+
+            let mut child = sandbox.spawn("create a.zva - --force");
+            await_message(&mut child);
+            assert!(old.try_lock().is_err());
+            let open_files = fs::read_dir(format!("/proc/{}/fdinfo", child.id())).unwrap();
+            let mut about =
+                open_files.filter_map(|file| fs::read_to_string(file.ok()?.path()).ok());
+            let locked = about.find(|about| about.contains("FLOCK")).unwrap();
+            let flags = locked
+                .lines()
+                .find_map(|line| line.strip_prefix("flags:"))
+                .unwrap();
+            let flags = i32::from_str_radix(flags.trim(), 8).unwrap();
+            assert!(locked.contains(kind), "{locked}");
+            assert_eq!(flags & libc::O_ACCMODE == libc::O_RDONLY, kind == "READ");
+            Outcome::after(child).ok();
+        }
+
+        // A shared lock lets in a second writer, whose archive must not be lost.
+        let mut child = sandbox.spawn("create a.zva - --force");
+        await_message(&mut child);
+        sandbox.run("create a.zva small --force").silent();
+        Outcome::after(child).status(2).says("a.zva: another");
+        assert_eq!(sandbox.run("list a.zva").text(), "small\n");
+
+        sandbox.set_mode("a.zva", 0);
+        sandbox
+            .run("create a.zva small --force")
+            .ok()
+            .says("warning: a.zva: it cannot be locked");
+    });
 }

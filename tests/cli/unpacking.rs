@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use zivar::archive::{Metadata, Special, Timestamp, WriteOptions, Writer};
+use zivar::archive::{Attribute, Metadata, Special, Timestamp, WriteOptions, Writer};
 
 use crate::support::{Sandbox, noise};
 use crate::system::*;
@@ -203,4 +203,66 @@ fn too_much_is_refused_before_anything_is_written() {
     sandbox
         .run("extract a.zva small -C out --max-size 1K")
         .silent();
+}
+
+#[test]
+fn names_that_differ_only_in_case_are_no_clash_where_the_disk_tells_them_apart() {
+    as_each_user(|sandbox| {
+        pack(
+            sandbox,
+            &["D/x", "README", "Readme", "d/x", "readme", "readme."],
+        );
+        sandbox.write("out/readme", "mine");
+        for options in [
+            "--skip-existing",
+            "--overwrite",
+            "--skip-existing",
+            "--overwrite",
+        ] {
+            sandbox
+                .run(&format!("extract a.zva -C out {options}"))
+                .silent();
+        }
+        assert_eq!(
+            snapshot(&sandbox.path("out")),
+            snapshot(&sandbox.path("in"))
+        );
+    });
+}
+
+#[test]
+fn a_warning_for_every_file_becomes_a_count() {
+    let sandbox = Sandbox::new();
+    let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+    for number in 10..60 {
+        let mut metadata = Metadata::new(0o644, Timestamp::default());
+        let (name, value) = (format!("com.apple.label{number}").into(), b"x".to_vec());
+        metadata.attributes.push(Attribute { name, value });
+        writer
+            .add_file(format!("f{number}"), &metadata, &b""[..])
+            .unwrap();
+    }
+    sandbox.write("a.zva", writer.finish().unwrap().0);
+    assert_eq!(
+        sandbox.run("extract a.zva -C out").ok().stderr,
+        "warning: f10: the attribute com.apple.label10 is not restored: Operation not supported \
+         (and 49 more like it)\n--verbose names each of them\n"
+    );
+    let verbose = sandbox.run("extract a.zva -C other --verbose").ok();
+    assert_eq!(verbose.stderr.matches("warning: ").count(), 50);
+    let refused = sandbox.run("extract a.zva -C out").status(1);
+    assert_eq!(refused.stderr.matches("error: ").count(), 50);
+
+    for number in 10..60 {
+        sandbox.symlink("nowhere", format!("out/link{number}"));
+    }
+    for command in ["create b.zva", "add a.zva"] {
+        let outcome = sandbox
+            .run(&format!("{command} out --dereference --quiet"))
+            .ok();
+        assert_eq!(
+            outcome.says("(and 49 more like it)").stderr.lines().count(),
+            1
+        );
+    }
 }

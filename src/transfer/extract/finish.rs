@@ -6,10 +6,11 @@ use std::io;
 use std::sync::Arc;
 
 use super::Job;
-use super::place::{Failure, LargeFile, Outcome, Placed, Placer, Target};
-use super::restore::{Node, Restorer};
-use crate::archive::{Entry, EntryId, Error, LinkGroup, Result};
+use super::place::{Failure, LargeFile, Outcome, Placed, Placer, Target, Unfinished};
+use super::restore::{Restorer, access_of};
+use crate::archive::{Entry, EntryId, Error, LinkGroup, Metadata, Result};
 use crate::transfer::directories::{self, Chain, Links};
+use crate::transfer::node::Node;
 use crate::transfer::problem::{ProblemKind, Reporter};
 use crate::transfer::system::{self, Stat};
 
@@ -67,7 +68,9 @@ impl<'a, 'r> Finisher<'a, 'r> {
             return self.placer.place(target);
         };
         let first = archive.entry(first)?;
-        if (first.kind(), first.size()) != (target.entry.kind(), target.entry.size()) {
+        if (first.kind(), first.size()) != (target.entry.kind(), target.entry.size())
+            || !let_in_the_same(first.metadata(), target.entry.metadata())
+        {
             return self.placer.place(target);
         }
         let path = archive.path_of(&first)?;
@@ -148,11 +151,11 @@ impl<'a, 'r> Finisher<'a, 'r> {
     }
 
     /// Restores directories' metadata, children first: a parent's mode may bar the way to them.
-    pub fn restore_directories(&mut self, parents_first: Vec<EntryId>) {
+    pub fn restore_directories(&mut self, parents_first: Vec<Unfinished>) {
         let archive = self.job.archive;
-        for id in parents_first.into_iter().rev() {
+        for unfinished in parents_first.into_iter().rev() {
             // These were read a moment ago; if the archive has failed since, the job has said so.
-            let Ok(entry) = archive.entry(id) else {
+            let Ok(entry) = archive.entry(unfinished.entry) else {
                 continue;
             };
             let Ok(path) = archive.path_of(&entry) else {
@@ -163,24 +166,35 @@ impl<'a, 'r> Finisher<'a, 'r> {
                 .locate(self.job.options.strip(&path).unwrap_or_default());
             let directory = place
                 .and_then(|(parent, name)| directories::open_fully(parent, name, Links::Refuse));
-            self.restore_directory(&path, &entry, directory);
+            self.restore_directory(&path, &entry, directory, unfinished.may_have_lists);
         }
     }
 
     /// Gives the destination the metadata of the archive's root.
-    pub fn restore_destination(&mut self, root: &Entry) {
-        if !root.is_implied() {
-            let directory = directories::open_fully(&*self.job.root, b".", Links::Refuse);
-            self.restore_directory(b"", root, directory);
-        }
+    pub fn restore_destination(&mut self, root: &Entry, may_have_lists: bool) {
+        let directory = directories::open_fully(&*self.job.root, b".", Links::Refuse);
+        self.restore_directory(b"", root, directory, may_have_lists);
     }
 
-    fn restore_directory(&mut self, path: &[u8], entry: &Entry, directory: io::Result<File>) {
+    fn restore_directory(
+        &mut self,
+        path: &[u8],
+        entry: &Entry,
+        directory: io::Result<File>,
+        may_have_lists: bool,
+    ) {
         let restored = directory.and_then(|directory| {
             let stat = Stat::of(&directory)?;
-            Ok(self.restorer.restore(Node::Open(&directory), &stat, entry))
+            Ok(self
+                .restorer
+                .restore(Node::Open(&directory), &stat, entry, may_have_lists))
         });
         let failed = |error| vec![format!("its metadata is not restored: {error}")];
         self.warn(path, restored.unwrap_or_else(failed));
     }
+}
+
+/// Whether one file can stand for two entries without being open to someone whom either keeps out.
+fn let_in_the_same(one: &Metadata, other: &Metadata) -> bool {
+    one.owner == other.owner && access_of(one).ok() == access_of(other).ok()
 }

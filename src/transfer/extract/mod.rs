@@ -6,17 +6,21 @@
 //! large file, and last of all the directories' own metadata.
 
 mod finish;
+mod folder;
 mod place;
 mod plan;
 mod restore;
 
+use std::fs::DirBuilder;
 use std::io;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 use std::sync::Arc;
 
 use rustix::process::{Resource, geteuid, getrlimit};
 
+use self::folder::Folder;
 use super::directories::{self, Chain, Links};
 use super::problem::{Event, Reporter, Tally};
 use super::select::Selection;
@@ -85,7 +89,8 @@ impl ExtractOptions {
         self
     }
 
-    /// Whether root restores owners, and with them set-id bits. Other users never do.
+    /// Whether root restores owners, and with them set-id bits. Other users never do, but they
+    /// restore a group that they belong to where it decides who may use the entry.
     pub fn same_owner(mut self, restore: bool) -> Self {
         self.same_owner = restore;
         self
@@ -158,6 +163,9 @@ impl Job<'_> {
 /// that is damaged or cannot be written is reported to `on_event` and left out, and the job goes on;
 /// [`Tally::errors`] counts these. A full disk ends it. No half-written file is left either way.
 ///
+/// No entry is ever open to anyone whom it keeps out. Where its group or its access list cannot be
+/// restored, its mode is narrowed instead, with a warning.
+///
 /// Damage to the index is [`Error::Damaged`] before anything is written. [`Archive::recovered`] then
 /// gives an archive to extract in its place.
 pub fn extract(
@@ -169,10 +177,21 @@ pub fn extract(
     let destination = destination.as_ref();
     options.progress.start(survey(selection, options)?);
     let is_new = !destination.exists();
-    let root = std::fs::create_dir_all(destination)
-        .or_else(|error| if is_new { Err(error) } else { Ok(()) })
-        .and_then(|()| open_destination(destination))
-        .map_err(|error| Error::Io(system::naming(destination, error)))?;
+    // A folder that was there before keeps its own mode and times.
+    let own_entry = match selection.chosen() {
+        [(path, root)] if path.is_empty() && !root.is_implied() => Some(root),
+        _ => None,
+    };
+    let own_entry = own_entry.filter(|_| is_new && options.strip_components == 0);
+    let prepare = || {
+        if is_new {
+            make_destination(destination, own_entry)?;
+        }
+        let root = open_destination(destination)?;
+        let top = Folder::existing(root.as_fd(), b".", &system::Stat::of(&root)?);
+        Ok((root, Arc::new(top)))
+    };
+    let (root, top) = prepare().map_err(|error| Error::Io(system::naming(destination, error)))?;
     let job = Job {
         archive: selection.archive(),
         options,
@@ -181,7 +200,7 @@ pub fn extract(
         privileged: geteuid().is_root(),
     };
     let mut reporter = Reporter::new(&mut on_event);
-    let mut planner = plan::Planner::new(&job, selection.walk());
+    let mut planner = plan::Planner::new(&job, Arc::clone(&top), selection.walk());
     let mut finisher = finish::Finisher::new(&job, &mut reporter);
     let result = parallel::ordered(
         options.usable_threads(),
@@ -191,15 +210,23 @@ pub fn extract(
         |outcomes| finisher.take(outcomes),
     );
     finisher.restore_directories(planner.into_directories());
-    // A folder that was there before keeps its own mode and times.
-    if let [(path, root)] = selection.chosen()
-        && is_new
-        && path.is_empty()
-        && options.strip_components == 0
-    {
-        finisher.restore_destination(root);
+    if let Some(root) = own_entry {
+        finisher.restore_destination(root, top.hands_down_list);
     }
     result.map(|()| reporter.tally)
+}
+
+/// Makes the destination, closed from the start to all whom its `own_entry` is to keep out.
+fn make_destination(destination: &Path, own_entry: Option<&Entry>) -> io::Result<()> {
+    let mode = own_entry.map_or(0o777, |entry| {
+        let access = restore::access_of(entry.metadata());
+        access.map_or(0, |access| access.mode_for_anyone() & 0o777) | 0o700
+    });
+    std::fs::create_dir_all(destination.parent().unwrap_or(destination))?;
+    DirBuilder::new()
+        .recursive(true)
+        .mode(mode)
+        .create(destination)
 }
 
 fn open_destination(destination: &Path) -> io::Result<Arc<OwnedFd>> {

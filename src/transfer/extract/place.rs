@@ -1,39 +1,29 @@
 //! Makes one entry in the destination, minding what is already there.
 
-use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::BorrowedFd;
 use std::os::unix::fs::FileExt;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 use rustix::fs::{self, AtFlags, FileType};
 
+use super::folder::{Folder, Names};
 use super::plan::Task;
-use super::restore::{Node, Restorer, Warnings};
+use super::restore::{Restorer, Warnings};
 use super::{Existing, Job};
-use crate::archive::{BlockReader, Entry, EntryKind, Error, Piece, Special, stop_if_cancelled};
+use crate::archive::{
+    BlockReader, Entry, EntryId, EntryKind, Error, Piece, Special, stop_if_cancelled,
+};
 use crate::transfer::directories::Chain;
+use crate::transfer::node::Node;
 use crate::transfer::problem::ProblemKind;
 use crate::transfer::staged::{self, Staged};
-use crate::transfer::system::{self, FileId, Stat};
+use crate::transfer::system::{self, Stat};
 
 /// A new file up to this long is written under its own name, which saves system calls, and is removed
 /// again if that fails. All others get their name only when they are whole.
 const DIRECT_FILE_LEN: u64 = 64 << 10;
-
-/// A directory of the destination, with the files that this job has put into it.
-///
-/// Meeting one of them under another name means that the file system folds the two names together.
-#[derive(Default)]
-pub(super) struct Folder(Mutex<HashSet<FileId>>);
-
-impl Folder {
-    /// Held while a name is made, so that no file is seen before it is recorded.
-    fn lock(&self) -> MutexGuard<'_, HashSet<FileId>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
 
 /// An entry and where it goes.
 pub(super) struct Target {
@@ -107,6 +97,12 @@ impl LargeFile {
     }
 }
 
+/// A directory whose metadata is restored once all is in it.
+pub(super) struct Unfinished {
+    pub entry: EntryId,
+    pub may_have_lists: bool,
+}
+
 /// One thread's means of making entries.
 pub(super) struct Placer<'a> {
     job: &'a Job<'a>,
@@ -172,9 +168,8 @@ impl<'a> Placer<'a> {
                 name,
             )?),
         })?;
-        Ok(self
-            .restorer
-            .restore(Node::Named(directory, name), &stat, entry))
+        let (node, inherits) = (Node::Named(directory, name), target.folder.hands_down_list);
+        Ok(self.restorer.restore(node, &stat, entry, inherits))
     }
 
     fn place_file(&mut self, target: &Target) -> Placed {
@@ -194,21 +189,26 @@ impl<'a> Placer<'a> {
     fn place_new_file(&mut self, target: &Target) -> Placed {
         let entry = &target.entry;
         let (directory, name) = self.chain.locate(target.stripped())?;
-        let mode = self.restorer.initial_mode(entry);
+        let mode = self.restorer.initial_mode(entry, &target.folder);
         // Where a taken name is refused and reported anyway, threads need not wait for each other.
         let early = (self.job.options.existing != Existing::Refuse).then(|| target.folder.lock());
         let file = system::create_new(directory, name, mode)?;
         let stat = Stat::of(&file);
         early
             .unwrap_or_else(|| target.folder.lock())
-            .extend(stat.iter().map(|stat| stat.id));
+            .record_new(name, stat.as_ref().ok().map(|stat| stat.id));
         let write = || {
             fill(self.job, &mut self.reader, &file, entry)?;
-            let warnings = self.restorer.restore(Node::Open(&file), &stat?, entry);
+            let inherits = target.folder.hands_down_list;
+            let warnings = self
+                .restorer
+                .restore(Node::Open(&file), &stat?, entry, inherits);
             system::close(file)?;
             Ok(warnings)
         };
         write().inspect_err(|_| {
+            let mut names = target.folder.lock();
+            names.forget(name);
             let _ = fs::unlinkat(directory, name, AtFlags::empty());
         })
     }
@@ -217,22 +217,28 @@ impl<'a> Placer<'a> {
     pub fn stage(&mut self, target: &Target) -> Result<Staged, Failure> {
         let (directory, name) = self.chain.locate(target.stripped())?;
         match Stat::at(directory, name) {
-            Ok(occupant) => may_replace(self.job, &target.folder.lock(), &occupant)?,
+            Ok(occupant) => may_replace(
+                self.job,
+                &mut target.folder.lock(),
+                directory,
+                name,
+                &occupant,
+            )?,
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => return Err(error.into()),
         }
         Ok(Staged::create(
             directory,
-            self.restorer.initial_mode(&target.entry),
+            self.restorer.initial_mode(&target.entry, &target.folder),
         )?)
     }
 
     /// Gives a whole file its metadata, and then its name.
     pub fn publish(&mut self, target: &Target, staged: &Staged) -> Placed {
-        let file = staged.file();
-        let warnings = self
-            .restorer
-            .restore(Node::Open(file), &Stat::of(file)?, &target.entry);
+        let (file, inherits) = (staged.file(), target.folder.hands_down_list);
+        let warnings =
+            self.restorer
+                .restore(Node::Open(file), &Stat::of(file)?, &target.entry, inherits);
         let (directory, name) = self.chain.locate(target.stripped())?;
         take_name(self.job, target, directory, name, |name| {
             staged.publish(directory, name)
@@ -259,38 +265,57 @@ impl<'a> Placer<'a> {
         take_name(self.job, target, directory, name, link).map(|_| Vec::new())
     }
 
-    /// Makes a directory that can be filled, and says whether its metadata is to be restored later.
-    pub fn make_directory(&mut self, target: &Target, is_selected: bool) -> Result<bool, Failure> {
-        let entry = &target.entry;
+    /// Makes a directory that can be filled, or takes the one that is there.
+    pub fn make_directory(
+        &mut self,
+        target: &Target,
+        is_selected: bool,
+    ) -> Result<(Folder, Option<Unfinished>), Failure> {
+        let (entry, above) = (&target.entry, &target.folder);
         let (directory, name) = self.chain.locate(target.stripped())?;
         let mode = if entry.is_implied() {
             0o777
         } else {
-            self.restorer.initial_mode(entry) | 0o700
+            self.restorer.initial_mode(entry, above) | 0o700
+        };
+        let unfinished = |may_have_lists| {
+            (!entry.is_implied()).then(|| Unfinished {
+                entry: entry.id(),
+                may_have_lists,
+            })
         };
         let make = || fs::mkdirat(directory, name, system::mode(mode)).map_err(io::Error::from);
-        let mut made = target.folder.lock();
-        match make() {
+        let mut names = above.lock();
+        let record = match make() {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
                 let occupant = Stat::at(directory, name)?;
-                if occupant.is_dir() && made.insert(occupant.id) {
+                if occupant.is_dir() && !names.clashes(directory, name, &occupant) {
+                    names.record(name, Some(occupant.id));
                     let overwrites = self.job.options.existing == Existing::Overwrite;
-                    let restores = overwrites && is_selected && !entry.is_implied();
-                    if restores && occupant.mode & 0o700 != 0o700 {
-                        // If it stays closed, each entry in it says so.
-                        let _ = system::set_mode_at(directory, name, occupant.mode | 0o700);
+                    let unfinished = unfinished(true).filter(|_| overwrites && is_selected);
+                    if unfinished.is_some() {
+                        let mode = self
+                            .restorer
+                            .interim_mode(entry, directory, name, &occupant);
+                        if mode != occupant.mode {
+                            // If this fails, so does restoring its mode, which is reported.
+                            let _ = system::set_mode_at(directory, name, mode);
+                        }
                     }
-                    return Ok(restores);
+                    return Ok((Folder::existing(directory, name, &occupant), unfinished));
                 }
-                may_replace(self.job, &made, &occupant)
+                may_replace(self.job, &mut names, directory, name, &occupant)
                     .map_err(|failure| in_the_way(failure, &occupant))?;
                 fs::unlinkat(directory, name, AtFlags::empty()).map_err(io::Error::from)?;
                 make()?;
+                Names::record
             }
-            result => result?,
-        }
-        made.insert(Stat::at(directory, name)?.id);
-        Ok(!entry.is_implied())
+            result => result.map(|()| Names::record_new)?,
+        };
+        let stat = Stat::at(directory, name)?;
+        record(&mut names, name, Some(stat.id));
+        let inherits = above.hands_down_list;
+        Ok((Folder::new(&stat, inherits), unfinished(inherits)))
     }
 }
 
@@ -330,31 +355,50 @@ fn take_name(
     name: &[u8],
     make: impl Fn(&[u8]) -> io::Result<()>,
 ) -> Result<Stat, Failure> {
-    let mut made = target.folder.lock();
-    match make(name) {
+    let mut names = target.folder.lock();
+    let record = match make(name) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-            may_replace(job, &made, &Stat::at(directory, name)?)?;
+            may_replace(
+                job,
+                &mut names,
+                directory,
+                name,
+                &Stat::at(directory, name)?,
+            )?;
             staged::replace(directory, name, make)?;
+            Names::record
         }
-        result => result?,
-    }
+        result => result.map(|()| Names::record_new)?,
+    };
     let stat = Stat::at(directory, name)?;
-    made.insert(stat.id);
+    record(&mut names, name, Some(stat.id));
     Ok(stat)
 }
 
-fn may_replace(job: &Job<'_>, made: &HashSet<FileId>, occupant: &Stat) -> Result<(), Failure> {
-    let (kind, cause) = match job.options.existing {
-        _ if made.contains(&occupant.id) => (
-            ProblemKind::Collision,
-            "this file system does not tell its name from that of another entry",
-        ),
-        _ if occupant.is_dir() => (ProblemKind::Unwritable, "a directory is in its place"),
-        Existing::Refuse => (ProblemKind::Exists, "it already exists"),
-        Existing::Skip => return Err(Failure::Kept),
+/// Decides about `occupant`, which has the `name` that an entry needs.
+fn may_replace(
+    job: &Job<'_>,
+    names: &mut Names,
+    directory: BorrowedFd<'_>,
+    name: &[u8],
+    occupant: &Stat,
+) -> Result<(), Failure> {
+    if names.clashes(directory, name, occupant) {
+        let cause = "this file system does not tell its name from that of another entry";
+        return Err(Failure::Refused(ProblemKind::Collision, cause));
+    }
+    let failure = match job.options.existing {
+        _ if occupant.is_dir() => {
+            let cause = "a directory is in its place";
+            return Err(Failure::Refused(ProblemKind::Unwritable, cause));
+        }
         Existing::Overwrite => return Ok(()),
+        Existing::Refuse => Failure::Refused(ProblemKind::Exists, "it already exists"),
+        Existing::Skip => Failure::Kept,
     };
-    Err(Failure::Refused(kind, cause))
+    // The file that is kept can stand for one entry, but not for two.
+    names.record(name, None);
+    Err(failure)
 }
 
 /// Whatever keeps a directory from being made keeps out its contents too, which must be said.
@@ -393,7 +437,7 @@ mod tests {
             root: super::super::open_destination(destination.path()).unwrap(),
             privileged: false,
         };
-        let folder = Arc::<Folder>::default();
+        let folder = Arc::new(Folder::new(&Stat::of(&job.root).unwrap(), false));
         let target = |name| Target {
             path: b"folded".to_vec(),
             stripped_len: 0,

@@ -4,8 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::Job;
-use super::place::{Failure, Folder, LargeFile, Outcome, Placer, Target};
-use crate::archive::{Entry, EntryId, Error, LinkGroup, Piece, Place, Result};
+use super::folder::Folder;
+use super::place::{Failure, LargeFile, Outcome, Placer, Target, Unfinished};
+use crate::archive::{Entry, Error, LinkGroup, Piece, Place, Result};
 use crate::transfer::directories::{self, is_within};
 use crate::transfer::problem::ProblemKind;
 
@@ -44,7 +45,7 @@ pub(super) struct Planner<'a, Entries> {
     taken: HashMap<[u8; 16], Option<Arc<Folder>>>,
     link_groups: HashSet<LinkGroup>,
     /// The directories whose metadata is to be restored, parents first.
-    directories: Vec<EntryId>,
+    directories: Vec<Unfinished>,
     /// The large file that is being handed out, and how far.
     large: Option<(Arc<LargeFile>, u64)>,
     batch: Vec<Task>,
@@ -53,12 +54,12 @@ pub(super) struct Planner<'a, Entries> {
 }
 
 impl<'a, Entries> Planner<'a, Entries> {
-    pub fn new(job: &'a Job<'a>, entries: Entries) -> Self {
+    pub fn new(job: &'a Job<'a>, top: Arc<Folder>, entries: Entries) -> Self {
         Self {
             job,
             entries,
             placer: Placer::new(job),
-            top: Arc::default(),
+            top,
             path: Vec::new(),
             ancestors: Vec::new(),
             taken: HashMap::new(),
@@ -71,7 +72,7 @@ impl<'a, Entries> Planner<'a, Entries> {
         }
     }
 
-    pub fn into_directories(self) -> Vec<EntryId> {
+    pub fn into_directories(self) -> Vec<Unfinished> {
         self.directories
     }
 
@@ -132,40 +133,38 @@ impl<'a, Entries> Planner<'a, Entries> {
     }
 
     fn make_folder(&mut self, target: Target, is_selected: bool) -> Option<Arc<Folder>> {
-        let folder = Arc::<Folder>::default();
-        let result = match self.claim(&target, Some(&folder)) {
+        let made = match self.claim(&target) {
             Some(Some(merged)) => return Some(merged),
             Some(None) => Err(collision()),
             None => self.placer.make_directory(&target, is_selected),
         };
-        if matches!(result, Ok(true)) {
-            self.directories.push(target.entry.id());
+        let (folder, placed) = match made {
+            Ok((folder, unfinished)) => {
+                self.directories.extend(unfinished);
+                (Some(Arc::new(folder)), Ok(Vec::new()))
+            }
+            Err(failure) => (None, Err(failure)),
+        };
+        if target.stripped_len > 0 {
+            self.taken.insert(digest(&target), folder.clone());
         }
-        let folder = result.is_ok().then_some(folder);
-        if folder.is_none() && target.stripped_len > 0 {
-            self.taken.insert(digest(&target), None);
-        }
-        self.pass(Outcome::Done(target, result.map(|_| Vec::new())));
+        self.pass(Outcome::Done(target, placed));
         folder
     }
 
     /// Takes the target's place, or returns what has it: only dropping names makes paths meet.
-    fn claim(
-        &mut self,
-        target: &Target,
-        folder: Option<&Arc<Folder>>,
-    ) -> Option<Option<Arc<Folder>>> {
+    fn claim(&mut self, target: &Target) -> Option<Option<Arc<Folder>>> {
         if target.stripped_len == 0 {
             return None;
         }
         let key = digest(target);
         let holder = self.taken.get(&key).cloned();
-        self.taken.entry(key).or_insert_with(|| folder.cloned());
+        self.taken.entry(key).or_default();
         holder
     }
 
     fn plan_leaf(&mut self, target: Target) {
-        if self.claim(&target, None).is_some() {
+        if self.claim(&target).is_some() {
             return self.pass(Outcome::Done(target, Err(collision())));
         }
         let group = target.entry.link_group();

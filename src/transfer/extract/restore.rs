@@ -1,43 +1,34 @@
-//! Gives an extracted entry its time, owner, extended attributes and mode.
+//! Gives an extracted entry its time, owner, extended attributes, access lists and mode.
+//!
+//! An entry is made with a mode that lets in nobody whom it is to keep out, whatever it inherits.
+//! It gets its owner and group next, and is opened up last, as far as those allow.
 
-use std::ffi::OsStr;
-use std::fs::File;
+use std::cell::OnceCell;
 use std::io;
-use std::ops::Range;
 use std::os::fd::BorrowedFd;
-use std::os::unix::ffi::OsStrExt;
 
-use rustix::fs::{self, AtFlags, Gid, Timespec, Timestamps, UTIME_OMIT, Uid};
-use rustix::process::{getegid, geteuid};
-use xattr::FileExt;
+use rustix::process::{getegid, geteuid, getgroups};
 
 use super::Job;
-use crate::archive::{Attribute, Entry, EntryKind, Timestamp};
+use super::folder::Folder;
+use crate::archive::{Attribute, Entry, EntryKind, Metadata, Owner};
 use crate::text;
+use crate::transfer::access::{self, ACCESS_LIST, Access, DEFAULT_LIST};
 use crate::transfer::accounts::{Accounts, Ids};
-use crate::transfer::system::{self, Stat};
+use crate::transfer::node::{self, Node};
+use crate::transfer::system::Stat;
 
 const SET_ID_BITS: u32 = 0o6000;
-/// The seconds from 1981 to 2037, which every file system holds. Others are cut off without a word.
-const SAFE_TIMES: Range<i64> = 347_155_200..2_145_916_800;
-const ACCESS_CONTROL_PREFIX: &[u8] = b"system.posix_acl_";
 const PRIVILEGED_PREFIXES: [&[u8]; 2] = [b"security.", b"trusted."];
 
 /// What the destination could not hold, in words.
 pub(super) type Warnings = Vec<String>;
 
-/// An entry in the destination.
-#[derive(Clone, Copy)]
-pub(super) enum Node<'a> {
-    Open(&'a File),
-    /// A link or special file, which is never opened or followed.
-    Named(BorrowedFd<'a>, &'a [u8]),
-}
-
 pub(super) struct Restorer<'a> {
     job: &'a Job<'a>,
     accounts: Accounts,
     own_ids: Ids,
+    other_groups: OnceCell<Vec<u32>>,
 }
 
 impl<'a> Restorer<'a> {
@@ -46,32 +37,96 @@ impl<'a> Restorer<'a> {
             job,
             accounts: Accounts::default(),
             own_ids: (geteuid().as_raw(), getegid().as_raw()),
+            other_groups: OnceCell::new(),
+        }
+    }
+
+    /// The ids that the entry's owner and group have here.
+    fn ids(&mut self, entry: &Entry) -> Ids {
+        let owner = &entry.metadata().owner;
+        match self.job.options.numeric_owner {
+            true => (owner.uid, owner.gid),
+            false => self.accounts.ids(owner),
         }
     }
 
     /// The ids to give the entry, if owners are restored.
     fn owner(&mut self, entry: &Entry) -> Option<Ids> {
-        let (options, owner) = (self.job.options, &entry.metadata().owner);
-        (self.job.privileged && options.same_owner).then(|| match options.numeric_owner {
-            true => (owner.uid, owner.gid),
-            false => self.accounts.ids(owner),
-        })
+        (self.job.privileged && self.job.options.same_owner).then(|| self.ids(entry))
     }
 
-    /// The mode to create an entry with. Where possible it is the final one, which saves a call; but
-    /// it lets nobody in before the owner and the access lists are right.
-    pub fn initial_mode(&mut self, entry: &Entry) -> u32 {
+    /// The group that `access` is meant for, unless any will do or the entry records no owner.
+    fn needed_group(&mut self, entry: &Entry, access: &Access) -> Option<u32> {
+        let is_recorded = || *entry.metadata().owner != Owner::default();
+        (access.depends_on_group() && is_recorded()).then(|| self.ids(entry).1)
+    }
+
+    fn is_member_of(&self, group: u32) -> bool {
+        let list = || {
+            getgroups()
+                .into_iter()
+                .flatten()
+                .map(|group| group.as_raw())
+                .collect()
+        };
+        group == self.own_ids.1 || self.other_groups.get_or_init(list).contains(&group)
+    }
+
+    /// The mode to create an entry with in `folder`. Where possible it is the final one, which
+    /// saves a call.
+    pub fn initial_mode(&mut self, entry: &Entry, folder: &Folder) -> u32 {
         let metadata = entry.metadata();
-        let changes_hands = self.owner(entry).is_some_and(|ids| ids != self.own_ids);
-        if changes_hands || !metadata.attributes.is_empty() {
-            0o600
-        } else {
-            metadata.mode & 0o777
+        let owner = self.owner(entry);
+        if owner.is_some_and(|ids| ids != self.own_ids) || !metadata.attributes.is_empty() {
+            return 0o600;
+        }
+        let access = Access::plain(metadata.mode & 0o777);
+        let group = owner
+            .map(|ids| ids.1)
+            .or_else(|| self.needed_group(entry, &access));
+        let gets_group = group.is_none_or(|group| [self.own_ids.1, folder.group] == [group; 2]);
+        match gets_group && !folder.hands_down_list {
+            true => access.mode(),
+            false => access.mode_for_anyone(),
         }
     }
 
+    /// The mode for an existing directory while it is filled: open to its owner, and otherwise to
+    /// nobody whom it keeps out now or `entry` will.
+    pub fn interim_mode(
+        &mut self,
+        entry: &Entry,
+        parent: BorrowedFd<'_>,
+        name: &[u8],
+        stat: &Stat,
+    ) -> u32 {
+        let now = node::list_of_directory(parent, name, ACCESS_LIST)
+            .and_then(|list| Access::new(stat.mode, list.as_deref()));
+        let (Ok(now), Ok(wanted)) = (now, access_of(entry.metadata())) else {
+            return Access::private(stat.mode).mode() | 0o700;
+        };
+        let keeps_group = self.owner(entry).is_none_or(|ids| ids.1 == stat.gid)
+            && self
+                .needed_group(entry, &wanted)
+                .is_none_or(|group| group == stat.gid);
+        let has_lists = now.has_list() || wanted.has_list();
+        let allowed = match keeps_group && (!has_lists || now == wanted) {
+            true => wanted.mode(),
+            false => now.mode_for_anyone() & wanted.mode_for_anyone(),
+        };
+        stat.mode & (allowed | 0o7000) | 0o700
+    }
+
     /// Brings `node`, whose status is `stat`, into line with `entry`.
-    pub fn restore(&mut self, node: Node<'_>, stat: &Stat, entry: &Entry) -> Warnings {
+    ///
+    /// `may_have_lists` says whether it may have access lists already, which are then removed.
+    pub fn restore(
+        &mut self,
+        node: Node<'_>,
+        stat: &Stat,
+        entry: &Entry,
+        may_have_lists: bool,
+    ) -> Warnings {
         let metadata = entry.metadata();
         let mut warnings = Vec::new();
         let mut check = |what: &str, result: io::Result<()>| {
@@ -80,100 +135,63 @@ impl<'a> Restorer<'a> {
         };
         check("the time", node.set_time(metadata.mtime));
         // Changing the owner clears set-id bits and capabilities, so it comes before them.
-        let has_owner = self.owner(entry).is_some_and(|ids| {
-            ids == (stat.uid, stat.gid) || check("the owner", node.set_owner(ids))
+        let owner = self.owner(entry).filter(|&(uid, gid)| {
+            (uid, gid) == (stat.uid, stat.gid)
+                || check("the owner", node.set_owner(Some(uid), Some(gid)))
         });
-        for attribute in self.permitted(&metadata.attributes) {
+        if may_have_lists && entry.is_dir() {
+            check("the default access list", node.remove_list(DEFAULT_LIST));
+        }
+        for attribute in metadata
+            .attributes
+            .iter()
+            .filter(|it| self.is_to_be_set(it))
+        {
             let what = format!("the attribute {}", text::escape(&attribute.name));
-            check(&what, node.set_attribute(attribute));
+            check(&what, node.set_attribute(&attribute.name, &attribute.value));
         }
-        let mode = metadata.mode & !(if has_owner { 0 } else { SET_ID_BITS });
-        let is_settled =
-            mode == stat.mode && mode & SET_ID_BITS == 0 && metadata.attributes.is_empty();
-        if !is_settled && entry.kind() != EntryKind::Symlink {
-            check("the mode", node.set_mode(mode));
+        if entry.kind() == EntryKind::Symlink {
+            return warnings;
         }
+        // This comes last, since it can take away the right to write attributes.
+        let mut access = access_of(metadata).unwrap_or_else(|error| {
+            warnings.push(access::lost_list(&error));
+            Access::private(metadata.mode)
+        });
+        if owner.is_none() {
+            access = access.without_bits(SET_ID_BITS);
+            let group = self.needed_group(entry, &access);
+            if group.is_some_and(|group| group != stat.gid && !self.join_group(node, group)) {
+                access = access.for_another_group();
+                warnings.push(access::LOST_GROUP.to_owned());
+            }
+        }
+        access.grant(node, stat.mode, may_have_lists, |warning| {
+            warnings.push(warning)
+        });
         warnings
     }
 
-    /// The attributes to set. Access lists come last, since they can take away the right to write.
-    fn permitted<'m>(&self, attributes: &'m [Attribute]) -> Vec<&'m Attribute> {
-        let is_permitted = |attribute: &&Attribute| {
-            let needs_root = PRIVILEGED_PREFIXES
-                .iter()
-                .any(|prefix| attribute.name.starts_with(prefix));
-            self.job.privileged || !needs_root
-        };
-        let mut permitted: Vec<_> = attributes.iter().filter(is_permitted).collect();
-        permitted.sort_by_key(|attribute| attribute.name.starts_with(ACCESS_CONTROL_PREFIX));
-        permitted
+    /// Gives `node` to `group`, which any member of that group may do. Says whether it worked.
+    fn join_group(&self, node: Node<'_>, group: u32) -> bool {
+        self.job.options.same_owner
+            && (self.job.privileged || self.is_member_of(group))
+            && node.set_owner(None, Some(group)).is_ok()
+    }
+
+    fn is_to_be_set(&self, attribute: &Attribute) -> bool {
+        let needs_root = PRIVILEGED_PREFIXES
+            .iter()
+            .any(|prefix| attribute.name.starts_with(prefix));
+        attribute.name != ACCESS_LIST && (self.job.privileged || !needs_root)
     }
 }
 
-impl Node<'_> {
-    fn set_time(self, time: Timestamp) -> io::Result<()> {
-        let times = Timestamps {
-            last_access: Timespec {
-                tv_sec: 0,
-                tv_nsec: UTIME_OMIT,
-            },
-            last_modification: Timespec {
-                tv_sec: time.seconds(),
-                tv_nsec: time.nanos() as _,
-            },
-        };
-        match self {
-            Self::Open(file) => fs::futimens(file, &times)?,
-            Self::Named(directory, name) => {
-                fs::utimensat(directory, name, &times, AtFlags::SYMLINK_NOFOLLOW)?
-            }
-        }
-        if !SAFE_TIMES.contains(&time.seconds())
-            && self.stat()?.mtime.seconds().abs_diff(time.seconds()) > 2
-        {
-            return Err(io::Error::other(
-                "it is beyond the range of this file system",
-            ));
-        }
-        Ok(())
-    }
-
-    fn stat(self) -> io::Result<Stat> {
-        match self {
-            Self::Open(file) => Stat::of(file),
-            Self::Named(directory, name) => Stat::at(directory, name),
-        }
-    }
-
-    fn set_owner(self, (uid, gid): Ids) -> io::Result<()> {
-        // To the system this id means "leave as it is".
-        if uid == u32::MAX || gid == u32::MAX {
-            return Err(rustix::io::Errno::INVAL.into());
-        }
-        let (uid, gid) = (Some(Uid::from_raw(uid)), Some(Gid::from_raw(gid)));
-        Ok(match self {
-            Self::Open(file) => fs::fchown(file, uid, gid),
-            Self::Named(directory, name) => {
-                fs::chownat(directory, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW)
-            }
-        }?)
-    }
-
-    fn set_attribute(self, attribute: &Attribute) -> io::Result<()> {
-        let key = OsStr::from_bytes(&attribute.name);
-        match self {
-            Self::Open(file) => file.set_xattr(key, &attribute.value),
-            Self::Named(directory, name) => {
-                let path = system::path_at(directory, name).ok_or(io::ErrorKind::Unsupported)?;
-                xattr::set(path, key, &attribute.value)
-            }
-        }
-    }
-
-    fn set_mode(self, mode: u32) -> io::Result<()> {
-        match self {
-            Self::Open(file) => Ok(fs::fchmod(file, system::mode(mode))?),
-            Self::Named(directory, name) => system::set_mode_at(directory, name, mode),
-        }
-    }
+/// Whom an entry lets in. The error is about its access list.
+pub(super) fn access_of(metadata: &Metadata) -> io::Result<Access> {
+    let list = metadata
+        .attributes
+        .iter()
+        .rfind(|attribute| attribute.name == ACCESS_LIST);
+    Access::new(metadata.mode, list.map(|list| &list.value[..]))
 }
