@@ -31,7 +31,7 @@ const OTHERS: u16 = 0x20;
 /// Reading, writing and executing.
 const ALL_RIGHTS: u32 = 0o7;
 /// The bits of a mode that concern anyone but the owner.
-const SHARED_BITS: u32 = 0o077;
+pub(super) const SHARED_BITS: u32 = 0o077;
 
 /// One line of an access list, as Linux lays it out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
@@ -108,7 +108,7 @@ impl Access {
         !self.rules.is_empty()
     }
 
-    /// The same without some of the set-id and sticky bits.
+    /// The same without some bits of the mode.
     pub fn without_bits(mut self, bits: u32) -> Self {
         self.mode &= !bits;
         self

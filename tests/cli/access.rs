@@ -292,3 +292,31 @@ fn folders_are_closed_before_they_are_filled() {
         }
     });
 }
+
+#[test]
+fn merged_folders_keep_out_whom_either_did() {
+    as_each_user(|sandbox| {
+        for (folder, mode) in [
+            ("a/d", 0o755),
+            ("b/d", 0o700),
+            ("a/e", 0o750),
+            ("b/e", 0o750),
+        ] {
+            sandbox.write(format!("in/{folder}/{}", &folder[..1]), "x");
+            sandbox.set_mode(format!("in/{folder}"), mode);
+        }
+        sandbox.run("create a.zva -C in .").silent();
+        let outcome = sandbox
+            .run("extract a.zva -C out --strip-components 1")
+            .ok();
+        assert_eq!(
+            outcome.stderr,
+            "warning: a/d: the mode is narrowed, since a more private folder is merged into it\n"
+        );
+        assert_eq!(
+            [mode_of(sandbox, "out/d"), mode_of(sandbox, "out/e")],
+            [0o700, 0o750]
+        );
+        assert_eq!(sandbox.names("out/d"), ["a", "b"]);
+    });
+}

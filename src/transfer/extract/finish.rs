@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use super::Job;
 use super::place::{Failure, LargeFile, Outcome, Placed, Placer, Target, Unfinished};
-use super::restore::{Restorer, access_of};
-use crate::archive::{Entry, EntryId, Error, LinkGroup, Metadata, Result};
+use super::restore::Restorer;
+use crate::archive::{Entry, EntryId, Error, Result};
+use crate::format::description::FileIdentity;
 use crate::transfer::directories::{self, Chain, Links};
 use crate::transfer::node::Node;
 use crate::transfer::problem::{ProblemKind, Reporter};
@@ -21,7 +22,7 @@ pub(super) struct Finisher<'a, 'r> {
     restorer: Restorer<'a>,
     chain: Chain,
     /// For each group of hard links, a member that this job has written.
-    written: HashMap<LinkGroup, EntryId>,
+    written: HashMap<FileIdentity, EntryId>,
 }
 
 impl<'a, 'r> Finisher<'a, 'r> {
@@ -62,17 +63,12 @@ impl<'a, 'r> Finisher<'a, 'r> {
         let archive = self.job.archive;
         let Some(&first) = target
             .entry
-            .link_group()
-            .and_then(|group| self.written.get(&group))
+            .identity()
+            .and_then(|file| self.written.get(&file))
         else {
             return self.placer.place(target);
         };
         let first = archive.entry(first)?;
-        if (first.kind(), first.size()) != (target.entry.kind(), target.entry.size())
-            || !let_in_the_same(first.metadata(), target.entry.metadata())
-        {
-            return self.placer.place(target);
-        }
         let path = archive.path_of(&first)?;
         let source = self
             .chain
@@ -98,8 +94,8 @@ impl<'a, 'r> Finisher<'a, 'r> {
         let (path, entry) = (&target.path, &target.entry);
         let (kind, cause) = match placed {
             Ok(warnings) => {
-                if let Some(group) = entry.link_group() {
-                    self.written.insert(group, entry.id());
+                if let Some(file) = entry.identity() {
+                    self.written.insert(file, entry.id());
                 }
                 self.reporter.entry(path, entry.size());
                 self.warn(path, warnings);
@@ -166,14 +162,15 @@ impl<'a, 'r> Finisher<'a, 'r> {
                 .locate(self.job.options.strip(&path).unwrap_or_default());
             let directory = place
                 .and_then(|(parent, name)| directories::open_fully(parent, name, Links::Refuse));
-            self.restore_directory(&path, &entry, directory, unfinished.may_have_lists);
+            self.restore_directory(&path, &entry, directory, &unfinished);
         }
     }
 
     /// Gives the destination the metadata of the archive's root.
     pub fn restore_destination(&mut self, root: &Entry, may_have_lists: bool) {
         let directory = directories::open_fully(&*self.job.root, b".", Links::Refuse);
-        self.restore_directory(b"", root, directory, may_have_lists);
+        let unfinished = Unfinished::new(root, may_have_lists);
+        self.restore_directory(b"", root, directory, &unfinished);
     }
 
     fn restore_directory(
@@ -181,20 +178,22 @@ impl<'a, 'r> Finisher<'a, 'r> {
         path: &[u8],
         entry: &Entry,
         directory: io::Result<File>,
-        may_have_lists: bool,
+        unfinished: &Unfinished,
     ) {
+        if entry.is_implied() {
+            return;
+        }
         let restored = directory.and_then(|directory| {
             let stat = Stat::of(&directory)?;
-            Ok(self
-                .restorer
-                .restore(Node::Open(&directory), &stat, entry, may_have_lists))
+            Ok(self.restorer.restore_without(
+                unfinished.withheld,
+                Node::Open(&directory),
+                &stat,
+                entry,
+                unfinished.may_have_lists,
+            ))
         });
         let failed = |error| vec![format!("its metadata is not restored: {error}")];
         self.warn(path, restored.unwrap_or_else(failed));
     }
-}
-
-/// Whether one file can stand for two entries without being open to someone whom either keeps out.
-fn let_in_the_same(one: &Metadata, other: &Metadata) -> bool {
-    one.owner == other.owner && access_of(one).ok() == access_of(other).ok()
 }

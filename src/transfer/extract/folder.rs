@@ -26,6 +26,8 @@ pub(super) struct Folder {
     pub group: u32,
     /// Whether a new entry may inherit an access list.
     pub hands_down_list: bool,
+    /// Its index among the directories whose metadata this job sets.
+    pub turn: Option<usize>,
     names: Mutex<Names>,
 }
 
@@ -34,6 +36,7 @@ impl Folder {
         Self {
             group: stat.gid,
             hands_down_list,
+            turn: None,
             names: Mutex::default(),
         }
     }

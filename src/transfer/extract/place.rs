@@ -10,7 +10,7 @@ use rustix::fs::{self, AtFlags, FileType};
 
 use super::folder::{Folder, Names};
 use super::plan::Task;
-use super::restore::{Restorer, Warnings};
+use super::restore::{Restorer, Warnings, withheld_by_merging};
 use super::{Existing, Job};
 use crate::archive::{
     BlockReader, Entry, EntryId, EntryKind, Error, Piece, Special, stop_if_cancelled,
@@ -97,10 +97,22 @@ impl LargeFile {
     }
 }
 
-/// A directory whose metadata is restored once all is in it.
+/// A directory whose metadata is this job's to set, once all is in it.
 pub(super) struct Unfinished {
     pub entry: EntryId,
     pub may_have_lists: bool,
+    /// The bits of its mode that the directories merged into it do not allow.
+    pub withheld: u32,
+}
+
+impl Unfinished {
+    pub fn new(entry: &Entry, may_have_lists: bool) -> Self {
+        Self {
+            entry: entry.id(),
+            may_have_lists,
+            withheld: 0,
+        }
+    }
 }
 
 /// One thread's means of making entries.
@@ -278,12 +290,6 @@ impl<'a> Placer<'a> {
         } else {
             self.restorer.initial_mode(entry, above) | 0o700
         };
-        let unfinished = |may_have_lists| {
-            (!entry.is_implied()).then(|| Unfinished {
-                entry: entry.id(),
-                may_have_lists,
-            })
-        };
         let make = || fs::mkdirat(directory, name, system::mode(mode)).map_err(io::Error::from);
         let mut names = above.lock();
         let record = match make() {
@@ -292,8 +298,9 @@ impl<'a> Placer<'a> {
                 if occupant.is_dir() && !names.clashes(directory, name, &occupant) {
                     names.record(name, Some(occupant.id));
                     let overwrites = self.job.options.existing == Existing::Overwrite;
-                    let unfinished = unfinished(true).filter(|_| overwrites && is_selected);
-                    if unfinished.is_some() {
+                    let restores = overwrites && is_selected && !entry.is_implied();
+                    let unfinished = restores.then(|| Unfinished::new(entry, true));
+                    if restores {
                         let mode = self
                             .restorer
                             .interim_mode(entry, directory, name, &occupant);
@@ -315,7 +322,25 @@ impl<'a> Placer<'a> {
         let stat = Stat::at(directory, name)?;
         record(&mut names, name, Some(stat.id));
         let inherits = above.hands_down_list;
-        Ok((Folder::new(&stat, inherits), unfinished(inherits)))
+        let unfinished = Unfinished::new(entry, inherits);
+        Ok((Folder::new(&stat, inherits), Some(unfinished)))
+    }
+
+    /// Closes the directory of `first` to those whom `second`, which has the same place, keeps out.
+    pub fn merge_directory(
+        &mut self,
+        first: &mut Unfinished,
+        second: &Target,
+    ) -> Result<(), Failure> {
+        let withheld = withheld_by_merging(&self.job.archive.entry(first.entry)?, &second.entry);
+        if withheld & !first.withheld != 0 {
+            first.withheld |= withheld;
+            let (directory, name) = self.chain.locate(second.stripped())?;
+            // A file system that has no modes is reported when the directory's turn comes.
+            let _ =
+                system::set_mode_at(directory, name, Stat::at(directory, name)?.mode & !withheld);
+        }
+        Ok(())
     }
 }
 

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::Job;
 use super::folder::Folder;
 use super::place::{Failure, LargeFile, Outcome, Placer, Target, Unfinished};
-use crate::archive::{Entry, Error, LinkGroup, Piece, Place, Result};
+use crate::archive::{Entry, Error, Piece, Place, Result};
+use crate::format::description::FileIdentity;
 use crate::transfer::directories::{self, is_within};
 use crate::transfer::problem::ProblemKind;
 
@@ -43,7 +44,7 @@ pub(super) struct Planner<'a, Entries> {
     ancestors: Vec<Ancestor>,
     /// Where names are dropped, the digests of the paths given out, and their folders.
     taken: HashMap<[u8; 16], Option<Arc<Folder>>>,
-    link_groups: HashSet<LinkGroup>,
+    linked_files: HashSet<FileIdentity>,
     /// The directories whose metadata is to be restored, parents first.
     directories: Vec<Unfinished>,
     /// The large file that is being handed out, and how far.
@@ -63,7 +64,7 @@ impl<'a, Entries> Planner<'a, Entries> {
             path: Vec::new(),
             ancestors: Vec::new(),
             taken: HashMap::new(),
-            link_groups: HashSet::new(),
+            linked_files: HashSet::new(),
             directories: Vec::new(),
             large: None,
             batch: Vec::new(),
@@ -134,12 +135,16 @@ impl<'a, Entries> Planner<'a, Entries> {
 
     fn make_folder(&mut self, target: Target, is_selected: bool) -> Option<Arc<Folder>> {
         let made = match self.claim(&target) {
-            Some(Some(merged)) => return Some(merged),
+            Some(Some(merged)) => match self.merge(&merged, &target) {
+                Ok(()) => return Some(merged),
+                Err(failure) => Err(failure),
+            },
             Some(None) => Err(collision()),
             None => self.placer.make_directory(&target, is_selected),
         };
         let (folder, placed) = match made {
-            Ok((folder, unfinished)) => {
+            Ok((mut folder, unfinished)) => {
+                folder.turn = unfinished.is_some().then_some(self.directories.len());
                 self.directories.extend(unfinished);
                 (Some(Arc::new(folder)), Ok(Vec::new()))
             }
@@ -150,6 +155,12 @@ impl<'a, Entries> Planner<'a, Entries> {
         }
         self.pass(Outcome::Done(target, placed));
         folder
+    }
+
+    /// A folder that was there before, and keeps its mode, takes in any other as it is.
+    fn merge(&mut self, folder: &Folder, target: &Target) -> Result<(), Failure> {
+        let first = folder.turn.and_then(|turn| self.directories.get_mut(turn));
+        first.map_or(Ok(()), |first| self.placer.merge_directory(first, target))
     }
 
     /// Takes the target's place, or returns what has it: only dropping names makes paths meet.
@@ -167,8 +178,8 @@ impl<'a, Entries> Planner<'a, Entries> {
         if self.claim(&target).is_some() {
             return self.pass(Outcome::Done(target, Err(collision())));
         }
-        let group = target.entry.link_group();
-        if group.is_some_and(|group| !self.link_groups.insert(group)) {
+        let file = target.entry.identity();
+        if file.is_some_and(|file| !self.linked_files.insert(file)) {
             return self.pass(Outcome::Link(target));
         }
         if target.entry.size() <= LARGE_FILE_LEN {

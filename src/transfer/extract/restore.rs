@@ -13,7 +13,7 @@ use super::Job;
 use super::folder::Folder;
 use crate::archive::{Attribute, Entry, EntryKind, Metadata, Owner};
 use crate::text;
-use crate::transfer::access::{self, ACCESS_LIST, Access, DEFAULT_LIST};
+use crate::transfer::access::{self, ACCESS_LIST, Access, DEFAULT_LIST, SHARED_BITS};
 use crate::transfer::accounts::{Accounts, Ids};
 use crate::transfer::node::{self, Node};
 use crate::transfer::system::Stat;
@@ -127,6 +127,18 @@ impl<'a> Restorer<'a> {
         entry: &Entry,
         may_have_lists: bool,
     ) -> Warnings {
+        self.restore_without(0, node, stat, entry, may_have_lists)
+    }
+
+    /// [`restore`](Self::restore), leaving the `withheld` bits out of the mode.
+    pub fn restore_without(
+        &mut self,
+        withheld: u32,
+        node: Node<'_>,
+        stat: &Stat,
+        entry: &Entry,
+        may_have_lists: bool,
+    ) -> Warnings {
         let metadata = entry.metadata();
         let mut warnings = Vec::new();
         let mut check = |what: &str, result: io::Result<()>| {
@@ -158,6 +170,12 @@ impl<'a> Restorer<'a> {
             warnings.push(access::lost_list(&error));
             Access::private(metadata.mode)
         });
+        if access.mode() & withheld != 0 {
+            access = access.without_bits(withheld);
+            warnings.push(
+                "the mode is narrowed, since a more private folder is merged into it".to_owned(),
+            );
+        }
         if owner.is_none() {
             access = access.without_bits(SET_ID_BITS);
             let group = self.needed_group(entry, &access);
@@ -194,4 +212,15 @@ pub(super) fn access_of(metadata: &Metadata) -> io::Result<Access> {
         .iter()
         .rfind(|attribute| attribute.name == ACCESS_LIST);
     Access::new(metadata.mode, list.map(|list| &list.value[..]))
+}
+
+/// The bits that a directory like `first` must not have once it holds what was in `second` too.
+pub(super) fn withheld_by_merging(first: &Entry, second: &Entry) -> u32 {
+    let (first, second_access) = (first.metadata(), access_of(second.metadata()).ok());
+    let is_alike =
+        first.owner.gid == second.metadata().owner.gid && access_of(first).ok() == second_access;
+    match is_alike || second.is_implied() {
+        true => 0,
+        false => SHARED_BITS & !second_access.map_or(0, |access| access.mode_for_anyone()),
+    }
 }
