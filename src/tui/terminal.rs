@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Stdout};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use std::{mem, panic, ptr, thread};
 
@@ -15,7 +16,8 @@ use ratatui::backend::CrosstermBackend;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
 
-use super::{Explorer, Flow, Options, hangup};
+use super::line::{self, Settings};
+use super::{Explorer, Flow, Options};
 use crate::archive::Archive;
 
 /// Clicks and the wheel only. Crossterm's own command also reports every movement of the pointer,
@@ -30,6 +32,8 @@ const TICK: Duration = Duration::from_millis(80);
 
 /// Whether the terminal is ours. Whoever clears it restores the terminal, so that happens once.
 static TAKEN: AtomicBool = AtomicBool::new(false);
+/// How the terminal was set when it was taken.
+static SETTINGS: Mutex<Option<Settings>> = Mutex::new(None);
 
 type Display = Terminal<CrosstermBackend<BufWriter<Stdout>>>;
 
@@ -131,6 +135,7 @@ fn event_loop(
 }
 
 fn take() -> io::Result<Display> {
+    *SETTINGS.lock().unwrap_or_else(PoisonError::into_inner) = Some(Settings::read()?);
     terminal::enable_raw_mode()?;
     TAKEN.store(true, SeqCst);
     let clear = Clear(ClearType::All);
@@ -150,6 +155,13 @@ fn give_back() {
             cursor::Show
         );
         let _ = terminal::disable_raw_mode();
+        if let Some(settings) = SETTINGS
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
+        {
+            settings.restore();
+        }
     }
 }
 
@@ -191,7 +203,7 @@ fn forward_signals(sender: Sender<Message>) -> io::Result<()> {
 /// Only a terminal's own session gets a SIGHUP when it goes away, and not all of that.
 fn forward_hangup(sender: Sender<Message>) {
     thread::spawn(move || {
-        if hangup::wait().is_ok() {
+        if line::await_hangup().is_ok() {
             let _ = sender.send(Message::Signal(SIGHUP));
         }
     });
