@@ -140,12 +140,16 @@ pub(super) fn set_mode_at(directory: BorrowedFd<'_>, name: &[u8], bits: u32) -> 
     check(unsafe { libc::fchmodat(directory.as_raw_fd(), name.as_ptr(), bits, flags) })
 }
 
-/// Makes a FIFO or a device node that only its owner can use.
+/// Makes a FIFO or a device node that only its owner can use, where there is nothing.
 pub(super) fn make_special(
     directory: BorrowedFd<'_>,
     name: &[u8],
     special: Special,
 ) -> io::Result<()> {
+    // Under fakeroot a device is a plain file, which is made by emptying whatever the name leads to.
+    if Stat::at(directory, name).is_ok() {
+        return Err(rustix::io::Errno::EXIST.into());
+    }
     let (parent, name) = (directory.as_raw_fd(), CString::new(name)?);
     let (kind, device) = match special {
         // SAFETY: the descriptor is open and `name` ends in a NUL.
