@@ -21,6 +21,7 @@ use crate::transfer::system::{self, Stat};
 const GROWTH_ALLOWANCE: u64 = 64 << 20;
 /// The most that one read asks of a generated file. `/proc/sys` refuses reads of 4 MiB.
 const MAX_GENERATED_READ: u64 = 1 << 20;
+const PAGE_LEN: usize = 4096;
 /// How far apart two changes can be and get one time, where times have fractions and where not.
 const FINE_TICK_NANOS: u128 = 20_000_000;
 const COARSE_TICK_NANOS: u128 = 2_000_000_000;
@@ -189,13 +190,26 @@ impl Pass<'_> {
 
     fn skip_until(&mut self, end: u64, sink: &mut impl Sink) {
         sink.hole(end - self.offset);
-        self.hasher.write_u64(end);
         self.offset = end;
     }
 
     fn copy_until(&mut self, end: u64, sink: &mut impl Sink) -> Result<()> {
         self.end = end;
         sink.data(self)
+    }
+
+    /// Adds the bytes at `offset` to the checksum.
+    fn note(&mut self, bytes: &[u8]) {
+        if self.contents.layout != Layout::Sparse {
+            return self.hasher.write(bytes);
+        }
+        // Pages of zeros do not count, since reading alone can turn a reported hole into them.
+        for (number, page) in (self.offset / PAGE_LEN as u64..).zip(bytes.chunks(PAGE_LEN)) {
+            if page != &[0; PAGE_LEN][..page.len()] {
+                self.hasher.write_u64(number);
+                self.hasher.write(page);
+            }
+        }
     }
 }
 
@@ -210,7 +224,7 @@ impl Read for Pass<'_> {
             }
             _ => file.read_at(&mut buffer[..wanted as usize], self.offset)?,
         };
-        self.hasher.write(&buffer[..len]);
+        self.note(&buffer[..len]);
         self.offset += len as u64;
         Ok(len)
     }
@@ -219,6 +233,19 @@ impl Read for Pass<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_hole_reads_as_its_zeros_do() {
+        let (file, progress) = (tempfile::tempfile().unwrap(), Progress::default());
+        file.write_all_at(b"end", 1 << 20).unwrap();
+        let stat = Stat::of(&file).unwrap();
+        let contents = Contents::new(&file, &stat, Layout::Sparse);
+        let first = contents.copy_to(&mut Discard(&progress)).unwrap();
+        file.write_all_at(&[0; 10_000], 0).unwrap();
+        assert!(contents.reads_as(first, &progress).unwrap());
+        file.write_all_at(b"x", 500_000).unwrap();
+        assert!(!contents.reads_as(first, &progress).unwrap());
+    }
 
     #[test]
     fn a_change_within_the_tick_of_the_one_before_is_found() {
