@@ -30,7 +30,7 @@ pub struct SourceArgs {
     /// Leave out what matches GLOB, at any depth unless it begins with `./`; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<OsString>,
-    /// Leave out what .gitignore files name
+    /// Leave out what git ignores; tracked files and .git are kept
     #[arg(long)]
     gitignore: bool,
     /// Also store the paths that FILE lists, one a line; `-` is standard input

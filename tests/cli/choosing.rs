@@ -1,5 +1,6 @@
 //! The options that choose what is packed: exclusions, ignore files, links, mounts and lists.
 
+use crate::gitignore::init;
 use crate::packing::{listed, packed, sandbox_with};
 use crate::system::with_mount;
 
@@ -37,10 +38,12 @@ fn ignore_files_count_only_when_asked() {
         "r/s/own/c.log",
         "r/t/local",
     ]);
+    init(&sandbox, "r/.git");
     sandbox.write("r/.git/info/exclude", "/s/out/\n");
     sandbox.write("r/.gitignore", "\u{feff}*.log\r\n");
     sandbox.write("r/s/.gitignore", "!keep.log\n/local\n");
-    sandbox.write("r/s/own/.git", "another repository");
+    sandbox.write("r/s/own/.git", "gitdir: ../../../own.git");
+    init(&sandbox, "own.git");
     let inner = "s/ s/.gitignore s/keep.log s/own/ s/own/.git s/own/c.log";
     assert_eq!(packed(&sandbox, "-C r s --gitignore"), inner);
     let whole = packed(&sandbox, "-C r . a.log --gitignore --exclude ./.git");

@@ -56,7 +56,8 @@ impl PackOptions {
         self
     }
 
-    /// Leaves out what `.gitignore` and `.git/info/exclude` files name.
+    /// Leaves out what git ignores, going by the repository's own rules and not the user's global
+    /// ones. Tracked files, `.git` and the paths given to [`pack`] are kept.
     pub fn gitignore(mut self, obey: bool) -> Self {
         self.gitignore = obey;
         self

@@ -4,18 +4,20 @@ use std::collections::{HashSet, VecDeque};
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::os::fd::AsFd;
+use std::path::Path;
 
 use rustix::fs::{Dir, FileType};
 
 use super::PackOptions;
-use super::gitignore::Rules;
+use super::gitignore::{Chooser, Reason};
 use super::listing::{Listing, Location, Locator, Root};
 use crate::archive::{Result, limits, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::text;
 use crate::transfer::directories::{self, Links, is_within, walk_order};
 use crate::transfer::problem::{ProblemKind, Reporter};
-use crate::transfer::system::{FileId, Stat};
+use crate::transfer::system::{FileId, Stat, as_path};
 
 /// Lists `sources` and all below them, each stored path once.
 pub(super) fn scan<'a>(
@@ -36,7 +38,7 @@ pub(super) fn scan<'a>(
         waiting: roots.into(),
         passed_over: Vec::new(),
         linked: HashSet::new(),
-        rules: Rules::default(),
+        chooser: Chooser::default(),
         frames: Vec::new(),
     };
     while let Some(root) = scanner.waiting.pop_front() {
@@ -59,7 +61,8 @@ struct Scanner<'a, 's, 'r> {
     /// Roots that sort within the current one but were not met, such as ignored files.
     passed_over: Vec<Root<'a>>,
     linked: HashSet<FileId>,
-    rules: Rules,
+    /// Is led into folders only if git's rules are to be obeyed, and otherwise keeps everything.
+    chooser: Chooser,
     frames: Vec<Frame>,
 }
 
@@ -88,7 +91,7 @@ impl<'a> Scanner<'a, '_, '_> {
             {}
             return Ok(());
         }
-        self.rules.clear();
+        self.chooser.reset();
         self.visit(Location {
             root: &root,
             path: &path,
@@ -97,7 +100,7 @@ impl<'a> Scanner<'a, '_, '_> {
             stop_if_cancelled(self.progress)?;
             let Some(name) = frame.children.next() else {
                 self.frames.pop();
-                self.rules.leave(self.frames.len());
+                self.chooser.leave();
                 continue;
             };
             path.truncate(frame.path_len);
@@ -115,7 +118,22 @@ impl<'a> Scanner<'a, '_, '_> {
 
     fn visit(&mut self, location: Location<'_>) {
         let (path, is_root) = (location.path, self.frames.is_empty());
-        let stat = match self.examine(location) {
+        let name = if is_root {
+            &[]
+        } else {
+            directories::split(path).1
+        };
+        let located = self.locator.locate(location);
+        let own = located.and_then(|(directory, name)| Stat::at(directory, name));
+        let Some(reason) = self.chooser.judge(name, own.as_ref().ok()) else {
+            if self.chooser.first_spoils_bare_repository() {
+                let cause = "is ignored, though it is part of a bare repository; \
+                             name that repository as a path to store it whole";
+                self.reporter.problem(path, ProblemKind::Metadata, cause);
+            }
+            return;
+        };
+        let stat = match own.and_then(|own| self.examine(location, own)) {
             Ok(stat) => stat,
             Err(_) if self.options.excluded.matches(path, true) => return,
             Err(error) => {
@@ -123,42 +141,36 @@ impl<'a> Scanner<'a, '_, '_> {
                 return self.reporter.problem(shown, ProblemKind::Unreadable, error);
             }
         };
-        let excluded = self.options.excluded.matches(path, stat.is_dir());
-        if excluded || self.rules.ignore(location.below_root(), stat.is_dir()) {
+        if self.options.excluded.matches(path, stat.is_dir()) {
             return;
         }
         let asked_for = self.strike_off_roots(path, &stat) || is_root;
         if let Some((kind, cause)) = self.objection(path, &stat) {
             return self.reporter.problem(path, kind, cause);
         }
-        let name = if is_root {
-            &[]
-        } else {
-            directories::split(path).1
-        };
         let bytes = self.bytes_to_read(&stat);
         self.listing.push(self.frames.len(), name, stat.kind, bytes);
 
         let device_above = self.frames.last().map(|frame| frame.id.device);
+        let reason = if asked_for { Reason::Named } else { reason };
         let stops_here = self.options.one_file_system && device_above != Some(stat.id.device);
         if stat.is_dir() && stops_here && !asked_for {
             let cause = "on another file system; stored empty";
             self.reporter.problem(path, ProblemKind::Ignored, cause);
         } else if stat.is_dir()
-            && let Err(error) = self.enter(location, stat.id)
+            && let Err(error) = self.enter(location, stat.id, reason)
         {
             let cause = format!("cannot be listed, and is stored empty: {error}");
             self.reporter.problem(path, ProblemKind::Unreadable, cause);
         }
     }
 
-    /// The status of what is to be stored for `location`.
-    fn examine(&mut self, location: Location<'_>) -> io::Result<Stat> {
-        let (directory, name) = self.locator.locate(location)?;
-        let link = Stat::at(directory, name)?;
+    /// The status of what is to be stored for `location`, whose own status is `link`.
+    fn examine(&mut self, location: Location<'_>, link: Stat) -> io::Result<Stat> {
         if link.kind != FileType::Symlink || self.options.links == Links::Refuse {
             return Ok(link);
         }
+        let (directory, name) = self.locator.locate(location)?;
         let (kind, why) = match Stat::through(directory, name) {
             Ok(target) if self.frames.iter().all(|frame| frame.id != target.id) => {
                 return Ok(target);
@@ -248,25 +260,22 @@ impl<'a> Scanner<'a, '_, '_> {
         if is_read { stat.size } else { 0 }
     }
 
-    fn enter(&mut self, location: Location<'_>, id: FileId) -> io::Result<()> {
-        let directory = self.locator.open_directory(location)?;
+    fn enter(&mut self, location: Location<'_>, id: FileId, reason: Reason) -> io::Result<()> {
+        let (path, directory) = (location.path, self.locator.open_directory(location)?);
         if self.options.gitignore {
+            let warn = &mut |cause| self.reporter.problem(path, ProblemKind::Metadata, cause);
             if self.frames.is_empty() {
-                self.rules
-                    .start_at(self.options.directory.as_deref(), location.root.source);
-            }
-            if let Err(error) =
-                self.rules
-                    .enter(&directory, location.below_root(), self.frames.len())
-            {
-                let cause = format!("its ignore rules cannot be read, and are not obeyed: {error}");
-                self.reporter
-                    .problem(location.path, ProblemKind::Metadata, cause);
+                let base = self.options.directory.as_deref().unwrap_or(Path::new("."));
+                let root = base.join(as_path(location.root.source));
+                self.chooser.start(directory.as_fd(), &root, warn);
+            } else {
+                let name = directories::split(path).1;
+                self.chooser.enter(directory.as_fd(), name, reason, warn);
             }
         }
-        let frame = Frame::read(directory, id, location.path.len());
+        let frame = Frame::read(directory, id, path.len());
         self.frames
-            .push(frame.inspect_err(|_| self.rules.leave(self.frames.len()))?);
+            .push(frame.inspect_err(|_| self.chooser.leave())?);
         Ok(())
     }
 }
