@@ -300,6 +300,23 @@ fn files_that_the_kernel_makes_up_are_stored_whole() {
 }
 
 #[test]
+#[ignore = "needs fakeroot"]
+fn fakeroot_lends_its_owners_and_devices_and_costs_no_file() {
+    let sandbox = sandbox_with(&["out/p/null"]);
+    let script = "mkdir p && mknod p/null c 1 3 && chown 7:8 p/null && \
+                  \"$0\" create a.zva p && \"$0\" diff a.zva . | grep -v '^A'; \"$0\" extract a.zva -C out";
+    let mut command = std::process::Command::new("fakeroot");
+    command.current_dir(sandbox.path(""));
+    let outcome = Outcome::of(command.args(["sh", "-c", script]).arg(program()));
+    assert_eq!(outcome.status(1).says("already exists").text(), "");
+    assert_eq!(sandbox.read("out/p/null"), b"out/p/null");
+    let entry = sandbox.run("list a.zva p/null --json");
+    for field in [r#""type":"char-device""#, r#""uid":7"#, r#""minor":3"#] {
+        assert!(entry.text().contains(field), "{}", entry.text());
+    }
+}
+
+#[test]
 fn reproducible_archives_depend_on_contents_alone() {
     let archive = |options: &str, disturb: bool| {
         let sandbox = Sandbox::new();
