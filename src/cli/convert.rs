@@ -1,7 +1,7 @@
 //! `zivar convert`.
 
 use std::fs::File;
-use std::io::{self, Cursor, IsTerminal, Read, Seek};
+use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
@@ -12,11 +12,11 @@ use super::{Context, Status, WriteArgs};
 use crate::archive::{self, Archive, Writer};
 use crate::progress::Progress;
 use crate::text::{self, escape_path};
+use crate::transfer::Output;
 use crate::transfer::convert::{
-    self, Compression, ConvertError, ImportOptions, NameEncoding, Report,
+    self, ConvertError, ImportOptions, Loss, NameEncoding, Report, Unwrapped,
 };
-use crate::transfer::sniff::{self, Foreign};
-use crate::transfer::{Interruptible, Output};
+use crate::transfer::sniff::{self, Embedded, Foreign};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -31,7 +31,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A tar (plain, gzip, xz, bzip2 or zstd), a zip or a zivar archive, told by its contents
+    /// A tar, a zip or a zivar archive, compressed or not, told by its contents
     input: PathBuf,
     /// What to write; its name gives the format
     output: PathBuf,
@@ -82,18 +82,18 @@ impl Format {
     }
 }
 
-enum Input {
+enum Input<'a> {
     Archive(Archive),
     File(File, Foreign),
-    /// A tar on a pipe, with the bytes that were read to recognise it.
-    Stream(Vec<u8>, Interruptible, Option<Compression>),
+    /// What can only be a tar, to be read once from start to end.
+    Stream(Unwrapped<'a>),
 }
 
 pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     let format = args.format.map_or_else(|| Format::of(&args.output), Ok)?;
     args.check_options(format)?;
     let mut output = context.create_output(&args.output, args.force)?;
-    let input = open_input(&args.input, context)?;
+    let input = open_input(&args, context)?;
     if args.name_encoding.is_some() && !matches!(input, Input::File(_, Foreign::Zip)) {
         return Err(not_a_zip(&args.input));
     }
@@ -154,6 +154,10 @@ impl Args {
                 "{input}: it is compressed, but {error}\n\
                  to pack what it holds, decompress it into `zivar create ARCHIVE - --name NAME`"
             ),
+            ConvertError::Spool(error) => anyhow!(
+                "{input}: cannot be decompressed to {}: {error}\nTMPDIR chooses another folder",
+                escape_path(&std::env::temp_dir())
+            ),
             _ => anyhow!("{input}: {error}"),
         }
     }
@@ -168,25 +172,67 @@ pub fn not_a_zip(input: &Path) -> anyhow::Error {
 }
 
 /// A tar is read as it comes. The other formats keep their index at the end, so a pipe is spooled.
-fn open_input(path: &Path, context: &Context) -> anyhow::Result<Input> {
+fn open_input<'a>(args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>> {
+    let path = &args.input;
     let name = || input_name(path);
     let is_pipe = path
         .metadata()
         .is_ok_and(|status| status.file_type().is_fifo());
     let is_piped_in = is_standard(path) && !io::stdin().is_terminal();
-    let (mut file, head) = if !is_pipe && !is_piped_in {
-        let file = context.input_file(path)?;
-        let head = sniff::read_head(&file).with_context(name)?;
-        (file, head)
-    } else {
+    if is_pipe || is_piped_in {
         let mut stream = context.input_stream(path)?;
         let head = sniff::read_head(&mut stream).with_context(name)?;
-        if let Some(Foreign::Tar(compression)) = Foreign::of_stream(&head) {
-            return Ok(Input::Stream(head, stream, compression));
-        }
-        (context.spool(head.chain(stream), path)?, head)
-    };
-    if let Some(format) = Foreign::of_stream(&head) {
+        let is_stream = Foreign::of_stream(&head).is_some();
+        let whole = Cursor::new(head).chain(stream);
+        return match is_stream {
+            true => open_stream(whole, args, context),
+            false => open_file(context.spool(whole, path)?, args, context),
+        };
+    }
+    let mut file = context.input_file(path)?;
+    let head = sniff::read_head(&file).with_context(name)?;
+    if let Some(Foreign::Tar(Some(_))) = Foreign::of_stream(&head)
+        && !sniff::is_zip_after_stream(&file).with_context(name)?
+    {
+        file.rewind().with_context(name)?;
+        context
+            .progress()
+            .start(file.metadata().with_context(name)?.len());
+        return open_stream(file, args, context);
+    }
+    open_file(file, args, context)
+}
+
+/// Takes the compressors off `input`, and spools what they held if it is read from its end.
+fn open_stream<'a>(
+    input: impl Read + 'a,
+    args: &Args,
+    context: &'a Context,
+) -> anyhow::Result<Input<'a>> {
+    let (name, progress) = (input_name(&args.input), context.progress());
+    let mut unwrapped = Unwrapped::open(input, progress).map_err(|error| args.explain(error))?;
+    let head = unwrapped.head();
+    if Foreign::of_stream(head).is_none() && sniff::unsupported_format(head).is_some() {
+        return Err(unrecognised(head).context(format!("{name}, once decompressed")));
+    }
+    if !sniff::has_index_at_end(head) {
+        return Ok(Input::Stream(unwrapped));
+    }
+    let file = unwrapped
+        .spool(progress)
+        .map_err(|error| args.explain(error))?;
+    if unwrapped.ignored_trailing_bytes() {
+        context.warn(Loss::TrailingBytes.description());
+    }
+    open_file(file, args, context)
+}
+
+fn open_file<'a>(mut file: File, args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>> {
+    let path = &args.input;
+    let name = || input_name(path);
+    file.rewind().with_context(name)?;
+    let head = sniff::read_head(&file).with_context(name)?;
+    if let Some(format @ Foreign::Tar(None)) = Foreign::of_stream(&head) {
         return Ok(Input::File(file, format));
     }
     file.rewind().with_context(name)?;
@@ -200,10 +246,51 @@ fn open_input(path: &Path, context: &Context) -> anyhow::Result<Input> {
         }
         Err(archive::Error::NotAnArchive) => match sniff::sniff(&file).with_context(name)? {
             Some(format) => Ok(Input::File(file, format)),
-            None => Err(unrecognised(&head).context(name())),
+            None if sniff::unsupported_format(&head).is_some() => {
+                Err(unrecognised(&head).context(name()))
+            }
+            None => match sniff::find_tar(&file).with_context(name)? {
+                Some(embedded) => open_embedded(file, embedded, args, context),
+                None => Err(unrecognised(&head).context(name())),
+            },
         },
         Err(error) => Err(archive_error(path, error)),
     }
+}
+
+/// Passes over what comes before a tar, and says so.
+fn open_embedded<'a>(
+    mut file: File,
+    embedded: Embedded,
+    args: &Args,
+    context: &'a Context,
+) -> anyhow::Result<Input<'a>> {
+    let start = match embedded {
+        Embedded::AfterMarker => return Ok(Input::File(file, Foreign::Tar(None))),
+        Embedded::Whole(start) => {
+            context.warn(format_args!(
+                "the {start} bytes before the archive were not kept"
+            ));
+            start
+        }
+        Embedded::Remainder(start) => {
+            context.problem(format_args!(
+                "skipped the {start} bytes before the first header: they may be damaged entries"
+            ));
+            start
+        }
+    };
+    let name = || input_name(&args.input);
+    file.seek(SeekFrom::Start(start)).with_context(name)?;
+    let progress = context.progress();
+    progress.start(
+        file.metadata()
+            .with_context(name)?
+            .len()
+            .saturating_sub(start),
+    );
+    let unwrapped = Unwrapped::open(file, progress).map_err(|error| args.explain(error))?;
+    Ok(Input::Stream(unwrapped))
 }
 
 fn unrecognised(head: &[u8]) -> anyhow::Error {
@@ -212,10 +299,7 @@ fn unrecognised(head: &[u8]) -> anyhow::Error {
             "it is in {format} format, which zivar does not read\n\
              have its own program write a tar, and pipe that into `zivar convert - OUTPUT`"
         ),
-        None if [&b"MZ"[..], b"\x7fELF", b"#!"]
-            .iter()
-            .any(|start| head.starts_with(start)) =>
-        {
+        None if sniff::is_program(head) => {
             anyhow!(
                 "it is a program, and not a tar, a zip or a zivar archive\n\
              if it should be a self-extracting zip, it is truncated"
@@ -226,7 +310,7 @@ fn unrecognised(head: &[u8]) -> anyhow::Error {
 }
 
 fn pack(
-    input: Input,
+    input: Input<'_>,
     output: &mut Output,
     args: &Args,
     context: &Context,
@@ -249,10 +333,7 @@ fn pack(
             Input::File(file, format) => {
                 convert::import(file, format, &mut writer, &options, progress)?
             }
-            Input::Stream(head, rest, compression) => {
-                let input = Cursor::new(head).chain(rest);
-                convert::import_tar(input, compression, &mut writer, &options, progress)?
-            }
+            Input::Stream(tar) => convert::import_tar(tar, &mut writer, &options, progress)?,
         };
         writer.finish().map_err(ConvertError::copying)?;
         Ok(report)

@@ -2,22 +2,28 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 
-use super::convert::compression::{Compression, Decompressor};
+use super::convert::Unwrapped;
+use super::convert::compression::Compression;
 use super::{tar, zip};
+use crate::format::record::MAGIC;
+use crate::progress::Progress;
 
 /// How much of the start of a stream [`Foreign::of_stream`] needs. It is more than the longest
 /// run of zeros that an empty tar is made of in practice.
 pub const HEAD_LEN: usize = 32 << 10;
 
-/// Enough compressed bytes to hold a first block of any of the compressors.
-const MAX_COMPRESSED_HEAD_LEN: u64 = 4 << 20;
+/// How far into a file [`find_tar`] looks.
+const MAX_PREFIX_LEN: u64 = 1 << 20;
+/// How many compressors' signatures it follows up. Programs hold some by chance.
+const MAX_STREAMS_TRIED: usize = 16;
 
 /// An archive in another format, which `convert` can read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Foreign {
+    /// With its outermost compressor.
     Tar(Option<Compression>),
     Zip,
 }
@@ -38,9 +44,8 @@ impl fmt::Display for Foreign {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Tar(None) => write!(formatter, "a tar archive"),
-            Self::Tar(Some(Compression::Xz)) => write!(formatter, "an xz-compressed tar archive"),
             Self::Tar(Some(compression)) => {
-                write!(formatter, "a {}-compressed tar archive", compression.name())
+                write!(formatter, "{} tar archive", compression.as_adjective())
             }
             Self::Zip => write!(formatter, "a zip archive"),
         }
@@ -54,20 +59,78 @@ pub fn sniff(file: &File) -> io::Result<Option<Foreign>> {
     if !file.metadata()?.is_file() {
         return Ok(None);
     }
-    let found = match Foreign::of_stream(&read_head(ReadAt::new(file, 0))?) {
-        Some(Foreign::Tar(Some(compression))) => {
-            let compressed = ReadAt::new(file, 0).take(MAX_COMPRESSED_HEAD_LEN);
-            let mut head = Vec::new();
-            // Whatever decodes before an error still tells what the stream holds.
-            let _ = Decompressor::new(compression, BufReader::new(compressed))
-                .take(HEAD_LEN as u64)
-                .read_to_end(&mut head);
-            starts_tar(&head).then_some(Foreign::Tar(Some(compression)))
+    let head = read_head(ReadAt::new(file, 0))?;
+    // A file of another known kind may well hold a zip, without being one.
+    let is_zip = match Foreign::of_stream(&head) {
+        Some(Foreign::Tar(Some(_))) if !decodes_to_tar(file, 0) => is_zip_after_stream(file)?,
+        Some(tar) => return Ok(Some(tar)),
+        None if unsupported_format(&head).is_some() || find_tar(file)?.is_some() => {
+            zip::ends_with_zip(file)?
         }
-        Some(plain) => Some(plain),
-        None => zip::is_zip(file)?.then_some(Foreign::Zip),
+        None => zip::is_zip(file)?,
     };
-    Ok(found)
+    Ok(is_zip.then_some(Foreign::Zip))
+}
+
+/// Whether `file`, which starts with a compressor's signature, is a zip with that before it.
+pub fn is_zip_after_stream(file: &File) -> io::Result<bool> {
+    let progress = Progress::new();
+    let holds_archive = |unwrapped: Unwrapped<'_>| {
+        let head = unwrapped.into_head();
+        starts_tar(&head) || has_index_at_end(&head)
+    };
+    Ok(zip::ends_with_zip(file)?
+        && !Unwrapped::open(ReadAt::new(file, 0), &progress).is_ok_and(holds_archive))
+}
+
+/// Where a tar starts in a file that starts with something else.
+pub enum Embedded {
+    /// After whole blocks of zeros, which are an empty tar.
+    AfterMarker,
+    /// After a script, or else compressed, so that it is whole from its first entry on.
+    Whole(u64),
+    /// After bytes that may be what is left of its first entries.
+    Remainder(u64),
+}
+
+/// Looks for a tar, compressed or not, near the start of `file`.
+pub fn find_tar(file: &File) -> io::Result<Option<Embedded>> {
+    let mut head = Vec::new();
+    let mut reader = ReadAt::new(file, 0).take(MAX_PREFIX_LEN + tar::BLOCK_LEN as u64);
+    reader.read_to_end(&mut head)?;
+    // A tar after a zip's first entry is a file in that zip.
+    head.truncate(memchr::memmem::find(&head, &zip::LOCAL_SIGNATURE).unwrap_or(head.len()));
+    let plain = tar::find_header(&head);
+    let prefix = &head[..plain.unwrap_or(head.len())];
+    let streams = (0..prefix.len()).filter(|&at| Compression::of_member(&head[at..]).is_some());
+    let mut streams = streams.take(MAX_STREAMS_TRIED).map(|start| start as u64);
+    let start = prefix.len() as u64;
+    // The plain one comes first: if its start is lost, a compressed one may be a file in it.
+    Ok(match plain {
+        None => streams
+            .find(|&start| decodes_to_tar(file, start))
+            .map(Embedded::Whole),
+        Some(_) if prefix.starts_with(b"#!") => Some(Embedded::Whole(start)),
+        Some(_) if is_empty_tar(prefix) => Some(Embedded::AfterMarker),
+        Some(_) => Some(Embedded::Remainder(start)),
+    })
+}
+
+fn decodes_to_tar(file: &File, offset: u64) -> bool {
+    let progress = Progress::new();
+    let unwrapped = Unwrapped::open(ReadAt::new(file, offset), &progress);
+    unwrapped.is_ok_and(|unwrapped| starts_tar(&unwrapped.into_head()))
+}
+
+/// Whether `head` starts a zip, a program that may carry one, or a zivar archive.
+pub fn has_index_at_end(head: &[u8]) -> bool {
+    let is_archive = head.starts_with(b"PK") || head.starts_with(&MAGIC);
+    (is_archive || is_program(head)) && !tar::starts_with_header(head)
+}
+
+pub fn is_program(head: &[u8]) -> bool {
+    let starts = [&b"MZ"[..], b"\x7fELF", b"#!"];
+    starts.iter().any(|start| head.starts_with(start))
 }
 
 /// The first [`HEAD_LEN`] bytes of `input`, or all of a shorter one.
@@ -79,26 +142,50 @@ pub fn read_head(input: impl Read) -> io::Result<Vec<u8>> {
 
 /// The name of a common format that `convert` does not read, for its error message.
 pub fn unsupported_format(head: &[u8]) -> Option<&'static str> {
-    const SIGNATURES: [(&[u8], &str); 9] = [
+    const SIGNATURES: &[(&[u8], &str)] = &[
         (b"7z\xbc\xaf\x27\x1c", "7z"),
         (b"Rar!\x1a\x07", "RAR"),
         (b"hsqs", "SquashFS"),
         (b"DWARFS", "DwarFS"),
-        (b"LZIP", "lzip"),
-        (b"\x04\x22\x4d\x18", "LZ4"),
-        (b"\x1f\x9d", "compress (.Z)"),
         (b"07070", "cpio"),
+        (b"\xc7\x71", "cpio"),
         (b"!<arch>\n", "ar"),
+        (b"\xed\xab\xee\xdb", "RPM"),
+        (b"xar!", "xar"),
+        (b"MSCF\0", "Cabinet"),
+        (b"7kSt", "ZPAQ"),
+        (b"\x89LZO\0", "lzop"),
+        (b"LRZI", "lrzip"),
+        (b"GRZipII\0", "GRZip"),
+        (b"BZ3v1", "bzip3"),
+        (b"bvx2", "LZFSE"),
+        (b"pbzx", "pbzx"),
+        (b"\xff\x06\0\0sNaPpY", "Snappy"),
+        (b"\xff\x06\0\0S2sTwO", "S2"),
+        (b"\x1f\x1e", "pack (.z)"),
+        (b"\x78\x01", "zlib"),
+        (b"\x78\x9c", "zlib"),
+        (b"\x78\xda", "zlib"),
+        (b"begin 6", "uuencode"),
+        (b"begin 7", "uuencode"),
+        (b"begin-base64 ", "uuencode"),
     ];
     let known = SIGNATURES.iter().find(|(start, _)| head.starts_with(start));
     known.map(|&(_, name)| name)
 }
 
 fn starts_tar(head: &[u8]) -> bool {
-    let is_empty_tar = (2 * tar::BLOCK_LEN..HEAD_LEN).contains(&head.len())
-        && head.len().is_multiple_of(tar::BLOCK_LEN)
-        && head.iter().all(|&byte| byte == 0);
-    is_empty_tar || tar::starts_with_header(head)
+    let is_whole = (2 * tar::BLOCK_LEN..HEAD_LEN).contains(&head.len());
+    // `cat` may have put an empty tar before another.
+    let mut blocks = head.chunks(tar::BLOCK_LEN);
+    match blocks.find(|block| block.iter().any(|&byte| byte != 0)) {
+        Some(block) => tar::starts_with_header(block),
+        None => is_whole && is_empty_tar(head),
+    }
+}
+
+fn is_empty_tar(bytes: &[u8]) -> bool {
+    bytes.len().is_multiple_of(tar::BLOCK_LEN) && bytes.iter().all(|&byte| byte == 0)
 }
 
 /// Reads a file from an offset without moving its position.

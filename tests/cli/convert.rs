@@ -1,6 +1,7 @@
 //! `zivar convert`. The corners of tar and zip are tested beside their readers.
 
 use std::fs;
+use std::io::Write;
 
 use crate::support::{Sandbox, noise, prose};
 
@@ -157,4 +158,51 @@ fn an_archives_block_size_carries_over_and_sizes_the_schemes() {
     }
     let converted = zivar::archive::Archive::open(sandbox.path("converted.zva")).unwrap();
     assert_eq!(converted.block_size().get(), 4096);
+}
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn every_format_is_read_inside_a_compressor() {
+    let sandbox = packed_tree();
+    for format in ["tar.gz", "zip", "zva"] {
+        let out = sandbox.run(&format!("convert tree.zva - --format {format}"));
+        let wrapped = gzip(&out.ok().stdout);
+        sandbox.write("wrapped", &wrapped);
+        let from_file = sandbox.run("convert wrapped -").ok();
+        for back in [from_file, sandbox.pipe(&wrapped, "convert - -").ok()] {
+            sandbox.pipe(&back.stdout, "diff - tree").ok();
+        }
+        let cut = sandbox.pipe(&wrapped[..wrapped.len() - 4], "convert - out.zva");
+        cut.status(2).says("it is truncated");
+    }
+}
+
+#[test]
+fn a_format_that_is_not_read_is_named_inside_a_compressor_too() {
+    let sandbox = Sandbox::new();
+    let lzop = b"\x89LZO\0\r\n\x1a\n";
+    for input in [lzop.to_vec(), gzip(lzop)] {
+        let refused = sandbox.pipe(&input, "convert - out.zva");
+        refused.status(2).says("it is in lzop format");
+    }
+}
+
+#[test]
+fn bytes_before_a_tar_are_an_error_if_they_may_be_entries() {
+    let sandbox = packed_tree();
+    let tar = sandbox.run("convert tree.zva - --format tar").ok().stdout;
+    for (prefix, rest, status) in [
+        ("#!/bin/sh\n", tar.clone(), 0),
+        ("some text\n", gzip(&tar), 0),
+        ("some text\n", tar, 1),
+    ] {
+        let back = sandbox.pipe(&[prefix.as_bytes(), &rest].concat(), "convert - -");
+        let back = back.status(status).says("the 10 bytes before");
+        sandbox.pipe(&back.stdout, "diff - tree").ok();
+    }
 }

@@ -29,6 +29,9 @@ pub enum ConvertError {
     Archive(archive::Error),
     #[error("{0}")]
     Write(#[source] io::Error),
+    /// What was decompressed could not be written to a temporary file.
+    #[error("{0}")]
+    Spool(#[source] io::Error),
     #[error("cancelled")]
     Cancelled,
 }

@@ -1,7 +1,7 @@
 //! What the tar and zip writers share: the entries in order, and their contents.
 
 use std::cell::Cell;
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Write};
 use std::ops::Range;
 
 use super::{BUFFER_LEN, ConvertError, Result};
@@ -83,61 +83,52 @@ pub fn write(output: &mut impl Write, bytes: &[u8]) -> Result<()> {
     output.write_all(bytes).map_err(ConvertError::Write)
 }
 
-/// An output that can be cut off, after which it only pretends to write.
-///
-/// The gzip and zip writers finish their format when they are dropped. After a failure that would
-/// hand the reader of a pipe a well-formed archive with files missing; and should it fail too, the
-/// zip writer prints a complaint of its own.
-pub struct Severable<'a, W> {
-    output: W,
-    is_severed: &'a Cell<bool>,
-    position: u64,
-    length: u64,
+/// An output that knows how much has been written to it.
+pub struct Counted<W> {
+    pub output: W,
+    pub position: u64,
 }
 
-impl<'a, W> Severable<'a, W> {
-    /// Wraps an empty output. An error from it severs it too.
-    pub fn new(output: W, is_severed: &'a Cell<bool>) -> Self {
-        Self {
-            output,
-            is_severed,
-            position: 0,
-            length: 0,
-        }
+impl<W> Counted<W> {
+    pub fn new(output: W) -> Self {
+        let position = 0;
+        Self { output, position }
+    }
+}
+
+impl<W: Write> Write for Counted<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let length = self.output.write(bytes)?;
+        self.position += length as u64;
+        Ok(length)
     }
 
-    fn unless_severed(&mut self, act: impl FnOnce(&mut W) -> io::Result<()>) -> io::Result<()> {
-        if self.is_severed.get() {
-            return Ok(());
-        }
-        act(&mut self.output).inspect_err(|_| self.is_severed.set(true))
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
     }
+}
+
+/// An output that can be cut off, after which it only pretends to write.
+///
+/// The gzip writer finishes its stream when it is dropped. After a failure that would hand the
+/// reader of a pipe a well-formed file.
+pub struct Severable<'a, W> {
+    pub output: W,
+    pub is_severed: &'a Cell<bool>,
 }
 
 impl<W: Write> Write for Severable<'_, W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.unless_severed(|output| output.write_all(bytes))?;
-        self.position += bytes.len() as u64;
-        self.length = self.length.max(self.position);
+        if !self.is_severed.get() {
+            self.output.write_all(bytes)?;
+        }
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.unless_severed(W::flush)
-    }
-}
-
-impl<W: Seek> Seek for Severable<'_, W> {
-    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
-        let target = match target {
-            SeekFrom::Start(offset) => offset,
-            SeekFrom::Current(step) => self.position.saturating_add_signed(step),
-            SeekFrom::End(step) => self.length.saturating_add_signed(step),
-        };
-        if target != self.position {
-            self.unless_severed(|output| output.seek(SeekFrom::Start(target)).map(drop))?;
-            self.position = target;
+        match self.is_severed.get() {
+            true => Ok(()),
+            false => self.output.flush(),
         }
-        Ok(target)
     }
 }

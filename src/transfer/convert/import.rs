@@ -1,38 +1,13 @@
 //! What the tar and zip readers share: storing an entry, or saying why it was left out.
 
 use std::io::{self, Read, Write};
-use std::ops::Range;
 
-use super::report::abridged;
+use super::entry::{Layout, Node};
+use super::report::{abridged, inside};
 use super::{ConvertError, Loss, Report, Result};
-use crate::archive::{self, EntryKind, Metadata, SamplePlan, Special, Writer};
+use crate::archive::{self, EntryKind, Metadata, SamplePlan, Writer};
 use crate::progress::Progress;
 use crate::text::escape;
-
-/// The id that systems give to an owner whom they cannot represent.
-const OVERFLOW_ID: u32 = 65534;
-
-/// An entry without contents.
-pub enum Node<'a> {
-    Directory,
-    Symlink(&'a [u8]),
-    HardLink(&'a [u8]),
-    Special(Special),
-}
-
-/// Where a file's stored bytes belong. The rest of it is holes.
-pub struct Layout {
-    pub size: u64,
-    /// In order, apart from each other, and within the size.
-    pub regions: Vec<Range<u64>>,
-}
-
-impl Layout {
-    pub fn dense(size: u64) -> Self {
-        let regions = std::iter::once(0..size).collect();
-        Self { size, regions }
-    }
-}
 
 enum Obstacle<'a> {
     /// A directory at the entry's own path.
@@ -61,7 +36,7 @@ impl<'a, W: Write> Importer<'a, W> {
         }
     }
 
-    pub fn add(&mut self, path: &[u8], metadata: &Metadata, node: Node<'_>) -> Result<()> {
+    pub fn add(&mut self, path: &[u8], metadata: &Metadata, node: Node) -> Result<()> {
         let obstacle = self.obstacle(path, matches!(node, Node::Directory));
         let added = match node {
             Node::Directory => self.writer.add_directory(path, metadata),
@@ -99,12 +74,22 @@ impl<'a, W: Write> Importer<'a, W> {
         self.settle(path, added, obstacle)
     }
 
-    /// An owner's id as an archive can hold it.
-    pub fn owner_id(&mut self, id: i128, path: &[u8]) -> u32 {
-        u32::try_from(id).unwrap_or_else(|_| {
-            self.report.note(Loss::OwnerId, path);
-            OVERFLOW_ID
-        })
+    /// Stores all that `contents` yields, which should be `size` bytes. If the file is skipped,
+    /// they are left unread.
+    pub fn add_stream(
+        &mut self,
+        path: &[u8],
+        metadata: &Metadata,
+        size: u64,
+        contents: impl Read,
+    ) -> Result<()> {
+        let obstacle = self.obstacle(path, false);
+        let added = self.writer.begin_file(path, metadata).and_then(|mut file| {
+            file.expect_size(size);
+            file.read_from(contents)?;
+            file.finish().map(drop)
+        });
+        self.settle(path, added, obstacle)
     }
 
     /// The earlier entry that storing one at `path` would push out, unless it is only an older
@@ -173,9 +158,4 @@ pub fn train<W: Write>(
     writer
         .train(&samples, total_bytes)
         .map_err(ConvertError::copying)
-}
-
-/// The phrase that places an error in the entry at `path`.
-pub fn inside(path: &[u8]) -> String {
-    format!("in {}", escape(abridged(path)))
 }

@@ -1,25 +1,27 @@
 //! Conversion between zivar archives, tar and zip, entry by entry and with nothing unpacked.
 
+pub(super) mod access_list;
 pub(super) mod compression;
+pub(super) mod entry;
 mod error;
 pub(super) mod export;
 pub(super) mod import;
 pub(super) mod report;
 #[cfg(test)]
 pub(super) mod testing;
+mod unwrapped;
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, Write};
+use std::io::{self, Read, Seek, Write};
 
 use super::sniff::Foreign;
 use super::{tar, zip};
 use crate::archive::{Archive, Copier, Writer};
 use crate::progress::Progress;
-pub use compression::Compression;
-use compression::Decompressor;
 pub use error::ConvertError;
 use import::Importer;
 pub use report::{Loss, Report};
+pub use unwrapped::Unwrapped;
 pub use {tar::write_tar, tar::write_tar_gz, zip::NameEncoding, zip::stream_zip, zip::write_zip};
 
 pub(super) type Result<T> = std::result::Result<T, ConvertError>;
@@ -54,33 +56,31 @@ pub fn import<W: Write>(
     }
     file.rewind().map_err(ConvertError::Read)?;
     match format {
-        Foreign::Tar(compression) => import_tar(file, compression, writer, options, progress),
+        Foreign::Tar(_) => import_tar(Unwrapped::open(file, progress)?, writer, options, progress),
         Foreign::Zip => Importer::run(writer, progress, |importer| {
-            zip::read_zip(&file, options.name_encoding, importer, progress)
+            zip::import(&file, options.name_encoding, importer, progress)
         }),
     }
 }
 
-/// Adds the tar that `input` yields to `writer`, advancing `progress` by the bytes read.
+/// Adds the tar that `input` yields to `writer`.
 pub fn import_tar<W: Write>(
-    input: impl Read,
-    compression: Option<Compression>,
+    mut input: Unwrapped<'_>,
     writer: &mut Writer<W>,
     options: &ImportOptions,
     progress: &Progress,
 ) -> Result<Report> {
-    let mut input = BufReader::with_capacity(BUFFER_LEN, Watched { input, progress });
-    Importer::run(writer, progress, |importer| match compression {
-        None => tar::read_tar(&mut input, options, importer),
-        Some(compression) => {
-            let decompressor = Decompressor::new(compression, input);
-            let mut decoded = BufReader::with_capacity(BUFFER_LEN, decompressor);
-            tar::read_tar(&mut decoded, options, importer)?;
-            if decoded.get_ref().ignored_trailing_bytes() {
-                importer.report.note(Loss::TrailingBytes, b"");
+    Importer::run(writer, progress, |importer| {
+        match tar::import(&mut input.bytes, options, importer) {
+            outcome if !input.ignored_trailing_bytes() => return outcome,
+            Err(ConvertError::Truncated(place)) => {
+                let cause = "its compressed data breaks off, and other bytes follow";
+                return Err(ConvertError::damaged(place, cause));
             }
-            Ok(())
+            outcome => outcome?,
         }
+        importer.report.note(Loss::TrailingBytes, b"");
+        Ok(())
     })
 }
 
@@ -105,6 +105,13 @@ pub fn repack<W: Write>(
     Ok(Report::default())
 }
 
+fn stop_if_cancelled(progress: &Progress) -> io::Result<()> {
+    match progress.is_cancelled() {
+        true => Err(io::Error::other("cancelled")),
+        false => Ok(()),
+    }
+}
+
 /// A reader that counts its bytes as progress, and fails once the job is cancelled.
 pub(super) struct Watched<'a, R> {
     pub input: R,
@@ -114,9 +121,7 @@ pub(super) struct Watched<'a, R> {
 impl<R: Read> Read for Watched<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            if self.progress.is_cancelled() {
-                return Err(io::Error::other("cancelled"));
-            }
+            stop_if_cancelled(self.progress)?;
             match self.input.read(buffer) {
                 Ok(length) => {
                     self.progress.advance(length as u64);

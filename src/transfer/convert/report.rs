@@ -8,7 +8,7 @@ use crate::text::{count, escape};
 /// An archive of nothing but bad entries must not fill the memory with their names.
 const MAX_NAMED_SKIPS: usize = 1000;
 
-/// A kind of detail that was lost or changed while the entry itself was kept.
+/// A kind of detail that was lost, changed or irregular while the entry itself was kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Loss {
     AbsolutePath,
@@ -16,6 +16,8 @@ pub enum Loss {
     UnknownKind,
     GuessedEncoding,
     UndecodableName,
+    FalseUtf8Mark,
+    Mode,
     OwnerId,
     OwnerName,
     Attributes,
@@ -27,6 +29,11 @@ pub enum Loss {
     TimeRange,
     UnlistedBytes,
     TrailingBytes,
+    WrappedNumbers,
+    MisstatedEnd,
+    MalformedExtra,
+    StackedHeaders,
+    MissingPadding,
     OtherTimes,
     TimePrecision,
     Holes,
@@ -40,7 +47,7 @@ impl Loss {
         matches!(self, OtherTimes | TimePrecision | Holes | RootMetadata)
     }
 
-    fn description(self) -> &'static str {
+    pub fn description(self) -> &'static str {
         match self {
             Self::AbsolutePath => "the leading / was removed from paths",
             Self::ReplacedDirectory => "a later entry replaced a directory, with all that it held",
@@ -49,10 +56,14 @@ impl Loss {
                 "names were read as CP437; if they look wrong, give --name-encoding"
             }
             Self::UndecodableName => "names that are not valid in that encoding were kept as bytes",
+            Self::FalseUtf8Mark => {
+                "names that are marked as UTF-8 are not; if they look wrong, give --name-encoding"
+            }
+            Self::Mode => "modes that make no sense for their entries were replaced",
             Self::OwnerId => "owner ids that do not fit 32 bits became 65534",
             Self::OwnerName => "owner names were not kept, only ids",
             Self::Attributes => "extended attributes were not kept",
-            Self::AccessControl => "access control lists were not kept",
+            Self::AccessControl => "access control lists were not kept whole",
             Self::FileFlags => "file flags, such as hidden or immutable, were not kept",
             Self::Comment => "comments and labels were not kept",
             Self::UnknownRecord => "metadata of an unknown kind was not kept",
@@ -64,6 +75,15 @@ impl Loss {
                 "data outside the entries, such as a program or a signature, was not kept"
             }
             Self::TrailingBytes => "the data after the end of the archive was not kept",
+            Self::WrappedNumbers => {
+                "the zip needs zip64 and lacks it, so counts, sizes or offsets were worked out"
+            }
+            Self::MisstatedEnd => "the zip's last record misstates a count, an offset or a length",
+            Self::MalformedExtra => "extra fields that are empty or malformed were ignored",
+            Self::StackedHeaders => {
+                "of several extended headers before an entry, the last was used"
+            }
+            Self::MissingPadding => "the last entry lacks its padding",
             Self::OtherTimes => "access, change and creation times were not kept",
             Self::TimePrecision => "times were rounded down to 100 ns",
             Self::Holes => "holes were written as zeros",
@@ -128,4 +148,9 @@ impl Report {
 /// As much of a path as a message can usefully show.
 pub(in crate::transfer) fn abridged(path: &[u8]) -> &[u8] {
     &path[..path.len().min(1024)]
+}
+
+/// The phrase that places an error in the entry at `path`.
+pub(in crate::transfer) fn inside(path: &[u8]) -> String {
+    format!("in {}", escape(abridged(path)))
 }

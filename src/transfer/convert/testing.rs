@@ -93,6 +93,20 @@ pub fn refusal(bytes: &[u8]) -> String {
     }
 }
 
+pub fn ignoring_end_marker() -> ImportOptions {
+    ImportOptions {
+        ignore_end_marker: true,
+        ..ImportOptions::default()
+    }
+}
+
+/// Bytes that no compressor shrinks.
+pub fn noise(length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    fastrand::Rng::with_seed(5).fill(&mut bytes);
+    bytes
+}
+
 /// Converts copies of `original` with a few bytes changed, each of which `repair` may then touch
 /// up. None may panic, and what is accepted must verify. Returns how many were refused.
 pub fn refused_mutations(original: &[u8], rounds: usize, repair: impl Fn(&mut [u8])) -> usize {
@@ -135,4 +149,34 @@ pub fn xz(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = lzma_rust2::XzWriter::new(Vec::new(), options).unwrap();
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
+}
+
+/// A `.lzma` file that gives no size, and marks its end.
+pub fn lzma(bytes: &[u8]) -> Vec<u8> {
+    let options = lzma_rust2::LzmaOptions::with_preset(0);
+    let mut encoder = lzma_rust2::LzmaWriter::new_use_header(Vec::new(), &options, None).unwrap();
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// The same stream as [`lzma`]'s, with its window of 256 KiB, in lzip's header and trailer.
+pub fn lzip(bytes: &[u8]) -> Vec<u8> {
+    let mut member = [b"LZIP\x01\x12", &lzma(bytes)[13..]].concat();
+    member.extend(crc32fast::hash(bytes).to_le_bytes());
+    member.extend((bytes.len() as u64).to_le_bytes());
+    member.extend((member.len() as u64 + 8).to_le_bytes());
+    member
+}
+
+pub fn lz4(bytes: &[u8]) -> Vec<u8> {
+    let frame = lz4_flex::frame::FrameInfo::new().content_checksum(true);
+    let mut encoder = lz4_flex::frame::FrameEncoder::with_frame_info(frame, Vec::new());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+pub fn legacy_lz4(bytes: &[u8]) -> Vec<u8> {
+    let block = lz4_flex::block::compress(bytes);
+    let length = (block.len() as u32).to_le_bytes();
+    [&b"\x02\x21\x4c\x18"[..], &length, &block].concat()
 }

@@ -22,6 +22,13 @@ pub fn starts_with_header(bytes: &[u8]) -> bool {
     }
 }
 
+/// The offset of the first whole ustar or GNU header in `bytes`.
+pub fn find_header(bytes: &[u8]) -> Option<usize> {
+    let magics = memchr::memmem::find_iter(bytes, b"ustar");
+    let mut starts = magics.filter_map(|magic| magic.checked_sub(MAGIC_FIELD.start));
+    starts.find(|&start| bytes[start..].first_chunk().is_some_and(has_valid_checksum))
+}
+
 /// Some old programs summed the bytes as signed, so either sum will do.
 pub fn has_valid_checksum(block: &[u8; BLOCK_LEN]) -> bool {
     let sum = |value: fn(u8) -> i32| {

@@ -7,7 +7,10 @@
 //! - reads base-256 numbers as unsigned and drops their high bytes;
 //! - takes an input that is cut off between two members for a whole one.
 
+mod access;
 mod header;
+mod import;
+mod member;
 mod pax;
 mod read;
 mod sample;
@@ -16,8 +19,8 @@ mod sparse;
 mod tests;
 mod write;
 
-pub(super) use header::starts_with_header;
-pub(super) use read::read_tar;
+pub(super) use header::{find_header, starts_with_header};
+pub(super) use import::import;
 pub(super) use sample::sample;
 pub use write::{write_tar, write_tar_gz};
 

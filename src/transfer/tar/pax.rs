@@ -3,12 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
+use super::access::AccessTexts;
 use super::header::{to_length, until_nul};
 use super::invalid;
 use super::sparse::PaxSparse;
 use crate::archive::Timestamp;
 use crate::archive::limits::{MAX_ATTRIBUTES, MAX_ATTRIBUTES_LEN};
 use crate::transfer::convert::Loss;
+use crate::transfer::convert::access_list::ACCESS_ATTRIBUTE;
 
 const NANOS_PER_SECOND: u32 = 1_000_000_000;
 
@@ -27,6 +29,7 @@ pub struct Overrides {
     pub device_minor: Option<i128>,
     pub attributes: BTreeMap<Vec<u8>, Vec<u8>>,
     attributes_len: usize,
+    pub access: AccessTexts,
     pub sparse: PaxSparse,
     pub losses: BTreeSet<Loss>,
 }
@@ -42,6 +45,13 @@ impl Overrides {
             records = rest;
         }
         Ok(())
+    }
+
+    /// How many bytes of names and attributes it holds.
+    pub fn len(&self) -> usize {
+        let texts = [&self.path, &self.link_target, &self.user, &self.group];
+        let texts_len: usize = texts.into_iter().flatten().map(Vec::len).sum();
+        texts_len + self.attributes_len + self.access.len()
     }
 
     fn apply_record(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
@@ -74,6 +84,8 @@ impl Overrides {
     fn apply_vendor_record(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
         if let Some(name) = key.strip_prefix(b"GNU.sparse.") {
             return self.sparse.apply(name, value);
+        } else if let Some(kind) = key.strip_prefix(b"SCHILY.acl.") {
+            self.access.apply(kind, value);
         } else if let Some(name) = key.strip_prefix(b"SCHILY.xattr.") {
             self.add_attribute(percent_decode(name), value.to_vec());
         } else if let Some(name) = key.strip_prefix(b"LIBARCHIVE.xattr.") {
@@ -93,6 +105,7 @@ impl Overrides {
         let is_one_too_many = replaced == 0 && self.attributes.len() == MAX_ATTRIBUTES;
         if total > MAX_ATTRIBUTES_LEN || is_one_too_many || name.is_empty() || name.contains(&0) {
             self.losses.insert(Loss::Attributes);
+            self.access.has_lost_restriction |= name == ACCESS_ATTRIBUTE;
             return;
         }
         self.attributes_len = total;
@@ -109,7 +122,6 @@ fn loss_of(key: &[u8]) -> Option<Loss> {
         b"atime" | b"ctime" | b"LIBARCHIVE.creationtime" => Some(Loss::OtherTimes),
         b"comment" | b"GNU.volume.label" => Some(Loss::Comment),
         b"SCHILY.fflags" => Some(Loss::FileFlags),
-        _ if key.starts_with(b"SCHILY.acl.") => Some(Loss::AccessControl),
         _ => Some(Loss::UnknownRecord),
     }
 }

@@ -1,63 +1,35 @@
 //! Reads a tar strictly forward, a member at a time.
 
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead, Read, Take};
 use std::mem::take;
-use std::sync::Arc;
 
 use ::tar::Header;
 
-use super::header::{self, LaterFields, length, number, until_nul};
+use super::header::{self, length, until_nul};
+use super::member::{Entry, Member};
 use super::pax::Overrides;
-use super::{BLOCK_LEN, invalid, padding_after, sparse};
-use crate::archive::limits::MAX_OWNER_NAME_LEN;
-use crate::archive::{Attribute, Device, Metadata, Owner, Special, Timestamp};
+use super::{BLOCK_LEN, invalid, padding_after};
 use crate::text::escape;
+use crate::transfer::accounts::Accounts;
 use crate::transfer::convert::compression::skip;
-use crate::transfer::convert::import::{Importer, Node, inside};
-use crate::transfer::convert::report::abridged;
-use crate::transfer::convert::{ConvertError, ImportOptions, Loss, Result};
+use crate::transfer::convert::report::{abridged, inside};
+use crate::transfer::convert::{ConvertError, Loss, Report, Result};
 
 /// The largest long name or pax header that is read into memory.
 const MAX_EXTENSION_LEN: u64 = 16 << 20;
-/// Global headers are copied for every member, so together they must stay small.
+/// What global headers say is copied for every member, so it must stay small.
 const MAX_GLOBAL_LEN: usize = 64 << 10;
 
-/// Adds every member of `input` to `importer`, and reads `input` to its end so that a
-/// compressor's checksum is checked.
-pub fn read_tar<W: Write>(
-    input: &mut impl BufRead,
-    options: &ImportOptions,
-    importer: &mut Importer<'_, W>,
-) -> Result<()> {
-    let mut reader = Reader {
-        input,
-        importer,
-        ignore_end_marker: options.ignore_end_marker,
-        has_started: false,
-        previous_path: None,
-        global: Overrides::default(),
-        global_len: 0,
-    };
-    loop {
-        let next = reader.next_member();
-        match next.map_err(|error| ConvertError::reading(error, reader.place()))? {
-            Next::Member(member) => reader.store(*member)?,
-            Next::End => return Ok(()),
-            Next::Cut if options.ignore_end_marker => return Ok(()),
-            Next::Cut => return Err(ConvertError::NoEndMarker(reader.place())),
-            Next::NotATar => return Err(ConvertError::NotATar),
-        }
-    }
-}
-
-struct Reader<'a, 'w, R, W: Write> {
-    input: &'a mut R,
-    importer: &'a mut Importer<'w, W>,
+pub struct Reader<R> {
+    /// Limited to what is left of the current entry's data.
+    input: Take<R>,
+    /// The zeros after that data.
+    padding: u64,
     ignore_end_marker: bool,
     has_started: bool,
-    previous_path: Option<Vec<u8>>,
+    current_path: Option<Vec<u8>>,
     global: Overrides,
-    global_len: usize,
+    accounts: Accounts,
 }
 
 enum Next {
@@ -68,64 +40,142 @@ enum Next {
     NotATar,
 }
 
-/// A header with all that the headers before it said.
-struct Member {
-    header: Header,
-    overrides: Overrides,
+/// The bodies of the extended headers before a member. As in GNU tar, only the last of each kind
+/// counts.
+#[derive(Default)]
+struct Extensions {
+    long_name: Option<Vec<u8>>,
+    long_link: Option<Vec<u8>>,
+    records: Option<Vec<u8>>,
+    solaris_access: Option<Vec<u8>>,
+    are_stacked: bool,
 }
 
-impl<R: BufRead, W: Write> Reader<'_, '_, R, W> {
+/// What comes after an end marker.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Remainder {
+    Zeros,
+    Data,
+    /// Another tar, or the rest of a damaged one.
+    Entries,
+}
+
+impl<R: BufRead> Reader<R> {
+    pub fn new(input: R, ignore_end_marker: bool) -> Self {
+        Self {
+            input: input.take(0),
+            padding: 0,
+            ignore_end_marker,
+            has_started: false,
+            current_path: None,
+            global: Overrides::default(),
+            accounts: Accounts::default(),
+        }
+    }
+
+    /// The next entry. Before it returns `None` it reads the input to its end, so that a
+    /// compressor's checksum is checked. `report` is told what concerns the tar as a whole.
+    pub fn next_entry(&mut self, report: &mut Report) -> Result<Option<Entry>> {
+        if let Some(path) = &self.current_path {
+            let failed = |error| ConvertError::reading(error, inside(path));
+            let unread = self.input.limit();
+            skip(&mut self.input, unread).map_err(failed)?;
+            let mut padding = [0; BLOCK_LEN];
+            let padding = &mut padding[..take(&mut self.padding) as usize];
+            if read_fully(self.input.get_mut(), padding).map_err(failed)? < padding.len() {
+                report.note(Loss::MissingPadding, path);
+            }
+        }
+        let next = self.next_member(report);
+        match next.map_err(|error| ConvertError::reading(error, self.place()))? {
+            Next::Member(member) => {
+                let path = member.path();
+                let entry = self.open(*member);
+                let entry = entry.map_err(|error| ConvertError::reading(error, inside(&path)))?;
+                self.current_path = Some(path);
+                Ok(Some(entry))
+            }
+            Next::End => Ok(None),
+            Next::Cut if self.ignore_end_marker => Ok(None),
+            Next::Cut => Err(ConvertError::NoEndMarker(self.place())),
+            Next::NotATar => Err(ConvertError::NotATar),
+        }
+    }
+
+    /// The regions of the current file, one after another. They need not be read.
+    pub fn data(&mut self) -> &mut impl BufRead {
+        &mut self.input
+    }
+
+    fn open(&mut self, member: Member) -> io::Result<Entry> {
+        let stored = member.stored_length()?;
+        self.input.set_limit(stored);
+        self.padding = padding_after(stored);
+        member.into_entry(&mut self.input, &mut self.accounts)
+    }
+
     fn place(&self) -> String {
-        match &self.previous_path {
+        match &self.current_path {
             Some(path) => format!("after {}", escape(abridged(path))),
             None => "before its first entry".to_owned(),
         }
     }
 
     /// Reads headers up to one that stands for an entry.
-    fn next_member(&mut self) -> io::Result<Next> {
-        let mut overrides = self.global.clone();
-        let (mut long_name, mut long_link) = (None, None);
-        let mut is_announced = false;
+    fn next_member(&mut self, report: &mut Report) -> io::Result<Next> {
+        let mut extensions = Extensions::default();
+        let (mut is_announced, mut follows_marker) = (false, false);
         let mut header = Header::new_old();
         loop {
-            let length = read_block(self.input, header.as_mut_bytes())?;
-            let is_zero = header.as_bytes()[..length].iter().all(|&byte| byte == 0);
+            let length = read_fully(self.input.get_mut(), header.as_mut_bytes())?;
+            let block = &header.as_bytes()[..length];
+            let is_zero = block.iter().all(|&byte| byte == 0);
             let is_first = !std::mem::replace(&mut self.has_started, true);
             let is_marker = is_zero && length == BLOCK_LEN;
-            if is_first && !is_marker && !header::starts_with_header(&header.as_bytes()[..length]) {
+            if is_first && !is_marker && !header::starts_with_header(block) {
                 return Ok(Next::NotATar);
+            }
+            if take(&mut follows_marker) && !is_zero && !header::starts_with_header(block) {
+                return self.end(Remainder::Data, report);
             }
             match (length, is_zero) {
                 (BLOCK_LEN, false) => {}
                 (BLOCK_LEN, true) if is_announced => {
                     return Err(invalid("an extended header has no entry after it"));
                 }
-                (BLOCK_LEN, true) if self.ignore_end_marker => continue,
-                (BLOCK_LEN, true) => return self.read_past_end().map(|()| Next::End),
+                (BLOCK_LEN, true) if self.ignore_end_marker => {
+                    follows_marker = true;
+                    continue;
+                }
+                (BLOCK_LEN, true) => return self.end(Remainder::Zeros, report),
                 (_, true) if !is_announced => return Ok(Next::Cut),
                 _ => return Err(io::ErrorKind::UnexpectedEof.into()),
             }
             if !header::has_valid_checksum(header.as_bytes()) {
                 return Err(invalid("a header's checksum does not match"));
             }
-            let kind = header.as_old().linkflag[0];
-            if !b"LKxXgAV".contains(&kind) {
-                overrides.path = overrides.path.or(long_name);
-                overrides.link_target = overrides.link_target.or(long_link);
-                return Ok(Next::Member(Box::new(Member { header, overrides })));
-            }
-            let body = self.read_extension(&header)?;
-            is_announced |= !b"gV".contains(&kind);
-            match kind {
-                b'L' => long_name = Some(until_nul(&body).to_vec()),
-                b'K' => long_link = Some(until_nul(&body).to_vec()),
-                b'g' => self.apply_global(&body, &mut overrides)?,
-                // Solaris keeps an entry's access control list in a member of its own.
-                b'A' => drop(overrides.losses.insert(Loss::AccessControl)),
-                b'V' => self.importer.report.note(Loss::Comment, b""),
-                _ => overrides.apply(&body)?,
-            }
+            let slot = match header.as_old().linkflag[0] {
+                b'L' => &mut extensions.long_name,
+                b'K' => &mut extensions.long_link,
+                b'x' | b'X' => &mut extensions.records,
+                b'A' => &mut extensions.solaris_access,
+                b'g' => {
+                    let records = self.read_extension(&header)?;
+                    self.apply_global(&records, report)?;
+                    continue;
+                }
+                b'V' => {
+                    self.read_extension(&header)?;
+                    report.note(Loss::Comment, b"");
+                    continue;
+                }
+                _ => {
+                    let overrides = extensions.on_top_of(self.global.clone())?;
+                    return Ok(Next::Member(Box::new(Member { header, overrides })));
+                }
+            };
+            extensions.are_stacked |= slot.replace(self.read_extension(&header)?).is_some();
+            is_announced = true;
         }
     }
 
@@ -135,185 +185,72 @@ impl<R: BufRead, W: Write> Reader<'_, '_, R, W> {
             return Err(invalid("an extended header is larger than 16 MiB"));
         }
         let mut body = vec![0; length as usize];
-        self.input.read_exact(&mut body)?;
-        skip(self.input, padding_after(length))?;
+        self.input.get_mut().read_exact(&mut body)?;
+        skip(self.input.get_mut(), padding_after(length))?;
         Ok(body)
     }
 
-    fn apply_global(&mut self, records: &[u8], pending: &mut Overrides) -> io::Result<()> {
-        self.global_len += records.len();
-        if self.global_len > MAX_GLOBAL_LEN {
+    fn apply_global(&mut self, records: &[u8], report: &mut Report) -> io::Result<()> {
+        self.global.apply(records)?;
+        // A list of regions describes one file.
+        self.global.sparse = Default::default();
+        if self.global.len() > MAX_GLOBAL_LEN {
             return Err(invalid("its global headers are larger than 64 KiB"));
         }
-        self.global.apply(records)?;
         for loss in take(&mut self.global.losses) {
-            self.importer.report.note(loss, b"");
+            report.note(loss, b"");
         }
-        let own_losses = take(&mut pending.losses);
-        pending.apply(records)?;
-        pending.losses = own_losses;
         Ok(())
     }
 
-    /// What follows the marker is padding, or else another tar, or the rest of a damaged one.
-    fn read_past_end(&mut self) -> io::Result<()> {
-        let (mut has_data, mut has_entries) = (false, false);
+    /// Reads all that follows a marker, of which `remainder` tells what has been seen so far.
+    fn end(&mut self, mut remainder: Remainder, report: &mut Report) -> io::Result<Next> {
         let mut block = [0; BLOCK_LEN];
-        while let length @ 1.. = read_block(self.input, &mut block)? {
-            if block[..length].iter().any(|&byte| byte != 0) {
-                has_data = true;
-                has_entries |= header::starts_with_header(&block[..length]);
+        while let length @ 1.. = read_fully(self.input.get_mut(), &mut block)? {
+            remainder = remainder.max(match &block[..length] {
+                block if block.iter().all(|&byte| byte == 0) => Remainder::Zeros,
+                block if header::starts_with_header(block) => Remainder::Entries,
+                _ => Remainder::Data,
+            });
+        }
+        match remainder {
+            Remainder::Zeros => {}
+            // Many a file starts with zeros: a disk image, for one.
+            Remainder::Data if self.current_path.is_none() => return Ok(Next::NotATar),
+            Remainder::Data => report.note(Loss::TrailingBytes, b""),
+            Remainder::Entries if self.ignore_end_marker => {
+                return Err(invalid("other data lies between its entries"));
+            }
+            Remainder::Entries => {
+                let what = b"the entries after the end-of-archive marker";
+                report.skip(what, "--ignore-end-marker reads them");
             }
         }
-        let report = &mut self.importer.report;
-        if has_entries {
-            let what = b"the entries after the end-of-archive marker";
-            report.skip(what, "--ignore-end-marker reads them");
-        } else if has_data {
-            report.note(Loss::TrailingBytes, b"");
-        }
-        Ok(())
-    }
-
-    fn store(&mut self, mut member: Member) -> Result<()> {
-        let overrides = &mut member.overrides;
-        let path = overrides.sparse.path.take().or(overrides.path.take());
-        let path = path.unwrap_or_else(|| header::path(&member.header));
-        let failed = |error| ConvertError::reading(error, inside(&path));
-        let metadata = self.metadata(&mut member, &path).map_err(failed)?;
-        let stored = member.stored_length().map_err(failed)?;
-        let mut unread = stored;
-        if let Some(node) = member.node(&path, stored).map_err(failed)? {
-            self.importer.add(&path, &metadata, node)?;
-        } else {
-            unread = self.store_file(member, &path, &metadata, stored)?;
-        }
-        skip(self.input, unread + padding_after(stored)).map_err(failed)?;
-        self.previous_path = Some(path);
-        Ok(())
-    }
-
-    /// Returns how many of the `stored` bytes are left unread.
-    fn store_file(
-        &mut self,
-        member: Member,
-        path: &[u8],
-        metadata: &Metadata,
-        stored: u64,
-    ) -> Result<u64> {
-        let kind = member.kind();
-        if !b"\x0007S".contains(&kind) {
-            self.importer.report.note(Loss::UnknownKind, path);
-        }
-        let mut data = self.input.take(stored);
-        let layout = match kind {
-            b'S' => sparse::read_gnu_layout(&member.header, stored, data.get_mut()),
-            _ => member.overrides.sparse.into_layout(&mut data),
-        };
-        let layout = layout.map_err(|error| ConvertError::reading(error, inside(path)))?;
-        self.importer.add_file(path, metadata, &layout, &mut data)?;
-        Ok(data.limit())
-    }
-
-    fn metadata(&mut self, member: &mut Member, path: &[u8]) -> io::Result<Metadata> {
-        let (fields, overrides) = (member.header.as_old(), &mut member.overrides);
-        let later = LaterFields::of(&member.header);
-        let mtime = match overrides.mtime {
-            Some(mtime) => mtime,
-            None => {
-                let seconds = number(&fields.mtime)?;
-                let nearest = seconds.clamp(i64::MIN.into(), i64::MAX.into());
-                let loss = (nearest != seconds).then_some(Loss::TimeRange);
-                overrides.losses.extend(loss);
-                Timestamp::new(nearest as i64, 0)
-            }
-        };
-        let mut name = |given: Option<Vec<u8>>, field: &[u8]| match given {
-            Some(name) if name.len() > MAX_OWNER_NAME_LEN => {
-                overrides.losses.insert(Loss::OwnerName);
-                Vec::new()
-            }
-            given => given.unwrap_or_else(|| field.to_vec()),
-        };
-        let uid = given_or(overrides.uid, &fields.uid)?;
-        let gid = given_or(overrides.gid, &fields.gid)?;
-        let mut metadata = Metadata::new((number(&fields.mode)? & 0o7777) as u32, mtime);
-        metadata.owner = Arc::new(Owner {
-            uid: self.importer.owner_id(uid, path),
-            gid: self.importer.owner_id(gid, path),
-            user: name(overrides.user.take(), later.user),
-            group: name(overrides.group.take(), later.group),
-        });
-        let attribute = |(name, value)| Attribute { name, value };
-        let attributes = take(&mut overrides.attributes).into_iter();
-        metadata.attributes = attributes.map(attribute).collect();
-        for &loss in &overrides.losses {
-            self.importer.report.note(loss, path);
-        }
-        Ok(metadata)
+        Ok(Next::End)
     }
 }
 
-impl Member {
-    fn kind(&self) -> u8 {
-        self.header.as_old().linkflag[0]
-    }
-
-    /// Links, devices and directories have no data, whatever size their header gives; only pax
-    /// lets a hard link repeat its file's.
-    fn stored_length(&self) -> io::Result<u64> {
-        match (self.kind(), self.overrides.size) {
-            (b'2'..=b'6', _) | (b'1', None) => Ok(0),
-            (_, Some(size)) => Ok(size),
-            (_, None) => length(&self.header.as_old().size),
+impl Extensions {
+    /// A pax record outranks a GNU header, whichever comes first.
+    fn on_top_of(self, mut overrides: Overrides) -> io::Result<Overrides> {
+        if let Some(body) = &self.solaris_access {
+            overrides.access.apply_solaris(body);
         }
-    }
-
-    /// What the member is, unless it is a file.
-    fn node(&self, path: &[u8], stored: u64) -> io::Result<Option<Node<'_>>> {
-        let target = self.overrides.link_target.as_deref();
-        let target = target.unwrap_or(until_nul(&self.header.as_old().linkname));
-        Ok(Some(match self.kind() {
-            b'1' => Node::HardLink(target),
-            b'2' => Node::Symlink(target),
-            b'3' => Node::Special(Special::CharDevice(self.device()?)),
-            b'4' => Node::Special(Special::BlockDevice(self.device()?)),
-            // An incremental dump's directory has the list of its names as data.
-            b'5' | b'D' => Node::Directory,
-            b'6' => Node::Special(Special::Fifo),
-            b'M' => {
-                let message = "it is a later volume of a multi-volume tar archive";
-                return Err(io::Error::new(io::ErrorKind::Unsupported, message));
-            }
-            // v7 has no type for a directory.
-            _ if path.ends_with(b"/") && stored == 0 => Node::Directory,
-            _ => return Ok(None),
-        }))
-    }
-
-    fn device(&self) -> io::Result<Device> {
-        let later = LaterFields::of(&self.header);
-        let part = |given, field| {
-            let too_large = |_| invalid("a device number is out of range");
-            u32::try_from(given_or(given, field)?).map_err(too_large)
-        };
-        Ok(Device {
-            major: part(self.overrides.device_major, later.device_major)?,
-            minor: part(self.overrides.device_minor, later.device_minor)?,
-        })
+        overrides.apply(&self.records.unwrap_or_default())?;
+        let text = |body: Option<Vec<u8>>| body.map(|body| until_nul(&body).to_vec());
+        overrides.path = overrides.path.or(text(self.long_name));
+        overrides.link_target = overrides.link_target.or(text(self.long_link));
+        let loss = self.are_stacked.then_some(Loss::StackedHeaders);
+        overrides.losses.extend(loss);
+        Ok(overrides)
     }
 }
 
-/// A field that a pax record overrides may hold anything, so it is read only if none does.
-fn given_or(given: Option<i128>, field: &[u8]) -> io::Result<i128> {
-    given.map_or_else(|| number(field), Ok)
-}
-
-/// Fills `block`, or as much of it as the input has left.
-fn read_block(input: &mut impl Read, block: &mut [u8; BLOCK_LEN]) -> io::Result<usize> {
+/// Fills `buffer`, or as much of it as the input has left.
+fn read_fully(input: &mut impl Read, buffer: &mut [u8]) -> io::Result<usize> {
     let mut length = 0;
-    while length < BLOCK_LEN {
-        match input.read(&mut block[length..])? {
+    while length < buffer.len() {
+        match input.read(&mut buffer[length..])? {
             0 => break,
             read => length += read,
         }

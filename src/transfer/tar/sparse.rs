@@ -16,7 +16,7 @@ use super::header::{length, to_length};
 use super::pax::decimal;
 use super::{invalid, padding_after};
 use crate::transfer::convert::compression::skip;
-use crate::transfer::convert::import::Layout;
+use crate::transfer::convert::entry::Layout;
 
 /// The list comes before the data, so it must be held: 64 MiB of it at most.
 const MAX_REGIONS: usize = 4 << 20;

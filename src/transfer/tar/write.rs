@@ -13,10 +13,13 @@ use super::{BLOCK_LEN, padding_after, sparse};
 use crate::archive::{Archive, Device, Entry, EntryKind, LinkGroup, Metadata, Place};
 use crate::codec::Level;
 use crate::progress::Progress;
-use crate::transfer::convert::export::{Exporter, Severable, write};
-use crate::transfer::convert::import::Layout;
+use crate::transfer::convert::access_list::{ACCESS_ATTRIBUTE, AccessList, DEFAULT_ATTRIBUTE};
+use crate::transfer::convert::entry::Layout;
+use crate::transfer::convert::export::{Counted, Exporter, Severable, write};
 use crate::transfer::convert::{BUFFER_LEN, ConvertError, Result};
 
+/// tar programs read and write 20 blocks at a time, and `tar --delete` loses a shorter last record.
+const RECORD_LEN: u64 = 20 * BLOCK_LEN as u64;
 const NAME_LEN: usize = 100;
 const PREFIX_LEN: usize = 155;
 /// The field is 32 bytes, with a NUL to end it.
@@ -29,12 +32,16 @@ const MAX_LONG_NUMBER: u64 = 0o77_777_777_777;
 pub fn write_tar(archive: &Archive, output: impl Write, progress: &Progress) -> Result<()> {
     let exporter = Exporter::new(archive, progress);
     let mut tar = TarWriter {
-        output: BufWriter::with_capacity(BUFFER_LEN, output),
+        output: Counted::new(BufWriter::with_capacity(BUFFER_LEN, output)),
+        is_within_file: false,
         exporter: &exporter,
         first_links: HashMap::new(),
     };
-    exporter.for_each(|path, entry| tar.write_entry(path, entry))?;
-    write(&mut tar.output, &[0; 2 * BLOCK_LEN])?;
+    let written = exporter.for_each(|path, entry| tar.write_entry(path, entry));
+    written.inspect_err(|error| tar.break_off(error))?;
+    let end = (tar.output.position + 2 * BLOCK_LEN as u64).next_multiple_of(RECORD_LEN);
+    let zeros = vec![0; (end - tar.output.position) as usize];
+    write(&mut tar.output, &zeros)?;
     tar.output.flush().map_err(ConvertError::Write)
 }
 
@@ -47,20 +54,35 @@ pub fn write_tar_gz(
 ) -> Result<()> {
     let is_severed = &Cell::new(false);
     let level = flate2::Compression::new(level.get().into());
-    let mut encoder = GzEncoder::new(Severable::new(output, is_severed), level);
+    let mut encoder = GzEncoder::new(Severable { output, is_severed }, level);
     write_tar(archive, &mut encoder, progress).inspect_err(|_| is_severed.set(true))?;
     let finished = encoder.finish().and_then(|mut output| output.flush());
     finished.map_err(ConvertError::Write)
 }
 
 struct TarWriter<'a, W: Write> {
-    output: BufWriter<W>,
+    output: Counted<BufWriter<W>>,
+    /// Whether the last header promises data that has not all been written.
+    is_within_file: bool,
     exporter: &'a Exporter<'a>,
     /// The path under which each group of hard links was written in full.
     first_links: HashMap<LinkGroup, Vec<u8>>,
 }
 
 impl<W: Write> TarWriter<'_, W> {
+    /// Leaves the output so that its reader fails too. Most take a tar that stops between two
+    /// entries for a whole one, so there it gets an extended header without its records.
+    fn break_off(&mut self, error: &ConvertError) {
+        if matches!(error, ConvertError::Write(_)) {
+            return;
+        }
+        // The first error is the one to report.
+        if !self.is_within_file {
+            let _ = write_extended_header(BLOCK_LEN, &mut self.output);
+        }
+        let _ = self.output.flush();
+    }
+
     fn write_entry(&mut self, path: &[u8], entry: &Entry) -> Result<()> {
         let mut headers = Headers::new(entry.metadata());
         if let Some(group) = entry.link_group() {
@@ -105,9 +127,11 @@ impl<W: Write> TarWriter<'_, W> {
             headers.write(&stand_in, EntryType::Regular, &mut self.output)?;
             write(&mut self.output, &list)?;
         }
+        self.is_within_file = true;
         for region in layout.regions {
             self.exporter.write_range(file, region, &mut self.output)?;
         }
+        self.is_within_file = false;
         self.exporter.pass_over(layout.size - data_len);
         pad(&mut self.output, data_len)
     }
@@ -158,6 +182,15 @@ impl Headers {
         for attribute in &metadata.attributes {
             let key = attribute_key(&attribute.name);
             push_record(&mut headers.records, &key, &attribute.value);
+            // `tar --acls` and bsdtar look for an access list only as text.
+            let key = match &attribute.name[..] {
+                ACCESS_ATTRIBUTE => "SCHILY.acl.access",
+                DEFAULT_ATTRIBUTE => "SCHILY.acl.default",
+                _ => continue,
+            };
+            if let Some(list) = AccessList::from_attribute(&attribute.value) {
+                headers.record(key, list.to_text().as_bytes());
+            }
         }
         headers
     }
@@ -248,18 +281,22 @@ impl Headers {
             self.records.extend(later);
         }
         if !self.records.is_empty() {
-            let mut extended = Header::new_ustar();
-            fill(&mut extended.as_old_mut().name, b"PaxHeader");
-            extended.set_mode(0o644);
-            extended.set_uid(0);
-            extended.set_gid(0);
-            extended.set_size(self.records.len() as u64);
-            write_header(extended, EntryType::XHeader, output)?;
+            write_extended_header(self.records.len(), output)?;
             write(output, &self.records)?;
             pad(output, self.records.len() as u64)?;
         }
         write_header(self.ustar, kind, output)
     }
+}
+
+fn write_extended_header(records_len: usize, output: &mut impl Write) -> Result<()> {
+    let mut header = Header::new_ustar();
+    fill(&mut header.as_old_mut().name, b"PaxHeader");
+    header.set_mode(0o644);
+    header.set_uid(0);
+    header.set_gid(0);
+    header.set_size(records_len as u64);
+    write_header(header, EntryType::XHeader, output)
 }
 
 fn write_header(mut header: Header, kind: EntryType, output: &mut impl Write) -> Result<()> {

@@ -4,10 +4,10 @@ use std::io::{self, BufRead, Read};
 
 use flate2::CrcReader;
 use lzma_rust2::LzmaReader;
+use ppmd_rust::{Ppmd8Decoder, RestoreMethod};
 
-use crate::transfer::convert::compression::{
-    Compression, Decompressor, MAX_WINDOW_LEN, window_too_large,
-};
+use super::records::{DEFLATE_METHOD, STORED_METHOD};
+use crate::transfer::convert::compression::{self, Decompressor};
 
 /// A compression method that can be read.
 #[derive(Clone, Copy)]
@@ -16,66 +16,98 @@ pub enum Method {
     Deflate,
     Deflate64,
     Lzma,
-    /// The entry is a whole stream in the compressor's own format.
-    Stream(Compression),
+    Ppmd,
+    /// The entry is a whole stream in the format of bzip2, zstd or xz.
+    Stream,
 }
 
 impl Method {
     /// The method with this number, or else its name.
     pub fn from_number(number: u16) -> Result<Self, String> {
         let name = match number {
-            0 => return Ok(Self::Stored),
-            8 => return Ok(Self::Deflate),
+            STORED_METHOD => return Ok(Self::Stored),
+            DEFLATE_METHOD => return Ok(Self::Deflate),
             9 => return Ok(Self::Deflate64),
-            12 => return Ok(Self::Stream(Compression::Bzip2)),
             14 => return Ok(Self::Lzma),
-            20 | 93 => return Ok(Self::Stream(Compression::Zstd)),
-            95 => return Ok(Self::Stream(Compression::Xz)),
+            98 => return Ok(Self::Ppmd),
+            12 | 20 | 93 | 95 => return Ok(Self::Stream),
             1 => "shrink",
             2..=5 => "reduce",
             6 => "implode",
-            98 => "PPMd",
+            10 => "PKWARE's DCL implode",
+            18 => "IBM's TERSE",
+            94 => "WinZip's MP3 method",
+            96 => "WinZip's JPEG method",
+            97 => "WavPack",
             _ => return Err(format!("method {number}")),
         };
         Err(name.to_owned())
     }
 }
 
-/// An entry's original bytes.
+/// What is known of an entry's size before it is decoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Size {
+    pub least: u64,
+    /// The entry may be longer by any multiple of this.
+    pub step: Option<u64>,
+}
+
+impl Size {
+    pub fn exactly(least: u64) -> Self {
+        Self { least, step: None }
+    }
+}
+
+/// An entry's original bytes. They end without an error only if their size and CRC are right.
 pub struct Contents<'a> {
     decoded: CrcReader<Box<dyn Read + 'a>>,
-    unread: u64,
+    /// How many more bytes must come.
+    due: u64,
+    step: Option<u64>,
+    has_wrapped: bool,
+    crc: u32,
 }
 
 impl<'a> Contents<'a> {
-    pub fn new(method: Method, mut stored: impl BufRead + 'a, size: u64) -> io::Result<Self> {
+    pub fn new(
+        method: Method,
+        mut stored: impl BufRead + 'a,
+        size: Size,
+        crc: u32,
+    ) -> io::Result<Self> {
         let decoder: Box<dyn Read> = match method {
             // Some programs name a method for an empty entry, and store no stream.
             _ if stored.fill_buf()?.is_empty() => Box::new(stored),
             Method::Stored => Box::new(stored),
             Method::Deflate => Box::new(flate2::bufread::DeflateDecoder::new(stored)),
             Method::Deflate64 => Box::new(deflate64::Deflate64Decoder::with_buffer(stored)),
-            Method::Lzma => Box::new(open_lzma(stored, size)?),
-            Method::Stream(compression) => Box::new(Decompressor::new(compression, stored)),
+            Method::Lzma => Box::new(open_lzma(stored, size.least)?),
+            // The stream need not mark its end.
+            Method::Ppmd => Box::new(open_ppmd(stored)?.take(size.least)),
+            Method::Stream => Box::new(Decompressor::new(stored)),
         };
         Ok(Self {
             decoded: CrcReader::new(decoder),
-            unread: size,
+            due: size.least,
+            step: size.step,
+            has_wrapped: false,
+            crc,
         })
     }
 
-    /// Checks an entry that has been read to its end. One that was skipped passes.
-    pub fn check(mut self, crc: u32) -> io::Result<()> {
-        if self.unread > 0 {
-            return Ok(());
-        }
-        if self.decoded.read(&mut [0]).map_err(within_entry)? > 0 {
-            return Err(io::Error::other("it is longer than its recorded size"));
-        }
-        match self.decoded.crc().sum() {
-            found if found == crc => Ok(()),
-            found => Err(io::Error::other(format!(
-                "its checksum is {found:08x}, expected {crc:08x}"
+    /// Whether it has turned out longer than its least size.
+    pub fn has_wrapped(&self) -> bool {
+        self.has_wrapped
+    }
+
+    fn check_end(&self) -> io::Result<()> {
+        match (self.decoded.crc().sum(), self.crc) {
+            _ if self.due > 0 && self.has_wrapped => Err(too_long()),
+            _ if self.due > 0 => Err(too_short()),
+            (found, expected) if found == expected => Ok(()),
+            (found, expected) => Err(io::Error::other(format!(
+                "its checksum is {found:08x}, expected {expected:08x}"
             ))),
         }
     }
@@ -83,18 +115,24 @@ impl<'a> Contents<'a> {
 
 impl Read for Contents<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let wanted = self.unread.min(buffer.len() as u64) as usize;
-        if wanted == 0 {
+        if buffer.is_empty() {
             return Ok(0);
         }
-        match self.decoded.read(&mut buffer[..wanted]) {
-            Ok(0) => Err(too_short()),
-            Ok(length) => {
-                self.unread -= length as u64;
-                Ok(length)
-            }
-            Err(error) => Err(within_entry(error)),
+        // When nothing is due, one byte tells whether the stream has ended.
+        let wanted = self.due.clamp(1, buffer.len() as u64) as usize;
+        let length = self
+            .decoded
+            .read(&mut buffer[..wanted])
+            .map_err(within_entry)?;
+        if length == 0 {
+            return self.check_end().map(|()| 0);
         }
+        if self.due == 0 {
+            self.due = self.step.ok_or_else(too_long)?;
+            self.has_wrapped = true;
+        }
+        self.due -= length as u64;
+        Ok(length)
     }
 }
 
@@ -110,6 +148,10 @@ fn too_short() -> io::Error {
     io::Error::other("it is shorter than its recorded size")
 }
 
+fn too_long() -> io::Error {
+    io::Error::other("it is longer than its recorded size")
+}
+
 /// The stream follows a version, the length of its properties, and those.
 fn open_lzma<R: Read>(mut stored: R, size: u64) -> io::Result<LzmaReader<R>> {
     let mut header = [0; 9];
@@ -117,10 +159,22 @@ fn open_lzma<R: Read>(mut stored: R, size: u64) -> io::Result<LzmaReader<R>> {
     let [_, _, 5, 0, properties, window @ ..] = header else {
         return Err(io::Error::other("its LZMA header is malformed"));
     };
-    // No match reaches further back than the entry is long.
-    let window = size.min(u32::from_le_bytes(window).into());
-    if window > MAX_WINDOW_LEN {
-        return Err(window_too_large());
-    }
-    LzmaReader::new_with_props(stored, size, properties, window as u32, None).map_err(within_entry)
+    let window = u32::from_le_bytes(window);
+    compression::open_lzma(stored, properties, window, size).map_err(within_entry)
+}
+
+/// The stream follows 16 bits: the model's order, its memory in MiB, and what to do once that is
+/// full. The memory is at most 256 MiB.
+fn open_ppmd<R: Read>(mut stored: R) -> io::Result<Ppmd8Decoder<R>> {
+    let malformed = || io::Error::other("its PPMd header is malformed");
+    let mut header = [0; 2];
+    stored.read_exact(&mut header).map_err(within_entry)?;
+    let header = u32::from(u16::from_le_bytes(header));
+    let (order, memory_mib) = ((header & 0xf) + 1, (header >> 4 & 0xff) + 1);
+    let when_full = match header >> 12 {
+        0 => RestoreMethod::Restart,
+        1 => RestoreMethod::CutOff,
+        _ => return Err(malformed()),
+    };
+    Ppmd8Decoder::new(stored, order, memory_mib << 20, when_full).map_err(|_| malformed())
 }

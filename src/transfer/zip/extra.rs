@@ -1,10 +1,11 @@
-//! Extra fields: where a zip keeps precise times and owners.
+//! Extra fields: where a zip keeps large numbers, Unicode names, precise times and owners.
 
 use std::collections::BTreeSet;
 
 use crate::archive::{Owner, Timestamp};
 use crate::transfer::convert::Loss;
 
+pub const ZIP64: u16 = 0x0001;
 pub const NTFS_TIMES: u16 = 0x000a;
 pub const UNIX_TIME: u16 = 0x5455;
 pub const UNIX_OWNER: u16 = 0x7875;
@@ -12,9 +13,20 @@ const PKWARE_UNIX: u16 = 0x000d;
 const INFO_ZIP_UNIX_1: u16 = 0x5855;
 const INFO_ZIP_UNIX_2: u16 = 0x7855;
 const WINDOWS_SECURITY: u16 = 0x4453;
-/// Fields about the zip's own encoding: zip64, Unicode name and comment, jar marker, alignment
-/// (two kinds), growth hint, and none at all.
-const STRUCTURAL: [u16; 8] = [0x0001, 0x7075, 0x6375, 0xcafe, 0xa11e, 0xd935, 0xa220, 0];
+const ASI_UNIX: u16 = 0x756e;
+const UNICODE_NAME: u16 = 0x7075;
+/// Fields about the zip's own encoding: Unicode comment, jar marker, alignment (two kinds), growth
+/// hint, and none at all.
+const STRUCTURAL: [u16; 6] = [0x6375, 0xcafe, 0xa11e, 0xd935, 0xa220, 0];
+/// The fields that have a body in both of an entry's records.
+const NEVER_EMPTY: [u16; 6] = [
+    ZIP64,
+    NTFS_TIMES,
+    UNIX_TIME,
+    PKWARE_UNIX,
+    INFO_ZIP_UNIX_1,
+    UNICODE_NAME,
+];
 
 /// NTFS counts ticks of 100 ns from 1601.
 const TICKS_PER_SECOND: u64 = 10_000_000;
@@ -27,14 +39,31 @@ pub struct Extras {
     ntfs_mtime: Option<Timestamp>,
     unix_mtime: Option<u32>,
     pub ids: Option<(u64, u64)>,
+    pub mode: Option<u16>,
+    pub unicode_name: Option<Vec<u8>>,
     pub losses: BTreeSet<Loss>,
 }
 
 impl Extras {
-    pub fn apply(&mut self, mut fields: &[u8]) {
-        while let Some((id, body)) = take_field(&mut fields) {
-            self.apply_field(id, body);
+    /// Applies the fields of a record that gives its entry `name`, and returns the numbers in its
+    /// zip64 field.
+    pub fn apply(&mut self, mut fields: &[u8], name: &[u8]) -> Vec<u64> {
+        let mut zip64 = Vec::new();
+        // Android's tools align an entry with zeros that make no whole field.
+        while !matches!(fields, [] | [0] | [0, 0] | [0, 0, 0]) {
+            let Some((id, mut body)) = take_field(&mut fields) else {
+                self.losses.insert(Loss::MalformedExtra);
+                break;
+            };
+            match id {
+                _ if body.is_empty() && NEVER_EMPTY.contains(&id) => {
+                    self.losses.insert(Loss::MalformedExtra);
+                }
+                ZIP64 => zip64 = std::iter::from_fn(|| take_number(&mut body, 8)).collect(),
+                _ => drop(self.apply_field(id, body, name)),
+            }
         }
+        zip64
     }
 
     /// The most precise modification time given.
@@ -49,7 +78,7 @@ impl Extras {
         self.ntfs_mtime.or(unix)
     }
 
-    fn apply_field(&mut self, id: u16, mut body: &[u8]) -> Option<()> {
+    fn apply_field(&mut self, id: u16, mut body: &[u8], name: &[u8]) -> Option<()> {
         let body = &mut body;
         match id {
             NTFS_TIMES => self.apply_ntfs(body)?,
@@ -77,6 +106,21 @@ impl Extras {
                 }
                 let ids = (take_number(body, 2)?, take_number(body, 2)?);
                 self.ids.get_or_insert(ids);
+            }
+            ASI_UNIX => {
+                let _crc = take_number(body, 4)?;
+                self.mode = Some(take_number(body, 2)? as u16);
+                let _size_or_device = take_number(body, 4)?;
+                let ids = (take_number(body, 2)?, take_number(body, 2)?);
+                self.ids.get_or_insert(ids);
+            }
+            UNICODE_NAME => {
+                take_number(body, 1).filter(|&version| version == 1)?;
+                // A program that knows nothing of the field may have renamed the entry since.
+                take_number(body, 4).filter(|&crc| crc == u64::from(crc32fast::hash(name)))?;
+                let name = if body.is_empty() { name } else { body };
+                str::from_utf8(name).ok()?;
+                self.unicode_name.get_or_insert_with(|| name.to_vec());
             }
             WINDOWS_SECURITY => drop(self.losses.insert(Loss::AccessControl)),
             _ if STRUCTURAL.contains(&id) => {}
@@ -124,6 +168,15 @@ pub fn unix_time(time: Timestamp) -> Option<Vec<u8>> {
 pub fn unix_owner(owner: &Owner) -> Vec<u8> {
     let (uid, gid) = (owner.uid.to_le_bytes(), owner.gid.to_le_bytes());
     [&[1, 4][..], &uid, &[4], &gid].concat()
+}
+
+pub fn push_field(fields: &mut Vec<u8>, id: u16, body: &[u8]) {
+    fields.extend(
+        [id, body.len() as u16]
+            .into_iter()
+            .flat_map(u16::to_le_bytes),
+    );
+    fields.extend(body);
 }
 
 fn take_field<'a>(fields: &mut &'a [u8]) -> Option<(u16, &'a [u8])> {

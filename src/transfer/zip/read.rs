@@ -1,309 +1,181 @@
-//! Reads a zip by its central directory, in the order in which the entries are stored.
+//! Opens a zip by its central directory, and checks that it is all there.
 
+use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, BufReader, Read, Write};
-use std::sync::Arc;
-
-use ::zip::ZipArchive;
-use ::zip::read::ZipFileEntry;
-use ::zip::result::ZipError;
+use std::io::{self, BufReader, Read};
 
 use super::contents::{Contents, Method};
-use super::extra::Extras;
-use super::names::{NameEncoding, decode_unmarked};
-use super::records::{self, CentralRecord, LocalHeader};
-use super::sample::sample;
-use super::{DOS_DIRECTORY, DOS_HIDDEN_OR_SYSTEM, DOS_READ_ONLY};
-use super::{TYPE_DIRECTORY, TYPE_FILE, TYPE_MASK, TYPE_SYMLINK};
-use crate::archive::limits::MAX_PATH_LEN;
-use crate::archive::{Metadata, Owner, Timestamp};
+use super::directory::Directory;
+use super::end::{self, End};
+use super::place::{Entry, Placement, Placer};
+use super::records::{DESCRIPTOR_SIGNATURE, SEE_ZIP64, WRAP_LEN, has_signature};
+use super::surroundings::{self, After, Before};
 use crate::progress::Progress;
-use crate::text::escape;
-use crate::transfer::convert::import::{Importer, Layout, Node, inside, train};
-use crate::transfer::convert::report::abridged;
+use crate::text::count;
 use crate::transfer::convert::{BUFFER_LEN, ConvertError, Loss, Report, Result, Watched};
 use crate::transfer::sniff::ReadAt;
 
-const UTF8_FLAG: u16 = 1 << 11;
-/// FAT, OS/2, NTFS and VFAT; Info-ZIP's number for NTFS is 11, and PKWARE's is 10.
-const DOS_SYSTEMS: [u8; 5] = [0, 6, 10, 11, 14];
-/// Unix, BeOS and macOS.
-const UNIX_SYSTEMS: [u8; 3] = [3, 16, 19];
-/// The first day that a DOS date can name, for entries that name none.
-const SECONDS_TO_1980: i64 = 315_532_800;
-/// The longest record of sizes that may follow an entry's data.
-const MAX_DESCRIPTOR_LEN: u64 = 24;
 const IN_DIRECTORY: &str = "in its central directory";
+/// What a count loses each time that it overflows the end record's field.
+const WRAP_COUNT: u64 = 1 << 16;
 
-/// Adds every entry of `file` to `importer`.
-pub fn read_zip<W: Write>(
-    file: &File,
-    name_encoding: Option<NameEncoding>,
-    importer: &mut Importer<'_, W>,
-    progress: &Progress,
-) -> Result<()> {
-    let zip = ZipArchive::new(BufReader::new(file)).map_err(|error| explain(file, error))?;
-    let directory = zip.metadata();
-    let entries = (0..directory.len()).map(|index| directory.entry(index));
-    let entries: std::result::Result<Vec<_>, _> = entries.collect();
-    let mut entries = entries.map_err(|error| explain(file, error))?;
-    entries.sort_by_key(|entry| entry.header_start());
-
-    let mut reader = Reader {
-        file,
-        name_encoding,
-        importer,
-        progress,
-        directory_start: zip.central_directory_start(),
-        position: 0,
-        has_gaps: false,
-    };
-    check_ends(file, zip.offset(), &mut reader.importer.report)?;
-    reader.check_directory(&entries)?;
-    if !zip.comment().is_empty() {
-        reader.importer.report.note(Loss::Comment, b"");
-    }
-    let sizes = entries.iter().map(|entry| entry.size());
-    let total_bytes = sizes.fold(0, u64::saturating_add);
-    train(reader.importer.writer, total_bytes, |plan| {
-        sample(file, &entries, total_bytes, plan)
-    })?;
-    entries.iter().try_for_each(|entry| reader.store(entry))?;
-    reader.move_to(reader.directory_start);
-    // The crate lists only the last entry of a name, so the others show as gaps.
-    if reader.has_gaps && !directory.has_duplicate_names() {
-        reader.importer.report.note(Loss::UnlistedBytes, b"");
-    }
-    Ok(())
-}
-
-/// `offset` bytes may come before a zip, but they may not start with an entry: then the directory
-/// that was found belongs to a zip stored inside this one, whose own is missing.
-fn check_ends(file: &File, offset: u64, report: &mut Report) -> Result<()> {
-    if offset > 0 && records::starts_with_entry(file).map_err(ConvertError::Read)? {
-        let place = "without a central directory for its first entries (or it is two zips joined)";
-        return Err(ConvertError::Truncated(place.to_owned()));
-    }
-    if !records::has_end_record(file).map_err(ConvertError::Read)? {
-        report.note(Loss::TrailingBytes, b"");
-    }
-    Ok(())
-}
-
-fn explain(file: &File, error: ZipError) -> ConvertError {
-    let has_end = || records::has_end_record(file);
-    match error {
-        ZipError::Io(error) if error.raw_os_error().is_some() => ConvertError::Read(error),
-        // The crate has no kind of error for this, only two wordings.
-        error if error.to_string().to_lowercase().contains("multi-disk") => {
-            ConvertError::Unsupported("it is part of a split zip archive".to_owned())
-        }
-        _ if !has_end().unwrap_or(true) => truncated(),
-        error => ConvertError::damaged(IN_DIRECTORY, error),
-    }
-}
-
-fn truncated() -> ConvertError {
-    ConvertError::Truncated("before the end of the zip's central directory".to_owned())
-}
-
-struct Reader<'a, 'w, W: Write> {
+pub struct Zip<'a> {
     file: &'a File,
-    name_encoding: Option<NameEncoding>,
-    importer: &'a mut Importer<'w, W>,
-    progress: &'a Progress,
-    directory_start: u64,
-    /// The end of the last entry's data.
-    position: u64,
-    /// Whether something other than entries lies before the directory.
-    has_gaps: bool,
+    entries: Vec<Entry>,
 }
 
-impl<W: Write> Reader<'_, '_, W> {
-    /// Refuses what cannot be read before any work is done.
-    fn check_directory(&self, entries: &[ZipFileEntry]) -> Result<()> {
-        let failed = |error| ConvertError::reading(error, IN_DIRECTORY);
-        let mut directory_end = self.directory_start;
-        for entry in entries {
-            let record = CentralRecord::read(self.file, entry.central_header_start());
-            let record = record.map_err(failed)?;
-            method_of(entry, &record, &self.path(entry, &record).0)?;
-            directory_end = directory_end.max(record.end);
-        }
-        if records::is_central_record(self.file, directory_end).map_err(failed)? {
-            let cause = "it holds more entries than it counts";
-            return Err(ConvertError::damaged(IN_DIRECTORY, cause));
-        }
-        Ok(())
-    }
-
-    fn path(&self, entry: &ZipFileEntry, record: &CentralRecord) -> (Vec<u8>, Option<Loss>) {
-        let is_from_dos = DOS_SYSTEMS.contains(&record.system);
-        let (mut path, doubt) = match entry.flags().as_u16() & UTF8_FLAG {
-            0 => decode_unmarked(entry.name_raw(), is_from_dos, self.name_encoding),
-            _ => (entry.name_raw().to_vec(), None),
+impl<'a> Zip<'a> {
+    /// `report` is told what is irregular about the zip as a whole.
+    pub fn new(file: &'a File, report: &mut Report) -> Result<Self> {
+        let search = end::search(file).map_err(ConvertError::Read)?;
+        let is_split = [&search.usable, &search.broken]
+            .into_iter()
+            .flatten()
+            .any(|end| end.is_split);
+        let entries = match &search.usable {
+            Some(end) => read_entries(file, end, report),
+            None => Err(truncated("before the end of the zip's central directory")),
         };
-        // Only after decoding: in Shift JIS the same byte ends many characters.
-        for byte in path
-            .iter_mut()
-            .filter(|byte| is_from_dos && **byte == b'\\')
-        {
-            *byte = b'/';
-        }
-        (path, doubt)
-    }
-
-    fn store(&mut self, entry: &ZipFileEntry) -> Result<()> {
-        let record = CentralRecord::read(self.file, entry.central_header_start());
-        let record = record.map_err(|error| ConvertError::reading(error, IN_DIRECTORY))?;
-        let (path, doubt) = self.path(entry, &record);
-        let failed = |error| ConvertError::reading(error, inside(&path));
-        let local = self.locate(entry).map_err(failed)?;
-
-        let mut extras = Extras::default();
-        extras.apply(&record.extra);
-        extras.apply(&local.extra);
-        extras.losses.extend(doubt);
-        let mode = full_mode(entry, record.system, &path);
-        let metadata = self.metadata(entry, &path, mode, extras);
-
-        let stored = Watched {
-            input: ReadAt::new(self.file, local.data_start).take(entry.compressed_size()),
-            progress: self.progress,
-        };
-        let capacity = entry.compressed_size().clamp(1, BUFFER_LEN as u64) as usize;
-        let stored = BufReader::with_capacity(capacity, stored);
-        let method = method_of(entry, &record, &path)?;
-        let mut contents = Contents::new(method, stored, entry.size()).map_err(failed)?;
-        match mode & TYPE_MASK {
-            TYPE_DIRECTORY => self.importer.add(&path, &metadata, Node::Directory)?,
-            TYPE_SYMLINK => {
-                // One byte too many is enough for the writer to refuse the link.
-                let mut limited = contents.by_ref().take(MAX_PATH_LEN as u64 + 1);
-                let mut target = Vec::new();
-                limited.read_to_end(&mut target).map_err(failed)?;
-                self.importer
-                    .add(&path, &metadata, Node::Symlink(&target))?;
+        match entries {
+            Ok(entries) => Ok(Self { file, entries }),
+            Err(error @ ConvertError::Read(_)) => Err(error),
+            // Some programs number a whole zip's only part 1, so this explains a failure and no more.
+            Err(_) if is_split => Err(split()),
+            Err(ConvertError::Truncated(_)) if search.broken.is_some() => {
+                Err(ConvertError::damaged(
+                    IN_DIRECTORY,
+                    "it is not where the zip's last record puts it",
+                ))
             }
-            // `zip archive -` gives its input the type of the pipe that it came through.
-            _ => {
-                let layout = Layout::dense(entry.size());
-                self.importer
-                    .add_file(&path, &metadata, &layout, &mut contents)?;
-            }
+            Err(ConvertError::Truncated(_)) if is_first_part(file)? => Err(split()),
+            Err(error) => Err(error),
         }
-        contents.check(entry.crc32()).map_err(failed)
     }
 
-    /// Entries that share their data are how a small zip is made to unpack without bound.
-    fn locate(&mut self, entry: &ZipFileEntry) -> io::Result<LocalHeader> {
-        let overlap = || io::Error::other("it overlaps another entry or the central directory");
-        if !(self.position..self.directory_start).contains(&entry.header_start()) {
-            return Err(overlap());
-        }
-        let local = LocalHeader::read(self.file, entry.header_start())?;
-        self.move_to(entry.header_start());
-        self.progress.advance(local.data_start - self.position);
-        self.position = local.data_start.saturating_add(entry.compressed_size());
-        if self.position > self.directory_start {
-            return Err(overlap());
-        }
-        Ok(local)
+    /// In the order in which they are stored. Of several with one name, only the last is listed.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
     }
 
-    /// Passes over what lies between one record and the next.
-    fn move_to(&mut self, start: u64) {
-        let gap = start - self.position;
-        self.has_gaps |= gap
-            > if self.position == 0 {
-                0
-            } else {
-                MAX_DESCRIPTOR_LEN
-            };
-        self.progress.advance(gap);
-        self.position = start;
-    }
-
-    fn metadata(
-        &mut self,
-        entry: &ZipFileEntry,
-        path: &[u8],
-        mode: u32,
-        mut extras: Extras,
-    ) -> Metadata {
-        let dos_time = entry.last_modified();
-        let mtime = extras.mtime(dos_time.map_or(0, |time| time.year()));
-        let mtime = mtime
-            .or_else(|| from_dos_time(dos_time?))
-            .unwrap_or_else(|| {
-                extras.losses.insert(Loss::TimeRange);
-                Timestamp::new(SECONDS_TO_1980, 0)
-            });
-        let mut metadata = Metadata::new(mode & 0o7777, mtime);
-        if let Some((uid, gid)) = extras.ids {
-            metadata.owner = Arc::new(Owner {
-                uid: self.importer.owner_id(uid.into(), path),
-                gid: self.importer.owner_id(gid.into(), path),
-                ..Owner::default()
-            });
-        }
-        let has_flags = entry.external_attributes() & DOS_HIDDEN_OR_SYSTEM != 0;
-        let has_comment = !entry.comment_raw().is_empty();
-        extras.losses.extend(has_flags.then_some(Loss::FileFlags));
-        extras.losses.extend(has_comment.then_some(Loss::Comment));
-        for loss in extras.losses {
-            self.importer.report.note(loss, path);
-        }
-        metadata
+    /// An entry's contents. Reading them advances `progress` by the bytes that they are stored in.
+    pub fn open<'p>(&self, entry: &Entry, progress: &'p Progress) -> io::Result<Contents<'p>>
+    where
+        'a: 'p,
+    {
+        let fields = &entry.record.header.fields;
+        let method = Method::from_number(fields.method.get()).map_err(io::Error::other)?;
+        let stored_len = entry.data.end - entry.data.start;
+        let input = ReadAt::new(self.file, entry.data.start).take(stored_len);
+        let capacity = stored_len.clamp(1, BUFFER_LEN as u64) as usize;
+        let stored = BufReader::with_capacity(capacity, Watched { input, progress });
+        Contents::new(method, stored, entry.size, fields.crc.get())
     }
 }
 
-fn method_of(entry: &ZipFileEntry, record: &CentralRecord, path: &[u8]) -> Result<Method> {
-    if entry.encrypted() {
-        return Err(ConvertError::Encrypted(abridged(path).to_vec()));
+fn read_entries(file: &File, end: &End, report: &mut Report) -> Result<Vec<Entry>> {
+    let directory_start = end.directory_start.unwrap_or(end.directory_limit);
+    let directory = Directory::read(file, directory_start..end.directory_limit);
+    let directory = directory.map_err(|error| ConvertError::reading(error, IN_DIRECTORY))?;
+    let found = directory.records.len() as u64;
+    let placer = Placer {
+        file,
+        directory_start,
+    };
+    let placement = placer.place(directory.records, end)?;
+    let has_wrapped_count = !end.is_zip64
+        && found >= WRAP_COUNT
+        && [found % WRAP_COUNT, WRAP_COUNT - 1].contains(&end.stated_count);
+    // Records may be missing, unless those that are there account for all the data.
+    let is_in_doubt = found < end.stated_count || !directory.is_gapless;
+
+    let first_start = placement.entries.first().map(|entry| entry.header_start);
+    let first_start = first_start.unwrap_or(directory_start);
+    let prefix_len = match is_in_doubt {
+        true => first_start,
+        false => first_start.min(placement.shift.max(0).cast_unsigned()),
+    };
+    let before = (prefix_len > 0).then(|| surroundings::before(file, prefix_len));
+    let before = before.transpose().map_err(ConvertError::Read)?;
+    if is_in_doubt && (placement.has_gaps || before == Some(Before::UnfinishedZip)) {
+        let cause = format!("it breaks off after {} of its entries", count(found));
+        return Err(ConvertError::damaged(IN_DIRECTORY, cause));
     }
-    Method::from_number(record.method).map_err(|name| {
-        let path = escape(abridged(path));
-        ConvertError::Unsupported(format!(
-            "{path} is compressed with {name}, which zivar does not read"
-        ))
-    })
+    match before {
+        Some(Before::UnfinishedZip) => {
+            return Err(truncated(
+                "without a central directory for its first entries",
+            ));
+        }
+        Some(Before::Zip) => {
+            let reason = format!("it is a zip of its own, in the first {prefix_len} bytes");
+            report.skip(b"the start of the file", reason);
+        }
+        _ if first_start > 0 || placement.has_gaps => report.note(Loss::UnlistedBytes, b""),
+        _ => {}
+    }
+    if placement.has_wrapped || has_wrapped_count {
+        report.note(Loss::WrappedNumbers, b"");
+    }
+    let is_miscounted = found != end.stated_count && !has_wrapped_count;
+    if is_in_doubt || is_miscounted || misplaces_directory(end, directory_start, &placement) {
+        report.note(Loss::MisstatedEnd, b"");
+    }
+    note_ending(file, end, report).map_err(ConvertError::Read)?;
+    Ok(without_superseded(placement.entries))
 }
 
-/// The entry's type and permissions: its own where it has Unix ones, and else the usual ones.
-fn full_mode(entry: &ZipFileEntry, system: u8, path: &[u8]) -> u32 {
-    let attributes = entry.external_attributes();
-    let unix_mode = attributes >> 16;
-    let unix_type = unix_mode & TYPE_MASK;
-    let is_unix = matches!(unix_type, TYPE_FILE | TYPE_DIRECTORY | TYPE_SYMLINK)
-        || (UNIX_SYSTEMS.contains(&system) && unix_mode != 0);
-    let is_marked_directory = unix_type == TYPE_DIRECTORY
-        || (!is_unix && attributes & DOS_DIRECTORY != 0)
-        || path.ends_with(b"/");
-    // Whatever it is called, an entry with contents is kept as a file.
-    let is_directory = is_marked_directory && entry.size() == 0;
-    match (is_directory, is_unix) {
-        (true, true) => TYPE_DIRECTORY | unix_mode & !TYPE_MASK,
-        (true, false) => TYPE_DIRECTORY | 0o755,
-        (false, true) if unix_type == TYPE_SYMLINK => unix_mode,
-        (false, true) => TYPE_FILE | unix_mode & !TYPE_MASK,
-        (false, false) if attributes & DOS_READ_ONLY != 0 => TYPE_FILE | 0o444,
-        (false, false) => TYPE_FILE | 0o644,
-    }
+/// Whether the directory's place is stated wrongly, in a way that neither a prefix nor overflow explains.
+fn misplaces_directory(end: &End, directory_start: u64, placement: &Placement) -> bool {
+    let shifted = end.stated_offset.wrapping_add_signed(placement.shift);
+    let is_saturated = directory_start >= WRAP_LEN && end.stated_offset == u64::from(SEE_ZIP64);
+    placement.shift < 0
+        || end.stated_len != end.directory_limit - directory_start
+        || (shifted % WRAP_LEN != directory_start % WRAP_LEN && !is_saturated)
 }
 
-/// A DOS time has no zone, so it is read as local time, as unzip does.
-fn from_dos_time(time: ::zip::DateTime) -> Option<Timestamp> {
-    let [month, day, hour, minute, second] = [
-        time.month(),
-        time.day(),
-        time.hour(),
-        time.minute(),
-        time.second(),
-    ]
-    .map(u8::cast_signed);
-    let year = time.year().cast_signed();
-    let civil = jiff::civil::DateTime::new(year, month, day, hour, minute, second, 0).ok()?;
-    let instant = jiff::tz::TimeZone::system().to_timestamp(civil).ok()?;
-    Some(Timestamp::new(instant.as_second(), 0))
+fn note_ending(file: &File, end: &End, report: &mut Report) -> io::Result<()> {
+    let file_len = file.metadata()?.len();
+    if end.comment.start < end.comment.end.min(file_len) {
+        report.note(Loss::Comment, b"");
+    }
+    if end.comment.end > file_len {
+        report.note(Loss::MisstatedEnd, b"");
+    }
+    match surroundings::after(file, end.comment.end)? {
+        After::Padding => {}
+        After::Data => report.note(Loss::TrailingBytes, b""),
+        After::UnfinishedZip => {
+            let what = b"the entries after the end of the zip";
+            report.skip(what, "they have no central directory, and may be cut short");
+        }
+    }
+    Ok(())
+}
+
+fn without_superseded(mut entries: Vec<Entry>) -> Vec<Entry> {
+    let mut last_indexes = HashMap::new();
+    let mut is_current = vec![false; entries.len()];
+    for (position, entry) in entries.iter().enumerate() {
+        let name = (&entry.record.name, &entry.record.extras.unicode_name);
+        let last = last_indexes.entry(name).or_insert((entry.index, position));
+        *last = (entry.index, position).max(*last);
+    }
+    for (_, position) in last_indexes.into_values() {
+        is_current[position] = true;
+    }
+    let mut is_current = is_current.into_iter();
+    entries.retain(|_| is_current.next() == Some(true));
+    entries
+}
+
+fn is_first_part(file: &File) -> Result<bool> {
+    has_signature(file, 0, DESCRIPTOR_SIGNATURE).map_err(ConvertError::Read)
+}
+
+fn split() -> ConvertError {
+    ConvertError::Unsupported("it is part of a split zip archive".to_owned())
+}
+
+fn truncated(place: &str) -> ConvertError {
+    ConvertError::Truncated(place.to_owned())
 }

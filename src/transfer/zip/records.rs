@@ -1,115 +1,191 @@
-//! The parts of a zip's records that the zip crate does not hand out.
+//! The layout of a zip's records, and the means to find them in a file.
 
 use std::fs::File;
 use std::io::{self, Read};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
+
+use zerocopy::little_endian::{U16, U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::transfer::sniff::ReadAt;
 
-const LOCAL_SIGNATURE: [u8; 4] = *b"PK\x03\x04";
-const CENTRAL_SIGNATURE: [u8; 4] = *b"PK\x01\x02";
-const END_SIGNATURE: [u8; 4] = *b"PK\x05\x06";
-/// Opens the first part of a split archive.
-const SPLIT_SIGNATURE: [u8; 4] = *b"PK\x07\x08";
+pub type Signature = [u8; 4];
 
-const LOCAL_LEN: usize = 30;
-const CENTRAL_LEN: usize = 46;
-const END_LEN: usize = 22;
+pub const LOCAL_SIGNATURE: Signature = *b"PK\x03\x04";
+pub const CENTRAL_SIGNATURE: Signature = *b"PK\x01\x02";
+pub const END_SIGNATURE: Signature = *b"PK\x05\x06";
+pub const ZIP64_END_SIGNATURE: Signature = *b"PK\x06\x06";
+pub const ZIP64_LOCATOR_SIGNATURE: Signature = *b"PK\x06\x07";
+/// Opens the sizes that follow an entry's data, and also the first part of a split archive.
+pub const DESCRIPTOR_SIGNATURE: Signature = *b"PK\x07\x08";
 
-/// Whether `file` starts or ends as a zip does.
-pub fn is_zip(file: &File) -> io::Result<bool> {
-    let starts_as_zip = matches!(signature_at(file, 0)?, LOCAL_SIGNATURE | SPLIT_SIGNATURE);
-    Ok(starts_as_zip || has_end_record(file)?)
+pub const ENCRYPTED_FLAG: u16 = 1;
+/// The checksum and the sizes follow the data, in a descriptor.
+pub const DESCRIPTOR_FLAG: u16 = 1 << 3;
+pub const UTF8_FLAG: u16 = 1 << 11;
+
+pub const STORED_METHOD: u16 = 0;
+pub const DEFLATE_METHOD: u16 = 8;
+
+/// In a field of 32 bits, says that the number is in a zip64 record.
+pub const SEE_ZIP64: u32 = u32::MAX;
+/// What a size or offset loses each time that it overflows such a field.
+pub const WRAP_LEN: u64 = 1 << 32;
+
+const SEARCH_CHUNK_LEN: u64 = 64 << 10;
+
+/// The fields that an entry's two records have in common.
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct EntryFields {
+    pub version_needed: U16,
+    pub flags: U16,
+    pub method: U16,
+    pub dos_time: U16,
+    pub dos_date: U16,
+    pub crc: U32,
+    pub stored_len: U32,
+    pub size: U32,
+    pub name_len: U16,
+    pub extra_len: U16,
 }
 
-/// Whether `file` ends with a zip's last record and its comment.
-pub fn has_end_record(file: &File) -> io::Result<bool> {
-    let length = file.metadata()?.len();
-    let mut tail = Vec::new();
-    let tail_start = length.saturating_sub(END_LEN as u64 + u64::from(u16::MAX));
-    let mut reader = ReadAt::new(file, tail_start).take(length - tail_start);
-    reader.read_to_end(&mut tail)?;
-    // Any program that handles zips holds the signature, so the record must end the file too,
-    // but for padding.
-    let ends_file = |start: usize| {
-        let record = tail.get(start..start + END_LEN)?;
-        let after = tail.get(start + END_LEN + usize::from(u16_at(record, 20))..)?;
-        after.iter().all(|&byte| byte == 0).then_some(())
-    };
-    let mut candidates = memchr::memmem::rfind_iter(&tail, &END_SIGNATURE);
-    Ok(candidates.any(|start| ends_file(start).is_some()))
-}
-
-pub fn starts_with_entry(file: &File) -> io::Result<bool> {
-    Ok(signature_at(file, 0)? == LOCAL_SIGNATURE)
-}
-
-pub fn is_central_record(file: &File, offset: u64) -> io::Result<bool> {
-    Ok(signature_at(file, offset)? == CENTRAL_SIGNATURE)
-}
-
-/// Zeros stand for bytes beyond the end.
-fn signature_at(file: &File, offset: u64) -> io::Result<[u8; 4]> {
-    let mut signature = [0; 4];
-    file.read_at(&mut signature, offset)?;
-    Ok(signature)
-}
-
-/// An entry's record in the central directory.
-pub struct CentralRecord {
-    /// The number of the system that made the entry.
-    pub system: u8,
-    pub method: u16,
-    pub extra: Vec<u8>,
-    /// Where the next record starts.
-    pub end: u64,
-}
-
-impl CentralRecord {
-    pub fn read(file: &File, offset: u64) -> io::Result<Self> {
-        let fixed: [u8; CENTRAL_LEN] = read_fixed(file, offset, CENTRAL_SIGNATURE)?;
-        let extra_start = offset + CENTRAL_LEN as u64 + u64::from(u16_at(&fixed, 28));
-        let extra = read_field(file, extra_start, u16_at(&fixed, 30))?;
-        Ok(Self {
-            system: fixed[5],
-            method: u16_at(&fixed, 10),
-            end: extra_start + extra.len() as u64 + u64::from(u16_at(&fixed, 32)),
-            extra,
-        })
-    }
-}
-
-/// The header right before an entry's data.
+/// Comes before an entry's name, extra fields and data.
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
 pub struct LocalHeader {
-    pub extra: Vec<u8>,
-    pub data_start: u64,
+    pub signature: Signature,
+    pub fields: EntryFields,
+}
+
+/// Comes before an entry's name, extra fields and comment in the central directory.
+#[derive(Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct CentralHeader {
+    pub signature: Signature,
+    pub version_made_by: u8,
+    pub system: u8,
+    pub fields: EntryFields,
+    pub comment_len: U16,
+    pub disk: U16,
+    pub internal_attributes: U16,
+    pub attributes: U32,
+    pub offset: U32,
+}
+
+/// A zip's last record, which only its comment follows.
+#[derive(Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct EndRecord {
+    pub signature: Signature,
+    pub disk: U16,
+    pub directory_disk: U16,
+    pub count_on_disk: U16,
+    pub count: U16,
+    pub directory_len: U32,
+    pub directory_offset: U32,
+    pub comment_len: U16,
+}
+
+#[derive(Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct Zip64EndRecord {
+    pub signature: Signature,
+    /// The length of what follows this field.
+    pub rest_len: U64,
+    pub version_made_by: u8,
+    pub system: u8,
+    pub version_needed: U16,
+    pub disk: U32,
+    pub directory_disk: U32,
+    pub count_on_disk: U64,
+    pub count: U64,
+    pub directory_len: U64,
+    pub directory_offset: U64,
+}
+
+/// Lies between the two end records.
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct Zip64Locator {
+    pub signature: Signature,
+    pub disk: U32,
+    pub offset: U64,
+    pub disk_count: U32,
 }
 
 impl LocalHeader {
-    pub fn read(file: &File, offset: u64) -> io::Result<Self> {
-        let fixed: [u8; LOCAL_LEN] = read_fixed(file, offset, LOCAL_SIGNATURE)?;
-        let extra_start = offset + LOCAL_LEN as u64 + u64::from(u16_at(&fixed, 26));
-        let extra = read_field(file, extra_start, u16_at(&fixed, 28))?;
-        let data_start = extra_start + extra.len() as u64;
-        Ok(Self { extra, data_start })
+    pub fn at(file: &File, offset: u64) -> io::Result<Option<Self>> {
+        record_at(file, offset, LOCAL_SIGNATURE)
+    }
+
+    /// The header's length with its name and extra fields.
+    pub fn full_len(&self) -> u64 {
+        len_of::<Self>() + u64::from(self.fields.name_len) + u64::from(self.fields.extra_len)
+    }
+
+    /// Whether it is more than the signature, which any program that handles zips holds.
+    pub fn is_plausible(&self) -> bool {
+        let fields = &self.fields;
+        fields.version_needed.get() & 0xff <= 63
+            && matches!(fields.method.get(), 0..=20 | 93..=99)
+            && (1..=4096).contains(&fields.name_len.get())
     }
 }
 
-fn read_fixed<const N: usize>(file: &File, offset: u64, signature: [u8; 4]) -> io::Result<[u8; N]> {
-    let mut fixed = [0; N];
-    file.read_exact_at(&mut fixed, offset)?;
-    if !fixed.starts_with(&signature) {
-        return Err(io::Error::other("its header is not where it should be"));
-    }
-    Ok(fixed)
+pub const fn len_of<Record>() -> u64 {
+    size_of::<Record>() as u64
 }
 
-fn read_field(file: &File, offset: u64, length: u16) -> io::Result<Vec<u8>> {
-    let mut field = vec![0; length.into()];
-    file.read_exact_at(&mut field, offset)?;
+/// The record at `offset`, if all of it is there and it starts with `signature`.
+pub fn record_at<Record: FromBytes>(
+    file: &File,
+    offset: u64,
+    signature: Signature,
+) -> io::Result<Option<Record>> {
+    // The system refuses offsets that no file can have.
+    if offset > i64::MAX as u64 - len_of::<Record>() {
+        return Ok(None);
+    }
+    let mut bytes = Vec::with_capacity(size_of::<Record>());
+    let mut reader = ReadAt::new(file, offset).take(len_of::<Record>());
+    reader.read_to_end(&mut bytes)?;
+    let record = Record::read_from_bytes(&bytes).ok();
+    Ok(record.filter(|_| bytes.starts_with(&signature)))
+}
+
+pub fn has_signature(file: &File, offset: u64, signature: Signature) -> io::Result<bool> {
+    Ok(record_at::<Signature>(file, offset, signature)?.is_some())
+}
+
+pub fn read_field(input: &mut impl Read, length: U16) -> io::Result<Vec<u8>> {
+    let mut field = vec![0; length.get().into()];
+    input.read_exact(&mut field)?;
     Ok(field)
 }
 
-fn u16_at(record: &[u8], offset: usize) -> u16 {
-    u16::from_le_bytes([record[offset], record[offset + 1]])
+/// Shows `visit` all that could be a signature in `range`, the last first, until it finds something.
+pub fn search_backward<T>(
+    file: &File,
+    range: Range<u64>,
+    mut visit: impl FnMut(u64, Signature) -> io::Result<Option<T>>,
+) -> io::Result<Option<T>> {
+    let mut chunk = Vec::new();
+    let mut end = range.end;
+    while end > range.start {
+        let start = end.saturating_sub(SEARCH_CHUNK_LEN).max(range.start);
+        let overlapping_end = (end + len_of::<Signature>() - 1).min(range.end);
+        chunk.resize((overlapping_end - start) as usize, 0);
+        file.read_exact_at(&mut chunk, start)?;
+        for index in memchr::memmem::rfind_iter(&chunk, b"PK") {
+            if let Some(&signature) = chunk[index..].first_chunk()
+                && let Some(found) = visit(start + index as u64, signature)?
+            {
+                return Ok(Some(found));
+            }
+        }
+        end = start;
+    }
+    Ok(None)
 }

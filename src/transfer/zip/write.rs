@@ -1,197 +1,331 @@
-//! Writes a zip: deflate, Unix modes, and extra fields for times and owners.
+//! Writes a zip's records.
+//!
+//! An entry is held back until it is whole, so that its header can give its sizes. One that grows
+//! too long for that gets them afterwards: in its header if the output can seek, and else in a
+//! descriptor.
 
-use std::cell::Cell;
-use std::collections::HashSet;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 
-use ::zip::result::{ZipError, ZipResult};
-use ::zip::write::FullFileOptions;
-use ::zip::{CompressionMethod, DateTime, System, ZipWriter};
+use flate2::write::DeflateEncoder;
+use zerocopy::IntoBytes;
 
-use super::{DOS_DIRECTORY, DOS_READ_ONLY, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, extra};
-use crate::archive::{Archive, Entry, EntryKind, LinkGroup, Place, Timestamp};
+use super::records::*;
+use super::time::DosTime;
+use super::{UNIX_SYSTEM, extra};
 use crate::codec::Level;
-use crate::progress::Progress;
-use crate::transfer::convert::export::{Exporter, Severable, write};
-use crate::transfer::convert::{BUFFER_LEN, ConvertError, Loss, Report, Result};
+use crate::transfer::convert::BUFFER_LEN;
+use crate::transfer::convert::export::Counted;
 
-/// Zip64 must be chosen before compressing, and deflate can expand: at level 1 by an eighth.
-const ZIP64_FROM_SIZE: u64 = 3 << 30;
-/// 23:59:58 on the last day of 2107, as a DOS date and time.
-const LAST_DOS_TIME: (u16, u16) = (0xff9f, 0xbf7d);
+/// From this size on, an entry's deflated length may need 64 bits: level 1 can add an eighth.
+const MAY_OVERFLOW_FROM: u64 = 3 << 30;
+/// The lowest level that stores what it cannot shrink.
+const FRUGAL_LEVEL: u32 = 2;
+/// The versions of the format that brought deflate and zip64.
+const DEFLATE_VERSION: u8 = 20;
+const ZIP64_VERSION: u8 = 45;
 
-/// Writes all of `archive` that a zip can hold, at the deflate level of the same number.
-pub fn write_zip(
-    archive: &Archive,
-    output: impl Write + Seek,
-    level: Level,
-    progress: &Progress,
-) -> Result<Report> {
-    let is_severed = &Cell::new(false);
-    let output = BufWriter::with_capacity(BUFFER_LEN, output);
-    let mut zip = ZipWriter::new(Severable::new(output, is_severed));
-    let written = write_entries(&Exporter::new(archive, progress), &mut zip, level);
-    finish(zip, written.inspect_err(|_| is_severed.set(true))?)
+/// Replaces bytes at an offset, and goes back to the end.
+type Rewrite<W> = fn(&mut BufWriter<W>, u64, &[u8]) -> io::Result<()>;
+
+pub struct NewEntry {
+    /// Shorter than 64 KiB.
+    pub name: Vec<u8>,
+    pub attributes: u32,
+    pub time: DosTime,
+    pub extra: Vec<u8>,
 }
 
-/// [`write_zip`] for an output that cannot seek: each entry's sizes follow its data.
-pub fn stream_zip(
-    archive: &Archive,
-    output: impl Write,
-    level: Level,
-    progress: &Progress,
-) -> Result<Report> {
-    let is_severed = &Cell::new(false);
-    let output = BufWriter::with_capacity(BUFFER_LEN, output);
-    let mut zip = ZipWriter::new_stream(Severable::new(output, is_severed));
-    let written = write_entries(&Exporter::new(archive, progress), &mut zip, level);
-    finish(zip, written.inspect_err(|_| is_severed.set(true))?)
+/// All that an entry's records say besides.
+#[derive(Default)]
+struct Facts {
+    method: u16,
+    crc: u32,
+    size: u64,
+    stored_len: u64,
+    offset: u64,
+    has_descriptor: bool,
+    /// Whether the local header has a zip64 field.
+    is_wide: bool,
 }
 
-fn finish(zip: ZipWriter<impl Write + Seek>, report: Report) -> Result<Report> {
-    let mut output = zip.finish().map_err(write_error)?;
-    output.flush().map_err(ConvertError::Write)?;
-    Ok(report)
+pub struct ZipWriter<W: Write> {
+    output: Counted<BufWriter<W>>,
+    rewrite: Option<Rewrite<W>>,
+    level: u32,
+    /// Kept between entries, since a new one takes longer to set up than a small file to deflate.
+    encoder: DeflateEncoder<Vec<u8>>,
+    directory: Vec<u8>,
+    count: u64,
+    /// Whether the last header's data has not all been written.
+    is_within_entry: bool,
 }
 
-fn write_entries(
-    exporter: &Exporter,
-    zip: &mut ZipWriter<impl Write + Seek>,
-    level: Level,
-) -> Result<Report> {
-    let mut report = Report::default();
-    let mut link_groups = HashSet::new();
-    exporter.for_each(|path, entry| {
-        let Some((name, file_type)) = name_and_type(path, entry, &mut report) else {
-            return Ok(());
+impl<W: Write + Seek> ZipWriter<W> {
+    /// Writes to an empty file.
+    pub fn seeking(output: W, level: Level) -> Self {
+        let rewrite: Rewrite<W> = |output, offset, bytes| {
+            output.seek(SeekFrom::Start(offset))?;
+            output.write_all(bytes)?;
+            output.seek(SeekFrom::End(0)).map(drop)
         };
-        for loss in losses(entry, &mut link_groups) {
-            report.note(loss, path);
+        Self {
+            rewrite: Some(rewrite),
+            ..Self::streaming(output, level)
         }
-        start_entry(zip, &name, entry, file_type, level).map_err(write_error)?;
-        if !entry.is_file() {
-            return entry
-                .link_target()
-                .map_or(Ok(()), |target| write(zip, target));
-        }
-        let mut has_holes = false;
-        exporter.for_each_piece(entry, |piece| {
-            has_holes |= matches!(piece.place, Place::Hole)
-        })?;
-        if has_holes {
-            report.note(Loss::Holes, path);
-        }
-        exporter.write_range(entry, 0..entry.size(), zip)
-    })?;
-    Ok(report)
-}
-
-/// The crate's call for directories takes only UTF-8, and its call for files seeks if the mode says
-/// directory. So a directory with another name is marked by its slash and its DOS attribute alone.
-fn start_entry(
-    zip: &mut ZipWriter<impl Write + Seek>,
-    name: &[u8],
-    entry: &Entry,
-    file_type: u32,
-    level: Level,
-) -> ZipResult<()> {
-    match (file_type, str::from_utf8(name)) {
-        (TYPE_DIRECTORY, Ok(name)) => zip.add_directory(name, options(entry, file_type, level)?),
-        (TYPE_DIRECTORY, _) => zip.start_file_with_options(options(entry, 0, level)?.name(name)),
-        _ => zip.start_file_with_options(options(entry, file_type, level)?.name(name)),
     }
 }
 
-/// The entry's name in the zip and the type bits of its mode, if a zip can hold it.
-fn name_and_type(path: &[u8], entry: &Entry, report: &mut Report) -> Option<(Vec<u8>, u32)> {
-    match entry.kind() {
-        _ if path.is_empty() => report.note(Loss::RootMetadata, path),
-        _ if path.len() >= usize::from(u16::MAX) => report.skip(path, "it is too long for a zip"),
-        EntryKind::File => return Some((path.to_vec(), TYPE_FILE)),
-        EntryKind::Symlink => return Some((path.to_vec(), TYPE_SYMLINK)),
-        EntryKind::Directory => return Some(([path, b"/"].concat(), TYPE_DIRECTORY)),
-        other => report.skip(path, format!("a zip cannot hold a {}", other.name())),
+impl<W: Write> ZipWriter<W> {
+    pub fn streaming(output: W, level: Level) -> Self {
+        let level = level.get().into();
+        Self {
+            output: Counted::new(BufWriter::with_capacity(BUFFER_LEN, output)),
+            rewrite: None,
+            level,
+            encoder: encoder(level),
+            directory: Vec::new(),
+            count: 0,
+            is_within_entry: false,
+        }
     }
-    None
+
+    pub fn add_stored(&mut self, entry: &NewEntry, contents: &[u8]) -> io::Result<()> {
+        let facts = Facts {
+            method: STORED_METHOD,
+            crc: crc32fast::hash(contents),
+            size: contents.len() as u64,
+            stored_len: contents.len() as u64,
+            offset: self.output.position,
+            ..Facts::default()
+        };
+        self.output.write_all(&local_header(entry, &facts))?;
+        self.output.write_all(contents)?;
+        self.list(entry, &facts);
+        Ok(())
+    }
+
+    /// Begins a file, to which exactly `size` bytes must be written.
+    pub fn begin_deflated<'a>(&'a mut self, entry: &'a NewEntry, size: u64) -> Deflating<'a, W> {
+        let may_overflow = size >= MAY_OVERFLOW_FROM;
+        if may_overflow && self.level < FRUGAL_LEVEL {
+            self.encoder = encoder(FRUGAL_LEVEL);
+        }
+        let facts = Facts {
+            method: DEFLATE_METHOD,
+            size,
+            offset: self.output.position,
+            // Java tells a descriptor's width by the sizes, and other programs by this field.
+            is_wide: match self.rewrite {
+                Some(_) => may_overflow,
+                None => size > u32::MAX.into(),
+            },
+            ..Facts::default()
+        };
+        Deflating {
+            zip: self,
+            entry,
+            facts,
+            hasher: crc32fast::Hasher::new(),
+        }
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        let (offset, length) = (self.output.position, self.directory.len() as u64);
+        self.output.write_all(&self.directory)?;
+        let narrow_count = self.count.min(u16::MAX.into()) as u16;
+        if narrow_count == u16::MAX || narrow(offset.max(length)) == SEE_ZIP64 {
+            let record = Zip64EndRecord {
+                signature: ZIP64_END_SIGNATURE,
+                rest_len: (len_of::<Zip64EndRecord>() - len_of::<Signature>() - 8).into(),
+                version_made_by: ZIP64_VERSION,
+                system: UNIX_SYSTEM,
+                version_needed: u16::from(ZIP64_VERSION).into(),
+                count_on_disk: self.count.into(),
+                count: self.count.into(),
+                directory_len: length.into(),
+                directory_offset: offset.into(),
+                ..Zip64EndRecord::default()
+            };
+            let locator = Zip64Locator {
+                signature: ZIP64_LOCATOR_SIGNATURE,
+                disk: 0.into(),
+                offset: (offset + length).into(),
+                disk_count: 1.into(),
+            };
+            self.output.write_all(record.as_bytes())?;
+            self.output.write_all(locator.as_bytes())?;
+        }
+        let record = EndRecord {
+            signature: END_SIGNATURE,
+            count_on_disk: narrow_count.into(),
+            count: narrow_count.into(),
+            directory_len: narrow(length).into(),
+            directory_offset: narrow(offset).into(),
+            ..EndRecord::default()
+        };
+        self.output.write_all(record.as_bytes())?;
+        self.output.flush()
+    }
+
+    /// Leaves the output so that its reader fails too. A program that reads a zip from its start
+    /// takes one that stops between two entries for whole, so there it gets a header without a name.
+    pub fn break_off(mut self) -> io::Result<()> {
+        if !self.is_within_entry {
+            let fields = EntryFields {
+                version_needed: u16::from(DEFLATE_VERSION).into(),
+                name_len: 1.into(),
+                ..EntryFields::default()
+            };
+            let signature = LOCAL_SIGNATURE;
+            self.output
+                .write_all(LocalHeader { signature, fields }.as_bytes())?;
+        }
+        self.output.flush()
+    }
+
+    fn list(&mut self, entry: &NewEntry, facts: &Facts) {
+        let numbers = [facts.size, facts.stored_len, facts.offset];
+        let ([size, stored_len, offset], extra) = fit(numbers, facts.is_wide, entry);
+        let header = CentralHeader {
+            signature: CENTRAL_SIGNATURE,
+            version_made_by: ZIP64_VERSION,
+            system: UNIX_SYSTEM,
+            fields: fields(entry, facts, [size, stored_len], &extra),
+            attributes: entry.attributes.into(),
+            offset: offset.into(),
+            ..CentralHeader::default()
+        };
+        self.directory
+            .extend([header.as_bytes(), &entry.name, &extra].concat());
+        self.count += 1;
+    }
 }
 
-fn losses(entry: &Entry, link_groups: &mut HashSet<LinkGroup>) -> impl Iterator<Item = Loss> {
-    let metadata = entry.metadata();
-    let has_owner_names = !metadata.owner.user.is_empty() || !metadata.owner.group.is_empty();
-    let is_later_link = entry
-        .link_group()
-        .is_some_and(|group| !link_groups.insert(group));
-    let possible = [
-        (has_owner_names, Loss::OwnerName),
-        (is_later_link, Loss::HardLink),
-        (!metadata.attributes.is_empty(), Loss::Attributes),
-        (extra::ntfs_times(metadata.mtime).is_none(), Loss::TimeRange),
-        (
-            extra::is_finer_than_ntfs(metadata.mtime),
-            Loss::TimePrecision,
-        ),
-    ];
-    let occurring = |(occurs, loss): (bool, Loss)| occurs.then_some(loss);
-    possible.into_iter().filter_map(occurring)
+/// A file that is being written.
+pub struct Deflating<'a, W: Write> {
+    zip: &'a mut ZipWriter<W>,
+    entry: &'a NewEntry,
+    facts: Facts,
+    hasher: crc32fast::Hasher,
 }
 
-fn options<'a>(entry: &Entry, file_type: u32, level: Level) -> ZipResult<FullFileOptions<'a, 'a>> {
-    let metadata = entry.metadata();
-    let dos_attributes = match entry.kind() {
-        EntryKind::Directory => DOS_DIRECTORY,
-        _ if metadata.mode & 0o200 == 0 => DOS_READ_ONLY,
-        _ => 0,
+impl<W: Write> Deflating<'_, W> {
+    pub fn finish(self) -> io::Result<()> {
+        let Self {
+            zip,
+            entry,
+            mut facts,
+            hasher,
+        } = self;
+        let rest = zip.encoder.reset(Vec::new())?;
+        if facts.size >= MAY_OVERFLOW_FROM {
+            zip.encoder = encoder(zip.level);
+        }
+        facts.crc = hasher.finalize();
+        facts.stored_len += rest.len() as u64;
+        let has_early_header = std::mem::take(&mut zip.is_within_entry);
+        if !has_early_header {
+            zip.output.write_all(&local_header(entry, &facts))?;
+        }
+        zip.output.write_all(&rest)?;
+        match zip.rewrite {
+            _ if !has_early_header => {}
+            Some(rewrite) => {
+                let header = local_header(entry, &facts);
+                rewrite(&mut zip.output.output, facts.offset, &header)?;
+            }
+            None => zip.output.write_all(&descriptor(&facts))?,
+        }
+        zip.list(entry, &facts);
+        Ok(())
+    }
+}
+
+impl<W: Write> Write for Deflating<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let Self { zip, facts, .. } = self;
+        zip.encoder.write_all(bytes)?;
+        self.hasher.update(bytes);
+        let held = zip.encoder.get_mut();
+        if held.len() >= BUFFER_LEN {
+            if !std::mem::replace(&mut zip.is_within_entry, true) {
+                facts.has_descriptor = zip.rewrite.is_none();
+                zip.output.write_all(&local_header(self.entry, facts))?;
+            }
+            zip.output.write_all(held)?;
+            facts.stored_len += held.len() as u64;
+            held.clear();
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn encoder(level: u32) -> DeflateEncoder<Vec<u8>> {
+    DeflateEncoder::new(Vec::new(), flate2::Compression::new(level))
+}
+
+fn local_header(entry: &NewEntry, facts: &Facts) -> Vec<u8> {
+    let sizes = [facts.size, facts.stored_len].map(|it| if facts.has_descriptor { 0 } else { it });
+    let (sizes, extra) = fit(sizes, facts.is_wide, entry);
+    let header = LocalHeader {
+        signature: LOCAL_SIGNATURE,
+        fields: fields(entry, facts, sizes, &extra),
     };
-    let is_deflated = entry.is_file() && entry.size() > 0;
-    // `unix_permissions` would clear the set-id and sticky bits.
-    let mut options = FullFileOptions::default()
-        .system(System::Unix)
-        .external_attributes((file_type | metadata.mode) << 16 | dos_attributes)
-        .last_modified_time(to_dos_time(metadata.mtime))
-        .large_file(entry.is_file() && entry.size() >= ZIP64_FROM_SIZE)
-        .compression_level(is_deflated.then_some(level.get().into()))
-        .compression_method(match is_deflated {
-            true => CompressionMethod::Deflated,
-            false => CompressionMethod::Stored,
-        });
-    let fields = [
-        (extra::UNIX_TIME, extra::unix_time(metadata.mtime)),
-        (extra::UNIX_OWNER, Some(extra::unix_owner(&metadata.owner))),
-        (extra::NTFS_TIMES, extra::ntfs_times(metadata.mtime)),
-    ];
-    for (id, body) in fields {
-        if let Some(body) = body {
-            options.add_extra_field(id, body, false)?;
-        }
+    [header.as_bytes(), &entry.name, &extra].concat()
+}
+
+fn descriptor(facts: &Facts) -> Vec<u8> {
+    let sizes = [facts.stored_len, facts.size];
+    let is_wide = sizes.iter().any(|&size| size > u32::MAX.into());
+    let mut descriptor = [DESCRIPTOR_SIGNATURE, facts.crc.to_le_bytes()].concat();
+    for size in sizes {
+        descriptor.extend(&size.to_le_bytes()[..if is_wide { 8 } else { 4 }]);
     }
-    Ok(options)
+    descriptor
 }
 
-/// The local time, or the nearest that DOS can hold.
-fn to_dos_time(time: Timestamp) -> DateTime {
-    let exact = || {
-        let instant = jiff::Timestamp::from_second(time.seconds()).ok()?;
-        let local = jiff::tz::TimeZone::system().to_datetime(instant);
-        let [month, day, hour, minute, second] = [
-            local.month(),
-            local.day(),
-            local.hour(),
-            local.minute(),
-            local.second(),
-        ]
-        .map(i8::cast_unsigned);
-        let year = local.year().try_into().ok()?;
-        DateTime::from_date_and_time(year, month, day, hour, minute, second).ok()
+/// The values for a record's fields of 32 bits, and its extra fields. If any of `numbers` goes into
+/// a zip64 field all do, which leaves a reader nothing to guess.
+fn fit<const N: usize>(numbers: [u64; N], is_wide: bool, entry: &NewEntry) -> ([u32; N], Vec<u8>) {
+    if !is_wide && !numbers.map(narrow).contains(&SEE_ZIP64) {
+        return (numbers.map(narrow), entry.extra.clone());
+    }
+    let mut extra = Vec::new();
+    extra::push_field(
+        &mut extra,
+        extra::ZIP64,
+        numbers.map(u64::to_le_bytes).as_flattened(),
+    );
+    extra.extend(&entry.extra);
+    ([SEE_ZIP64; N], extra)
+}
+
+fn narrow(number: u64) -> u32 {
+    number.try_into().unwrap_or(SEE_ZIP64)
+}
+
+fn fields(entry: &NewEntry, facts: &Facts, sizes: [u32; 2], extra: &[u8]) -> EntryFields {
+    let [size, stored_len] = sizes;
+    let is_utf8 = !entry.name.is_ascii() && str::from_utf8(&entry.name).is_ok();
+    let flag = |is_set: bool, flag: u16| if is_set { flag } else { 0 };
+    let version = match size {
+        SEE_ZIP64 => ZIP64_VERSION,
+        _ => DEFLATE_VERSION,
     };
-    let is_too_late = time.seconds() > i32::MAX.into();
-    let last = || DateTime::try_from_msdos(LAST_DOS_TIME.0, LAST_DOS_TIME.1).ok();
-    let nearest = exact().or_else(|| last().filter(|_| is_too_late));
-    nearest.unwrap_or_default()
-}
-
-fn write_error(error: ZipError) -> ConvertError {
-    ConvertError::Write(match error {
-        ZipError::Io(error) => error,
-        other => io::Error::other(other),
-    })
+    EntryFields {
+        version_needed: u16::from(version).into(),
+        flags: (flag(is_utf8, UTF8_FLAG) | flag(facts.has_descriptor, DESCRIPTOR_FLAG)).into(),
+        method: facts.method.into(),
+        dos_time: entry.time.time.into(),
+        dos_date: entry.time.date.into(),
+        crc: facts.crc.into(),
+        stored_len: stored_len.into(),
+        size: size.into(),
+        name_len: (entry.name.len() as u16).into(),
+        extra_len: (extra.len() as u16).into(),
+    }
 }

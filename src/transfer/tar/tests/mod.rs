@@ -1,3 +1,6 @@
+mod access;
+mod irregular;
+
 use std::io::Write;
 use std::sync::Arc;
 
@@ -7,8 +10,9 @@ use super::pax::push_record;
 use super::*;
 use crate::archive::{Attribute, Device, EntryKind, Owner, SamplePlan, Special, Timestamp};
 use crate::progress::Progress;
+use crate::transfer::convert::Loss;
+use crate::transfer::convert::compression::Compression;
 use crate::transfer::convert::testing::*;
-use crate::transfer::convert::{Compression, ImportOptions, Loss};
 use crate::transfer::sniff::Foreign;
 
 /// A tar put together by hand, so that it can be as odd as real ones.
@@ -96,7 +100,7 @@ fn what_cannot_be_stored_is_named_and_the_rest_is_kept() {
         .add(b'Q', "odd", b"z")
         .pax(
             b'x',
-            &[("uid", "4294967296"), ("SCHILY.acl.access", "u::rw-")],
+            &[("uid", "4294967296"), ("SCHILY.acl.access", "u::what")],
         )
         .file("owned", b"")
         .import();
@@ -190,8 +194,10 @@ fn sparse_flavours() -> [Tar; 4] {
         gnu.set_is_extended(true);
     });
     let pax = |pairs: &[(&str, &str)], data: &[u8]| {
-        let tar = Tar::default().pax(b'x', &[("GNU.sparse.name", "sparse")]);
-        tar.pax(b'x', pairs).file("GNUSparseFile.1/sparse", data)
+        let pairs = [&[("GNU.sparse.name", "sparse")], pairs].concat();
+        Tar::default()
+            .pax(b'x', &pairs)
+            .file("GNUSparseFile.1/sparse", data)
     };
     let (size, offset, length) = (
         "GNU.sparse.size",
@@ -258,10 +264,7 @@ fn entries_past_the_end_marker_are_reported_or_read_on_request() {
     let first = Imported::of(&joined);
     assert_eq!(first.paths(), ["a"]);
     assert_eq!(first.report.skipped().count(), 1);
-    let options = ImportOptions {
-        ignore_end_marker: true,
-        ..ImportOptions::default()
-    };
+    let options = ignoring_end_marker();
     assert_eq!(
         Imported::with(&joined, options).unwrap().paths(),
         ["a", "b"]
@@ -285,11 +288,11 @@ fn claimed_sizes_allocate_nothing() {
 #[test]
 fn compressed_streams_may_have_several_members_and_padding() {
     let tar = Tar::default().file("f", &[7; 3000]).end();
-    let compressors = [gzip, bzip2, xz, zstd].into_iter();
+    let compressors = [gzip, bzip2, xz, zstd, lzip, lz4].into_iter();
     use Compression::*;
-    for (compress, compression) in compressors.zip([Gzip, Bzip2, Xz, Zstd]) {
+    for (compress, compression) in compressors.zip([Gzip, Bzip2, Xz, Zstd, Lzip, Lz4]) {
         let mut stream = [compress(&tar[..100]), compress(&tar[100..])].concat();
-        if compression == Zstd {
+        if matches!(compression, Zstd | Lz4) {
             stream.splice(..0, *b"\x50\x2a\x4d\x18\x02\0\0\0ab");
         }
         assert_eq!(sniffed(&stream), Some(Foreign::Tar(Some(compression))));
@@ -310,7 +313,8 @@ fn compressed_streams_may_have_several_members_and_padding() {
             );
         }
         let mut damaged = whole.clone();
-        damaged[whole.len() - 3] ^= 0x10;
+        let checked = if compression == Lzip { 19 } else { 3 };
+        damaged[whole.len() - checked] ^= 0x10;
         assert!(refusal(&damaged).contains("damaged"), "{compression:?}");
         assert!(refused_mutations(&whole, 100, |_| {}) > 50);
         assert_eq!(sniffed(&compress(b"plain text")), None);

@@ -1,3 +1,8 @@
+mod irregular;
+mod large;
+mod modes;
+mod written;
+
 use std::io::{Cursor, Write};
 use std::sync::Arc;
 
@@ -6,7 +11,7 @@ use crate::archive::{Archive, Attribute, Owner, SamplePlan, Special, Timestamp};
 use crate::codec::Level;
 use crate::progress::Progress;
 use crate::transfer::convert::testing::*;
-use crate::transfer::convert::{ImportOptions, Loss};
+use crate::transfer::convert::{ImportOptions, Loss, Report};
 use crate::transfer::sniff::Foreign;
 
 const DOS: u8 = 0;
@@ -94,6 +99,10 @@ fn one_of_each_method() -> Vec<Item> {
     let header = [&[9, 20, 5, 0, options.get_props()][..], &[0xff; 4]].concat();
     let mut lzma = lzma_rust2::LzmaWriter::new_no_header(header, &options, true).unwrap();
     lzma.write_all(TEXT).unwrap();
+    // Order 6, and 1 MiB.
+    let restart = ppmd_rust::RestoreMethod::Restart;
+    let mut ppmd = ppmd_rust::Ppmd8Encoder::new(vec![5, 0], 6, 1 << 20, restart).unwrap();
+    ppmd.write_all(TEXT).unwrap();
     // Deflate64 differs from deflate only in matches longer and further than these.
     let streams = [
         (0, TEXT.to_vec()),
@@ -103,6 +112,7 @@ fn one_of_each_method() -> Vec<Item> {
         (14, lzma.finish().unwrap()),
         (93, zstd(TEXT)),
         (95, xz(TEXT)),
+        (98, ppmd.finish(true).unwrap()),
     ];
     let as_item =
         |packed: (u16, _)| item(packed.0.to_string(), TEXT, |it| it.packed = Some(packed));
@@ -115,8 +125,8 @@ fn every_method_is_read_and_checked() {
         let name = String::from_utf8(item.name.clone()).unwrap();
         assert_eq!(Imported::of(&zip_of(&[item.clone()])).contents(&name), TEXT);
         for claimed in [&TEXT.to_ascii_uppercase(), &TEXT[..9], &TEXT.repeat(2)] {
-            // An LZMA stream need not mark its end: it ends where its size says.
-            if name == "14" && claimed.len() < TEXT.len() {
+            // An LZMA or PPMd stream need not mark its end: it ends where its size says.
+            if ["14", "98"].contains(&&*name) && claimed.len() < TEXT.len() {
                 continue;
             }
             item.contents = claimed.to_vec();
@@ -152,9 +162,11 @@ fn a_zip_cut_anywhere_is_refused_even_with_a_whole_zip_inside() {
 fn a_directory_that_lies_is_refused() {
     let zip = zip_of(&[item("a", TEXT, |_| {}), item("b", TEXT, |_| {})]);
     let end = zip.len() - 22;
-    let mut undercounted = zip.clone();
-    undercounted[end + 8..end + 12].copy_from_slice(&shorts(&[1, 1]));
-    assert!(refusal(&undercounted).contains("damaged in its central directory"));
+    let mut broken = zip.clone();
+    broken[end - 47] = b'X';
+    assert!(refusal(&broken).contains("directory: it breaks off after 1 of"));
+    broken[end - 2 * 47] = b'X';
+    assert!(refusal(&broken).contains("damaged in its central directory"));
     let mut overlapping = zip;
     overlapping[end - 5..end - 1].fill(0);
     assert!(refusal(&overlapping).contains("overlaps"));
@@ -252,19 +264,20 @@ fn modes_times_and_owners_are_kept() {
 #[test]
 fn samples_come_from_all_over_unless_the_entries_are_too_few() {
     let items = (0..100).map(|byte| item([byte], &[byte; 100], |_| {}));
-    let file = file_of(&zip_of(&items.collect::<Vec<_>>()));
-    let directory = ::zip::ZipArchive::new(&file).unwrap().metadata();
-    let entries: Vec<_> = (0..100)
-        .map(|index| directory.entry(index).unwrap())
-        .collect();
+    let items: Vec<_> = items.collect();
+    let sample = |items: &[Item], plan| {
+        let file = file_of(&zip_of(items));
+        let zip = read::Zip::new(&file, &mut Report::default()).unwrap();
+        sample::sample(&zip, items.len() as u64 * 100, plan)
+    };
     let plan = SamplePlan {
         block_len: 150,
         blocks: 4,
     };
-    let samples = sample::sample(&file, &entries, 10_000, plan).unwrap();
+    let samples = sample(&items, plan).unwrap();
     let ends: Vec<_> = samples.iter().map(|it| (it[0], it[149])).collect();
     assert_eq!(ends, [(0, 1), (25, 26), (50, 51), (75, 76)]);
-    assert_eq!(sample::sample(&file, &entries[..2], 200, plan), None);
+    assert_eq!(sample(&items[..2], plan), None);
 }
 
 #[test]
@@ -277,6 +290,8 @@ fn zip64_records_are_read() {
     let bytes = zip.finish().unwrap().into_inner();
     assert!(memchr::memmem::find(&bytes, b"PK\x06\x06").is_some());
     assert_eq!(Imported::of(&bytes).contents("large"), TEXT);
+    let surrounded = Imported::of(&[b"program", &bytes[..], b"signature"].concat());
+    assert_eq!(surrounded.contents("large"), TEXT);
 }
 
 #[test]
@@ -340,4 +355,10 @@ fn a_failed_export_does_not_look_finished() {
     let (source, mut piped) = (Archive::from_bytes(bytes).unwrap(), Vec::new());
     assert!(stream_zip(&source, &mut piped, Level::DEFAULT, &Progress::new()).is_err());
     assert!(refusal(&piped).contains("truncated"));
+    // So it does to a reader that goes from header to header.
+    let mut rest = &piped[..];
+    let mut next = || ::zip::read::read_zipfile_from_stream(&mut rest).map(|it| it.is_some());
+    assert!(next().unwrap());
+    assert!(next().is_err());
+    assert!(piped[piped.len() - 30..].starts_with(b"PK\x03\x04"));
 }

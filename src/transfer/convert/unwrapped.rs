@@ -1,0 +1,114 @@
+//! An input with its compressors taken off, however many lie on top of each other.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, Write};
+use std::rc::Rc;
+
+use super::compression::{Compression, Decompressor, Lookahead};
+use super::{BUFFER_LEN, ConvertError, Result, Watched, stop_if_cancelled};
+use crate::progress::Progress;
+use crate::transfer::{sniff, tar};
+
+/// A stream can be made that decodes to itself.
+const MAX_LAYERS: usize = 8;
+
+type Bytes<'a> = Lookahead<Box<dyn BufRead + 'a>>;
+
+pub struct Unwrapped<'a> {
+    pub(super) bytes: Bytes<'a>,
+    head: Vec<u8>,
+    /// Shared with every layer.
+    ignored_trailing_bytes: Rc<Cell<bool>>,
+}
+
+impl<'a> Unwrapped<'a> {
+    /// Decodes as much of `input` as it takes to find what is not compressed. Reading advances
+    /// `progress` by the bytes of `input`.
+    pub fn open(input: impl Read + 'a, progress: &'a Progress) -> Result<Self> {
+        let ignored_trailing_bytes = Rc::default();
+        let mut bytes = buffered(Watched { input, progress });
+        for _ in 0..=MAX_LAYERS {
+            let head = bytes.peek(tar::BLOCK_LEN);
+            let head = head.map_err(|error| failure(error, "before its first entry", progress))?;
+            // A tar begins with a name, which may spell any signature.
+            if tar::starts_with_header(head) || Compression::of(head).is_none() {
+                return Ok(Self {
+                    head: head.to_vec(),
+                    bytes,
+                    ignored_trailing_bytes,
+                });
+            }
+            bytes = buffered(Layer {
+                decompressor: Decompressor::new(bytes),
+                ignored_trailing_bytes: Rc::clone(&ignored_trailing_bytes),
+                progress,
+            });
+        }
+        let message = format!("it is compressed more than {MAX_LAYERS} times over");
+        Err(ConvertError::Unsupported(message))
+    }
+
+    /// The first bytes: as many as a tar's header has, or all that there are.
+    pub fn head(&self) -> &[u8] {
+        &self.head
+    }
+
+    /// As many of the first bytes as [`sniff`] goes by. Those before an error still tell what the
+    /// stream holds.
+    pub fn into_head(self) -> Vec<u8> {
+        let mut head = Vec::new();
+        let _ = self
+            .bytes
+            .take(sniff::HEAD_LEN as u64)
+            .read_to_end(&mut head);
+        head
+    }
+
+    /// Whether a compressed stream was followed by something other than zeros.
+    pub fn ignored_trailing_bytes(&self) -> bool {
+        self.ignored_trailing_bytes.get()
+    }
+
+    /// Copies everything to a file without a name, for a format that is read from its end.
+    pub fn spool(&mut self, progress: &Progress) -> Result<File> {
+        let mut file = tempfile::tempfile().map_err(ConvertError::Spool)?;
+        let failed = |error| failure(error, "in its compressed data", progress);
+        while let bytes @ [_, ..] = self.bytes.fill_buf().map_err(failed)? {
+            file.write_all(bytes).map_err(ConvertError::Spool)?;
+            let length = bytes.len();
+            self.bytes.consume(length);
+        }
+        file.rewind().map_err(ConvertError::Spool)?;
+        Ok(file)
+    }
+}
+
+fn buffered<'a>(input: impl Read + 'a) -> Bytes<'a> {
+    Lookahead::new(Box::new(BufReader::with_capacity(BUFFER_LEN, input)))
+}
+
+fn failure(error: io::Error, place: &str, progress: &Progress) -> ConvertError {
+    match progress.is_cancelled() {
+        true => ConvertError::Cancelled,
+        false => ConvertError::reading(error, place),
+    }
+}
+
+struct Layer<'a> {
+    decompressor: Decompressor<Bytes<'a>>,
+    ignored_trailing_bytes: Rc<Cell<bool>>,
+    progress: &'a Progress,
+}
+
+impl Read for Layer<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // Layers multiply, so one read of the input can be hours of work.
+        stop_if_cancelled(self.progress)?;
+        let length = self.decompressor.read(buffer)?;
+        if self.decompressor.ignored_trailing_bytes() {
+            self.ignored_trailing_bytes.set(true);
+        }
+        Ok(length)
+    }
+}

@@ -1,0 +1,101 @@
+//! Stores a zip's entries in an archive, in the order in which the zip stores them.
+
+use std::fs::File;
+use std::io::{Read, Write};
+
+use super::contents::Method;
+use super::describe::{self, Description, describe};
+use super::mode::Kind;
+use super::names::NameEncoding;
+use super::place::Entry;
+use super::read::Zip;
+use super::records::ENCRYPTED_FLAG;
+use super::sample::sample;
+use crate::archive::limits::MAX_PATH_LEN;
+use crate::progress::Progress;
+use crate::text::escape;
+use crate::transfer::convert::entry::Node;
+use crate::transfer::convert::import::{Importer, train};
+use crate::transfer::convert::report::{abridged, inside};
+use crate::transfer::convert::{ConvertError, Loss, Result};
+
+/// Adds every entry of `file` to `importer`.
+pub fn import<W: Write>(
+    file: &File,
+    name_encoding: Option<NameEncoding>,
+    importer: &mut Importer<'_, W>,
+    progress: &Progress,
+) -> Result<()> {
+    let zip = Zip::new(file, &mut importer.report)?;
+    // What cannot be read is refused before any work is done.
+    for entry in zip.entries() {
+        check_readable(entry, name_encoding)?;
+    }
+    let sizes = zip.entries().iter().map(|entry| entry.size.least);
+    let total_bytes = sizes.fold(0, u64::saturating_add);
+    train(importer.writer, total_bytes, |plan| {
+        sample(&zip, total_bytes, plan)
+    })?;
+    let mut position = 0;
+    for entry in zip.entries() {
+        if progress.is_cancelled() {
+            return Err(ConvertError::Cancelled);
+        }
+        progress.advance(entry.data.start - position);
+        position = entry.data.end;
+        store(
+            &zip,
+            entry,
+            describe(entry, name_encoding),
+            importer,
+            progress,
+        )?;
+    }
+    Ok(())
+}
+
+fn check_readable(entry: &Entry, name_encoding: Option<NameEncoding>) -> Result<()> {
+    let fields = &entry.record.header.fields;
+    let path = || abridged(&describe::path(&entry.record, name_encoding).0).to_vec();
+    if fields.flags.get() & ENCRYPTED_FLAG != 0 {
+        return Err(ConvertError::Encrypted(path()));
+    }
+    match Method::from_number(fields.method.get()) {
+        Ok(_) => Ok(()),
+        Err(name) => Err(ConvertError::Unsupported(format!(
+            "{} is compressed with {name}, which zivar does not read",
+            escape(&path())
+        ))),
+    }
+}
+
+fn store<W: Write>(
+    zip: &Zip<'_>,
+    entry: &Entry,
+    description: Description,
+    importer: &mut Importer<'_, W>,
+    progress: &Progress,
+) -> Result<()> {
+    let (path, metadata) = (&description.path, &description.metadata);
+    for &loss in &description.losses {
+        importer.report.note(loss, path);
+    }
+    let failed = |error| ConvertError::reading(error, inside(path));
+    let mut contents = zip.open(entry, progress).map_err(failed)?;
+    if description.kind == Kind::File {
+        importer.add_stream(path, metadata, entry.size.least, &mut contents)?;
+        if contents.has_wrapped() {
+            importer.report.note(Loss::WrappedNumbers, b"");
+        }
+        return Ok(());
+    }
+    // One byte too many is enough for the writer to refuse a link.
+    let mut target = Vec::new();
+    let mut limited = contents.take(MAX_PATH_LEN as u64 + 1);
+    limited.read_to_end(&mut target).map_err(failed)?;
+    let node = match description.kind {
+        Kind::Symlink => Node::Symlink(target),
+        _ => Node::Directory,
+    };
+    importer.add(path, metadata, node)
+}

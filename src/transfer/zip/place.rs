@@ -1,0 +1,208 @@
+//! Works out where each entry's data really lies.
+//!
+//! A stated offset is wrong by the length of whatever was put before the zip, or taken away. In a
+//! zip that has passed 4 GiB without zip64, offsets and sizes also lack their high bits. The local
+//! headers, and the room between them, tell the truth.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+
+use super::contents::{Method, Size};
+use super::directory::{Record, Stated};
+use super::end::End;
+use super::records::{LocalHeader, SEE_ZIP64, WRAP_LEN, len_of, read_field};
+use crate::transfer::convert::report::inside;
+use crate::transfer::convert::{ConvertError, Result};
+use crate::transfer::sniff::ReadAt;
+
+/// The longest record of sizes that may follow an entry's data.
+const MAX_DESCRIPTOR_LEN: u64 = 24;
+/// Deflate can spend as few as two bits on 258 bytes.
+const MAX_DEFLATE_RATIO: u64 = 1032;
+const MISPLACED: &str = "its header is not where it should be";
+
+/// An entry and its place in the file.
+pub struct Entry {
+    pub record: Record,
+    /// Its place in the directory.
+    pub index: usize,
+    pub header_start: u64,
+    pub data: Range<u64>,
+    pub size: Size,
+}
+
+pub struct Placement {
+    /// In the order of their data.
+    pub entries: Vec<Entry>,
+    /// How much later the first entry lies than it is said to.
+    pub shift: i64,
+    /// Whether something other than entries lies between the first one and the directory.
+    pub has_gaps: bool,
+    pub has_wrapped: bool,
+}
+
+pub struct Placer<'a> {
+    pub file: &'a File,
+    pub directory_start: u64,
+}
+
+impl Placer<'_> {
+    pub fn place(&self, records: Vec<Record>, end: &End) -> Result<Placement> {
+        let located = self.locate(records, end)?;
+        let mut placement = Placement {
+            entries: Vec::with_capacity(located.len()),
+            shift: located
+                .first()
+                .map_or(self.shifts(end)[0], |(start, _, record)| {
+                    start.wrapping_sub(record.offset.get()).cast_signed()
+                }),
+            has_gaps: false,
+            has_wrapped: !end.is_zip64 && self.directory_start >= WRAP_LEN,
+        };
+        let mut located = located.into_iter().peekable();
+        while let Some((header_start, index, mut record)) = located.next() {
+            let limit = located.peek().map_or(self.directory_start, |next| next.0);
+            let data = self.find_data(&mut record, header_start..limit);
+            let data = data.map_err(|error| ConvertError::reading(error, inside(&record.name)))?;
+            placement.has_gaps |= limit - data.end > MAX_DESCRIPTOR_LEN;
+            placement.has_wrapped |= data.end - data.start != record.stored_len.get();
+            placement.entries.push(Entry {
+                size: true_size(&record, data.end - data.start),
+                record,
+                index,
+                header_start,
+                data,
+            });
+        }
+        Ok(placement)
+    }
+
+    /// The records in the order of their local headers, each with that header's offset and its own
+    /// index. A record that only repeats another is left out.
+    fn locate(&self, records: Vec<Record>, end: &End) -> Result<Vec<(u64, usize, Record)>> {
+        let shift = self.choose_shift(records.first(), end);
+        let shift = shift.map_err(ConvertError::Read)?;
+        let mut located = Vec::with_capacity(records.len());
+        let mut expected = 0;
+        for (index, record) in records.into_iter().enumerate() {
+            let start = self.find_header(&record, shift, expected);
+            let start = start.map_err(ConvertError::Read)?;
+            let start = start.ok_or_else(|| misplaced(&record))?;
+            expected = (start + 1).saturating_add(record.stored_len.get());
+            located.push((start, index, record));
+        }
+        located.sort_by_key(|&(start, ..)| start);
+        located.dedup_by(|later, earlier| later.0 == earlier.0 && later.2.name == earlier.2.name);
+        Ok(located)
+    }
+
+    /// What the offsets may be wrong by, the likeliest first: as much as the directory's own, with
+    /// or without its overflow, or nothing.
+    fn shifts(&self, end: &End) -> [i64; 3] {
+        let shift = self.directory_start.wrapping_sub(end.stated_offset);
+        let shift = shift.cast_signed();
+        match end.is_zip64 {
+            true => [shift, shift, 0],
+            false => [shift % WRAP_LEN.cast_signed(), shift, 0],
+        }
+    }
+
+    fn choose_shift(&self, first: Option<&Record>, end: &End) -> io::Result<i64> {
+        let shifts = self.shifts(end);
+        let Some(first) = first else {
+            return Ok(shifts[0]);
+        };
+        for shift in shifts {
+            for start in self.candidates(first, shift) {
+                if self.has_header_of(first, start)? {
+                    return Ok(shift);
+                }
+            }
+        }
+        Ok(shifts[0])
+    }
+
+    /// Every offset before the directory that the record's may stand for, in order.
+    fn candidates(&self, record: &Record, shift: i64) -> Vec<u64> {
+        let (offset, limit) = (record.offset.get(), self.directory_start);
+        if record.offset.may_have_wrapped() && limit >= WRAP_LEN {
+            let lowest = offset.wrapping_add_signed(shift) % WRAP_LEN;
+            let laps = (0..=limit / WRAP_LEN).map(|lap| lowest + lap * WRAP_LEN);
+            return laps.filter(|&start| start < limit).collect();
+        }
+        Vec::from_iter(offset.checked_add_signed(shift).filter(|&it| it < limit))
+    }
+
+    /// Of several candidates, takes one that bears the record's name: the first from `expected` on,
+    /// since a directory nearly always has the order of the data.
+    fn find_header(&self, record: &Record, shift: i64, expected: u64) -> io::Result<Option<u64>> {
+        let mut candidates = self.candidates(record, shift);
+        if candidates.len() > 1 {
+            candidates.sort_by_key(|&start| start < expected);
+            for &start in &candidates {
+                if self.has_header_of(record, start)? {
+                    return Ok(Some(start));
+                }
+            }
+        }
+        Ok(candidates.first().copied())
+    }
+
+    fn has_header_of(&self, record: &Record, start: u64) -> io::Result<bool> {
+        let Some(header) = LocalHeader::at(self.file, start)? else {
+            return Ok(false);
+        };
+        let mut rest = ReadAt::new(self.file, start + len_of::<LocalHeader>());
+        Ok(start + header.full_len() <= self.directory_start
+            && read_field(&mut rest, header.fields.name_len)? == record.name)
+    }
+
+    /// Reads the local header at the start of `room` into `record`, and finds the data after it.
+    fn find_data(&self, record: &mut Record, room: Range<u64>) -> io::Result<Range<u64>> {
+        // Entries that share their data are how a small zip is made to unpack without bound.
+        let overlap = || io::Error::other("it overlaps another entry or the central directory");
+        let header = LocalHeader::at(self.file, room.start)?;
+        let header = header.ok_or_else(|| io::Error::other(MISPLACED))?;
+        let start = room.start + header.full_len();
+        let available = room.end.checked_sub(start).ok_or_else(overlap)?;
+
+        let mut rest = ReadAt::new(self.file, room.start + len_of::<LocalHeader>());
+        let name = read_field(&mut rest, header.fields.name_len)?;
+        let extra = read_field(&mut rest, header.fields.extra_len)?;
+        let zip64 = record.extras.apply(&extra, &name);
+        let narrow = [header.fields.size.get(), header.fields.stored_len.get()];
+        let central = [&mut record.size, &mut record.stored_len];
+        for (central, local) in central.into_iter().zip(Stated::widen(narrow, &zip64)) {
+            // The directory refers to a zip64 field that it lacks.
+            if *central == Stated::Narrow(SEE_ZIP64) && local.get() > 0 {
+                *central = local;
+            }
+        }
+
+        let spare = available.checked_sub(record.stored_len.get());
+        let spare = spare.ok_or_else(overlap)?;
+        let has_wrapped =
+            record.stored_len.may_have_wrapped() && spare % WRAP_LEN <= MAX_DESCRIPTOR_LEN;
+        Ok(start..room.end - if has_wrapped { spare % WRAP_LEN } else { spare })
+    }
+}
+
+fn misplaced(record: &Record) -> ConvertError {
+    ConvertError::damaged(inside(&record.name), MISPLACED)
+}
+
+/// The size of a stored entry is the length of its data. That of a deflated one shows only as it
+/// is decoded.
+fn true_size(record: &Record, stored_len: u64) -> Size {
+    let stated = record.size.get();
+    match Method::from_number(record.header.fields.method.get()) {
+        _ if !record.size.may_have_wrapped() => Size::exactly(stated),
+        Ok(Method::Stored) if stored_len % WRAP_LEN == stated => Size::exactly(stored_len),
+        Ok(Method::Deflate) if stored_len > (stated + WRAP_LEN) / MAX_DEFLATE_RATIO => Size {
+            least: stated,
+            step: Some(WRAP_LEN),
+        },
+        _ => Size::exactly(stated),
+    }
+}

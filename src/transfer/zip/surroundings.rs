@@ -1,0 +1,70 @@
+//! What lies before and after a zip in its file.
+
+use std::fs::File;
+use std::io::{self, BufReader};
+
+use super::records::{END_SIGNATURE, LOCAL_SIGNATURE, LocalHeader, search_backward};
+use crate::transfer::convert::BUFFER_LEN;
+use crate::transfer::convert::compression::skip_zeros;
+use crate::transfer::sniff::ReadAt;
+
+/// How much of what precedes a zip is searched for the entry that might hold it.
+const MAX_SEARCH_LEN: u64 = 64 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Before {
+    /// A program, or anything else but entries.
+    Data,
+    /// A whole zip.
+    Zip,
+    /// Entries that no directory follows. The zip was then stored in another, which is cut short.
+    UnfinishedZip,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum After {
+    /// Nothing, or zeros.
+    Padding,
+    Data,
+    /// Entries that no directory follows.
+    UnfinishedZip,
+}
+
+/// What the first `length` bytes of `file` are.
+pub fn before(file: &File, length: u64) -> io::Result<Before> {
+    let mut position = 0;
+    while position < length
+        && let Some(header) = entry_at(file, position)?
+    {
+        position += header.full_len() + u64::from(header.fields.stored_len);
+    }
+    if position >= length {
+        return Ok(Before::UnfinishedZip);
+    }
+    // The entries may follow a program, and need not give their sizes.
+    let nearby = length.saturating_sub(MAX_SEARCH_LEN)..length;
+    let is_finished = search_backward(file, nearby, |offset, signature| match signature {
+        END_SIGNATURE => Ok(Some(true)),
+        LOCAL_SIGNATURE => Ok(entry_at(file, offset)?.map(|_| false)),
+        _ => Ok(None),
+    })?;
+    let starts_with_entry = position > 0;
+    Ok(match (is_finished, starts_with_entry) {
+        (Some(false), _) | (None, true) => Before::UnfinishedZip,
+        (Some(true), true) => Before::Zip,
+        (Some(true) | None, false) => Before::Data,
+    })
+}
+
+/// What `file` holds from `offset` on.
+pub fn after(file: &File, offset: u64) -> io::Result<After> {
+    if entry_at(file, offset)?.is_some() {
+        return Ok(After::UnfinishedZip);
+    }
+    let mut rest = BufReader::with_capacity(BUFFER_LEN, ReadAt::new(file, offset));
+    Ok(skip_zeros(&mut rest)?.map_or(After::Padding, |_| After::Data))
+}
+
+fn entry_at(file: &File, offset: u64) -> io::Result<Option<LocalHeader>> {
+    Ok(LocalHeader::at(file, offset)?.filter(LocalHeader::is_plausible))
+}
