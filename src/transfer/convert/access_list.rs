@@ -1,17 +1,13 @@
 //! POSIX access lists, between the text that a tar holds and the attribute that an archive does.
 //!
-//! The group bits of a file with a list are its mask: the most that any named user or group gets.
-//! Without the list they would go to the owning group, and whomever it kept out by name would get
-//! what all others do. So a list, or a line of one, is never dropped without narrowing the rest.
+//! A list, or a line of one, is never dropped without narrowing the rest: see [`access`].
+//!
+//! [`access`]: crate::transfer::access
 
 use std::collections::BTreeMap;
 
 use crate::archive::Metadata;
-
-pub const ACCESS_ATTRIBUTE: &[u8] = b"system.posix_acl_access";
-pub const DEFAULT_ATTRIBUTE: &[u8] = b"system.posix_acl_default";
-/// The bits of a mode that concern anybody but the owner.
-pub const SHARED_BITS: u32 = 0o077;
+use crate::transfer::access::{ACCESS_LIST, SHARED_BITS};
 
 /// The attribute is this version number, and then a tag, rights and an id for each line.
 const VERSION: [u8; 4] = 2_u32.to_le_bytes();
@@ -151,11 +147,15 @@ impl AccessList {
         self.0.len() > 3
     }
 
-    /// The permission bits of a file that has this list.
-    pub fn permissions(&self) -> u32 {
-        let group = self.0.get(&Subject::Mask).copied();
-        let group = group.unwrap_or(self.rights(Subject::OwningGroup));
-        self.rights(Subject::Owner) << 6 | group << 3 | self.rights(Subject::Others)
+    /// The mode of a file that has this list and whose header gives `mode`. Both bind, except that
+    /// bsdtar's header has the owning group's rights where the mask belongs.
+    pub fn fit_mode(&self, mut mode: u32) -> u32 {
+        let group = self.rights(Subject::OwningGroup);
+        let mask = self.0.get(&Subject::Mask).copied().unwrap_or(group);
+        if mode >> 3 & ALL_RIGHTS == group {
+            mode |= mask << 3;
+        }
+        mode & (!SHARED_BITS | mask << 3 | self.rights(Subject::Others))
     }
 
     fn rights(&self, subject: Subject) -> u32 {
@@ -179,7 +179,7 @@ impl AccessList {
 /// The mode that lets nobody further in than `metadata` does with its access list.
 pub fn mode_without_list(metadata: &Metadata) -> u32 {
     let mut attributes = metadata.attributes.iter();
-    let Some(attribute) = attributes.find(|it| it.name == ACCESS_ATTRIBUTE) else {
+    let Some(attribute) = attributes.find(|it| it.name == ACCESS_LIST) else {
         return metadata.mode;
     };
     let Some(mut list) = AccessList::from_attribute(&attribute.value) else {

@@ -6,11 +6,10 @@ use std::sync::Arc;
 use super::header::until_nul;
 use crate::archive::limits::{MAX_ATTRIBUTES, MAX_ATTRIBUTES_LEN};
 use crate::archive::{Attribute, Metadata, Owner};
+use crate::transfer::access::{ACCESS_LIST, DEFAULT_LIST, SHARED_BITS};
 use crate::transfer::accounts::Accounts;
 use crate::transfer::convert::Loss;
-use crate::transfer::convert::access_list::{
-    ACCESS_ATTRIBUTE, AccessList, DEFAULT_ATTRIBUTE, Name, SHARED_BITS, lines,
-};
+use crate::transfer::convert::access_list::{AccessList, Name, lines};
 
 /// Linux holds lists of some 8,000 lines. Each name in a longer text would be looked up in vain.
 const MAX_TEXT_LEN: usize = 256 << 10;
@@ -75,17 +74,14 @@ impl AccessTexts {
         accounts: &mut Accounts,
         losses: &mut BTreeSet<Loss>,
     ) {
-        for (name, text) in [
-            (ACCESS_ATTRIBUTE, &self.access),
-            (DEFAULT_ATTRIBUTE, &self.default),
-        ] {
+        for (name, text) in [(ACCESS_LIST, &self.access), (DEFAULT_LIST, &self.default)] {
             if lines(text).next().is_none() || metadata.attributes.iter().any(|it| it.name == name)
             {
                 continue;
             }
             let outcome = add_list(metadata, name, text, accounts);
             self.has_lost_list |= outcome != Some(true);
-            self.has_lost_restriction |= outcome.is_none() && name == ACCESS_ATTRIBUTE;
+            self.has_lost_restriction |= outcome.is_none() && name == ACCESS_LIST;
         }
         if self.has_lost_restriction {
             metadata.mode &= !SHARED_BITS;
@@ -106,7 +102,7 @@ fn add_list(
     let text = Some(text).filter(|text| text.len() <= MAX_TEXT_LEN)?;
     let id_of = |name: Name<'_>| id_of(name, &metadata.owner, accounts);
     let (list, is_whole) = AccessList::from_text(text, metadata.mode, id_of)?;
-    if list.is_extended() || name == DEFAULT_ATTRIBUTE {
+    if list.is_extended() || name == DEFAULT_LIST {
         let (name, value) = (name.to_vec(), list.to_attribute());
         let cost = |attribute: &Attribute| attribute.name.len() + attribute.value.len();
         let (attributes, added) = (&mut metadata.attributes, Attribute { name, value });
@@ -117,9 +113,8 @@ fn add_list(
         let place = attributes.partition_point(|other| other.name < added.name);
         attributes.insert(place, added);
     }
-    // bsdtar's header has the owning group's rights where the mask belongs.
-    if name == ACCESS_ATTRIBUTE {
-        metadata.mode = metadata.mode & !0o777 | list.permissions();
+    if name == ACCESS_LIST {
+        metadata.mode = list.fit_mode(metadata.mode);
     }
     Some(is_whole)
 }

@@ -9,8 +9,8 @@ use super::invalid;
 use super::sparse::PaxSparse;
 use crate::archive::Timestamp;
 use crate::archive::limits::{MAX_ATTRIBUTES, MAX_ATTRIBUTES_LEN};
+use crate::transfer::access::ACCESS_LIST;
 use crate::transfer::convert::Loss;
-use crate::transfer::convert::access_list::ACCESS_ATTRIBUTE;
 
 const NANOS_PER_SECOND: u32 = 1_000_000_000;
 
@@ -105,7 +105,7 @@ impl Overrides {
         let is_one_too_many = replaced == 0 && self.attributes.len() == MAX_ATTRIBUTES;
         if total > MAX_ATTRIBUTES_LEN || is_one_too_many || name.is_empty() || name.contains(&0) {
             self.losses.insert(Loss::Attributes);
-            self.access.has_lost_restriction |= name == ACCESS_ATTRIBUTE;
+            self.access.has_lost_restriction |= name == ACCESS_LIST;
             return;
         }
         self.attributes_len = total;

@@ -13,7 +13,8 @@ use super::{BLOCK_LEN, padding_after, sparse};
 use crate::archive::{Archive, Device, Entry, EntryKind, LinkGroup, Metadata, Place};
 use crate::codec::Level;
 use crate::progress::Progress;
-use crate::transfer::convert::access_list::{ACCESS_ATTRIBUTE, AccessList, DEFAULT_ATTRIBUTE};
+use crate::transfer::access::{ACCESS_LIST, DEFAULT_LIST};
+use crate::transfer::convert::access_list::AccessList;
 use crate::transfer::convert::entry::Layout;
 use crate::transfer::convert::export::{Counted, Exporter, Severable, write};
 use crate::transfer::convert::{BUFFER_LEN, ConvertError, Result};
@@ -184,8 +185,8 @@ impl Headers {
             push_record(&mut headers.records, &key, &attribute.value);
             // `tar --acls` and bsdtar look for an access list only as text.
             let key = match &attribute.name[..] {
-                ACCESS_ATTRIBUTE => "SCHILY.acl.access",
-                DEFAULT_ATTRIBUTE => "SCHILY.acl.default",
+                ACCESS_LIST => "SCHILY.acl.access",
+                DEFAULT_LIST => "SCHILY.acl.default",
                 _ => continue,
             };
             if let Some(list) = AccessList::from_attribute(&attribute.value) {

@@ -107,7 +107,7 @@ impl<R: BufRead> LzwStream<R> {
                 self.met_invalid_code = true;
                 break;
             }
-            // `compress` widens its codes once even if 9 bits is its limit.
+            // As in other decoders, codes widen once even if 9 bits is the limit.
             if self.next_code() == 1 << width && self.width < self.max_width.max(MIN_WIDTH + 1) {
                 self.width += 1;
                 break;

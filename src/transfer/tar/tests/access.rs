@@ -1,7 +1,8 @@
 //! Access lists that come as text.
 
 use super::*;
-use crate::transfer::convert::access_list::{ACCESS_ATTRIBUTE, AccessList, DEFAULT_ATTRIBUTE};
+use crate::transfer::access::{ACCESS_LIST, DEFAULT_LIST};
+use crate::transfer::convert::access_list::AccessList;
 
 const LIST: &str = "user::rw-\nuser:1234:rw-\ngroup::---\nmask::rw-\nother::---\n";
 
@@ -33,7 +34,7 @@ fn each_programs_text_becomes_the_attribute() {
         let expected = b"\x02\0\0\0\
             \x01\0\x06\0\xff\xff\xff\xff\x02\0\x06\0\xd2\x04\0\0\x04\0\0\0\xff\xff\xff\xff\
             \x10\0\x06\0\xff\xff\xff\xff\x20\0\0\0\xff\xff\xff\xff";
-        assert_eq!(metadata.attributes[0].name, ACCESS_ATTRIBUTE);
+        assert_eq!(metadata.attributes[0].name, ACCESS_LIST);
         assert_eq!(metadata.attributes[0].value, expected);
     }
     let solaris = b"01000010\0user::rw-,user:x:rw-:1234,group::---,mask:rw-,other:---,\
@@ -42,8 +43,8 @@ fn each_programs_text_becomes_the_attribute() {
         .add(b'A', "f", solaris)
         .add(b'5', "f", b"")
         .import();
-    assert_eq!(list_of(&tar, ACCESS_ATTRIBUTE).unwrap(), LIST);
-    let inherited = list_of(&tar, DEFAULT_ATTRIBUTE).unwrap();
+    assert_eq!(list_of(&tar, ACCESS_LIST).unwrap(), LIST);
+    let inherited = list_of(&tar, DEFAULT_LIST).unwrap();
     assert_eq!(inherited, "user::rwx\ngroup::---\nother::---\n");
 
     let plain = with_records(0o644, &[("SCHILY.acl.access", "u::rw-,g::r--,o::---")]).metadata("f");
@@ -55,11 +56,17 @@ fn what_cannot_be_kept_of_a_list_opens_nothing() {
     let text = "u::rw-,u:no such user:r--,u:7:rw-,g::rw-,g:no such group:---,m::rw-,o::r--";
     let tar = with_records(0o664, &[("SCHILY.acl.access", text)]);
     let narrowed = "user::rw-\nuser:7:rw-\ngroup::r--\nmask::rw-\nother::---\n";
-    assert_eq!(list_of(&tar, ACCESS_ATTRIBUTE).unwrap(), narrowed);
+    assert_eq!(list_of(&tar, ACCESS_LIST).unwrap(), narrowed);
     assert_eq!(
         (tar.metadata("f").mode, tar.losses()),
         (0o660, vec![Loss::AccessControl])
     );
+
+    let closed = with_records(
+        0o600,
+        &[("SCHILY.acl.access", "u::rw-,u:7:rw-,g::r--,m::rw-,o::r--")],
+    );
+    assert_eq!(closed.metadata("f").mode, 0o600);
 
     let oversized = "x".repeat(1 << 20);
     for (record, mode) in [

@@ -1,7 +1,8 @@
 //! Attributes that are not quite Unix modes.
 
 use super::*;
-use crate::transfer::convert::access_list::{ACCESS_ATTRIBUTE, AccessList};
+use crate::transfer::access::ACCESS_LIST;
+use crate::transfer::convert::access_list::AccessList;
 
 const UNIX: u8 = 3;
 
@@ -74,8 +75,8 @@ fn an_export_does_not_give_an_access_lists_mask_to_the_group() {
         ("u::rw-,g:7:---,g::r--,m::r--,o::r--", 0o640),
     ] {
         let (list, _) = AccessList::from_text(text, 0, |_| None).unwrap();
-        let mut listed = metadata(list.permissions());
-        let (name, value) = (ACCESS_ATTRIBUTE.to_vec(), list.to_attribute());
+        let mut listed = metadata(list.fit_mode(0o666));
+        let (name, value) = (ACCESS_LIST.to_vec(), list.to_attribute());
         listed.attributes.push(Attribute { name, value });
         let mut source = writer();
         source.add_file(b"f", &listed, TEXT).unwrap();
