@@ -11,8 +11,8 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use portable_pty::{Child, CommandBuilder, MasterPty, PtySize};
-use zivar::archive::{Metadata, Timestamp, WriteOptions, Writer};
-use zivar::codec::Level;
+use zivar::internals::archive::{Metadata, Timestamp, WriteOptions, Writer};
+use zivar::internals::codec::Level;
 
 const FIRST_FRAME_MARK: Duration = Duration::from_millis(50);
 const KEY_MARK: Duration = Duration::from_millis(16);
@@ -105,9 +105,10 @@ fn huge_file(writer: &mut Sink) {
 fn archive_of(scene: &Scene) -> PathBuf {
     let name = scene.name.replace(|c: char| !c.is_alphanumeric(), "");
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("explorer-{name}.zva"));
-    let is_sound =
-        |archive: zivar::archive::Archive| archive.block(zivar::archive::BlockNumber(0)).is_ok();
-    if !zivar::archive::Archive::open(&path).is_ok_and(is_sound) {
+    let is_sound = |archive: zivar::internals::archive::Archive| {
+        archive.block_detail(zivar::BlockNumber(0)).is_ok()
+    };
+    if !zivar::internals::archive::Archive::open(&path).is_ok_and(is_sound) {
         eprintln!("building an archive of {}", scene.name);
         let options = WriteOptions::new().level(Level::FASTEST);
         let mut writer =
@@ -286,7 +287,7 @@ fn measure(scene: &Scene) -> bool {
     let before = session.cpu_ticks();
     std::thread::sleep(IDLE);
     let idle_ticks = session.cpu_ticks() - before;
-    let heap = zivar::text::size(session.peak_heap_kib << 10);
+    let heap = zivar::internals::text::size(session.peak_heap_kib << 10);
     println!("  heap at most {heap}; {idle_ticks} CPU ticks in {IDLE:?} of idling");
     first_frame <= FIRST_FRAME_MARK
         && slowest_key <= KEY_MARK

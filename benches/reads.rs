@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use clap::Parser;
-use zivar::archive::{BlockSize, Metadata, OpenOptions, Timestamp, WriteOptions, Writer};
+use zivar::internals::archive::{
+    BlockSize, Metadata, OpenOptions, Timestamp, WriteOptions, Writer,
+};
 
 const READ_LEN: usize = 4096;
 const BLOCK_LEN: usize = BlockSize::DEFAULT.get();

@@ -35,65 +35,71 @@
 //!
 //! | To | Use |
 //! | --- | --- |
-//! | Look up, list and read | [`Archive`], [`OpenOptions`] |
+//! | Look up, list and read | [`Archive`], [`Archive::read_many`], [`OpenOptions`] |
+//! | Read an archive that is not a local file | [`Source`] |
+//! | See why data compresses as it does | [`Archive::block_detail`], [`Archive::statistics`] |
 //! | Write or update an archive | [`Writer`], [`WriteOptions`] |
 //! | Go to and from the file system | [`pack`], [`extract`] |
-//! | Check an archive, or read a damaged one | [`Archive::verify`], [`Archive::recover`] |
+//! | Check an archive, or rescue a damaged one | [`Archive::verify`], [`Archive::recover`], [`salvage`] |
+//! | Compress without an archive | [`Compressor`], [`Decompressor`] |
 //!
 //! The default feature `cli` builds the `zivar` program. A library user turns it off, with
 //! `default-features = false`, and builds no terminal code.
 
 #![cfg_attr(not(feature = "internals"), warn(missing_docs, unnameable_types))]
-// The lower layers report tokens, statistics and more that only the program asks for.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-// Each layer uses only those above it. The `internals` feature opens them to this repository's
-// tests, benchmarks and fuzzers; the stable interface is what is re-exported below.
-#[cfg(feature = "internals")]
-pub mod progress;
-#[cfg(not(feature = "internals"))]
+// Each layer uses only those before it.
+
+// Small helpers.
+mod pool;
 mod progress;
-
-#[cfg(feature = "internals")]
-pub mod text;
-#[cfg(not(feature = "internals"))]
-mod text;
-
-#[cfg(feature = "internals")]
-pub mod codec;
-#[cfg(not(feature = "internals"))]
-mod codec;
-
-#[cfg(feature = "internals")]
-pub mod format;
-#[cfg(not(feature = "internals"))]
-mod format;
-
-#[cfg(feature = "internals")]
-pub mod archive;
-#[cfg(not(feature = "internals"))]
-mod archive;
-
-#[cfg(all(feature = "cli", feature = "internals"))]
-pub mod analysis;
-#[cfg(all(feature = "cli", not(feature = "internals")))]
-mod analysis;
-
-#[cfg(feature = "internals")]
-pub mod transfer;
-#[cfg(not(feature = "internals"))]
-mod transfer;
-
 #[cfg(feature = "cli")]
 mod size;
+mod text;
 
-#[cfg(all(feature = "cli", feature = "internals"))]
-pub mod tui;
-#[cfg(all(feature = "cli", not(feature = "internals")))]
+// Bytes in, bytes out.
+mod codec;
+
+// The layout of records and index pages.
+mod format;
+
+// Where an archive's bytes come from.
+mod source;
+
+// Reading, writing and mending archives.
+mod archive;
+
+// What archives say of their compression, and the way to and from the file system.
+mod analysis;
+mod transfer;
+
+// The explorer.
+#[cfg(feature = "cli")]
 mod tui;
 
+// The commands.
 #[cfg(feature = "cli")]
 mod cli;
+
+// The stable interface.
+pub use analysis::{BlockDetail, Bucket, Counts, Distribution, Statistics};
+pub use archive::{
+    Archive, Attribute, BlockNumber, BlockSize, Children, Damage, Device, Entry, EntryId,
+    EntryKind, Error, FileReader, FileWriter, LinkGroup, Metadata, OpenOptions, Owner, Part, Piece,
+    Pieces, Place, Recovery, Result, Special, Summary, Timestamp, Totals, Verification, Walk,
+    WriteOptions, Writer, limits,
+};
+pub use codec::{BitBudget, Codec, CodecError, Compressor, Decompressor, Level, Token};
+pub use progress::Progress;
+pub use source::Source;
+pub use transfer::{
+    Event, Existing, ExtractOptions, PackOptions, Patterns, Problem, ProblemKind, SalvageOptions,
+    Selection, Severity, Tally, extract, pack, salvage,
+};
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 
 /// The `zivar` program's entry point, which is no part of the library's interface.
 #[cfg(feature = "cli")]
@@ -103,15 +109,3 @@ pub use cli::main as __program;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
 struct LibraryPage;
-
-pub use archive::{
-    Archive, Attribute, BlockNumber, BlockSize, Children, Damage, Device, Entry, EntryKind, Error,
-    FileReader, FileWriter, LinkGroup, Metadata, OpenOptions, Owner, Part, Recovery, Result,
-    Special, Summary, Timestamp, Totals, Verification, Walk, WriteOptions, Writer, limits,
-};
-pub use codec::Level;
-pub use progress::Progress;
-pub use transfer::{
-    Event, Existing, ExtractOptions, PackOptions, Patterns, Problem, ProblemKind, Selection,
-    Severity, Tally, extract, pack,
-};

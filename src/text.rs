@@ -86,6 +86,7 @@ pub fn size(bytes: u64) -> String {
 }
 
 /// `part` as a percentage of `whole`: `27.7%`, or `-` where `whole` is 0.
+#[cfg(feature = "cli")]
 pub fn percent(part: u64, whole: u64) -> String {
     if whole == 0 {
         return "-".to_owned();
@@ -94,6 +95,7 @@ pub fn percent(part: u64, whole: u64) -> String {
 }
 
 /// A size exactly, and as short as it can be typed: `512`, `4K`, `1M`.
+#[cfg(feature = "cli")]
 pub fn typed_size(bytes: impl Into<u64>) -> String {
     match bytes.into() {
         0 => "0".to_owned(),
@@ -116,6 +118,7 @@ pub fn local_time(seconds: i64, zone: &jiff::tz::TimeZone) -> String {
 }
 
 /// Drops the ` (os error 2)` that follows the system's own words.
+#[cfg(feature = "cli")]
 pub fn without_error_number(line: &str) -> String {
     if let Some((before, rest)) = line.rsplit_once(" (os error ")
         && let Some((number, after)) = rest.split_once(')')

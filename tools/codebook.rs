@@ -8,10 +8,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use zivar::codec::lz::codebook::{Entry, LONG, MAX_SHORT_MATCH, MAX_SHORT_RUN};
-use zivar::codec::lz::encode::Encoder;
-use zivar::codec::lz::encode::spelling::{self, LONG_COLUMN, MAX_SPELLED_RUN};
-use zivar::codec::{self, Level, Method, Simd};
+use zivar::internals::codec::lz::codebook::{Entry, LONG, MAX_SHORT_MATCH, MAX_SHORT_RUN};
+use zivar::internals::codec::lz::encode::Encoder;
+use zivar::internals::codec::lz::encode::spelling::{self, LONG_COLUMN, MAX_SPELLED_RUN};
+use zivar::internals::codec::{self, Level, Method, Simd};
 
 const BLOCK_LEN: usize = 64 << 10;
 const STRETCHES: usize = 8;

@@ -2,7 +2,9 @@
 
 use std::hint::black_box;
 
-use zivar::codec::{self, Codec, Coded, Decoder, Dictionary, Encoder, Level, Method, Simd};
+use zivar::internals::codec::{
+    self, Codec, Coded, Decoder, Dictionary, Encoder, Level, Method, Simd,
+};
 
 pub trait Contender {
     /// Replaces `stored` with all that must be kept of the block.

@@ -1,7 +1,7 @@
 //! The other codecs, each through its reference library, with contexts kept and no checksum.
 
 use lz4::block::CompressionMode;
-use zivar::codec::Level;
+use zivar::internals::codec::Level;
 
 use crate::contender::{Contender, File, Row};
 
@@ -95,7 +95,7 @@ impl Zstd {
 
     /// With zstd's own trainer, on zivar's samples and to the size of zivar's dictionary.
     fn trained(level: i32, file: File<'_>, like: Level) -> Self {
-        let len = zivar::codec::dictionary_len(like, file.bytes.len() as u64);
+        let len = zivar::internals::codec::dictionary_len(like, file.bytes.len() as u64);
         Self::new(
             level,
             &zstd::dict::from_samples(&file.samples(like), len).unwrap_or_default(),

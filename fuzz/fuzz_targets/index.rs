@@ -6,9 +6,9 @@
 #[path = "../../tests/format/forge.rs"]
 mod forge;
 
-use zivar::format::extent::decode_extent_page;
-use zivar::format::manifest::ManifestReader;
-use zivar::format::page::Page;
+use zivar::internals::format::extent::decode_extent_page;
+use zivar::internals::format::manifest::ManifestReader;
+use zivar::internals::format::page::Page;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     forge::exercise_index(forge::forged(input));

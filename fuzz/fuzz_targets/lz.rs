@@ -7,7 +7,7 @@
 mod plain;
 
 use libfuzzer_sys::fuzz_target;
-use zivar::codec::{Codec, Coded, Decoder, Dictionary, Encoder, Level, Method, Simd};
+use zivar::internals::codec::{Codec, Coded, Decoder, Dictionary, Encoder, Level, Method, Simd};
 
 fuzz_target!(|input: &[u8]| {
     let Some((&[options, history_len, low, high], rest)) = input.split_first_chunk() else {

@@ -4,6 +4,6 @@
 
 mod classic;
 
-use zivar::codec::Codec;
+use zivar::internals::codec::Codec;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| classic::check(Codec::Recency, input));

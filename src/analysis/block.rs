@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::cut::{Layout, cut};
+use super::frequencies::looks_random;
 use super::selection::Portion;
 use super::summary::{Accumulator, Statistics};
-use super::{Counts, entropy, ratio};
+use super::{Counts, ratio};
 use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result};
 use crate::codec::{Codec, Coded, DecodeError, Decoder, Dictionary, Token, classic};
 
@@ -17,6 +18,10 @@ const INCOMPRESSIBLE_RATIO: f64 = 0.95;
 /// A block's figures, without the distributions.
 #[derive(Clone, Debug)]
 pub struct BlockRow {
+    #[cfg_attr(
+        not(feature = "cli"),
+        expect(dead_code, reason = "the program lists blocks")
+    )]
     pub block: BlockNumber,
     pub codec: Codec,
     /// Where the payload lies in the archive.
@@ -103,13 +108,14 @@ fn looks_incompressible(coded: Coded<'_>, portion: Portion<'_>, counts: &Counts)
             let longest = portion
                 .within(coded.raw_len)
                 .max_by_key(|range| range.len());
-            longest.is_some_and(|range| entropy::looks_random(&coded.payload[range]))
+            longest.is_some_and(|range| looks_random(&coded.payload[range]))
         }
         _ => false,
     }
 }
 
 /// Where a match's first byte comes from.
+#[cfg(feature = "cli")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
     /// This position in the block.
@@ -120,23 +126,55 @@ pub enum Source {
     Zeros,
 }
 
-/// All that is known of one block.
+/// One block's tokens and statistics, from [`Archive::block_detail`].
 #[derive(Clone, Debug)]
+#[cfg_attr(
+    not(feature = "cli"),
+    expect(dead_code, reason = "the program shows the private fields")
+)]
 pub struct BlockDetail {
-    pub row: BlockRow,
+    pub(crate) row: BlockRow,
+    /// The sums over its tokens, with its codec and its filter.
     pub statistics: Statistics,
+    /// Its literals and matches, in order.
     pub tokens: Vec<Token>,
     /// The bytes that the tokens describe: a filter is not undone.
     pub bytes: Vec<u8>,
-    pub dictionary: Option<Arc<Dictionary>>,
+    dictionary: Option<Arc<Dictionary>>,
     /// A classic scheme's parameters, as the command line takes them.
-    pub parameters: Option<String>,
+    pub(crate) parameters: Option<String>,
     layout: Layout,
     literal_bits: Option<[u8; 256]>,
 }
 
+impl Archive {
+    /// A block's literals and matches, each with its cost, parsed from the bytes as they are stored.
+    /// [`pieces`](Self::pieces) says which blocks hold a file.
+    ///
+    /// ```
+    /// # use zivar::{Archive, BlockNumber, Metadata, Timestamp, WriteOptions, Writer};
+    /// # let mut writer = Writer::new(Vec::new(), &WriteOptions::new())?;
+    /// let song = "row, row, row your boat. ".repeat(40);
+    /// writer.add_file("song", &Metadata::new(0o644, Timestamp::now()), song.as_bytes())?;
+    /// let archive = Archive::from_bytes(writer.finish()?.0)?;
+    ///
+    /// let block = archive.block_detail(BlockNumber(0))?;
+    /// let longest = block.tokens.iter().max_by_key(|token| token.length).unwrap();
+    /// assert_eq!(longest.distance, 25);
+    /// assert!(block.statistics.counts.matched_share() > 0.95);
+    /// # Ok::<(), zivar::Error>(())
+    /// ```
+    pub fn block_detail(&self, block: BlockNumber) -> Result<BlockDetail> {
+        let (what, number) = ("block", block.0);
+        if number >= self.block_count() {
+            return Err(Error::OutOfRange { what, number });
+        }
+        BlockDetail::read(self, block)
+    }
+}
+
 impl BlockDetail {
-    pub fn read(archive: &Archive, block: BlockNumber) -> Result<Self> {
+    fn read(archive: &Archive, block: BlockNumber) -> Result<Self> {
         let mut decoder = Decoder::new();
         let mut accumulator = Accumulator::default();
         let mut tokens = Vec::new();
@@ -156,20 +194,29 @@ impl BlockDetail {
             statistics: accumulator.finish(),
             tokens,
             bytes: bytes.to_vec(),
-            dictionary: stored.dictionary().cloned(),
+            dictionary: stored.dictionary.clone(),
             parameters: scheme.map(|(scheme, _)| scheme.to_string()),
             layout: parsed.layout,
             literal_bits: parsed.literal_bits,
         })
     }
 
+    /// The bytes that count as lying right before the block, where a match can start too.
+    /// Empty if the block uses no dictionary.
+    pub fn dictionary(&self) -> &[u8] {
+        self.dictionary.as_deref().map_or(&[], Dictionary::bytes)
+    }
+
     /// The bytes that one of the block's tokens yields.
-    pub fn bytes_of(&self, token: &Token) -> &[u8] {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn bytes_of(&self, token: &Token) -> &[u8] {
         &self.bytes[token.position as usize..][..token.length as usize]
     }
 
     /// The index of the token that yields the byte at `position`.
-    pub fn token_at(&self, position: u32) -> Option<usize> {
+    #[cfg(feature = "cli")]
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn token_at(&self, position: u32) -> Option<usize> {
         let index = self
             .tokens
             .partition_point(|token| token.position + token.length <= position);
@@ -177,17 +224,16 @@ impl BlockDetail {
     }
 
     /// Where a match copies from; `None` for literals.
-    pub fn source(&self, token: &Token) -> Option<Source> {
+    #[cfg(feature = "cli")]
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn source(&self, token: &Token) -> Option<Source> {
         if !token.is_match() {
             return None;
         }
         if let Some(position) = token.position.checked_sub(token.distance) {
             return Some(Source::Block(position));
         }
-        let dictionary_len = self
-            .dictionary
-            .as_ref()
-            .map_or(0, |it| it.bytes().len() as u32);
+        let dictionary_len = self.dictionary().len() as u32;
         let start = dictionary_len.checked_sub(token.distance - token.position);
         Some(start.map_or(Source::Zeros, Source::Dictionary))
     }

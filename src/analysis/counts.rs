@@ -7,13 +7,17 @@ use crate::codec::{BitBudget, Token};
 
 /// Sums over the tokens of some bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Counts {
     /// The original bytes: `literals` plus `matched_bytes`.
     pub raw_bytes: u64,
     /// The payload bytes: an eighth of the total of `bits`.
     pub stored_bytes: u64,
+    /// The bytes that no match covers.
     pub literals: u64,
+    /// How many matches there are.
     pub matches: u64,
+    /// The bytes that matches cover.
     pub matched_bytes: u64,
     /// Matches that reused the previous distance.
     pub repeated_offsets: u64,
@@ -23,10 +27,12 @@ pub struct Counts {
     pub run_bytes: u64,
     /// Original bytes that look already compressed or random.
     pub incompressible_bytes: u64,
+    /// Where the bits went.
     pub bits: BitBudget,
 }
 
 impl Counts {
+    /// The stored bits for each original byte.
     pub fn bits_per_byte(&self) -> f64 {
         ratio(self.stored_bytes * 8, self.raw_bytes)
     }
@@ -36,12 +42,15 @@ impl Counts {
         ratio(self.matched_bytes, self.raw_bytes)
     }
 
+    /// The length of the average match.
     pub fn mean_match_length(&self) -> f64 {
         ratio(self.matched_bytes, self.matches)
     }
 
     /// Where the bits went, by name.
-    pub fn budget_parts(&self) -> [(&'static str, u64); 5] {
+    #[cfg(feature = "cli")]
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn budget_parts(&self) -> [(&'static str, u64); 5] {
         [
             ("literals", self.bits.literals),
             ("tokens", self.bits.tokens),

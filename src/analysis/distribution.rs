@@ -4,11 +4,15 @@ use std::collections::BTreeMap;
 
 /// How a set of positive numbers is spread. All is 0 for an empty set.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Distribution {
+    /// How many there are.
     pub count: u64,
+    /// Their average.
     pub mean: f64,
     /// The middle value; the lower of the two where the count is even.
     pub median: u32,
+    /// The largest.
     pub max: u32,
     /// One bucket for each power of two, from the first that is not empty to the last.
     pub histogram: Vec<Bucket>,
@@ -16,9 +20,13 @@ pub struct Distribution {
 
 /// How many values lie from `from` to `to`, inclusive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Bucket {
+    /// The smallest value that it counts.
     pub from: u32,
+    /// The largest value that it counts.
     pub to: u32,
+    /// How many it counts.
     pub count: u64,
 }
 

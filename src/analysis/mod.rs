@@ -1,26 +1,44 @@
 //! What an archive's stored bytes say about its compression. Plain data, with no printing.
 
 mod block;
-mod breakdown;
-mod compare;
 mod counts;
 mod cut;
 mod distribution;
-pub mod entropy;
-mod sample;
-pub mod search;
+mod frequencies;
 mod selection;
 mod summary;
-mod verdict;
-pub mod yardstick;
 
-pub use block::{BlockDetail, BlockRow, Source};
-pub use breakdown::{ArchiveCosts, Breakdown, breakdown};
-pub use compare::{BlockSizes, Comparison, compare_block_sizes, compare_schemes};
+pub use block::BlockDetail;
 pub use counts::Counts;
 pub use distribution::{Bucket, Distribution};
 pub use selection::Selection;
-pub use summary::{Statistics, block_rows, summarise};
+pub use summary::Statistics;
+
+// What only the program shows.
+#[cfg(feature = "cli")]
+mod breakdown;
+#[cfg(feature = "cli")]
+mod compare;
+#[cfg(feature = "cli")]
+pub mod entropy;
+#[cfg(feature = "cli")]
+mod sample;
+#[cfg(feature = "cli")]
+pub mod search;
+#[cfg(feature = "cli")]
+mod verdict;
+#[cfg(feature = "cli")]
+pub mod yardstick;
+
+#[cfg(feature = "cli")]
+pub use block::{BlockRow, Source};
+#[cfg(feature = "cli")]
+pub use breakdown::{ArchiveCosts, Breakdown, breakdown};
+#[cfg(feature = "cli")]
+pub use compare::{BlockSizes, Comparison, compare_block_sizes, compare_schemes};
+#[cfg(feature = "cli")]
+pub use summary::{block_rows, summarise};
+#[cfg(all(feature = "cli", feature = "internals"))]
 pub use verdict::Verdict;
 
 use crate::archive::stop_if_cancelled;

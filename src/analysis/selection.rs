@@ -13,6 +13,10 @@ pub struct Selection(Blocks);
 
 #[derive(Clone, Debug)]
 enum Blocks {
+    #[cfg_attr(
+        not(feature = "cli"),
+        expect(dead_code, reason = "the program selects by block")
+    )]
     Whole(Range<u64>),
     Listed(Vec<(BlockNumber, Vec<Range<u32>>)>),
 }
@@ -50,11 +54,13 @@ impl Portion<'_> {
 
 impl Selection {
     /// Every data block.
+    #[cfg(feature = "cli")]
     pub fn whole(archive: &Archive) -> Self {
         Self(Blocks::Whole(0..archive.block_count()))
     }
 
     /// The bytes that files use: [`whole`](Self::whole) without what updates have superseded.
+    #[cfg(feature = "cli")]
     pub fn in_use(archive: &Archive, progress: &Progress) -> Result<Self> {
         if archive.space()?.dead == 0 {
             return Ok(Self::whole(archive));
@@ -63,6 +69,7 @@ impl Selection {
     }
 
     /// One block, which must exist.
+    #[cfg(feature = "cli")]
     pub fn block(block: BlockNumber) -> Self {
         Self(Blocks::Whole(block.0..block.0 + 1))
     }
@@ -91,11 +98,13 @@ impl Selection {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
     /// The blocks that hold the bytes, rising.
+    #[cfg(feature = "cli")]
     pub fn blocks(&self) -> impl Iterator<Item = BlockNumber> + Send {
         self.portions().map(|portion| portion.block)
     }

@@ -6,16 +6,21 @@ use std::sync::{Mutex, PoisonError};
 use super::block::{self, Parsed};
 use super::distribution::Tally;
 use super::selection::Portion;
-use super::{BlockRow, Counts, Distribution, Selection, Verdict, stop_if_cancelled};
-use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result, parallel};
+use super::{Counts, Distribution, Selection, stop_if_cancelled};
+use crate::archive::{Archive, Damage, Entry, Error, Part, Result};
 use crate::codec::{Codec, Decoder, Token};
+use crate::pool;
 use crate::progress::Progress;
 
 /// How some bytes were compressed.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Statistics {
+    /// The sums over their tokens.
     pub counts: Counts,
+    /// How long their matches are.
     pub lengths: Distribution,
+    /// How far back their matches reach.
     pub distances: Distribution,
     /// How many blocks were read.
     pub blocks: u64,
@@ -30,9 +35,31 @@ pub struct Statistics {
     pub damage: Vec<Damage>,
 }
 
-impl Statistics {
-    pub fn verdict(&self) -> Verdict {
-        Verdict::of(self)
+impl Archive {
+    /// How the files among `entries`, and all files below the directories among them, were
+    /// compressed. Bytes that several of them share count once. This is what `zivar inspect` prints.
+    ///
+    /// It parses their blocks on `threads` threads (0: one for each core).
+    ///
+    /// ```
+    /// # use zivar::{Archive, Metadata, Progress, Timestamp, WriteOptions, Writer};
+    /// # let mut writer = Writer::new(Vec::new(), &WriteOptions::new())?;
+    /// # let log = "GET /index.html 200\n".repeat(10_000);
+    /// # writer.add_file("logs/today", &Metadata::new(0o644, Timestamp::now()), log.as_bytes())?;
+    /// # let archive = Archive::from_bytes(writer.finish()?.0)?;
+    /// let logs = archive.statistics(&[archive.lookup("logs")?], 0, &Progress::new())?;
+    /// assert_eq!(logs.counts.raw_bytes, 200_000);
+    /// assert_eq!(logs.distances.median, 20);
+    /// # Ok::<(), zivar::Error>(())
+    /// ```
+    pub fn statistics(
+        &self,
+        entries: &[Entry],
+        threads: usize,
+        progress: &Progress,
+    ) -> Result<Statistics> {
+        let selection = Selection::of(self, entries, progress)?;
+        summarise(self, &selection, pool::thread_count(threads), progress)
     }
 }
 
@@ -152,7 +179,7 @@ pub fn summarise(
         total: &total,
     };
     let work = |worker: &mut Worker<'_>, portion| worker.parse(archive, portion);
-    parallel::ordered(threads, selection.portions(), new_worker, work, |parsed| {
+    pool::ordered(threads, selection.portions(), new_worker, work, |parsed| {
         match parsed {
             Ok(parsed) => {
                 progress.advance(parsed.row.counts.raw_bytes);
@@ -170,19 +197,23 @@ pub fn summarise(
 }
 
 /// Hands `sink` a row for the whole of each selected block, in order. Progress counts blocks.
+#[cfg(feature = "cli")]
 pub fn block_rows<Failure: From<Error>>(
     archive: &Archive,
     selection: &Selection,
     threads: usize,
     progress: &Progress,
-    mut sink: impl FnMut(BlockNumber, Result<BlockRow>) -> std::result::Result<(), Failure>,
+    mut sink: impl FnMut(
+        crate::BlockNumber,
+        Result<super::BlockRow>,
+    ) -> std::result::Result<(), Failure>,
 ) -> std::result::Result<(), Failure> {
     progress.start(selection.len());
     let work = |decoder: &mut Decoder, number| {
         let parsed = block::parse(archive, decoder, Portion::whole(number), |_| {});
         (number, parsed.map(|parsed| parsed.row))
     };
-    parallel::ordered(
+    pool::ordered(
         threads,
         selection.blocks(),
         Decoder::new,

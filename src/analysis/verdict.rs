@@ -75,6 +75,13 @@ impl Finding {
     }
 }
 
+impl Statistics {
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn verdict(&self) -> Verdict {
+        Verdict::of(self)
+    }
+}
+
 impl Verdict {
     pub(super) fn of(statistics: &Statistics) -> Self {
         Self {

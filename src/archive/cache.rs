@@ -1,11 +1,12 @@
 //! A cache that threads share, bounded by the weight of what it holds.
 
 use std::hash::Hash;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use lru::LruCache;
 
-use super::Result;
+use crate::archive::error::Result;
+use crate::pool::lock;
 
 /// What a slot costs beside its value, so that tiny values cannot pile up without bound.
 const SLOT_WEIGHT: usize = 128;
@@ -32,8 +33,8 @@ impl<K: Hash + Eq, V: Clone> Cache<K, V> {
         }
     }
 
-    pub fn is_off(&self) -> bool {
-        self.capacity == 0
+    pub fn capacity(&self) -> usize {
+        self.capacity
     }
 
     /// The value for `key`. `load` gives a missing one with its weight, and runs outside the lock.
@@ -53,9 +54,4 @@ impl<K: Hash + Eq, V: Clone> Cache<K, V> {
             dropped = slots.pop_lru().map(|(_, slot)| slot);
         }
     }
-}
-
-/// Locks a mutex whose contents stay valid even if a holder panicked.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -2,7 +2,8 @@
 
 use std::{fmt, io};
 
-use super::BlockNumber;
+use crate::format::extent::BlockNumber;
+use crate::progress::Progress;
 use crate::text::{counted, escape};
 
 /// The result of an operation on an archive.
@@ -47,6 +48,15 @@ pub enum Error {
     NotFound {
         /// The path that was asked for.
         path: Vec<u8>,
+    },
+    /// An entry's id or a block's number is not below the archive's count of them.
+    #[error("the archive has no {what} {number}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// `entry` or `block`.
+        what: &'static str,
+        /// The number that was asked for.
+        number: u64,
     },
     /// The entry has no contents to read.
     #[error("{}: not a regular file", escape(path))]
@@ -95,11 +105,22 @@ impl Error {
     }
 }
 
+pub fn broken_index(cause: impl fmt::Display) -> Error {
+    Error::damaged(Part::Index, None, cause)
+}
+
+pub fn stop_if_cancelled(progress: &Progress) -> Result<()> {
+    if progress.is_cancelled() {
+        return Err(Error::Cancelled);
+    }
+    Ok(())
+}
+
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind = match error {
             Error::Io(error) | Error::Source(error) => return error,
-            Error::NotFound { .. } => io::ErrorKind::NotFound,
+            Error::NotFound { .. } | Error::OutOfRange { .. } => io::ErrorKind::NotFound,
             Error::NotAFile { .. } | Error::InvalidEntry { .. } => io::ErrorKind::InvalidInput,
             Error::Unsupported { .. } => io::ErrorKind::Unsupported,
             Error::Locked => io::ErrorKind::ResourceBusy,

@@ -1,46 +1,38 @@
-//! Whole archives: opening, looking up, reading at an offset, writing, verifying and recovering.
+//! Whole archives. Each room uses only those listed before it.
+//!
+//! | Room | Job |
+//! | --- | --- |
+//! | `error`, `cache` | What all the rooms share |
+//! | `catalogue` | The second seam: what any format must tell, which is its entries and its blocks |
+//! | `zva` | Our own format's records on a source, as a catalogue |
+//! | `read` | [`Archive`]: looking up, walking and reading, over any catalogue |
+//! | `tree` | A whole tree of entries in memory, and its numbering into index pages |
+//! | `write` | [`Writer`]: new archives and updates |
+//! | `mend` | Verifying, and recovering what damage has left |
 
-mod blocks;
 mod cache;
-mod check;
-mod contents;
-mod entry;
+mod catalogue;
 mod error;
-mod file_reader;
-mod generation;
-mod index;
-mod lookup;
-mod mapping;
-mod numbering;
-mod open;
-pub mod parallel;
-mod reader;
-mod rebuild;
-mod records;
-mod recover;
-mod replay;
-mod scan;
-mod source;
-mod space;
-mod survey;
+mod mend;
+mod read;
+#[cfg(test)]
+mod tests;
 mod tree;
-mod verify;
 mod write;
+mod zva;
 
-pub use blocks::BlockReader;
-pub use contents::{Piece, Place};
-pub use entry::Entry;
+pub(crate) use error::stop_if_cancelled;
 pub use error::{Damage, Error, Part, Result};
-pub use file_reader::FileReader;
-pub use lookup::{Children, Walk};
-pub use open::OpenOptions;
-pub use reader::Archive;
-pub use recover::Recovery;
-pub(crate) use scan::stop_if_cancelled;
-pub use space::Space;
-pub use verify::Verification;
+pub use mend::{Recovery, Verification};
+pub use read::{
+    Archive, BlockReader, Children, Entry, FileReader, OpenOptions, Piece, Pieces, Place, Walk,
+};
 pub use write::{Copier, FileWriter, SamplePlan, Summary, WriteOptions, Writer};
+#[cfg(feature = "internals")]
+pub use write::{Cut, Cutter};
 
+#[cfg(feature = "cli")]
+pub use self::read::Space;
 pub use crate::format::description::FileIdentity;
 pub use crate::format::extent::BlockNumber;
 pub use crate::format::footer::BlockSize;

@@ -10,7 +10,8 @@ use anyhow::{anyhow, bail};
 
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, Status, parse_size};
-use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error, parallel};
+use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error};
+use crate::pool;
 use crate::size::{Offset, parse_offset};
 use crate::text::{self, escape};
 use crate::transfer::{lookup, spelling};
@@ -56,7 +57,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     };
 
     let (mut output, mut position) = (context.output()?, range.start);
-    parallel::ordered(
+    pool::ordered(
         threads,
         parts(range, part_len),
         || archive.block_reader(),

@@ -11,7 +11,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::console::{self, Bar, Console, Label};
 use super::options::CommonArgs;
 use super::{Status, signals};
-use crate::archive::parallel;
+use crate::pool;
 use crate::progress::Progress;
 use crate::text;
 use crate::transfer::{Event, Repeats, Severity};
@@ -41,7 +41,7 @@ impl Context {
 
     /// `--threads`, or the number of cores.
     pub fn threads(&self) -> usize {
-        parallel::thread_count(self.options.threads.map_or(0, NonZeroUsize::get))
+        pool::thread_count(self.options.threads.map_or(0, NonZeroUsize::get))
     }
 
     /// Whether results on standard output are to be coloured.

@@ -12,7 +12,8 @@ use jiff::tz::TimeZone;
 use super::json::{hex_unless_text, text_of, without_controls};
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, Status};
-use crate::archive::{self, Entry, EntryKind, Error, parallel};
+use crate::archive::{self, Entry, EntryKind, Error};
+use crate::pool;
 use crate::text::{self, escape};
 
 /// The entries that one thread lists at a time.
@@ -72,7 +73,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         true => context.threads().min(MAX_THREADS),
         false => 1,
     };
-    parallel::ordered(
+    pool::ordered(
         threads,
         selection.parts(PART_ENTRIES),
         || (),

@@ -13,7 +13,7 @@ use super::verify::{CUT_OFF, is_cut_off};
 use super::{Context, Status, WriteArgs};
 use crate::archive::{Archive, Error, Writer};
 use crate::text;
-use crate::transfer::{self, Rescue};
+use crate::transfer::{self, SalvageOptions};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -66,12 +66,8 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let options = args.write.options_like(&recovery.archive, context)?;
     let mut writer =
         Writer::new(output, &options).map_err(|error| output_error(&args.output, error))?;
-    let rescue = if args.partial {
-        Rescue::Partial
-    } else {
-        Rescue::Whole
-    };
-    let copied = transfer::salvage(&recovery.archive, &mut writer, rescue, |event| {
+    let keeping = SalvageOptions::new().partial(args.partial);
+    let copied = transfer::salvage(&recovery.archive, &mut writer, &keeping, |event| {
         context.report(event)
     });
     let tally = copied.map_err(|error| match error {

@@ -1,5 +1,6 @@
 //! Block codecs: bytes in, bytes out, with no I/O and no threads.
 
+mod alone;
 pub mod classic;
 pub mod lz;
 mod options;
@@ -7,6 +8,7 @@ mod token;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+pub use alone::{CodecError, Compressor, Decompressor};
 pub use lz::simd::Simd;
 #[cfg(feature = "internals")]
 pub use lz::train::dictionary_len;

@@ -32,19 +32,27 @@ impl Default for Level {
     }
 }
 
-/// The coding of a stored payload. The discriminant is its id in a record's header.
+/// How a block is coded.
+// The discriminant is its id in a record's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Codec {
+    /// The original bytes as they are.
     Store = 0,
+    /// zivar's own LZ77 codec.
     Lz = 1,
+    /// The scheme of Ziv and Lempel (1977).
     Zl77 = 2,
+    /// The sliding-window scheme of Wyner and Ziv (1994).
     WynerZiv = 3,
+    /// Elias's interval coding.
     Interval = 4,
+    /// Elias's recency-rank coding.
     Recency = 5,
 }
 
 impl Codec {
-    pub const ALL: [Self; 6] = [
+    pub(crate) const ALL: [Self; 6] = [
         Self::Store,
         Self::Lz,
         Self::Zl77,
@@ -53,7 +61,7 @@ impl Codec {
         Self::Recency,
     ];
 
-    pub fn from_id(id: u8) -> Option<Self> {
+    pub(crate) fn from_id(id: u8) -> Option<Self> {
         Self::ALL.get(usize::from(id)).copied()
     }
 

@@ -4,6 +4,7 @@
 ///
 /// A block's tokens come in order and cover it exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Token {
     /// Where its first byte lies in the block.
     pub position: u32,
@@ -27,6 +28,7 @@ impl Token {
 
 /// Where a payload's bits went. The parts add up to exactly eight times its length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct BitBudget {
     /// The bytes that no match covers.
     pub literals: u64,

@@ -4,7 +4,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::limits::MAX_ROWS;
-use super::record::{FILE_HEADER_LEN, Kind, RECORD_HEADER_LEN};
+use super::record::{FILE_HEADER_LEN, Kind, RECORD_HEADER_LEN, RecordHeader};
 use super::{Invalid, require, within};
 use crate::codec::MAX_RAW_LEN;
 
@@ -177,6 +177,17 @@ pub struct BlockRow {
     pub offset: U64,
     pub stored_len: U32,
     pub raw_len: U32,
+}
+
+impl BlockRow {
+    /// The row for the block that has this header.
+    pub fn of(header: &RecordHeader) -> Self {
+        Self {
+            offset: header.offset,
+            stored_len: header.stored_len,
+            raw_len: header.raw_len,
+        }
+    }
 }
 
 const _: () = assert!(

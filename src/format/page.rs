@@ -11,6 +11,7 @@ use super::{Invalid, require};
 pub struct EntryId(pub u64);
 
 impl EntryId {
+    /// The top directory.
     pub const ROOT: Self = Self(0);
 }
 

@@ -22,7 +22,6 @@ mod problem;
 mod repeats;
 #[cfg(feature = "cli")]
 mod replaced;
-#[cfg(feature = "cli")]
 mod salvage;
 mod select;
 #[cfg(feature = "cli")]
@@ -49,6 +48,5 @@ pub use patterns::Patterns;
 pub use problem::{Event, Problem, ProblemKind, Severity, Tally};
 #[cfg(feature = "cli")]
 pub use repeats::Repeats;
-#[cfg(feature = "cli")]
-pub use salvage::{Rescue, salvage};
+pub use salvage::{SalvageOptions, salvage};
 pub use select::Selection;

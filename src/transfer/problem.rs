@@ -93,11 +93,13 @@ impl Problem {
     }
 
     /// Whether `other` differs only in which entry, or which of its attributes, it is about.
+    #[cfg(feature = "cli")]
     pub(super) fn is_like(&self, other: &Self) -> bool {
         self.kind == other.kind && self.gist() == other.gist()
     }
 
     /// The cause, less the name in `the attribute NAME is not ...`.
+    #[cfg(feature = "cli")]
     fn gist(&self) -> &str {
         let named = self.cause.strip_prefix("the attribute ");
         let after_name = named.and_then(|named| named.rsplit_once(" is not "));

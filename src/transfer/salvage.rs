@@ -9,20 +9,34 @@ use crate::text;
 /// What is added to the name of a file that has lost some of its bytes.
 const MARK: &[u8] = b".partial";
 
-/// Which files to keep.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Rescue {
-    /// Only those that are whole.
-    Whole,
-    /// Also those that are partly lost, under a marked name and with zeros for what is missing.
-    Partial,
+/// What [`salvage`] keeps.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct SalvageOptions {
+    partial: bool,
 }
 
-/// Copies the entries of `source`, an archive from [`Archive::recover`], and reports the lost ones.
+impl SalvageOptions {
+    /// Only files that are whole.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Also keeps a partly lost file, as `NAME.partial`, with zeros for what is missing.
+    pub fn partial(mut self, keep: bool) -> Self {
+        self.partial = keep;
+        self
+    }
+}
+
+/// Copies all that can be read of `source`, usually from [`Archive::recover`], to `writer`.
+///
+/// Each file that is not whole is reported to `on_event`, and [`Tally::errors`] counts them.
+/// [`WriteOptions::like`](crate::WriteOptions::like) gives the writer the old archive's level.
 pub fn salvage<W: Write>(
     source: &Archive,
     writer: &mut Writer<W>,
-    rescue: Rescue,
+    options: &SalvageOptions,
     mut on_event: impl FnMut(Event<'_>),
 ) -> Result<Tally> {
     let mut reporter = Reporter::new(&mut on_event);
@@ -40,7 +54,7 @@ pub fn salvage<W: Write>(
                 let (part, all) = (text::size(surviving), text::size(entry.size()));
                 let cause = if surviving == 0 {
                     "lost".to_owned()
-                } else if rescue == Rescue::Whole {
+                } else if !options.partial {
                     format!("partly lost, and left out; --partial keeps {part} of {all}")
                 } else {
                     let marked = marked_path(source, &path, entry.name().len());

@@ -62,6 +62,7 @@ impl Selection {
     }
 
     /// These entries of `archive`.
+    #[cfg(feature = "cli")]
     pub(crate) fn from_entries(
         archive: &Archive,
         entries: impl IntoIterator<Item = Entry>,
@@ -107,6 +108,7 @@ impl Selection {
     }
 
     /// [`walk`](Self::walk), cut into parts of about `part_len` entries that threads can walk apart.
+    #[cfg(feature = "cli")]
     pub(crate) fn parts(
         &self,
         part_len: u64,

@@ -1,14 +1,14 @@
 //! The figures of real archives, whatever exact bytes the working codec chooses.
 
-use zivar::analysis::{
+use zivar::Progress;
+use zivar::internals::analysis::{
     self, ArchiveCosts, BlockDetail, Comparison, Counts, Selection, Source, Statistics,
 };
-use zivar::archive::{
+use zivar::internals::archive::{
     Archive, BlockNumber, BlockSize, Error, Metadata, Timestamp, WriteOptions, Writer,
 };
-use zivar::codec::classic::Scheme;
-use zivar::codec::{Codec, Level, Method};
-use zivar::progress::Progress;
+use zivar::internals::codec::classic::Scheme;
+use zivar::internals::codec::{Codec, Level, Method};
 
 use crate::support::{block_schemes, noise, repetitive};
 
@@ -68,10 +68,7 @@ fn samples(len: usize) -> Vec<u8> {
 
 /// Rebuilds a block from its literals and from what its matches say.
 fn replay(detail: &BlockDetail) -> Vec<u8> {
-    let mut bytes = detail
-        .dictionary
-        .as_ref()
-        .map_or(Vec::new(), |it| it.bytes().to_vec());
+    let mut bytes = detail.dictionary().to_vec();
     let start = bytes.len();
     for token in &detail.tokens {
         assert_eq!(token.position as usize, bytes.len() - start);
@@ -79,7 +76,7 @@ fn replay(detail: &BlockDetail) -> Vec<u8> {
             bytes.extend(detail.bytes_of(token));
             continue;
         }
-        let is_zl77 = detail.row.codec == Codec::Zl77;
+        let is_zl77 = detail.statistics.codecs[0].0 == Codec::Zl77;
         assert!(is_zl77 || detail.source(token) != Some(Source::Zeros));
         for _ in 0..token.length {
             let source = bytes.len().checked_sub(token.distance as usize);
@@ -90,12 +87,12 @@ fn replay(detail: &BlockDetail) -> Vec<u8> {
 }
 
 fn check_block(archive: &Archive, block: BlockNumber) -> BlockDetail {
-    let detail = BlockDetail::read(archive, block).unwrap();
+    let detail = archive.block_detail(block).unwrap();
     assert!(replay(&detail) == detail.bytes);
-    let is_original = detail.bytes == *archive.block(block).unwrap();
-    assert!(is_original || detail.row.filter.is_some());
+    let is_original = detail.bytes == archive.block_reader().block(block).unwrap();
+    assert!(is_original || !detail.statistics.filters.is_empty());
 
-    let counts = detail.row.counts;
+    let counts = detail.statistics.counts;
     let stored_bytes = archive.block_info(block).unwrap().stored_bytes;
     assert_eq!(counts.bits.total(), 8 * u64::from(stored_bytes));
     assert_eq!(
@@ -139,9 +136,11 @@ fn tokens_rebuild_every_block_and_bits_add_up_for_every_codec() {
         let archive = pack(method, &[("file", &contents)]);
         let mut sum = Counts::default();
         for block in Selection::whole(&archive).blocks() {
-            let row = check_block(&archive, block).row;
-            assert!(!matches!(method, Method::Classic(scheme) if scheme.codec() != row.codec));
-            sum += row.counts;
+            let own = check_block(&archive, block).statistics;
+            assert!(
+                !matches!(method, Method::Classic(scheme) if scheme.codec() != own.codecs[0].0)
+            );
+            sum += own.counts;
         }
         assert_eq!(summary(&archive, "").counts, sum);
         assert_eq!(
@@ -160,7 +159,10 @@ fn matches_into_the_dictionary_replay_and_are_counted() {
         .filter(|it| matches!(it, Some(Source::Dictionary(_))))
         .count();
     assert!(from_dictionary > 0);
-    assert_eq!(detail.row.counts.dictionary_matches, from_dictionary as u64);
+    assert_eq!(
+        detail.statistics.counts.dictionary_matches,
+        from_dictionary as u64
+    );
 }
 
 #[test]
@@ -172,7 +174,7 @@ fn distributions_are_those_of_the_tokens_on_any_number_of_threads() {
     let whole = Selection::whole(&archive);
     let tokens = whole
         .blocks()
-        .flat_map(|block| BlockDetail::read(&archive, block).unwrap().tokens);
+        .flat_map(|block| archive.block_detail(block).unwrap().tokens);
     let mut distances: Vec<_> = tokens
         .map(|token| token.distance)
         .filter(|&it| it > 0)
@@ -217,13 +219,7 @@ fn costs_follow_bytes_that_a_filter_moved() {
     let files: [(&str, &[u8]); 2] = [("samples", &samples(4000)), ("silence", &[0; 4000])];
     let archive = pack(lz(Level::DEFAULT), &files);
     let detail = check_block(&archive, BlockNumber(0));
-    assert!(
-        detail
-            .row
-            .filter
-            .as_ref()
-            .is_some_and(|name| name.starts_with("planes"))
-    );
+    assert!(detail.statistics.filters[0].0.starts_with("planes"));
     let of_silence: f32 = detail.byte_costs()[4000..].iter().sum();
     assert!(of_silence < 200.0, "{of_silence}");
     assert!(summary(&archive, "silence").counts.bits.of_tokens() < 200);

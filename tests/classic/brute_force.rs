@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use zivar::codec::classic::{IntegerCode, Scheme};
+use zivar::internals::codec::classic::{IntegerCode, Scheme};
 
 use crate::support::{alphabet, coding, repetitive, wyner_ziv, zl77};
 

@@ -1,7 +1,7 @@
 //! The worked examples of the papers.
 
-use zivar::analysis::entropy::Frequencies;
-use zivar::codec::classic::{
+use zivar::internals::analysis::entropy::Frequencies;
+use zivar::internals::codec::classic::{
     BitReader, BitWriter, IntegerCode, MatchFinder, ParameterError, Scheme, WynerZiv, Zl77,
 };
 

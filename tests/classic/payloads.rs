@@ -1,7 +1,7 @@
 //! Blocks in the classic codecs, against the specification and its plain decoders.
 
-use zivar::codec::classic::{Alphabet, IntegerCode, Scheme};
-use zivar::codec::{Codec, Coded, DecodeError, Decoder, Encoder, Method};
+use zivar::internals::codec::classic::{Alphabet, IntegerCode, Scheme};
+use zivar::internals::codec::{Codec, Coded, DecodeError, Decoder, Encoder, Method};
 
 use crate::plain;
 use crate::support::{block_schemes, noise, repetitive, wyner_ziv, zl77};

@@ -1,6 +1,6 @@
 //! Schemes by their parameters, and their output as digits.
 
-use zivar::codec::classic::{
+use zivar::internals::codec::classic::{
     Alphabet, BitReader, BitWriter, IntegerCode, Scheme, Word, WynerZiv, Zl77,
 };
 

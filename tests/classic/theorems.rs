@@ -1,8 +1,10 @@
 //! The real encoders, held to the papers' results.
 
-use zivar::analysis::entropy::{Frequencies, cost_bound, h_parameter, match_length_estimate};
-use zivar::analysis::yardstick;
-use zivar::codec::classic::{Alphabet, IntegerCode, Scheme, Zl77};
+use zivar::internals::analysis::entropy::{
+    Frequencies, cost_bound, h_parameter, match_length_estimate,
+};
+use zivar::internals::analysis::yardstick;
+use zivar::internals::codec::classic::{Alphabet, IntegerCode, Scheme, Zl77};
 
 use crate::support::{alphabet, bits, coding, noise, repetitive, wyner_ziv, zl77};
 

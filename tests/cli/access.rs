@@ -4,7 +4,9 @@ use std::fs;
 use std::os::unix::fs::{MetadataExt, chown};
 
 use rustix::process::{Signal, getegid};
-use zivar::archive::{Attribute, Metadata, Owner, Special, Timestamp, WriteOptions, Writer};
+use zivar::internals::archive::{
+    Attribute, Metadata, Owner, Special, Timestamp, WriteOptions, Writer,
+};
 
 use crate::support::{Sandbox, noise};
 use crate::system::*;

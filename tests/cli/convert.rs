@@ -68,7 +68,7 @@ fn repacking_changes_the_layout_and_drops_dead_space() {
         .run("convert --force --block-size 4k tree.zva tree.zva")
         .ok();
     assert!(sandbox.read("tree.zva").len() < 100_000);
-    let archive = zivar::archive::Archive::open(sandbox.path("tree.zva")).unwrap();
+    let archive = zivar::internals::archive::Archive::open(sandbox.path("tree.zva")).unwrap();
     assert_eq!(archive.block_size().get(), 4096);
     assert_eq!(sandbox.run("diff tree.zva tree").lines(), ["A noise"]);
 }
@@ -156,7 +156,8 @@ fn an_archives_block_size_carries_over_and_sizes_the_schemes() {
     for (name, block) in [("converted.zva", 0), ("salvaged.zva", 0), ("a.zva", 1)] {
         assert_eq!(parameters(name, block), parameters("a.zva", 0), "{name}");
     }
-    let converted = zivar::archive::Archive::open(sandbox.path("converted.zva")).unwrap();
+    let converted =
+        zivar::internals::archive::Archive::open(sandbox.path("converted.zva")).unwrap();
     assert_eq!(converted.block_size().get(), 4096);
 }
 

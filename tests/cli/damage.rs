@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use zivar::archive::{Archive, BlockNumber};
+use zivar::internals::archive::{Archive, BlockNumber};
 
 use crate::support::{Sandbox, noise, prose};
 use crate::system::{as_each_user, set_time};

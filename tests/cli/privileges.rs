@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use zivar::archive::{
+use zivar::internals::archive::{
     Attribute, Device, Metadata, Owner, Special, Timestamp, WriteOptions, Writer,
 };
 

@@ -228,7 +228,7 @@ fn a_closed_pipe_ends_it_quietly() {
 
 #[test]
 fn a_long_list_is_the_same_on_several_threads() {
-    use zivar::archive::{Archive, Metadata, Timestamp, WriteOptions, Writer};
+    use zivar::internals::archive::{Archive, Metadata, Timestamp, WriteOptions, Writer};
     let sandbox = Sandbox::new();
     let metadata = Metadata::new(0o644, Timestamp::default());
     let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();

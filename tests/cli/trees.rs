@@ -8,7 +8,7 @@ use std::os::unix::fs::{FileExt, MetadataExt, lchown};
 
 use rustix::fs::{CWD, FileType, Mode, OFlags, makedev, mknodat};
 use rustix::process::Resource;
-use zivar::archive::{Attribute, Metadata, Owner, Timestamp, WriteOptions, Writer};
+use zivar::internals::archive::{Attribute, Metadata, Owner, Timestamp, WriteOptions, Writer};
 
 use crate::support::{Sandbox, noise, prose};
 use crate::system::*;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use zivar::archive::{Attribute, Metadata, Special, Timestamp, WriteOptions, Writer};
+use zivar::internals::archive::{Attribute, Metadata, Special, Timestamp, WriteOptions, Writer};
 
 use crate::support::{Sandbox, noise};
 use crate::system::*;

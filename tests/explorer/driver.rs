@@ -10,8 +10,8 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use ratatui::buffer::{Buffer, Cell};
 use unicode_width::UnicodeWidthStr;
-use zivar::archive::Archive;
-use zivar::tui::{Explorer, Flow, Options, Theme};
+use zivar::internals::archive::Archive;
+use zivar::internals::tui::{Explorer, Flow, Options, Theme};
 
 pub struct Driver {
     pub explorer: Explorer,
@@ -141,7 +141,7 @@ impl Driver {
                 column += cell.symbol().width().max(1);
             }
             assert!(
-                !row.chars().any(zivar::text::steers_the_terminal),
+                !row.chars().any(zivar::internals::text::steers_the_terminal),
                 "{row:?}"
             );
             assert_eq!(column, cells.len(), "{row:?}");

@@ -1,8 +1,10 @@
 //! Archives to explore. They are the same on every run.
 
-use zivar::archive::{Archive, BlockNumber, BlockSize, Metadata, Timestamp, WriteOptions, Writer};
-use zivar::codec::classic::Scheme;
-use zivar::codec::{Codec, Method};
+use zivar::internals::archive::{
+    Archive, BlockNumber, BlockSize, Metadata, Timestamp, WriteOptions, Writer,
+};
+use zivar::internals::codec::classic::Scheme;
+use zivar::internals::codec::{Codec, Method};
 
 pub const BLOCK: usize = 4096;
 
@@ -106,7 +108,7 @@ pub fn damage(bytes: &mut [u8], path: &str, offset: u64) -> BlockNumber {
         .next()
         .unwrap()
         .unwrap();
-    let zivar::archive::Place::Block { block, .. } = piece.place else {
+    let zivar::internals::archive::Place::Block { block, .. } = piece.place else {
         panic!("{path} has a hole there");
     };
     bytes[archive.block_info(block).unwrap().archive_offset as usize + 5] ^= 1;

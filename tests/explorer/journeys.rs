@@ -4,7 +4,7 @@ use std::fs;
 
 use crossterm::event::MouseEventKind;
 use ratatui::style::{Color, Modifier};
-use zivar::tui::{Flow, Theme};
+use zivar::internals::tui::{Flow, Theme};
 
 use crate::driver::{Driver, keys, mouse};
 use crate::fixtures::*;
@@ -312,7 +312,7 @@ fn a_filtered_block_says_so() {
         level.wrapping_mul(3).to_le_bytes()
     };
     let samples: Vec<u8> = (0..32_768).flat_map(|_| sample()).collect();
-    let options = zivar::archive::WriteOptions::new();
+    let options = zivar::internals::archive::WriteOptions::new();
     let mut driver = Driver::new(with_files(&options, &[("wave", &samples)]));
     driver
         .press("2")
@@ -324,7 +324,7 @@ fn a_filtered_block_says_so() {
 #[test]
 fn the_overview_sums_up_and_verifies() {
     let mut driver = explore();
-    let copy = zivar::text::size(source(4, 500).len() as u64);
+    let copy = zivar::internals::text::size(source(4, 500).len() as u64);
     driver
         .press("3")
         .shows(&format!("deduplication saved {copy}"))

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::Write;
 
-use zivar::archive::{Archive, BlockNumber};
+use zivar::internals::archive::{Archive, BlockNumber};
 
 use crate::driver::Driver;
 use crate::fixtures::*;
@@ -115,7 +115,7 @@ fn a_damaged_block_is_a_message_in_its_pane() {
     let mut bytes = project(&small_blocks());
     let block = damage(&mut bytes, "src/main.c", 5000).0;
     let message = format!("block {block} is damaged");
-    let mut driver = Driver::with(open(bytes), (120, 30), zivar::tui::Theme::Colour);
+    let mut driver = Driver::with(open(bytes), (120, 30), zivar::internals::tui::Theme::Colour);
     driver.press("2").lacks("× damaged");
     driver
         .press("v")
@@ -162,7 +162,7 @@ fn what_is_in_the_way_is_named_as_the_destination_has_it() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("leaf"), "mine").unwrap();
     let archive = with_files(&small_blocks(), &[("above/leaf", b"theirs")]);
-    let mut driver = Driver::with(archive, (200, 24), zivar::tui::Theme::Colour);
+    let mut driver = Driver::with(archive, (200, 24), zivar::internals::tui::Theme::Colour);
     driver.press(&format!("<enter>x{}<enter>", folder.path().display()));
     driver.shows("1 file exists already").lacks("above/leaf");
     driver

@@ -1,8 +1,8 @@
 //! Seeded keys, clicks and sizes, on sound and on damaged archives.
 
 use crossterm::event::{Event, MouseButton, MouseEventKind};
-use zivar::archive::Archive;
-use zivar::tui::Theme;
+use zivar::internals::archive::Archive;
+use zivar::internals::tui::Theme;
 
 use crate::driver::{Driver, keys, mouse};
 use crate::fixtures::*;

@@ -1,6 +1,6 @@
 //! Each screen at 80×24 and at 160×50. After a deliberate change, `INSTA_UPDATE=always cargo test`.
 
-use zivar::tui::Theme;
+use zivar::internals::tui::Theme;
 
 use crate::driver::Driver;
 use crate::fixtures::{classic, open, project};

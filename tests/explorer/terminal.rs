@@ -203,7 +203,11 @@ fn a_panic_restores_the_terminal_before_its_message() {
         let mut signals = signal_hook::iterator::Signals::new([Signal::USR1.as_raw()]).unwrap();
         std::thread::spawn(move || panic!("as asked by {:?}", signals.forever().next()));
         let archive = zivar::Archive::open("test.zva").unwrap();
-        zivar::tui::run(archive, crate::driver::options(zivar::tui::Theme::Colour)).unwrap();
+        zivar::internals::tui::run(
+            archive,
+            crate::driver::options(zivar::internals::tui::Theme::Colour),
+        )
+        .unwrap();
         return;
     }
     let folder = workplace();
@@ -295,7 +299,7 @@ fn an_archive_cut_short_while_open_is_a_message() {
     let mut session = Session::start(folder.path(), &["test.zva"], "");
     session.await_text("photo.jpg");
     fs::File::create(folder.path().join("test.zva")).unwrap();
-    let message = zivar::archive::Error::Shrunk.to_string();
+    let message = zivar::internals::archive::Error::Shrunk.to_string();
     session.press("2").await_text(&message[..20]);
     session.press("q").ends_restored(1);
 }

@@ -5,9 +5,9 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use zivar::archive::{Archive, Metadata, Timestamp, WriteOptions};
-use zivar::codec::Method;
-use zivar::progress::Progress;
+use zivar::Progress;
+use zivar::internals::archive::{Archive, Metadata, Timestamp, WriteOptions};
+use zivar::internals::codec::Method;
 
 use crate::plain::container::records;
 use crate::support::{build, open_intact};

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use zivar::archive::{Archive, BlockNumber, Error, OpenOptions, Part, Place};
-use zivar::progress::Progress;
+use zivar::Progress;
+use zivar::internals::archive::{Archive, BlockNumber, Error, OpenOptions, Part, Place};
 
 use crate::plain::container::records;
 use crate::support::*;
@@ -232,7 +232,7 @@ fn the_index_pages_stand_in_for_lost_manifests_even_without_a_footer() {
 fn a_large_file_that_is_cut_off_is_named_and_never_whole() {
     let long = noise(1, 9 << 20);
     let stored = build(
-        &zivar::archive::WriteOptions::new().dictionary(false),
+        &zivar::internals::archive::WriteOptions::new().dictionary(false),
         |writer| {
             add_all(writer, &files([("first", vec![1]), ("long", long.clone())]));
         },
@@ -257,9 +257,10 @@ fn a_large_file_that_is_cut_off_is_named_and_never_whole() {
 fn an_archive_inside_an_archive_is_not_mistaken_for_its_records() {
     let inner = pack(&files([("inner", noise(1, 3 * BLOCK))]));
     let tree = files([("nested.zva", inner)]);
-    let stored = build(&options().method(zivar::codec::Method::Store), |writer| {
-        add_all(writer, &tree)
-    });
+    let stored = build(
+        &options().method(zivar::internals::codec::Method::Store),
+        |writer| add_all(writer, &tree),
+    );
     let mut cut = stored[..stored.len() - 200].to_vec();
     assert_eq!(recovered_files(&cut).0, tree);
     records(&stored)

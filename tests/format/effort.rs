@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use zivar::archive::{Archive, BlockSize, Writer};
-use zivar::progress::Progress;
+use zivar::Progress;
+use zivar::internals::archive::{Archive, BlockSize, Writer};
 use zivar::{PackOptions, pack};
 
 use crate::support::*;

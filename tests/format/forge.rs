@@ -4,12 +4,12 @@
 use std::io::{self, Read, Write};
 use std::sync::{Arc, LazyLock};
 
-use zivar::archive::{
+use zivar::Progress;
+use zivar::internals::archive::{
     Archive, Attribute, BlockNumber, BlockSize, Copier, Device, Metadata, Owner, Special,
     Timestamp, WriteOptions, Writer,
 };
-use zivar::codec::Method;
-use zivar::progress::Progress;
+use zivar::internals::codec::Method;
 
 fn options() -> WriteOptions {
     WriteOptions::new()

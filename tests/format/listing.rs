@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::Read;
 
-use zivar::archive::{Archive, Entry, EntryKind};
+use zivar::internals::archive::{Archive, Entry, EntryKind};
 
 use crate::plain::container;
 use crate::plain::rows::Described;

@@ -5,8 +5,8 @@ use std::fs::File;
 use std::ops::Range;
 
 use fastrand::Rng;
-use zivar::archive::{Archive, Copier, Error, OpenOptions, Writer};
-use zivar::progress::Progress;
+use zivar::Progress;
+use zivar::internals::archive::{Archive, Copier, Error, OpenOptions, Writer};
 use zivar::{ExtractOptions, Selection};
 
 use crate::support::*;

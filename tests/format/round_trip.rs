@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use zivar::archive::{
+use zivar::internals::archive::{
     Archive, Attribute, Device, EntryKind, Error, Metadata, Owner, Place, Special, Timestamp,
     limits,
 };
@@ -43,7 +43,7 @@ proptest! {
 #[test]
 fn a_small_read_decodes_at_most_two_blocks() {
     let bytes = prose(1, 40 << 16);
-    let stored = build(&zivar::archive::WriteOptions::new(), |writer| {
+    let stored = build(&zivar::internals::archive::WriteOptions::new(), |writer| {
         add_all(writer, &files([("big", bytes.clone())]))
     });
     for (offset, blocks) in [(20 << 16, 1), ((20 << 16) - 100, 2)] {
@@ -321,7 +321,7 @@ fn an_open_archive_can_be_shared_between_threads() {
 
 #[test]
 fn a_hole_where_a_manifest_is_due_is_the_same_as_zeros() {
-    let options = zivar::archive::WriteOptions::new()
+    let options = zivar::internals::archive::WriteOptions::new()
         .level(zivar::Level::FASTEST)
         .holes_from_contents(true);
     let with = |zeros: &dyn Fn(&mut zivar::FileWriter<Vec<u8>>)| {

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::io::Read;
 
-use zivar::archive::{Archive, BlockSize, Metadata, Result, Timestamp, WriteOptions, Writer};
-use zivar::progress::Progress;
+use zivar::Progress;
+use zivar::internals::archive::{
+    Archive, BlockSize, Metadata, Result, Timestamp, WriteOptions, Writer,
+};
 
 use crate::listing;
 
@@ -143,7 +145,7 @@ pub fn updated(
     disk.bytes()
 }
 
-pub fn recover(bytes: &[u8]) -> Result<zivar::archive::Recovery> {
+pub fn recover(bytes: &[u8]) -> Result<zivar::internals::archive::Recovery> {
     Archive::recover_bytes(bytes.to_vec(), &Progress::new())
 }
 

@@ -1,6 +1,6 @@
 //! Archives made to mislead, with checksums that hold.
 
-use zivar::archive::{Attribute, Error, WriteOptions};
+use zivar::internals::archive::{Attribute, Error, WriteOptions};
 
 use crate::forge::{exercise_index, exercise_salvage, forged, read_everything};
 use crate::plain::container::records;

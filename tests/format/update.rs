@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
-use zivar::archive::{Archive, Error, Part, Writer};
-use zivar::progress::Progress;
+use zivar::Progress;
+use zivar::internals::archive::{Archive, Error, Part, Writer};
 
 use crate::plain::container::records;
 use crate::support::*;

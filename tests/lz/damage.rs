@@ -1,7 +1,7 @@
 //! Payloads that no encoder wrote: all decoders give the same bytes, or all refuse.
 
 use fastrand::Rng;
-use zivar::codec::{DecodeError, Decoder, Dictionary, MAX_RAW_LEN};
+use zivar::internals::codec::{DecodeError, Decoder, Dictionary, MAX_RAW_LEN};
 
 use crate::{Readers, coded, data, encode};
 

@@ -1,7 +1,7 @@
 //! When a dictionary is trained, kept and used.
 
 use fastrand::Rng;
-use zivar::codec::{Dictionary, Encoder, Level, choose_dictionary, sample_blocks};
+use zivar::internals::codec::{Dictionary, Encoder, Level, choose_dictionary, sample_blocks};
 
 use crate::{data, encode, method};
 

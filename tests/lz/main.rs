@@ -8,7 +8,9 @@ mod plain;
 mod round_trip;
 mod specification;
 
-use zivar::codec::{Codec, Coded, Decoder, Dictionary, Encoder, Level, Method, Simd, Token};
+use zivar::internals::codec::{
+    Codec, Coded, Decoder, Dictionary, Encoder, Level, Method, Simd, Token,
+};
 
 fn method(level: u8) -> Method {
     Method::Lz {

@@ -3,7 +3,9 @@
 use fastrand::Rng;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use zivar::codec::{Codec, Decoder, Dictionary, Encoder, Level, MAX_RAW_LEN, Method, Simd};
+use zivar::internals::codec::{
+    Codec, Decoder, Dictionary, Encoder, Level, MAX_RAW_LEN, Method, Simd,
+};
 
 use crate::{Readers, coded, data, encode, method};
 

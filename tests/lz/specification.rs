@@ -1,7 +1,7 @@
 //! The specification's examples and codebooks are those of the library.
 
-use zivar::codec::Dictionary;
-use zivar::codec::lz::codebook::{Codebook, LONG};
+use zivar::internals::codec::Dictionary;
+use zivar::internals::codec::lz::codebook::{Codebook, LONG};
 
 use crate::{Readers, coded};
 

@@ -3,8 +3,8 @@
 #[path = "../../../tests/plain/classic.rs"]
 mod plain;
 
-use zivar::codec::classic;
-use zivar::codec::{Codec, Coded, Decoder};
+use zivar::internals::codec::classic;
+use zivar::internals::codec::{Codec, Coded, Decoder};
 
 /// Reads `input` as a 16-bit length and a payload.
 ///

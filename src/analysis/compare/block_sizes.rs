@@ -3,8 +3,9 @@
 use super::{Comparison, encoded_len, lz};
 use crate::analysis::sample::Sample;
 use crate::analysis::{Selection, ratio, stop_if_cancelled};
-use crate::archive::{Archive, Damage, Result, parallel};
+use crate::archive::{Archive, Damage, Result};
 use crate::codec::{Level, MAX_RAW_LEN};
+use crate::pool;
 use crate::progress::Progress;
 
 const BLOCK_SIZES: [usize; 6] = [4 << 10, 16 << 10, 64 << 10, 256 << 10, 1 << 20, 4 << 20];
@@ -60,7 +61,7 @@ pub fn compare_block_sizes(
         (index, stored_bytes)
     };
     let mut payloads = vec![0; sizes.len()];
-    parallel::ordered(
+    pool::ordered(
         threads,
         jobs,
         || (),

@@ -4,9 +4,10 @@ use super::figures::{self, Figure};
 use super::{encoded_len, lz};
 use crate::analysis::sample::Sample;
 use crate::analysis::{Selection, ratio, stop_if_cancelled, yardstick};
-use crate::archive::{Archive, Damage, Result, parallel};
+use crate::archive::{Archive, Damage, Result};
 use crate::codec::classic::{Alphabet, IntegerCode, Scheme};
 use crate::codec::{Codec, Dictionary, Level, Method};
+use crate::pool;
 use crate::progress::Progress;
 
 /// The slowest encoders take a second or two over this many bytes.
@@ -160,7 +161,7 @@ pub fn compare_schemes(
         progress.advance(batch.iter().map(|block| block.len() as u64).sum());
         (index, stored_bytes)
     };
-    parallel::ordered(
+    pool::ordered(
         threads,
         jobs,
         || (),

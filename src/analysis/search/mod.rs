@@ -18,7 +18,8 @@ mod tests;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::archive::{Archive, Entry, Error, Result, parallel};
+use crate::archive::{Archive, Entry, Error, Result};
+use crate::pool;
 use crate::progress::Progress;
 use batch::Batches;
 use lines::LineScanner;
@@ -98,7 +99,7 @@ pub fn search(
         progress,
         on_event,
     };
-    let outcome = parallel::ordered(
+    let outcome = pool::ordered(
         options.threads,
         Batches::new(archive, entries, &first_wanted),
         || Sieve::new(archive, pattern.clone(), options.binary_as_text),

@@ -5,23 +5,22 @@ use std::io::{self, Write};
 use std::num::NonZeroU64;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use zerocopy::IntoBytes;
-
+use super::compress::StoredDictionary;
 use super::known::KnownPieces;
-use super::output::Payload;
+use super::ledger::Ledger;
+use super::packer::Packer;
+use super::pipeline::Pipeline;
 use super::recall::Recall;
 use super::{WriteOptions, Writer};
-use crate::archive::generation::Commit;
-use crate::archive::scan::{crc_of, last_header};
-use crate::archive::source::FileSource;
+use crate::archive::error::{Error, Part, Result};
+use crate::archive::read::{Archive, OpenOptions};
 use crate::archive::tree::Tree;
-use crate::archive::{Archive, BlockNumber, Error, OpenOptions, Part, Result};
-use crate::format::footer::Seal;
-use crate::format::record::Kind;
+use crate::archive::zva::Commit;
+use crate::format::manifest::ManifestWriter;
+use crate::source::FileSource;
 
 pub struct Update {
     base: Archive,
@@ -33,7 +32,6 @@ pub struct Update {
     /// The weight of the tree before the update.
     pub base_weight: u64,
     is_committed: bool,
-    pub recall: Recall,
 }
 
 impl Writer<File> {
@@ -45,7 +43,7 @@ impl Writer<File> {
     pub fn append(path: impl AsRef<Path>, options: &WriteOptions) -> Result<Self> {
         let file = open_locked(path.as_ref())?;
         let source = FileSource::locked(file.try_clone()?)?;
-        let base = OpenOptions::new().open_source(Arc::new(source))?;
+        let base = OpenOptions::new().open_source(source)?;
         if let Some(damage) = base
             .warnings()
             .iter()
@@ -54,63 +52,34 @@ impl Writer<File> {
             return Err(damage.clone().into());
         }
         base.check_not_outdated()?;
-        let commit = *base.commit().ok_or(Error::NotAnArchive)?;
-        let options = &options.clone().like(&base)?;
-        let block_size = options.block_size.unwrap_or_default();
-        let mut writer = Self::unpositioned(file.try_clone()?, options, block_size);
-        writer.tree = Tree::load(&base)?;
-        writer.next_link_group = first_link_group(&writer.tree, &commit);
-        writer.carry_over(&base, &commit)?;
-        writer.update = Some(Update {
-            file,
-            previous_footer: commit.header.offset.get(),
-            start: base.source().len(),
-            base_weight: writer.tree.weight,
-            is_committed: false,
-            recall: Recall::new(
-                &base,
-                &writer.tree,
-                KnownPieces::default(),
-                &options.progress,
-            ),
-            base,
-        });
-        Ok(writer)
-    }
-
-    /// Takes on the tables and the dictionary, and seals what an interrupted update left.
-    fn carry_over(&mut self, base: &Archive, commit: &Commit) -> Result<()> {
-        let (pipeline, source) = (&mut self.pipeline, base.source());
-        for block in (0..base.block_count()).map(BlockNumber) {
-            pipeline.blocks.push(base.block_row(block)?)?;
-        }
-        pipeline.next_block = BlockNumber(base.block_count());
-        for id in 1..=base.dictionary_count() {
-            pipeline.dictionaries.push(base.dictionary_row(id)?);
-        }
-        if pipeline.may_use_dictionary()
-            && let Some(dictionary) = base.dictionary()?
+        let generation = base.generation().ok_or(Error::NotAnArchive)?;
+        let (options, tree) = (options.clone().like(&base)?, Tree::load(&base)?);
+        let ledger = Ledger::resume(file.try_clone()?, generation, &**base.source())?;
+        let newest = ledger.newest_dictionary();
+        let mut pipeline = Pipeline::new(ledger, &options);
+        if pipeline.training().is_some()
+            && let Some((id, dictionary)) = newest.zip(base.dictionary()?)
         {
-            pipeline.reuse_dictionary(dictionary);
+            pipeline.reuse_dictionary(StoredDictionary { id, dictionary });
         }
-        pipeline.manifest_bytes = commit.footer.manifest_bytes.get();
-
-        let output = &mut pipeline.output;
-        let next = commit.header.generation.get().checked_add(1);
-        output.generation = next.ok_or_else(|| Error::unsupported("more than 2³² updates"))?;
-        output.offset = source.len();
-        output.attempt = commit.header.attempt;
-        let torn = commit.header.end()..source.len();
-        if !torn.is_empty() {
-            let last = last_header(source, torn.end, |_| true)?;
-            output.attempt = last.map_or(0, |header| header.attempt).wrapping_add(1);
-            let seal = Seal {
-                start: torn.start.into(),
-                sealed_crc: crc_of(source, torn)?.into(),
-            };
-            output.record(Kind::SEAL, 0, &Payload::plain(seal.as_bytes()))?;
-        }
-        Ok(())
+        let recall = Recall::new(&base, &tree, KnownPieces::default(), &options.progress);
+        Ok(Self {
+            pipeline,
+            packer: Packer::recalling(recall),
+            next_link_group: first_link_group(&tree, &generation.commit),
+            update: Some(Update {
+                file,
+                previous_footer: generation.commit.header.offset.get(),
+                start: base.source().size(),
+                base_weight: tree.weight,
+                is_committed: false,
+                base,
+            }),
+            tree,
+            manifest: ManifestWriter::default(),
+            options,
+            buffer: Vec::new(),
+        })
     }
 }
 
@@ -133,7 +102,7 @@ fn open_locked(path: &Path) -> Result<File> {
 }
 
 /// Takes the lock that keeps two writers of one archive apart.
-pub fn lock_for_writing(file: &File) -> Result<()> {
+fn lock_for_writing(file: &File) -> Result<()> {
     // A reader that asks whether a writer is at work holds the lock for an instant.
     for wait in [0, 2, 10, 50].map(Duration::from_millis) {
         thread::sleep(wait);

@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use tempfile::SpooledTempFile;
 use zerocopy::IntoBytes;
 
-use crate::archive::BlockNumber;
+use crate::format::extent::BlockNumber;
 use crate::format::footer::{BlockRow, ROW_LEN, ROWS_PER_TABLE_PAGE};
 
 const IN_MEMORY_BYTES: usize = 16 << 20;

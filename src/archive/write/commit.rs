@@ -3,18 +3,18 @@
 use std::io::Write;
 use std::mem;
 
-use zerocopy::IntoBytes;
+use zerocopy::{FromZeros, IntoBytes};
 
+use super::ledger::Role;
 use super::output::Payload;
 use super::pipeline::Pipeline;
 use super::{EXTENTS_PER_PART, Writer};
-use crate::archive::Result;
-use crate::archive::numbering::Numbering;
-use crate::archive::tree::{WEIGHT_ALLOWANCE, WEIGHT_PER_ARCHIVE_BYTE};
+use crate::archive::error::Result;
+use crate::archive::tree::{Numbering, WEIGHT_ALLOWANCE, WEIGHT_PER_ARCHIVE_BYTE};
 use crate::format::VERSION;
 use crate::format::description::{Contents, ExtentPageRef};
 use crate::format::extent::{Extent, encode_extent_page};
-use crate::format::footer::{END_MAGIC, Footer, ROW_LEN, ROWS_PER_TABLE_PAGE};
+use crate::format::footer::{END_MAGIC, Footer};
 use crate::format::record::{FILE_HEADER_LEN, Kind};
 
 /// A file with more extents than this has them in extent pages, to keep index pages small.
@@ -40,46 +40,40 @@ impl<W: Write> Writer<W> {
     pub fn finish(mut self) -> Result<(W, Summary)> {
         mem::take(&mut self.packer).flush(&mut self.pipeline);
         self.close_segment()?;
-        self.pipeline.end_data(self.least_length())?;
-        let pipeline = &mut self.pipeline;
+        let least_length = self.least_length();
+        let mut pipeline = self.pipeline;
+        let ledger = pipeline.drain()?;
+        let index_offset = ledger.end_data(least_length)?;
 
-        let index_offset = pipeline.output.offset;
-        let numbering = Numbering::new(&self.tree, |block| Ok(pipeline.blocks.row(block)?))?;
+        let numbering = Numbering::new(&self.tree, |block| Ok(ledger.block_row(block)?.into()))?;
         for mut page in numbering.pages() {
             for contents in page
                 .rows
                 .iter_mut()
                 .filter_map(|row| row.description.contents_mut())
             {
-                move_to_extent_pages(contents, pipeline)?;
+                move_to_extent_pages(contents, &mut pipeline)?;
             }
-            pipeline.index_page(page.first_entry, page.encode())?;
+            let first_entry = page.first_entry;
+            pipeline.metadata(Role::IndexPage { first_entry }, page.encode())?;
         }
-        pipeline.drain()?;
 
-        let tables_offset = pipeline.output.offset;
-        write_tables(pipeline)?;
         let update = self.update.as_ref();
-        let footer = Footer {
+        let mut footer = Footer {
             version: VERSION.into(),
-            block_size: (self.block_size.get() as u32).into(),
-            required_features: 0.into(),
+            block_size: (self.options.block_len() as u32).into(),
             previous_footer: update.map_or(0, |update| update.previous_footer).into(),
             first_record: update.map_or(FILE_HEADER_LEN, |update| update.start).into(),
             index_offset: index_offset.into(),
-            tables_offset: tables_offset.into(),
-            dictionary_count: (pipeline.dictionaries.len() as u64).into(),
-            page_count: (pipeline.pages.len() as u64).into(),
-            block_count: pipeline.blocks.count().into(),
             entry_count: numbering.entry_count().into(),
-            manifest_bytes: pipeline.manifest_bytes.into(),
             unique_bytes: numbering.unique_bytes.into(),
             hole_bytes: numbering.hole_bytes.into(),
             end_magic: END_MAGIC,
+            ..Footer::new_zeroed()
         };
         let totals = numbering.totals();
 
-        let mut output = self.pipeline.output;
+        let mut output = pipeline.finish()?.end_tables(&mut footer)?;
         if let Some(update) = update {
             output.flush()?;
             update.sync()?;
@@ -129,32 +123,6 @@ fn move_to_extent_pages<W: Write>(
             .chunks(EXTENTS_PER_PART)
             .map(write_page)
             .collect::<Result<_>>()?;
-    }
-    Ok(())
-}
-
-fn write_tables<W: Write>(pipeline: &mut Pipeline<W>) -> Result<()> {
-    let Pipeline {
-        output,
-        dictionaries,
-        pages,
-        blocks,
-        ..
-    } = pipeline;
-    for (kind, rows) in [
-        (Kind::DICTIONARY_TABLE, dictionaries.as_bytes()),
-        (Kind::PAGE_TABLE, pages.as_bytes()),
-    ] {
-        for (page, number) in rows.chunks(ROWS_PER_TABLE_PAGE as usize * ROW_LEN).zip(0..) {
-            output.record(kind, number, &Payload::plain(page))?;
-        }
-    }
-    for number in 0..blocks.count().div_ceil(ROWS_PER_TABLE_PAGE) {
-        output.record(
-            Kind::BLOCK_TABLE,
-            number,
-            &Payload::plain(blocks.page(number)?.as_bytes()),
-        )?;
     }
     Ok(())
 }

@@ -1,41 +1,57 @@
 //! Writing archives. Every source of entries feeds the one [`Writer`].
+//!
+//! The writer itself keeps the entries: the tree, and the manifests that record each change to it.
+//! A file's bytes go through these stages, which the `pipeline` joins:
+//!
+//! | Stage | Job | Thread |
+//! | --- | --- | --- |
+//! | `cut` | Reads, cuts into pieces and hashes | Any |
+//! | `packer` | Finds a piece among the `known` and the `recall`ed, or puts it in a block | The writer's |
+//! | `training` | Holds blocks back until the dictionary is settled | The writer's |
+//! | `compress` | Makes a block's payload. One that is to `pass` unchanged skips this | Any |
+//! | `line` | Puts each block after the manifest that names it | The writer's |
+//! | `ledger` | Writes to the `output`, and keeps the tables | The writer's |
 
 mod append;
 mod block_log;
 mod commit;
+mod compress;
 mod copy;
+mod cut;
 mod file;
 mod known;
+mod ledger;
+mod line;
 mod options;
 mod output;
 mod packer;
+mod pass;
 mod pipeline;
-mod pool;
 mod recall;
+mod training;
 
 use std::fmt;
 use std::io::{Read, Write};
 use std::num::NonZeroU64;
 
-use zerocopy::IntoBytes;
-
 pub use commit::Summary;
 pub use copy::Copier;
+#[cfg(feature = "internals")]
+pub use cut::{Cut, Cutter};
 pub use file::FileWriter;
 pub use options::WriteOptions;
 
 use self::append::Update;
+use self::ledger::{Ledger, Role};
 use self::packer::Packer;
 use self::pipeline::Pipeline;
-use super::lookup::{names_of, push_name};
-use super::scan::stop_if_cancelled;
-use super::tree::Tree;
-use super::{BlockSize, EntryKind, Error, LinkGroup, Metadata, Result, Special};
+use crate::archive::error::{Error, Result, stop_if_cancelled};
+use crate::archive::read::{names_of, push_name};
+use crate::archive::tree::Tree;
 use crate::format::description::{Body, Contents, Description, check_path};
 use crate::format::extent::Extent;
 use crate::format::manifest::{Change, ManifestWriter};
-use crate::format::metadata::MODE_BITS;
-use crate::format::record::FileHeader;
+use crate::format::metadata::{EntryKind, LinkGroup, MODE_BITS, Metadata, Special};
 
 /// The most extents in one row of a manifest, and in one extent page.
 const EXTENTS_PER_PART: usize = 4096;
@@ -53,8 +69,7 @@ pub struct Writer<W: Write> {
     tree: Tree,
     manifest: ManifestWriter,
     options: WriteOptions,
-    block_size: BlockSize,
-    /// One block long; a file's bytes gather here.
+    /// Lent to each file's cutter in turn.
     buffer: Vec<u8>,
     next_link_group: NonZeroU64,
     update: Option<Update>,
@@ -73,36 +88,23 @@ pub struct SamplePlan {
 impl<W: Write> Writer<W> {
     /// Starts a new archive.
     pub fn new(sink: W, options: &WriteOptions) -> Result<Self> {
-        let mut writer = Self::unpositioned(sink, options, options.block_size.unwrap_or_default());
-        writer
-            .pipeline
-            .output
-            .push(FileHeader::current().as_bytes());
-        writer.pipeline.record_settings(options.settings())?;
-        Ok(writer)
-    }
-
-    fn unpositioned(sink: W, options: &WriteOptions, block_size: BlockSize) -> Self {
-        Self {
-            pipeline: Pipeline::new(sink, options, block_size.get()),
+        Ok(Self {
+            pipeline: Pipeline::new(Ledger::begin(sink, options.settings())?, options),
             packer: Packer::default(),
             tree: Tree::default(),
             manifest: ManifestWriter::default(),
             options: options.clone(),
-            block_size,
-            buffer: vec![0; block_size.get()],
+            buffer: Vec::new(),
             next_link_group: NonZeroU64::MIN,
             update: None,
-        }
+        })
     }
 
     /// The sample to [`train`](Self::train) on for `total_bytes` of input, if training is due.
     pub(crate) fn sample_plan(&self, total_bytes: u64) -> Option<SamplePlan> {
-        let blocks = self.pipeline.sample_blocks(total_bytes);
-        (blocks > 0).then_some(SamplePlan {
-            block_len: self.block_size.get(),
-            blocks,
-        })
+        let blocks = self.pipeline.training()?.sample_blocks(total_bytes);
+        let block_len = self.options.block_len();
+        (blocks > 0).then_some(SamplePlan { block_len, blocks })
     }
 
     /// Trains the dictionary on samples of an input of `total_bytes`, before any of it is added.
@@ -110,12 +112,12 @@ impl<W: Write> Writer<W> {
     /// Without this call the writer trains on the first 32 MiB that it is given.
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn train(&mut self, samples: &[Vec<u8>], total_bytes: u64) -> Result<()> {
-        let block_len = self.block_size.get();
+        let block_len = self.options.block_len();
         let samples: Vec<&[u8]> = samples
             .iter()
             .flat_map(|sample| sample.chunks(block_len))
             .collect();
-        self.pipeline.train(&samples, total_bytes)
+        (self.pipeline).train(|training| training.on_samples(&samples, total_bytes))
     }
 
     /// Adds a directory. The empty path gives the root its metadata.
@@ -313,8 +315,8 @@ impl<W: Write> Writer<W> {
         if self.manifest.is_empty() {
             return Ok(());
         }
-        self.pipeline
-            .manifest(std::mem::take(&mut self.manifest).finish())
+        let raw = std::mem::take(&mut self.manifest).finish();
+        self.pipeline.metadata(Role::Manifest, raw)
     }
 
     fn close_segment(&mut self) -> Result<()> {

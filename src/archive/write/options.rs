@@ -1,8 +1,11 @@
 //! The choices that a writer is made with.
 
-use crate::archive::{Archive, BlockSize, Result, parallel};
+use crate::archive::error::Result;
+use crate::archive::read::Archive;
 use crate::codec::{Level, Method};
+use crate::format::footer::BlockSize;
 use crate::format::settings::Settings;
+use crate::pool;
 use crate::progress::Progress;
 
 /// How to write an archive. The bytes written do not depend on `threads` or `progress`.
@@ -10,7 +13,7 @@ use crate::progress::Progress;
 #[must_use]
 pub struct WriteOptions {
     level: Option<Level>,
-    pub(super) block_size: Option<BlockSize>,
+    block_size: Option<BlockSize>,
     pub(super) dictionary: bool,
     filters: bool,
     threads: usize,
@@ -86,6 +89,7 @@ impl WriteOptions {
     }
 
     /// The codec for data blocks, in place of `lz` at the options' level.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn method(mut self, method: Method) -> Self {
         self.method = Some(Some(method));
@@ -108,6 +112,10 @@ impl WriteOptions {
             self.method.get_or_insert(settings.method);
         }
         Ok(self)
+    }
+
+    pub(super) fn block_len(&self) -> usize {
+        self.block_size.unwrap_or_default().get()
     }
 
     /// What a new archive records of these options.
@@ -140,6 +148,6 @@ impl WriteOptions {
     }
 
     pub(crate) fn thread_count(&self) -> usize {
-        parallel::thread_count(self.threads)
+        pool::thread_count(self.threads)
     }
 }

@@ -1,47 +1,76 @@
 //! Putting records into the sink, strictly forward.
 
 use std::io::{self, Write};
+use std::num::NonZeroU8;
 
 use zerocopy::IntoBytes;
 
-use crate::codec::{Codec, Encoded};
-use crate::format::record::{Kind, MARKER, RECORD_HEADER_LEN, RecordHeader};
+use crate::archive::catalogue::StoredBlock;
+use crate::archive::error::{Error, Result};
+use crate::archive::zva::{Commit, crc_of, last_header};
+use crate::codec::Codec;
+use crate::format::footer::Seal;
+use crate::format::record::{FileHeader, Kind, MARKER, RECORD_HEADER_LEN, RecordHeader};
+use crate::source::Source;
 
 /// Copies of anything lie this far apart, so that no bad sector takes both.
 const COPY_DISTANCE: u64 = 4096;
 const BUFFER_LEN: usize = 256 << 10;
 
+/// Which of an archive's dictionaries, counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DictionaryId(NonZeroU8);
+
+impl DictionaryId {
+    pub fn new(number: usize) -> Option<Self> {
+        NonZeroU8::new(number.try_into().ok()?).map(Self)
+    }
+
+    pub fn get(self) -> u8 {
+        self.0.get()
+    }
+}
+
 /// A record's stored bytes, with what its header says of them.
-#[derive(Clone)]
 pub struct Payload {
     bytes: Vec<u8>,
-    pub encoded: Encoded,
+    codec: Codec,
+    dictionary: Option<DictionaryId>,
     raw_len: u32,
     stored_crc: u32,
     raw_crc: u32,
 }
 
 impl Payload {
-    pub fn new(bytes: Vec<u8>, encoded: Encoded, raw: &[u8]) -> Self {
-        let (stored_crc, raw_crc) = (crc32fast::hash(&bytes), crc32fast::hash(raw));
+    pub fn new(bytes: Vec<u8>, codec: Codec, dictionary: Option<DictionaryId>, raw: &[u8]) -> Self {
         Self {
+            stored_crc: crc32fast::hash(&bytes),
             bytes,
-            encoded,
+            codec,
+            dictionary,
             raw_len: raw.len() as u32,
-            stored_crc,
-            raw_crc,
+            raw_crc: crc32fast::hash(raw),
         }
     }
 
     pub fn plain(raw: &[u8]) -> Self {
-        Self::new(
-            raw.to_vec(),
-            Encoded {
-                codec: Codec::Store,
-                uses_dictionary: false,
-            },
-            raw,
-        )
+        Self::new(raw.to_vec(), Codec::Store, None, raw)
+    }
+
+    /// Another archive's block, whose dictionary has this id here.
+    pub fn passed(block: StoredBlock, dictionary: Option<DictionaryId>) -> Self {
+        Self {
+            stored_crc: crc32fast::hash(&block.payload),
+            bytes: block.payload,
+            codec: block.codec,
+            dictionary,
+            raw_len: block.raw_len as u32,
+            raw_crc: block.raw_crc,
+        }
+    }
+
+    pub fn raw_len(&self) -> usize {
+        self.raw_len as usize
     }
 }
 
@@ -49,29 +78,55 @@ impl Payload {
 pub struct Output<W> {
     sink: W,
     buffer: Vec<u8>,
-    /// Where the next byte goes.
-    pub offset: u64,
-    pub generation: u32,
-    pub attempt: u8,
-    /// The id of the dictionary that blocks are compressed with.
-    pub dictionary: u8,
+    offset: u64,
+    generation: u32,
+    attempt: u8,
     has_failed: bool,
 }
 
 impl<W: Write> Output<W> {
-    pub fn new(sink: W) -> Self {
+    /// Starts a new archive with the file header.
+    pub fn begin(sink: W) -> Self {
+        let mut output = Self::at(sink, 0, 1, 0);
+        output.push(FileHeader::current().as_bytes());
+        output
+    }
+
+    /// Starts the generation after `previous`, and seals what an interrupted update left.
+    pub fn resume(sink: W, previous: &Commit, source: &dyn Source) -> Result<Self> {
+        let next = previous.header.generation.get().checked_add(1);
+        let generation = next.ok_or_else(|| Error::unsupported("more than 2³² updates"))?;
+        let mut output = Self::at(sink, source.size(), generation, previous.header.attempt);
+        let torn = previous.header.end()..source.size();
+        if !torn.is_empty() {
+            let last = last_header(source, torn.end, |_| true)?;
+            output.attempt = last.map_or(0, |header| header.attempt).wrapping_add(1);
+            let seal = Seal {
+                start: torn.start.into(),
+                sealed_crc: crc_of(source, torn)?.into(),
+            };
+            output.record(Kind::SEAL, 0, &Payload::plain(seal.as_bytes()))?;
+        }
+        Ok(output)
+    }
+
+    fn at(sink: W, offset: u64, generation: u32, attempt: u8) -> Self {
         Self {
             sink,
             buffer: Vec::new(),
-            offset: 0,
-            generation: 1,
-            attempt: 0,
-            dictionary: 0,
+            offset,
+            generation,
+            attempt,
             has_failed: false,
         }
     }
 
-    pub fn push(&mut self, bytes: &[u8]) {
+    /// Where the next byte goes.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    fn push(&mut self, bytes: &[u8]) {
         self.buffer.extend_from_slice(bytes);
         self.offset += bytes.len() as u64;
     }
@@ -85,12 +140,8 @@ impl<W: Write> Output<W> {
         let header = RecordHeader {
             marker: MARKER,
             kind,
-            codec: payload.encoded.codec as u8,
-            dictionary: if payload.encoded.uses_dictionary {
-                self.dictionary
-            } else {
-                0
-            },
+            codec: payload.codec as u8,
+            dictionary: payload.dictionary.map_or(0, DictionaryId::get),
             attempt: self.attempt,
             offset: self.offset.into(),
             sequence: sequence.into(),

@@ -8,12 +8,12 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use super::known::KnownPieces;
-use crate::archive::blocks::slice_of;
+use crate::archive::read::{Archive, BlockReader};
 use crate::archive::tree::Tree;
-use crate::archive::{Archive, BlockReader, Timestamp};
 use crate::format::description::Contents;
 use crate::format::digest::{Hash, hash};
 use crate::format::extent::{Extent, Slice};
+use crate::format::metadata::Timestamp;
 use crate::progress::Progress;
 
 /// How many old files are compared with a new one for having its length, and again for having
@@ -114,10 +114,7 @@ impl Recall {
             };
             old.ahead.extend((at >= file_offset).then_some(at));
             // What cannot be read is left out, so new files never come to depend on damaged blocks.
-            let block = self.reader.block(slice.block);
-            if let Ok(bytes) =
-                block.and_then(|raw| slice_of(raw, slice.offset, slice.length.into()))
-            {
+            if let Ok(bytes) = self.reader.slice(slice) {
                 self.known.remember(hash(bytes), slice);
                 self.hashed += 1;
             }

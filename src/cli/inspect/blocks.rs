@@ -92,7 +92,7 @@ pub(super) fn print_tokens(
     block: BlockNumber,
     report: &mut Report,
 ) -> Result<()> {
-    let detail = BlockDetail::read(&subject.archive, block)?;
+    let detail = subject.archive.block_detail(block)?;
     if let Some(filter) = &detail.row.filter {
         let note = format!("the tokens describe the block's bytes after the {filter} filter");
         subject.context.note(note);

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::{Subject, json};
 use crate::analysis::{
-    self, ArchiveCosts, BlockDetail, Breakdown, Bucket, Counts, Distribution, Statistics, ratio,
+    self, ArchiveCosts, Breakdown, Bucket, Counts, Distribution, Statistics, ratio,
 };
 use crate::archive::BlockNumber;
 use crate::cli::report::{Report, Table, bar};
@@ -73,7 +73,7 @@ pub(super) fn print_block(
     block: BlockNumber,
     report: &mut Report,
 ) -> Result<()> {
-    let detail = BlockDetail::read(&subject.archive, block)?;
+    let detail = subject.archive.block_detail(block)?;
     if subject.args.json {
         return Ok(report.json(&json::block(&detail))?);
     }

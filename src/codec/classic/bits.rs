@@ -29,6 +29,7 @@ impl BitWriter {
     }
 
     /// How many bits were written.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn bit_len(&self) -> usize {
         self.bytes.len() * 8 + self.pending_bits as usize
     }

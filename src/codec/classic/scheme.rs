@@ -19,6 +19,7 @@ impl Alphabet {
     /// The alphabet of every archive.
     pub const BYTES: Self = Self(256);
 
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn new(size: u32) -> Option<Self> {
         (2..=256).contains(&size).then_some(Self(size))
     }
@@ -81,6 +82,7 @@ pub struct Word {
 impl Scheme {
     /// The scheme that `codec` names, if it is one, with the default parameters for blocks of
     /// `block_len` bytes.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn for_blocks(codec: Codec, block_len: usize) -> Option<Self> {
         match codec {
             Codec::Store | Codec::Lz => None,

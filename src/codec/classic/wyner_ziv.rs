@@ -5,7 +5,7 @@
 
 use super::scheme::{PAST_THE_END, checked_window, copy_match, read_symbol};
 use super::{Alphabet, BitReader, BitWriter, IntegerCode, MatchFinder, ParameterError, Word};
-use crate::codec::{DecodeError, MAX_RAW_LEN};
+use crate::codec::DecodeError;
 
 /// The sliding-window scheme with its parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,10 +35,14 @@ impl WynerZiv {
     }
 
     /// Every block pays for a whole window of plain bytes, so the default is a sixteenth of one.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn for_blocks(block_len: usize) -> Self {
         Self {
             alphabet: Alphabet::BYTES,
-            window: 1 << (block_len / 16).clamp(256, MAX_RAW_LEN).ilog2(),
+            window: 1
+                << (block_len / 16)
+                    .clamp(256, crate::codec::MAX_RAW_LEN)
+                    .ilog2(),
         }
     }
 

@@ -22,6 +22,7 @@ impl Zl77 {
     pub const DIGIT_BITS: u32 = 8;
 
     /// The largest window and word that a codeword of four bytes can express.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub const FOR_BLOCKS: Self = Self::valid(Alphabet::BYTES, 1 << 16, 256);
 
     /// The scheme with a window of n − Ls symbols and words of at most Ls.
@@ -66,6 +67,7 @@ impl Zl77 {
     }
 
     /// The paper's Lc: the digits of every codeword.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn codeword_digits(self) -> u32 {
         self.pointer_digits + self.length_digits + 1
     }

@@ -9,7 +9,7 @@ use std::io;
 use std::iter::Peekable;
 
 use super::directories;
-use crate::archive::parallel;
+use crate::pool;
 pub use tree::Tree;
 use tree::{Children, Contents, Node};
 
@@ -49,7 +49,7 @@ pub fn diff<E>(
         let changed = |pair: Pair| Some((pair.path, comparer.compare(pair.sides)?));
         batch.into_iter().filter_map(changed).collect::<Vec<_>>()
     };
-    parallel::ordered(
+    pool::ordered(
         options.threads,
         batches,
         || Comparer {

@@ -25,9 +25,8 @@ use super::directories::{self, Chain, Links};
 use super::problem::{Event, Reporter, Tally};
 use super::select::Selection;
 use super::system;
-use crate::archive::{
-    Archive, BlockNumber, Entry, Error, Part, Place, Result, parallel, stop_if_cancelled,
-};
+use crate::archive::{Archive, BlockNumber, Entry, Error, Part, Place, Result, stop_if_cancelled};
+use crate::pool;
 use crate::progress::Progress;
 use crate::text;
 
@@ -137,7 +136,7 @@ impl ExtractOptions {
         const FILES_PER_THREAD: u64 = directories::MAX_OPEN as u64 + 18;
         let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let affordable = limit.saturating_sub(RESERVED_FILES) / FILES_PER_THREAD;
-        let wanted = parallel::thread_count(self.threads);
+        let wanted = pool::thread_count(self.threads);
         affordable.min(wanted as u64).max(1) as usize
     }
 }
@@ -202,7 +201,7 @@ pub fn extract(
     let mut reporter = Reporter::new(&mut on_event);
     let mut planner = plan::Planner::new(&job, Arc::clone(&top), selection.walk());
     let mut finisher = finish::Finisher::new(&job, &mut reporter);
-    let result = parallel::ordered(
+    let result = pool::ordered(
         options.usable_threads(),
         &mut planner,
         || place::Placer::new(&job),

@@ -154,7 +154,7 @@ impl Blocks {
             shared.spawn(move |archive, _| {
                 let BlockDetail {
                     row, statistics, ..
-                } = BlockDetail::read(archive, block)?;
+                } = archive.block_detail(block)?;
                 Ok(Summary { row, statistics })
             })
         });

@@ -49,7 +49,7 @@ impl Tokens {
         Self {
             block,
             trail,
-            loading: Some(shared.spawn(move |archive, _| BlockDetail::read(archive, block))),
+            loading: Some(shared.spawn(move |archive, _| archive.block_detail(block))),
             start,
             reading: None,
         }
@@ -76,8 +76,7 @@ impl Reading {
     }
 
     fn dictionary(&self) -> &[u8] {
-        let dictionary = self.detail.dictionary.as_ref();
-        dictionary.map_or(&[], |dictionary| dictionary.bytes())
+        self.detail.dictionary()
     }
 
     /// The bytes that the main pane shows.

@@ -7,7 +7,6 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 
 use super::source::{Fault, FileSource, piece_at};
-use crate::analysis::BlockDetail;
 use crate::archive::{self, Archive, BlockNumber, Entry};
 use crate::tui::bindings::Step;
 use crate::tui::canvas::Canvas;
@@ -186,7 +185,7 @@ fn costs(archive: &Archive, entry: &Entry, range: Range<u64>) -> Vec<f32> {
     let pieces = pieces.map_while(Result::ok);
     for piece in pieces.take_while(|piece| piece.file_offset < range.end) {
         if let archive::Place::Block { block, offset } = piece.place
-            && let Ok(detail) = BlockDetail::read(archive, block)
+            && let Ok(detail) = archive.block_detail(block)
         {
             let start = piece.file_offset.max(range.start);
             let skipped = u64::from(offset) + start - piece.file_offset;

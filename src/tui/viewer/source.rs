@@ -2,9 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::Arc;
 
-use crate::archive::{Archive, BlockNumber, Entry, Error, Piece, Place, Result};
+use crate::archive::{Archive, BlockNumber, BlockReader, Entry, Error, Piece, Place, Result};
 use crate::tui::layout::Source;
 
 /// Stands in for bytes that cannot be read. The page shows them as damaged, never as this.
@@ -25,16 +24,11 @@ impl Fault {
     }
 }
 
-enum Contents {
-    Repeated(u8),
-    InBlock(Arc<[u8]>, usize),
-}
-
 pub struct FileSource<'a> {
-    archive: &'a Archive,
+    reader: BlockReader,
     entry: &'a Entry,
-    /// The pieces read so far; one page needs only a few.
-    loaded: Vec<(Range<u64>, Contents)>,
+    /// The stretches met so far, each with its piece unless it is a fault. One page needs only a few.
+    loaded: Vec<(Range<u64>, Option<Piece>)>,
     pub blocks: BTreeSet<BlockNumber>,
     pub faults: Vec<Fault>,
 }
@@ -42,7 +36,7 @@ pub struct FileSource<'a> {
 impl<'a> FileSource<'a> {
     pub fn new(archive: &'a Archive, entry: &'a Entry) -> Self {
         Self {
-            archive,
+            reader: archive.cached_reader(),
             entry,
             loaded: Vec::new(),
             blocks: BTreeSet::new(),
@@ -50,20 +44,19 @@ impl<'a> FileSource<'a> {
         }
     }
 
-    fn load(&mut self, offset: u64) -> (Range<u64>, Contents) {
-        let (bytes, error) = match piece_at(self.archive, self.entry, offset) {
+    fn load(&mut self, offset: u64) -> (Range<u64>, Option<Piece>) {
+        let (bytes, error) = match piece_at(self.reader.archive(), self.entry, offset) {
             Ok(Some(piece)) => {
                 let bytes = piece.file_offset..piece.file_offset + piece.length;
-                match piece.place {
-                    Place::Hole => return (bytes, Contents::Repeated(0)),
-                    Place::Lost => (bytes, None),
-                    Place::Block { block, offset } => match self.archive.block(block) {
-                        Ok(data) if u64::from(offset) + piece.length <= data.len() as u64 => {
+                match (self.reader.piece(&piece), piece.place) {
+                    (Err(_), Place::Lost) => (bytes, None),
+                    (Err(error), _) => (bytes, Some(error)),
+                    (Ok(_), place) => {
+                        if let Place::Block { block, .. } = place {
                             self.blocks.insert(block);
-                            return (bytes, Contents::InBlock(data, offset as usize));
                         }
-                        other => (bytes, other.err()),
-                    },
+                        return (bytes, Some(piece));
+                    }
                 }
             }
             other => (
@@ -75,7 +68,7 @@ impl<'a> FileSource<'a> {
             bytes: bytes.clone(),
             error,
         });
-        (bytes, Contents::Repeated(FILLER))
+        (bytes, None)
     }
 }
 
@@ -91,24 +84,23 @@ impl Source for FileSource<'_> {
     }
 
     fn read(&mut self, range: Range<u64>) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity((range.end - range.start) as usize);
+        let mut bytes = vec![FILLER; (range.end - range.start) as usize];
         let mut offset = range.start;
         while offset < range.end {
-            let holds_it = |(piece, _): &&(Range<u64>, _)| piece.contains(&offset);
-            let Some((piece, contents)) = self.loaded.iter().rfind(holds_it) else {
-                let piece = self.load(offset);
-                self.loaded.push(piece);
+            let holds_it = |(stretch, _): &&(Range<u64>, _)| stretch.contains(&offset);
+            let Some((stretch, piece)) = self.loaded.iter().rfind(holds_it) else {
+                let loaded = self.load(offset);
+                self.loaded.push(loaded);
                 continue;
             };
-            let len = (piece.end.min(range.end) - offset) as usize;
-            match contents {
-                Contents::Repeated(byte) => bytes.resize(bytes.len() + len, *byte),
-                Contents::InBlock(data, start) => {
-                    let start = start + (offset - piece.start) as usize;
-                    bytes.extend_from_slice(&data[start..start + len]);
-                }
+            let rest = &mut bytes[(offset - range.start) as usize..];
+            if let Some(piece) = piece
+                && let Err(error) = self.reader.copy(piece, offset - stretch.start, rest)
+            {
+                let (bytes, error) = (stretch.clone(), Some(error));
+                self.faults.push(Fault { bytes, error });
             }
-            offset += len as u64;
+            offset = stretch.end;
         }
         bytes
     }

@@ -1,0 +1,24 @@
+//! Reading an open archive, whatever its source and its format.
+
+mod archive;
+mod block_reader;
+mod entry;
+mod file_reader;
+mod lookup;
+mod many;
+mod open;
+mod pieces;
+#[cfg(feature = "cli")]
+mod space;
+
+pub use archive::Archive;
+pub use block_reader::BlockReader;
+pub use entry::Entry;
+pub use file_reader::FileReader;
+pub use lookup::{Children, Walk};
+pub(super) use lookup::{names_of, push_name};
+pub use open::OpenOptions;
+pub(super) use pieces::touches;
+pub use pieces::{Piece, Pieces, Place};
+#[cfg(feature = "cli")]
+pub use space::Space;

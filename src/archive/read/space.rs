@@ -1,0 +1,64 @@
+//! Where an archive's bytes went.
+
+use super::Archive;
+use crate::archive::error::Result;
+use crate::archive::zva::Generation;
+use crate::format::record::FILE_HEADER_LEN;
+
+/// An archive's length by purpose. The six parts from `data` to `dead` add up to `total`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Space {
+    /// The length of the archive.
+    pub total: u64,
+    /// The payloads of blocks, as far as files use them.
+    pub data: u64,
+    /// The headers of all blocks.
+    pub block_headers: u64,
+    /// Both copies of each dictionary.
+    pub dictionary: u64,
+    /// The second copy of the metadata, the padding that keeps it apart, and the settings.
+    pub manifests: u64,
+    /// The header, and the index, tables and footer in force.
+    pub index: u64,
+    /// Removed and replaced data, earlier indexes, and what interrupted updates left.
+    pub dead: u64,
+    /// The original bytes that files use, with shared ones counted once.
+    pub unique_bytes: u64,
+    /// The original bytes that lie in holes.
+    pub hole_bytes: u64,
+    /// 1 for a new archive, and one more for each update; 0 for a recovered one.
+    pub generation: u64,
+}
+
+impl Archive {
+    /// Where its bytes went. This takes the same time for any size of archive.
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn space(&self) -> Result<Space> {
+        let (total, overhead) = (self.source().size(), self.catalogue().blocks.overhead()?);
+        let mut left = total;
+        // The figures come from the archive, which may lie; the parts still add up.
+        let mut take = |bytes: u64| {
+            let taken = bytes.min(left);
+            left -= taken;
+            taken
+        };
+        let mut space = Space {
+            total,
+            data: take(self.root()?.totals().stored_bytes),
+            block_headers: take(overhead.headers),
+            dictionary: take(overhead.dictionaries),
+            ..Space::default()
+        };
+        if let Some(Generation { commit, .. }) = self.generation() {
+            let footer = &commit.footer;
+            space.index = take(FILE_HEADER_LEN + commit.header.end() - footer.index_offset.get());
+            space.manifests = take(footer.manifest_bytes.get());
+            space.unique_bytes = footer.unique_bytes.get();
+            space.hole_bytes = footer.hole_bytes.get();
+            space.generation = commit.header.generation.get().into();
+        }
+        space.dead = left;
+        Ok(space)
+    }
+}

@@ -1,0 +1,66 @@
+//! Our own format on a source: its records, the generation that counts, and that as a catalogue.
+
+mod blocks;
+mod generation;
+mod pages;
+mod scan;
+mod site;
+mod start;
+mod tables;
+
+pub use blocks::{BlockTables, RecordBlocks};
+pub use generation::{Commit, Ending, Standing};
+pub use scan::{crc_of, last_header, next_header};
+pub use site::Site;
+pub use start::{Start, missing_head, read_start};
+
+use std::sync::Arc;
+
+use self::pages::StoredPages;
+use self::tables::StoredTables;
+use crate::archive::catalogue::{Catalogue, Scratches};
+use crate::format::footer::BlockSize;
+use crate::format::record::FILE_HEADER_LEN;
+use crate::source::Source;
+
+/// The generation of a `.zva` that was opened, for the jobs that need more than its catalogue.
+pub struct Generation {
+    pub commit: Commit,
+    /// What follows its footer.
+    pub ending: Ending,
+    pub blocks: Arc<RecordBlocks>,
+}
+
+impl Generation {
+    /// Reads nothing: tables and pages are read, and checked, when they are needed.
+    pub fn open(
+        source: &Arc<dyn Source>,
+        commit: Commit,
+        ending: Ending,
+        page_cache_bytes: usize,
+    ) -> (Self, Catalogue) {
+        let (footer, scratches) = (&commit.footer, Arc::<Scratches>::default());
+        let tables = StoredTables::new(source);
+        let block_tables = BlockTables {
+            blocks: Box::new(tables.open(footer.block_table())),
+            dictionaries: Box::new(tables.open(footer.dictionary_table())),
+            block_size: BlockSize::new(footer.block_size.get().into()).unwrap_or_default(),
+            settings_offset: FILE_HEADER_LEN,
+        };
+        let blocks = Arc::new(RecordBlocks::new(source, block_tables, &scratches));
+        let page_table = tables.open(footer.page_table());
+        let count = footer.entry_count.get();
+        let pages = StoredPages::new(source, page_table, count, page_cache_bytes, &scratches);
+        let catalogue = Catalogue {
+            entries: Box::new(pages),
+            blocks: blocks.clone(),
+            scratches,
+        };
+        let generation = Self {
+            commit,
+            ending,
+            blocks,
+        };
+        (generation, catalogue)
+    }
+}

@@ -1,0 +1,104 @@
+//! The stored index, read a page at a time.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::site::Site;
+use super::tables::{Rows, StoredTable};
+use crate::archive::cache::Cache;
+use crate::archive::catalogue::{Entries, Scratches};
+use crate::archive::error::{Part, Result};
+use crate::format::description::ExtentPageRef;
+use crate::format::extent::ExtentList;
+use crate::format::footer::PageRow;
+use crate::format::page::{EntryId, Page, Row};
+use crate::format::record::Kind;
+use crate::source::Source;
+
+const EXTENT_CACHE_BYTES: usize = 4 << 20;
+
+pub struct StoredPages {
+    source: Arc<dyn Source>,
+    table: Box<dyn Rows<PageRow>>,
+    entry_count: u64,
+    pages: Cache<u64, Arc<Page>>,
+    /// By their offset and the length that they cover.
+    extent_pages: Cache<(u64, u64), Arc<ExtentList>>,
+    scratches: Arc<Scratches>,
+}
+
+impl StoredPages {
+    pub fn new(
+        source: &Arc<dyn Source>,
+        table: StoredTable,
+        entry_count: u64,
+        cache_bytes: usize,
+        scratches: &Arc<Scratches>,
+    ) -> Self {
+        Self {
+            source: source.clone(),
+            table: Box::new(table),
+            entry_count,
+            pages: Cache::new(cache_bytes),
+            extent_pages: Cache::new(EXTENT_CACHE_BYTES),
+            scratches: scratches.clone(),
+        }
+    }
+
+    /// The number of the page that the page table gives for `id`, and that page's entries.
+    fn find_page(&self, id: EntryId) -> Result<(u64, Range<u64>)> {
+        let (mut pages, mut entries) = (0..self.table.count(), 0..self.entry_count);
+        while pages.end - pages.start > 1 {
+            let middle = pages.start.midpoint(pages.end);
+            let first = self.table.row(middle)?.first_entry.get();
+            if first <= id.0 {
+                (pages.start, entries.start) = (middle, first);
+            } else {
+                (pages.end, entries.end) = (middle, first);
+            }
+        }
+        Ok((pages.start, entries))
+    }
+
+    fn load_page(&self, number: u64) -> Result<Arc<Page>> {
+        self.pages.get_or_load(number, || {
+            let row = self.table.row(number)?;
+            let site = Site::new(&*self.source, row.offset.get(), Part::Index);
+            let header = site.header(Kind::INDEX_PAGE, Some(number))?;
+            let page = self.scratches.lend(|scratch| {
+                let raw = site.decode(&header, None, scratch)?;
+                Page::decode(raw, self.entry_count).map_err(|invalid| site.damaged(invalid))
+            })?;
+            if row.first_entry != page.first_entry {
+                return Err(site.damaged("a page and the page table disagree"));
+            }
+            let weight = page.rows.iter().map(Row::weight).sum();
+            Ok((Arc::new(page), weight))
+        })
+    }
+}
+
+impl Entries for StoredPages {
+    fn count(&self) -> u64 {
+        self.entry_count
+    }
+
+    fn page_of(&self, id: EntryId) -> Result<Option<Arc<Page>>> {
+        self.load_page(self.find_page(id)?.0).map(Some)
+    }
+
+    fn end_of_page(&self, id: EntryId) -> u64 {
+        self.find_page(id)
+            .map_or(u64::MAX, |(_, entries)| entries.end)
+    }
+
+    fn extent_page(&self, page: ExtentPageRef) -> Result<Arc<ExtentList>> {
+        let read = |scratch: &mut _| Site::extent_page(&*self.source, page, scratch);
+        self.extent_pages
+            .get_or_load((page.offset, page.length), || {
+                let list = self.scratches.lend(read)?;
+                let weight = size_of_val(&list[..]);
+                Ok((Arc::new(list), weight))
+            })
+    }
+}

@@ -1,0 +1,13 @@
+//! The private layers, for this repository's tests, benchmarks and fuzzers. It promises nothing.
+
+macro_rules! open {
+    ($($layer:ident)*) => {$(
+        pub mod $layer {
+            pub use crate::$layer::*;
+        }
+    )*};
+}
+
+open!(pool text codec format archive analysis);
+#[cfg(feature = "cli")]
+open!(tui);

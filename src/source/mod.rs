@@ -1,0 +1,71 @@
+//! Where an archive's bytes come from. This is the first seam: nothing above it knows.
+//!
+//! Every read is a copy. Bytes are checked after they are copied, so nothing that happens to their
+//! origin can change them between the check and their use.
+
+mod file;
+mod mapping;
+mod window;
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use file::FileSource;
+pub use window::{Headless, Prefix};
+
+/// Bytes that can be read at any offset, from any thread: all that an archive needs to be opened.
+///
+/// A source need not check what it gives, since the archive's checksums do.
+/// [`OpenOptions::open_source`](crate::OpenOptions::open_source) has an example.
+pub trait Source: Send + Sync {
+    /// How many bytes it has. The answer must not change.
+    fn size(&self) -> u64;
+
+    /// Fills all of `buffer` from `offset`. No read reaches past [`size`](Self::size).
+    ///
+    /// An error of the kind [`UnexpectedEof`](io::ErrorKind::UnexpectedEof) is reported as
+    /// [`Error::Shrunk`](crate::Error::Shrunk), the system's `EIO` as damage, and any other as it is.
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+
+    /// Says which ranges are about to be read, in rising order, so that a slow source can fetch
+    /// them together. It is only a hint: other reads may come, and these may not.
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        let _ = ranges;
+    }
+
+    /// The local file behind it, which other processes may be changing.
+    #[doc(hidden)]
+    fn local_file(&self) -> Option<&FileSource> {
+        None
+    }
+}
+
+impl Source for Vec<u8> {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let rest = usize::try_from(offset).ok().and_then(|at| self.get(at..));
+        io::Read::read_exact(&mut rest.unwrap_or_default(), buffer)
+    }
+}
+
+impl<S: Source + ?Sized> Source for Arc<S> {
+    fn size(&self) -> u64 {
+        (**self).size()
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        (**self).read_exact_at(buffer, offset)
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        (**self).prefetch(ranges);
+    }
+
+    fn local_file(&self) -> Option<&FileSource> {
+        (**self).local_file()
+    }
+}

@@ -1,0 +1,61 @@
+//! Imports run one way, as `docs/architecture.md` says.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+const LAYERS: [&str; 12] = [
+    "text", "size", "progress", "pool", "codec", "format", "source", "archive", "analysis",
+    "transfer", "tui", "cli",
+];
+const ROOMS: [&str; 8] = [
+    "error",
+    "cache",
+    "catalogue",
+    "zva",
+    "read",
+    "tree",
+    "write",
+    "mend",
+];
+
+/// The source files of a module, without the unit tests, which may use anything.
+fn sources(module: &Path) -> Vec<(PathBuf, String)> {
+    if let Ok(entries) = fs::read_dir(module) {
+        let paths = entries.map(|entry| entry.unwrap().path());
+        return paths.flat_map(|path| sources(&path)).collect();
+    }
+    let path = module.with_extension("rs");
+    let text = fs::read_to_string(&path).unwrap();
+    let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+    let lines = code.lines().filter(|it| !it.trim_start().starts_with("//"));
+    let is_test = path.ends_with("tests.rs") || path.ends_with("testing.rs");
+    Vec::from_iter((!is_test).then(|| (path.clone(), lines.collect::<Vec<_>>().join("\n"))))
+}
+
+/// Each of `order` lies in `folder`, and names after `prefix` only itself and those before it.
+fn assert_one_way(folder: &str, prefix: &str, order: &[&str], may_name_others: bool) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
+    for (rank, module) in order.iter().enumerate() {
+        for (path, code) in sources(&folder.join(module)) {
+            for rest in code.split(prefix).skip(1) {
+                let mut words = rest.split(|it: char| !it.is_alphanumeric() && it != '_');
+                let name = words.next().unwrap();
+                let is_allowed = match order.iter().position(|other| *other == name) {
+                    Some(other) => other <= rank,
+                    None => may_name_others,
+                };
+                assert!(is_allowed, "{} uses {prefix}{name}", path.display());
+            }
+        }
+    }
+}
+
+#[test]
+fn each_layer_uses_only_those_before_it() {
+    assert_one_way("src", "crate::", &LAYERS, true);
+}
+
+#[test]
+fn each_room_of_the_archive_uses_only_those_before_it() {
+    assert_one_way("src/archive", "crate::archive::", &ROOMS, false);
+}
