@@ -179,24 +179,20 @@ fn is_installed(tool: &Tool) -> bool {
 
 /// The regular files below `tree` in order of path, with their lengths.
 fn files_of(tree: &Path) -> Result<Vec<(String, u64)>> {
-    let mut files = Vec::new();
-    for entry in ignore::WalkBuilder::new(tree)
-        .standard_filters(false)
-        .sort_by_file_name(Ord::cmp)
-        .build()
-    {
-        let entry = entry?;
-        if entry.metadata()?.is_file() {
-            files.push((
-                entry
-                    .path()
-                    .strip_prefix(tree)?
-                    .to_string_lossy()
-                    .into_owned(),
-                entry.metadata()?.len(),
-            ));
+    let (mut files, mut folders) = (Vec::new(), vec![tree.to_owned()]);
+    while let Some(folder) = folders.pop() {
+        for entry in fs::read_dir(folder)? {
+            let entry = entry?;
+            let (path, status) = (entry.path(), entry.metadata()?);
+            if status.is_file() {
+                let name = path.strip_prefix(tree)?.to_string_lossy().into_owned();
+                files.push((name, status.len()));
+            } else if status.is_dir() {
+                folders.push(path);
+            }
         }
     }
+    files.sort_by(|a, b| Path::new(&a.0).cmp(Path::new(&b.0)));
     Ok(files)
 }
 
