@@ -1,11 +1,12 @@
 //! Changes the metadata of a file that is open, or of one that must not be opened.
 
 use std::ffi::OsStr;
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io;
 use std::ops::Range;
 use std::os::fd::BorrowedFd;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{self, AtFlags, Gid, Timespec, Timestamps, UTIME_OMIT, Uid};
@@ -68,13 +69,20 @@ impl Node<'_> {
         if [uid, gid].contains(&Some(u32::MAX)) {
             return Err(rustix::io::Errno::INVAL.into());
         }
-        let (uid, gid) = (uid.map(Uid::from_raw), gid.map(Gid::from_raw));
-        Ok(match self {
-            Self::Open(file) => fs::fchown(file, uid, gid),
+        match self {
+            // rustix makes `fchown` and `fchmod` without the C library, where fakeroot cannot see them.
+            Self::Open(file) => std::os::unix::fs::fchown(file, uid, gid),
             Self::Named(directory, name) => {
-                fs::chownat(directory, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW)
+                let (uid, gid) = (uid.map(Uid::from_raw), gid.map(Gid::from_raw));
+                Ok(fs::chownat(
+                    directory,
+                    name,
+                    uid,
+                    gid,
+                    AtFlags::SYMLINK_NOFOLLOW,
+                )?)
             }
-        }?)
+        }
     }
 
     pub fn set_attribute(self, key: &[u8], value: &[u8]) -> io::Result<()> {
@@ -111,7 +119,7 @@ impl Node<'_> {
 
     pub fn set_mode(self, mode: u32) -> io::Result<()> {
         match self {
-            Self::Open(file) => Ok(fs::fchmod(file, system::mode(mode))?),
+            Self::Open(file) => file.set_permissions(Permissions::from_mode(mode)),
             Self::Named(directory, name) => system::set_mode_at(directory, name, mode),
         }
     }

@@ -317,6 +317,22 @@ fn fakeroot_lends_its_owners_and_devices_and_costs_no_file() {
 }
 
 #[test]
+#[ignore = "needs fakeroot"]
+fn fakeroot_sees_the_owners_and_modes_that_are_extracted() {
+    as_ordinary_user(|| {
+        let sandbox = sandbox_with(&["p/closed", "p/program"]);
+        fs::copy(program(), sandbox.path("zivar")).unwrap();
+        let script = "chown 7:8 p/program && chmod 4750 p/program && chmod 0 p/closed && \
+                      ./zivar create a.zva p && ./zivar extract a.zva -C out && \
+                      cd out && stat -c '%u:%g %a' p/* && cat p/closed";
+        let mut command = std::process::Command::new("fakeroot");
+        command.current_dir(sandbox.path(""));
+        let outcome = Outcome::of(command.args(["sh", "-c", script]));
+        assert_eq!(outcome.silent().text(), "0:0 0\n7:8 4750\np/closed");
+    });
+}
+
+#[test]
 fn reproducible_archives_depend_on_contents_alone() {
     let archive = |options: &str, disturb: bool| {
         let sandbox = Sandbox::new();

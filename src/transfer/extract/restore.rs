@@ -77,7 +77,12 @@ impl<'a> Restorer<'a> {
     pub fn initial_mode(&mut self, entry: &Entry, folder: &Folder) -> u32 {
         let metadata = entry.metadata();
         let owner = self.owner(entry);
-        if owner.is_some_and(|ids| ids != self.own_ids) || !metadata.attributes.is_empty() {
+        // Under fakeroot, a file that is made closed to its owner stays closed to the "root" too.
+        let shuts_out_root = self.job.privileged && metadata.mode & 0o600 != 0o600;
+        if owner.is_some_and(|ids| ids != self.own_ids)
+            || !metadata.attributes.is_empty()
+            || shuts_out_root
+        {
             return 0o600;
         }
         let access = Access::plain(metadata.mode & 0o777);
