@@ -308,3 +308,15 @@ fn accents_match_composed_or_not_when_nothing_else_does() {
     assert!(sandbox.names("out/mac").is_empty() && sandbox.names("out/pc").is_empty());
     assert_eq!(sandbox.names("out/both"), [decomposed]);
 }
+
+#[test]
+fn packing_excludes_the_other_form_of_an_accent_when_nothing_else_matches() {
+    let sandbox = Sandbox::new();
+    for name in ["cafe\u{301}", "th\u{e9}", "the\u{301}"] {
+        sandbox.write(format!("in/{name}"), name);
+    }
+    sandbox
+        .run("create a.zva -C in . --exclude caf\u{e9} --exclude th\u{e9}")
+        .silent();
+    assert_eq!(sandbox.run("list a.zva").lines(), ["the\u{301}"]);
+}

@@ -121,16 +121,19 @@ pub fn pack<W: Write>(
         .map_err(|error| Error::Io(system::naming(directory, error)))?;
     let mut locator = listing::Locator::new(base, options.links);
 
-    let sources = paths
+    let sources: Vec<_> = paths
         .iter()
-        .map(|path| path.as_ref().as_os_str().as_encoded_bytes());
-    let listing = scan::scan(
-        sources.collect(),
-        &mut locator,
-        options,
-        writer.progress(),
-        &mut reporter,
-    )?;
+        .map(|path| path.as_ref().as_os_str().as_encoded_bytes())
+        .collect();
+    let mut scan = |excluded: &Patterns, reporter: &mut Reporter<'_>| {
+        let options = options.clone().exclude(excluded.clone());
+        let progress = writer.progress();
+        scan::scan(sources.clone(), &mut locator, &options, progress, reporter)
+    };
+    // Whatever goes wrong in the trial does so again in the scan that counts.
+    let trial = |excluded: &Patterns| drop(scan(excluded, &mut Reporter::new(&mut |_| {})));
+    let excluded = options.excluded.clone().respelled(trial);
+    let listing = scan(&excluded, &mut reporter)?;
     writer.progress().start(listing.total_bytes());
     sample::train(writer, &listing, &mut locator)?;
     store::store_all(writer, &listing, &mut locator, options, &mut reporter)?;
