@@ -11,8 +11,9 @@ use rustix::fs::{OFlags, fcntl_getfl};
 use super::directories::{self, Links};
 use super::replaced::Replaced;
 use super::staged::{self, Staged};
+use crate::format::record::RECORD_HEADER_LEN;
 
-/// An unbuffered file that takes its name on [`commit`](Self::commit), or a pipe or tape.
+/// An unbuffered file that takes its name on [`commit`](Self::commit), or a pipe or device.
 pub struct Output(Target);
 
 enum Target {
@@ -35,8 +36,7 @@ impl Output {
         let old = fs::metadata(path).ok();
         match &old {
             Some(old) if old.is_dir() => return Err(rustix::io::Errno::ISDIR.into()),
-            Some(old) if old.file_type().is_block_device() => return Err(on_a_disk()),
-            Some(old) if !old.is_file() => {
+            Some(old) if !old.is_file() && (replace || !old.file_type().is_block_device()) => {
                 return Self::stream(File::options().write(true).open(path)?);
             }
             _ if !replace && path.symlink_metadata().is_ok() => {
@@ -67,9 +67,6 @@ impl Output {
     /// Writes straight to something that is already open, unless older bytes would follow the new.
     pub fn stream(mut file: File) -> io::Result<Self> {
         let metadata = file.metadata()?;
-        if metadata.file_type().is_block_device() {
-            return Err(on_a_disk());
-        }
         if metadata.is_file()
             && !fcntl_getfl(&file)?.contains(OFlags::APPEND)
             && file.stream_position()? < metadata.len()
@@ -87,6 +84,11 @@ impl Output {
         matches!(self.0, Target::Stream(_))
     }
 
+    /// Whether it is a block device, which cannot be cut to end where the output does.
+    pub fn is_disk(&self) -> bool {
+        (self.file().metadata()).is_ok_and(|status| status.file_type().is_block_device())
+    }
+
     /// The file being written.
     pub fn file(&self) -> &File {
         match &self.0 {
@@ -97,6 +99,9 @@ impl Output {
 
     /// Waits until the bytes are on disk, then gives the file its name.
     pub fn commit(self) -> io::Result<()> {
+        if self.is_disk() {
+            blot_out_what_follows(self.file())?;
+        }
         sync(self.file())?;
         let Target::File {
             staged,
@@ -124,12 +129,13 @@ impl Output {
     }
 }
 
-/// An archive or a zip is read from its end, and a disk cannot be cut to end where it does.
-fn on_a_disk() -> io::Error {
-    io::Error::other(
-        "is a block device, whose old contents would be taken for the archive's end\n\
-         write a file; only a tar needs no end, and can be piped to `dd`",
-    )
+/// Keeps an update of the disk's earlier archive from being taken for one of the new archive.
+fn blot_out_what_follows(mut disk: &File) -> io::Result<()> {
+    match disk.write_all(&[0; RECORD_HEADER_LEN as usize]) {
+        // The archive fills the disk, so no record can follow it.
+        Err(error) if error.kind() == io::ErrorKind::StorageFull => Ok(()),
+        result => result,
+    }
 }
 
 fn open_parent(path: &[u8]) -> io::Result<(OwnedFd, Vec<u8>)> {

@@ -5,7 +5,6 @@ use std::io::{Read, Write};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::Stdio;
 
-use rustix::fs::{CWD, FileType, Mode, makedev, mknodat};
 use rustix::process::{Resource, Rlimit, Signal, setrlimit};
 
 use crate::support::{Outcome, Sandbox, noise};
@@ -249,22 +248,54 @@ fn no_archive_is_written_where_older_bytes_would_follow_it() {
     .status(2)
     .says("standard output: is a file that was not emptied");
     assert_eq!(sandbox.read("a.zva"), before);
+}
 
-    // No driver has this number, which is set aside for local use.
-    let (kind, number) = (FileType::BlockDevice, makedev(120, 0));
-    if mknodat(CWD, sandbox.path("disk"), kind, Mode::RWXU, number).is_err() {
-        return eprintln!("skipped: cannot make a device");
+#[test]
+#[ignore = "needs losetup, and the right to set up a loop device"]
+fn a_disk_reads_as_the_archive_that_was_written_last() {
+    struct Loop(String);
+    impl Drop for Loop {
+        fn drop(&mut self) {
+            let _ = std::process::Command::new("losetup")
+                .args(["-d", &self.0])
+                .status();
+        }
     }
-    for line in [
-        "create disk small",
-        "salvage a.zva disk",
-        "convert a.zva disk --format zip",
-    ] {
+    let sandbox = Sandbox::new();
+    sandbox.write("image", vec![0; 1 << 20]);
+    let mut losetup = std::process::Command::new("losetup");
+    let attached = Outcome::of(losetup.args(["-f", "--show"]).arg(sandbox.path("image")));
+    if attached.code != Some(0) {
+        return eprintln!("skipped: {}", attached.stderr);
+    }
+    let Loop(disk) = &Loop(attached.text().trim().to_owned());
+    sandbox.write("long", noise(1, 300_000));
+    sandbox.write("short", "short");
+    // The same first generation as will be written, and then an update.
+    sandbox.run("create a.zva short").silent();
+    sandbox.run("add a.zva long").silent();
+    sandbox.write(disk, sandbox.read("a.zva"));
+    assert_eq!(
+        sandbox.run(&format!("list {disk}")).silent().text(),
+        "long\nshort\n"
+    );
+    sandbox
+        .run(&format!("create {disk} short"))
+        .status(2)
+        .says("--force");
+    for name in ["short", "long", "short"] {
         sandbox
-            .run(&format!("{line} --force"))
-            .status(2)
-            .says("disk: is a block device");
+            .run(&format!("create --force {disk} {name}"))
+            .silent();
+        assert_eq!(
+            sandbox.run(&format!("list {disk}")).silent().lines(),
+            [name]
+        );
+        sandbox.run(&format!("verify {disk}")).ok();
+        sandbox.run(&format!("salvage --force {disk} b.zva")).ok();
     }
+    let zip = sandbox.run(&format!("convert --force a.zva {disk} --format zip"));
+    zip.status(2).says("is a block device");
 }
 
 #[test]

@@ -13,6 +13,7 @@ use crate::archive::read::{Archive, OpenOptions};
 use crate::archive::tree::Numbering;
 use crate::archive::zva::{
     BlockTables, Ending, RecordBlocks, Standing, Start, missing_head, read_start,
+    without_spare_room,
 };
 use crate::format::record::FILE_HEADER_LEN;
 use crate::pool;
@@ -50,7 +51,7 @@ impl Archive {
 
     /// [`recover`](Self::recover) for an archive that lies anywhere.
     pub fn recover_source(source: impl Source + 'static, progress: &Progress) -> Result<Recovery> {
-        recover(Arc::new(source), progress)
+        recover(without_spare_room(Arc::new(source))?, progress)
     }
 
     /// [`recover`](Self::recover) for an archive that opened but whose index turns out damaged.

@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use super::Archive;
 use crate::archive::error::{Error, Result};
-use crate::archive::zva::{Commit, Ending, Generation, Standing, Start, read_start};
+use crate::archive::zva::{
+    Commit, Ending, Generation, Standing, Start, read_start, without_spare_room,
+};
 use crate::source::{FileSource, Source};
 
 const PAGE_CACHE_BYTES: usize = 16 << 20;
@@ -114,7 +116,7 @@ impl OpenOptions {
     /// # Ok::<(), zivar::Error>(())
     /// ```
     pub fn open_source(&self, source: impl Source + 'static) -> Result<Archive> {
-        self.open_shared(Arc::new(source))
+        self.open_shared(without_spare_room(Arc::new(source))?)
     }
 
     fn open_shared(&self, source: Arc<dyn Source>) -> Result<Archive> {

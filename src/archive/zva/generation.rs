@@ -154,6 +154,10 @@ impl Standing {
 
 /// Whether the file stops as it would if a writer had been killed. `last` is its last sound header.
 fn is_cleanly_cut(source: &dyn Source, last: &RecordHeader, end: u64) -> Result<bool> {
+    // On a disk the last header may well be an older archive's.
+    if source.local_file().is_some_and(FileSource::has_spare_room) {
+        return Ok(false);
+    }
     if last.kind != Kind::FOOTER {
         return Ok(last.end() + RECORD_HEADER_LEN > end);
     }
@@ -161,8 +165,7 @@ fn is_cleanly_cut(source: &dyn Source, last: &RecordHeader, end: u64) -> Result<
     if last.end() == source.size() {
         return Ok(false);
     }
-    if end < last.end() + FOOTER_LEN || source.local_file().is_some_and(FileSource::has_spare_room)
-    {
+    if end < last.end() + FOOTER_LEN {
         return Ok(true);
     }
     // There is room for a whole update. It would start with a marker, or with zeros once lost;

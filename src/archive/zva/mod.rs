@@ -1,6 +1,7 @@
 //! Our own format on a source: its records, the generation that counts, and that as a catalogue.
 
 mod blocks;
+mod disk;
 mod generation;
 mod pages;
 mod scan;
@@ -9,6 +10,7 @@ mod start;
 mod tables;
 
 pub use blocks::{BlockTables, RecordBlocks};
+pub use disk::without_spare_room;
 pub use generation::{Commit, Ending, Standing};
 pub use scan::{crc_of, last_header, next_header};
 pub use site::Site;
