@@ -14,7 +14,7 @@ use crate::progress::Progress;
 use crate::text::without_error_number;
 use crate::transfer::convert::{self, ImportOptions, NameEncoding};
 use crate::transfer::sniff::{Foreign, sniff};
-use crate::transfer::{self, Event, PackOptions};
+use crate::transfer::{self, Event, PackOptions, Repeats, Severity};
 use crate::tui::{self, Theme};
 
 const EXAMPLES: &str = "\
@@ -69,7 +69,8 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         Err(input) => pack(input, &args, context, &mut warnings)
             .with_context(|| format!("cannot pack {name} to a temporary archive"))?,
     };
-    warnings.extend(archive.warnings().iter().map(ToString::to_string));
+    let said = context.warnings_of(&archive, &args.file);
+    warnings.extend(said.iter().map(|warning| warning.replace('\n', "; ")));
     let options = tui::Options {
         name: short_name(&args.file).unwrap_or(name),
         theme: if context.colors_output() {
@@ -131,10 +132,13 @@ fn pack(
     let mut writer = Writer::new(BufWriter::new(&file), &write_options)?;
     let _watch = context.watch("Packing");
     let options = PackOptions::new();
-    let on_event = |event: Event<'_>| {
-        if let Event::Problem(problem) = event {
+    let mut repeats = Repeats::default();
+    let on_event = |event: Event<'_>| match event {
+        Event::Problem(problem) if problem.severity() == Severity::Error => {
             warnings.push(without_error_number(&problem.to_string()));
         }
+        Event::Problem(problem) => repeats.add(problem),
+        Event::Entry(_) => {}
     };
     match input {
         Unpacked::Folder => {
@@ -165,6 +169,8 @@ fn pack(
             warnings.extend(report.messages());
         }
     }
+    let counted = repeats.messages().into_iter();
+    warnings.extend(counted.map(|(_, message)| without_error_number(&message)));
     writer.finish()?.0.flush()?;
     Ok(context.open_options().open_file(file)?)
 }

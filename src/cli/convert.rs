@@ -89,16 +89,19 @@ enum Input<'a> {
     Stream(Unwrapped<'a>),
 }
 
-pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let format = args.format.map_or_else(|| Format::of(&args.output), Ok)?;
     args.check_options(format)?;
     let mut output = context.create_output(&args.output, args.force)?;
+    if format == Format::Zip && output.is_disk() {
+        bail!(
+            "{}: is a block device, whose old contents would be taken for the zip's end",
+            output_name(&args.output)
+        );
+    }
     let input = open_input(&args, context)?;
     if args.name_encoding.is_some() && !matches!(input, Input::File(_, Foreign::Zip)) {
         return Err(not_a_zip(&args.input));
-    }
-    if let Input::Archive(archive) = &input {
-        args.write.inherit_block_size(archive);
     }
     let watch = context.watch("converting");
     let report = match (input, format) {
@@ -239,8 +242,18 @@ fn open_file<'a>(mut file: File, args: &Args, context: &'a Context) -> anyhow::R
     let copy = file.try_clone().with_context(name)?;
     match context.open_options().open_file(copy) {
         Ok(archive) => {
+            // The output may take the input's place, and with it that of a damaged update.
+            archive
+                .check_not_outdated()
+                .map_err(|error| archive_error(path, error))?;
             for warning in archive.warnings() {
                 context.warn(format_args!("{}: {warning}", name()));
+            }
+            if archive.is_being_updated() {
+                let name = name();
+                context.warn(format_args!(
+                    "{name}: an update has not finished, and is left out"
+                ));
             }
             Ok(Input::Archive(archive))
         }
@@ -316,12 +329,11 @@ fn pack(
     context: &Context,
 ) -> anyhow::Result<Report> {
     let progress = context.progress();
-    // A tar or zip is measured by its own bytes, since only their number is known beforehand.
-    let writer_progress = match &input {
-        Input::Archive(_) => progress.clone(),
-        _ => Progress::new(),
+    let write_options = match &input {
+        Input::Archive(archive) => args.write.options_like(archive, context)?,
+        // A tar or zip is measured by its own bytes, since only their number is known beforehand.
+        _ => args.write.options(context)?.progress(Progress::new()),
     };
-    let write_options = args.write.options(context)?.progress(writer_progress);
     let options = ImportOptions {
         name_encoding: args.name_encoding,
         ignore_end_marker: args.ignore_end_marker,

@@ -106,9 +106,11 @@ impl Context {
         file.with_context(|| input_name(path))
     }
 
-    /// The options for opening archives that the command line asks for.
+    /// The options for opening archives to read them, as the command line asks.
     pub fn open_options(&self) -> OpenOptions {
-        OpenOptions::new().mmap(!self.options.no_mmap)
+        OpenOptions::new()
+            .mmap(!self.options.no_mmap)
+            .fall_back(true)
     }
 
     /// Opens an archive, and prints its warnings.
@@ -122,10 +124,20 @@ impl Context {
         let copy = file.try_clone().with_context(|| input_name(path))?;
         let archive = options.open_file(copy);
         let archive = archive.map_err(|error| opening_error(path, &file, error))?;
-        for warning in archive.warnings() {
+        for warning in self.warnings_of(&archive, path) {
             self.warn(format_args!("{}: {warning}", input_name(path)));
         }
         Ok(archive)
+    }
+
+    /// What to tell of an archive that has opened. One that may be outdated makes the status 1.
+    pub fn warnings_of(&self, archive: &Archive, path: &Path) -> Vec<String> {
+        let mut warnings: Vec<_> = archive.warnings().iter().map(ToString::to_string).collect();
+        if let Some(last) = warnings.last_mut().filter(|_| archive.may_be_outdated()) {
+            self.answer_no();
+            *last += &format!("\n{} recovers what is left of it", salvage_line(path));
+        }
+        warnings
     }
 
     /// Opens an archive of any format to be read at any offset. A pipe is first spooled.

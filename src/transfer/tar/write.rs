@@ -10,7 +10,7 @@ use flate2::write::GzEncoder;
 
 use super::pax::{attribute_key, format_time, push_record};
 use super::{BLOCK_LEN, padding_after, sparse};
-use crate::archive::{Archive, Device, Entry, EntryKind, LinkGroup, Metadata, Place};
+use crate::archive::{Archive, Device, Entry, EntryKind, FileIdentity, Metadata, Place};
 use crate::codec::Level;
 use crate::progress::Progress;
 use crate::transfer::access::{ACCESS_LIST, DEFAULT_LIST};
@@ -67,7 +67,7 @@ struct TarWriter<'a, W: Write> {
     is_within_file: bool,
     exporter: &'a Exporter<'a>,
     /// The path under which each group of hard links was written in full.
-    first_links: HashMap<LinkGroup, Vec<u8>>,
+    first_links: HashMap<FileIdentity, Vec<u8>>,
 }
 
 impl<W: Write> TarWriter<'_, W> {
@@ -86,7 +86,7 @@ impl<W: Write> TarWriter<'_, W> {
 
     fn write_entry(&mut self, path: &[u8], entry: &Entry) -> Result<()> {
         let mut headers = Headers::new(entry.metadata());
-        if let Some(group) = entry.link_group() {
+        if let Some(group) = entry.identity() {
             match self.first_links.entry(group) {
                 hash_map::Entry::Vacant(vacant) => drop(vacant.insert(path.to_vec())),
                 hash_map::Entry::Occupied(first) => {

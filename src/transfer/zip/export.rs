@@ -6,7 +6,7 @@ use std::io::{Seek, Write};
 use super::time::DosTime;
 use super::write::{NewEntry, ZipWriter};
 use super::{DOS_DIRECTORY, DOS_READ_ONLY, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, extra};
-use crate::archive::{Archive, Entry, EntryKind, LinkGroup, Place};
+use crate::archive::{Archive, Entry, EntryKind, FileIdentity, Place};
 use crate::codec::Level;
 use crate::progress::Progress;
 use crate::transfer::convert::access_list::mode_without_list;
@@ -93,11 +93,11 @@ fn name_and_type(path: &[u8], entry: &Entry, report: &mut Report) -> Option<(Vec
     None
 }
 
-fn losses(entry: &Entry, link_groups: &mut HashSet<LinkGroup>) -> impl Iterator<Item = Loss> {
+fn losses(entry: &Entry, link_groups: &mut HashSet<FileIdentity>) -> impl Iterator<Item = Loss> {
     let metadata = entry.metadata();
     let has_owner_names = !metadata.owner.user.is_empty() || !metadata.owner.group.is_empty();
     let is_later_link = entry
-        .link_group()
+        .identity()
         .is_some_and(|group| !link_groups.insert(group));
     let possible = [
         (has_owner_names, Loss::OwnerName),
