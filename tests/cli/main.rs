@@ -1,11 +1,13 @@
 //! The `zivar` program, run as users run it.
 
 mod access;
+mod advice;
 mod choosing;
 mod convert;
 mod damage;
 mod diff;
 mod failures;
+mod figures;
 mod gitignore;
 mod grep;
 mod hangs;

@@ -1,0 +1,1 @@
+//! The advice of `inspect --compare` comes true.
