@@ -15,7 +15,7 @@ use crate::text::without_error_number;
 use crate::transfer::convert::{self, ImportOptions, NameEncoding};
 use crate::transfer::sniff::{Foreign, sniff};
 use crate::transfer::{self, Event, PackOptions, Repeats, Severity};
-use crate::tui::{self, Theme};
+use crate::tui::{self, Origin, Theme};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -64,15 +64,17 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         );
     }
     let mut warnings = Vec::new();
-    let archive = match opened {
-        Ok(archive) => archive,
+    let (archive, origin) = match opened {
+        Ok(opened) => opened,
         Err(input) => pack(input, &args, context, &mut warnings)
+            .map(|archive| (archive, Origin::Repacked))
             .with_context(|| format!("cannot pack {name} to a temporary archive"))?,
     };
     let said = context.warnings_of(&archive, &args.file);
     warnings.extend(said.iter().map(|warning| warning.replace('\n', "; ")));
     let options = tui::Options {
         name: short_name(&args.file).unwrap_or(name),
+        origin,
         theme: if context.colors_output() {
             Theme::Colour
         } else {
@@ -86,8 +88,8 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         signals::die_of(signal);
     }
     let ending = tui::run(archive, options).context("cannot use the terminal")?;
-    if ending.extraction_cancelled {
-        context.problem("the extraction was cancelled; the files already whole stay");
+    for notice in ending.notices {
+        context.problem(notice);
     }
     match ending.signal {
         Some(signal) => signals::die_of(signal),
@@ -96,15 +98,21 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 }
 
 /// The archive at `path`, or else what lies there instead.
-fn open(path: &Path, context: &Context) -> anyhow::Result<Result<Archive, Unpacked>> {
+fn open(path: &Path, context: &Context) -> anyhow::Result<Result<(Archive, Origin), Unpacked>> {
     if !is_standard(path) && path.is_dir() {
         return Ok(Err(Unpacked::Folder));
     }
     let file = context.input_file(path)?;
+    let origin = if !is_standard(path) && path.is_file() {
+        let status = file.metadata().with_context(|| input_name(path))?;
+        Origin::file(path.to_owned(), status, context.open_options())
+    } else {
+        Origin::Stream
+    };
     // A file that calls itself an archive and is none should be diagnosed, not packed.
     let claims_to_be_one = path.extension().is_some_and(|extension| extension == "zva");
     match context.open_options().open_file(file.try_clone()?) {
-        Ok(archive) => Ok(Ok(archive)),
+        Ok(archive) => Ok(Ok((archive, origin))),
         Err(error @ (archive::Error::NotAnArchive | archive::Error::Empty)) => {
             match sniff(&file).with_context(|| input_name(path))? {
                 Some(format) => Ok(Err(Unpacked::Foreign(file, format))),

@@ -2,8 +2,12 @@
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
+use super::opening::Program;
 use Action as A;
-use Context::{Blocks, Dialog, Files, Overview, Prompt, Question, Results, Tokens, Viewer};
+use Context::{
+    Blocks, Confirmation, Dialog, Files, Overview, Prompt, Question, Results, Tokens, Viewer,
+    Waiting,
+};
 use Key::{Char, Code, Control};
 
 /// What has the keyboard.
@@ -16,7 +20,12 @@ pub enum Context {
     Overview,
     Results,
     Prompt,
+    /// What to do about files in the way.
     Question,
+    /// Yes or no.
+    Confirmation,
+    /// Work that must end, or be cancelled, before anything else is done.
+    Waiting,
     Dialog,
 }
 
@@ -47,8 +56,11 @@ pub enum Action {
     Interrupt,
     Suspend,
     Mark,
+    MarkAll,
     Unmark,
     Extract,
+    Delete,
+    OpenIn(Program),
     ShowBlocks,
     ShowFiles,
     Sort,
@@ -61,6 +73,7 @@ pub enum Action {
     PreviousMatch,
     GoTo,
     Hex,
+    Wrap,
     Cost,
     Metric,
     Zoom,
@@ -71,6 +84,8 @@ pub enum Action {
     Recount,
     Overwrite,
     Skip,
+    Confirm,
+    Complete,
     EraseCharacter,
     EraseWord,
     EraseAll,
@@ -108,6 +123,7 @@ impl Key {
             Code(KeyCode::PageDown) => "pgdn".to_owned(),
             Code(KeyCode::BackTab) => "shift-tab".to_owned(),
             Code(KeyCode::Backspace) => "bksp".to_owned(),
+            Code(KeyCode::Delete) => "del".to_owned(),
             Code(code) => format!("{code:?}").to_lowercase(),
         }
     }
@@ -165,8 +181,10 @@ const fn bind(
 const SCREENS: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results];
 const SCROLLING: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Dialog];
 const LISTS: &[Context] = &[Files, Overview, Results];
+const MARKING: &[Context] = &[Files, Results];
+const WITH_AN_ENTRY: &[Context] = &[Files, Overview, Results, Viewer];
 #[rustfmt::skip]
-const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Prompt, Question, Dialog];
+const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Prompt, Question, Confirmation, Waiting, Dialog];
 
 const ENTER: Key = Code(KeyCode::Enter);
 const ESCAPE: Key = Code(KeyCode::Esc);
@@ -182,34 +200,43 @@ static BINDINGS: &[Binding] = &[
     bind(&[Tokens], RIGHT, A::Move(Step::Right), "next", "next token"),
     bind(&[Tokens], LEFT, A::Move(Step::Left), "previous", "previous token"),
     bind(&[Tokens], &[ENTER], A::Open, "follow match", "go to the match's source"),
-    bind(SCREENS, BACKSPACE, A::Back, "back", "back to where you were"),
+    bind(&[Viewer], &[Char('q'), Char('h')], A::Back, "back", "back to where you were"),
+    bind(&[Viewer], BACKSPACE, A::Back, "", "back to where you were"),
+    bind(&[Files, Blocks, Tokens, Overview, Results], BACKSPACE, A::Back, "back", "back to where you were"),
     bind(LISTS, LEFT, A::Back, "", "back to where you were"),
     bind(&[Overview], &[Char('v')], A::Verify, "verify", "check every byte"),
     bind(&[Overview], &[Char('r')], A::Recount, "", "count what was cancelled"),
     bind(&[Viewer], &[Char('c')], A::Cost, "cost colours", "colour bytes by cost"),
     bind(LISTS, &[Char('b')], A::ShowBlocks, "blocks", "the entry's blocks"),
-    bind(&[Files, Overview, Results, Viewer], &[Char('x')], A::Extract, "extract", "extract to a folder"),
-    bind(&[Files], &[Char(' ')], A::Mark, "mark", "mark or unmark"),
+    bind(WITH_AN_ENTRY, &[Char('x')], A::Extract, "extract", "extract to a folder"),
+    bind(MARKING, &[Char(' ')], A::Mark, "mark", "mark or unmark"),
     bind(&[Files], &[Char('s')], A::Sort, "sort", "sort by the next column"),
     bind(&[Files], &[Char('/')], A::Filter, "filter", "filter this directory"),
     bind(LISTS, &[Char('f')], A::Find, "find", "find by name everywhere"),
     bind(LISTS, &[Char('F')], A::SearchArchive, "search", "search all contents"),
-    bind(&[Files], &[Char('r')], A::Reverse, "reverse", "reverse the order"),
-    bind(&[Files], &[Char('u')], A::Unmark, "", "clear all marks"),
+    bind(MARKING, &[Char('a')], A::MarkAll, "mark all", "mark all in this list"),
+    bind(MARKING, &[Char('u')], A::Unmark, "", "clear all marks"),
+    bind(MARKING, &[Char('d'), Code(KeyCode::Delete)], A::Delete, "delete", "delete from the archive"),
     bind(&[Viewer], &[Char('/')], A::SearchFile, "search", "search this file"),
     bind(&[Viewer], &[Char('n')], A::NextMatch, "next", "next match"),
     bind(&[Viewer], &[Char('N')], A::PreviousMatch, "previous", "previous match"),
-    bind(&[Viewer], &[Char(':')], A::GoTo, "go to", "go to an offset or a %"),
+    bind(&[Viewer], &[Char(':')], A::GoTo, "go to", "go to a line, byte or %"),
     bind(&[Viewer, Tokens], &[Char('t')], A::Hex, "text/hex", "switch text and hex"),
+    bind(&[Viewer], &[Char('w'), Char('S')], A::Wrap, "wrap", "wrap long lines or not"),
+    bind(WITH_AN_ENTRY, &[Char('p')], A::OpenIn(Program::Pager), "pager", "open a copy in $PAGER"),
+    bind(WITH_AN_ENTRY, &[Char('e')], A::OpenIn(Program::Editor), "", "open a copy in $EDITOR"),
+    bind(WITH_AN_ENTRY, &[Char('o')], A::OpenIn(Program::Opener), "", "open a copy by its type"),
+    bind(&[Files], &[Char('r')], A::Reverse, "reverse", "reverse the order"),
     bind(&[Blocks], &[Char('w')], A::Worst, "worst", "worst block on the map"),
     bind(&[Blocks], &[Char('b')], A::Best, "best", "best block on the map"),
-    bind(&[Blocks], &[Char('m')], A::Compare, "compare schemes", "every scheme on this block"),
+    bind(&[Blocks], &[Char('m')], A::Compare, "compare schemes", "try every scheme on it"),
     bind(&[Blocks], &[Char('c')], A::Metric, "colour by", "change the map's metric"),
     bind(&[Blocks], &[Char('f')], A::ShowFiles, "files", "the files in this block"),
-    bind(&[Blocks], &[Char('z')], A::Zoom, "zoom", "whole map or single blocks"),
+    bind(&[Blocks], &[Char('z')], A::Zoom, "zoom", "zoom in or out"),
     bind(&[Blocks], &[Char(':')], A::GoTo, "go to", "go to a block number"),
     bind(&[Blocks], &[Char('v')], A::Verify, "verify", "check every byte"),
-    bind(&[Viewer, Blocks], LEFT, A::Move(Step::Left), "", "left"),
+    bind(&[Viewer], &[Code(KeyCode::Left)], A::Move(Step::Left), "", "left"),
+    bind(&[Blocks], LEFT, A::Move(Step::Left), "", "left"),
     bind(&[Viewer, Blocks], RIGHT, A::Move(Step::Right), "", "right"),
     bind(&[Dialog], &[ESCAPE, ENTER, Char('q'), Char('?'), Code(KeyCode::Backspace)], A::Cancel, "close", "close"),
     bind(SCROLLING, &[Code(KeyCode::Up), Char('k')], A::Move(Step::Up), "", "up"),
@@ -224,12 +251,18 @@ static BINDINGS: &[Binding] = &[
     bind(SCREENS, &[Char('1')], A::Tab(0), "", "Files"),
     bind(SCREENS, &[Char('2')], A::Tab(1), "", "Blocks"),
     bind(SCREENS, &[Char('3')], A::Tab(2), "", "Overview"),
-    bind(SCREENS, &[ESCAPE], A::Cancel, "", "cancel the work, or back"),
+    bind(SCREENS, &[ESCAPE], A::Cancel, "", "cancel, or back"),
     bind(&[Prompt], &[ENTER], A::Open, "accept", "accept"),
     bind(&[Question], &[Char('o')], A::Overwrite, "overwrite", "replace the files"),
     bind(&[Question], &[Char('s')], A::Skip, "skip existing", "keep the files"),
     bind(&[Prompt, Question], &[ESCAPE], A::Cancel, "cancel", "cancel"),
+    bind(&[Confirmation], &[Char('y'), Char('Y')], A::Confirm, "yes", "yes"),
+    bind(&[Confirmation], &[Char('n'), Char('N'), ESCAPE], A::Cancel, "no", "no"),
+    bind(&[Waiting], &[ESCAPE, Char('q')], A::Cancel, "", "cancel"),
     bind(&[Prompt], &[Control('u')], A::EraseAll, "clear", "erase everything"),
+    bind(&[Prompt], &[Code(KeyCode::Tab)], A::Complete, "", "complete a folder"),
+    bind(&[Prompt], &[Code(KeyCode::Up), Control('p')], A::Move(Step::Up), "", "an earlier text"),
+    bind(&[Prompt], &[Code(KeyCode::Down), Control('n')], A::Move(Step::Down), "", "a later text"),
     bind(&[Prompt], &[Control('w')], A::EraseWord, "", "erase a word"),
     bind(&[Prompt], BACKSPACE, A::EraseCharacter, "", "erase a character"),
     bind(&[Prompt], &[Code(KeyCode::Left)], A::Move(Step::Left), "", "left"),
@@ -239,7 +272,8 @@ static BINDINGS: &[Binding] = &[
     bind(EVERYWHERE, &[Control('z')], A::Suspend, "", "suspend"),
     bind(EVERYWHERE, &[Control('c')], A::Interrupt, "", "quit"),
     bind(SCREENS, &[Char('?')], A::Help, "help", "this help"),
-    bind(SCREENS, &[Char('q')], A::Quit, "quit", "quit"),
+    bind(&[Files, Blocks, Tokens, Overview, Results], &[Char('q')], A::Quit, "quit", "quit"),
+    bind(&[Viewer], &[Char('Q')], A::Quit, "quit", "quit"),
 ];
 
 #[cfg(test)]

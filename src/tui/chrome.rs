@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 use super::bindings::{self, Action, Binding, Context};
 use super::canvas::{Canvas, elide_middle, elide_start, spans, split_columns, split_rows, styled};
 use super::charts::{bar, percent_done, shrinkage};
-use super::prompt::Prompt;
+use super::prompt::{Choices, Prompt};
 use super::screen::{Activity, Message};
 
 pub const TABS: [&str; 3] = ["Files", "Blocks", "Overview"];
@@ -15,6 +15,7 @@ const TABS_WIDTH: u16 = 31;
 const TOTALS_WIDTH: u16 = 30;
 const KEY_GAP: u16 = 2;
 const PROGRESS_WIDTH: usize = 24;
+const CRUMB_SEPARATOR: &str = " › ";
 
 pub struct Regions {
     pub header: Rect,
@@ -91,6 +92,25 @@ impl Regions {
         placed
     }
 
+    /// The names of `trail` that fit the header, each with its place and its index in the trail.
+    fn crumbs(&self, trail: &[String]) -> Vec<(Rect, usize, String)> {
+        let mut rest = self.header_parts().0;
+        let fitted = fitted_trail(trail, rest.width.saturating_sub(1).into());
+        let placed = fitted.into_iter().map(|(index, name)| {
+            let place;
+            (place, rest) = split_columns(rest, name.width() as u16);
+            rest = split_columns(rest, CRUMB_SEPARATOR.width() as u16).1;
+            (place, index, name)
+        });
+        placed.collect()
+    }
+
+    /// The index in `trail` of the name that is shown at this position.
+    pub fn crumb_at(&self, at: Position, trail: &[String]) -> Option<usize> {
+        let mut crumbs = self.crumbs(trail).into_iter();
+        crumbs.find_map(|(place, index, _)| place.contains(at).then_some(index))
+    }
+
     /// What a click on a tab or on the key bar means.
     pub fn action_at(&self, at: Position, context: Context, has_status: bool) -> Option<Action> {
         let tab = self.tabs().iter().position(|tab| tab.contains(at));
@@ -100,19 +120,25 @@ impl Regions {
     }
 }
 
-/// Drops whole names from the start until the rest fits `width` columns.
-fn fitted_trail(trail: &[String], width: usize) -> String {
-    let mut fitted = String::new();
+/// Drops whole names from the start until the rest fits `width` columns. An ellipsis takes the
+/// place, and the index, of the last one dropped.
+fn fitted_trail(trail: &[String], width: usize) -> Vec<(usize, String)> {
+    let (mut fitted, mut used) = (Vec::new(), 0);
+    let separator_width = CRUMB_SEPARATOR.width();
     for (index, name) in trail.iter().enumerate().rev() {
-        let marker_width = if index > 0 { "… › ".width() } else { 0 };
-        if fitted.is_empty() {
-            fitted = elide_middle(name, width.saturating_sub(marker_width));
-        } else if marker_width + name.width() + " › ".width() + fitted.width() <= width {
-            fitted = format!("{name} › {fitted}");
+        let marker_width = if index > 0 { 1 + separator_width } else { 0 };
+        let name = if fitted.is_empty() {
+            elide_middle(name, width.saturating_sub(marker_width))
+        } else if marker_width + name.width() + used <= width {
+            name.clone()
         } else {
-            return format!("… › {fitted}");
-        }
+            fitted.push((index, "…".to_owned()));
+            break;
+        };
+        used += name.width() + separator_width;
+        fitted.push((index, name));
     }
+    fitted.reverse();
     fitted
 }
 
@@ -121,13 +147,13 @@ impl Canvas<'_> {
     pub fn header(&mut self, regions: &Regions, trail: &[String], tab: usize, totals: (u64, u64)) {
         let theme = self.theme;
         let (trail_area, _, totals_area) = regions.header_parts();
-        let room = usize::from(trail_area.width.saturating_sub(1));
-        let whole = fitted_trail(trail, room);
-        let last = whole.rfind(" › ").map_or(0, |index| index + " › ".len());
-        let line = spans![
-            styled(&whole[..last], theme.muted()),
-            styled(&whole[last..], theme.strong()),
-        ];
+        let mut line = Line::default();
+        for (_, index, name) in regions.crumbs(trail) {
+            line.push_span(match index + 1 == trail.len() {
+                true => styled(name, theme.strong()),
+                false => styled(name + CRUMB_SEPARATOR, theme.muted()),
+            });
+        }
         self.line(trail_area, 0, &line);
         for (index, (name, area)) in TABS.iter().zip(regions.tabs()).enumerate() {
             let digit = styled(format!(" {}", index + 1), theme.accent());
@@ -178,20 +204,48 @@ impl Canvas<'_> {
     }
 
     /// Draws the prompt, and returns where the terminal's cursor belongs.
-    pub fn prompt(&mut self, area: Rect, prompt: &Prompt) -> Position {
-        let theme = self.theme;
+    pub fn prompt(&mut self, regions: &Regions, prompt: &Prompt) -> Position {
+        let (theme, area) = (self.theme, regions.status());
+        if let Some(choices) = &prompt.choices {
+            self.choices(regions.body, choices);
+        }
         let label = format!("{}: ", prompt.label);
+        let complaint = prompt.complaint.as_ref().map(|it| format!("  × {it}"));
         let room = usize::from(area.width).saturating_sub(label.width() + 1);
+        // The start of a long text gives way to what is wrong with it.
+        let room = room
+            - complaint
+                .as_ref()
+                .map_or(0, |it| it.width())
+                .min(room * 3 / 4);
         let (before, after) = prompt.text.split_at(prompt.caret);
         let mut line: Line<'_> = spans![styled(label, theme.marked()), elide_start(before, room)];
         let caret = line.width().min(area.width.saturating_sub(1).into()) as u16;
         line.push_span(after);
-        match &prompt.complaint {
-            Some(complaint) => line.push_span(styled(format!("  × {complaint}"), theme.bad())),
+        match complaint {
+            Some(complaint) => line.push_span(styled(complaint, theme.bad())),
             None if prompt.text.is_empty() => line.push_span(styled(prompt.hint, theme.muted())),
             None => {}
         }
         self.line(area, 0, &line);
         Position::new(area.x + caret, area.y)
+    }
+
+    /// Lists the completions in a pane at the foot of `body`, from the one that is being tried.
+    fn choices(&mut self, body: Rect, choices: &Choices) {
+        let pane = split_rows(body, body.height.saturating_sub(3)).1;
+        let count = crate::text::count(choices.names.len() as u64);
+        let row = self.pane(pane, &format!("{count} folders · tab tries the next"));
+        let first = choices.tried.unwrap_or(0).saturating_sub(1);
+        let names = choices.names.iter().enumerate().skip(first);
+        let mut line = Line::default();
+        for (index, name) in names.take(row.width.into()) {
+            let style = match choices.tried == Some(index) {
+                true => self.theme.selected(),
+                false => self.theme.accent(),
+            };
+            line.extend(spans![styled(name, style), "  "]);
+        }
+        self.line(row, 0, &line);
     }
 }

@@ -3,6 +3,7 @@
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::Line;
+use unicode_width::UnicodeWidthStr;
 
 use super::bindings::{self, Context, Step};
 use super::canvas::{Canvas, pad, spans, styled, wrap};
@@ -12,8 +13,9 @@ use crate::text;
 /// How many paths or problems a box lists.
 pub const MOST_LISTED: usize = 200;
 
-const HELP_KEYS_WIDTH: usize = 11;
-const HELP_COLUMN_WIDTH: usize = 38;
+/// The blanks between keys and their meaning, and between the columns of the help.
+const HELP_KEYS_GAP: usize = 2;
+const HELP_COLUMN_GAP: usize = 4;
 
 enum Body {
     Help(Context),
@@ -97,19 +99,29 @@ fn help_lines(context: Context, width: u16, theme: Theme) -> Vec<Line<'static>> 
         }
     }
     entries.push(("scroll", "wheel".to_owned()));
-    entries.push(("select; again to open", "click".to_owned()));
-    let columns = (usize::from(width) / HELP_COLUMN_WIDTH).clamp(1, 2);
+    entries.push(("select, then open", "click".to_owned()));
+    let side_by_side = in_columns(&entries, 2, theme);
+    if side_by_side.iter().all(|line| line.width() <= width.into()) {
+        return side_by_side;
+    }
+    in_columns(&entries, 1, theme)
+}
+
+/// Sets meanings and their keys in columns, each as wide as what it holds.
+fn in_columns(entries: &[(&str, String)], columns: usize, theme: Theme) -> Vec<Line<'static>> {
     let mut lines = vec![Line::default(); entries.len().div_ceil(columns)];
+    let mut indent = 0;
     for column in entries.chunks(lines.len()) {
-        let widest = column.iter().map(|(_, keys)| keys.chars().count()).max();
-        let keys_width = widest.unwrap_or(0).max(HELP_KEYS_WIDTH) + 1;
+        let widest = column.iter().map(|(_, keys)| keys.width()).max();
+        let keys_width = widest.unwrap_or(0) + HELP_KEYS_GAP;
         for (line, (help, keys)) in lines.iter_mut().zip(column) {
-            let entry = spans![
+            line.extend(spans![
+                " ".repeat(indent - line.width()),
                 styled(pad(keys, keys_width), theme.accent()),
-                pad(help, HELP_COLUMN_WIDTH.saturating_sub(keys_width)),
-            ];
-            line.extend(entry);
+                help.to_string(),
+            ]);
         }
+        indent = lines.iter().map(Line::width).max().unwrap_or(0) + HELP_COLUMN_GAP;
     }
     lines
 }

@@ -1,14 +1,16 @@
 //! Extracting: ask where, look for files in the way, ask about them, and do it in the background.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::bindings::Action;
 use super::canvas::elide_middle;
 use super::dialog::{Dialog, MOST_LISTED, listed};
+use super::folders;
 use super::jobs::Job;
+use super::marks::{Chosen, EntrySet};
 use super::prompt::{Prompt, Purpose};
 use super::screen::{Activity, Effect, Message, News, Shared};
-use crate::archive::{Archive, Entry, EntryId, Error, Result};
+use crate::archive::{Archive, Error, Result, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::text;
 use crate::transfer::{self, Event, Existing, ExtractOptions, Repeats, Selection, Severity, Tally};
@@ -16,7 +18,7 @@ use crate::transfer::{self, Event, Existing, ExtractOptions, Repeats, Selection,
 /// What to extract, and where to.
 #[derive(Clone)]
 struct Order {
-    entries: Vec<EntryId>,
+    entries: EntrySet,
     /// Whether they are the marked ones, whose marks go once they are extracted.
     are_marked: bool,
     folder: PathBuf,
@@ -35,48 +37,42 @@ pub struct Extraction {
     order: Option<Order>,
     /// The folder as it was last typed, offered again the next time.
     typed_folder: String,
-    checking: Option<Job<Result<Vec<Vec<u8>>>>>,
+    /// Makes the question, if files are in the way.
+    checking: Option<Job<Result<Option<Dialog>>>>,
     question: Option<Dialog>,
     running: Option<Job<Outcome>>,
 }
 
 impl Extraction {
-    /// Asks where to extract the marked entries or, failing that, `current`.
-    pub fn begin(&mut self, current: Option<Entry>, use_marks: bool, shared: &Shared) -> Effect {
-        if self.activity().is_some() {
-            return Effect::note("An extraction is still running");
-        }
-        let are_marked = use_marks && !shared.marks.is_empty();
-        let (entries, what) = match current {
-            _ if are_marked => {
-                let count =
-                    text::counted(shared.marks.len() as u64, "marked entry", "marked entries");
-                (shared.marks.iter().copied().collect(), count)
+    /// Asks where to extract them.
+    pub fn begin(&mut self, chosen: Chosen) -> Effect {
+        let what = match &chosen {
+            Chosen::Marked(set) => {
+                text::counted(set.len() as u64, "marked entry", "marked entries")
             }
-            Some(entry) => {
-                let name = elide_middle(&text::escape(entry.name()), 28);
-                (vec![entry.id()], name)
-            }
-            None => return Effect::note("There is nothing here to extract"),
+            Chosen::Current(entry) => elide_middle(&text::escape(entry.name()), 28),
         };
         self.order = Some(Order {
-            entries,
-            are_marked,
+            are_marked: matches!(chosen, Chosen::Marked(_)),
+            entries: chosen.into_set(),
             folder: PathBuf::new(),
         });
         let label = format!("Extract {what} into");
-        let prompt = Prompt::new(Purpose::Destination, label, "the current folder");
+        let hint = "the current folder; tab completes";
+        let prompt = Prompt::new(Purpose::Destination, label, hint);
         Effect::Ask(prompt.with_text(&self.typed_folder))
     }
 
     pub fn choose_folder(&mut self, typed: &str, shared: &Shared) {
         let Some(order) = &mut self.order else { return };
         self.typed_folder = typed.to_owned();
-        order.folder = folder_named(typed);
+        order.folder = folders::named(typed);
         let order = order.clone();
         self.checking = Some(shared.spawn(move |archive, progress| {
             let (selection, options) = order.prepare(archive, progress)?;
-            transfer::conflicts(&selection, &order.folder, &options)
+            let conflicts = transfer::conflicts(&selection, &order.folder, &options)?;
+            let folder = text::escape_path(&order.folder);
+            Ok((!conflicts.is_empty()).then(|| question(&conflicts, &folder)))
         }));
     }
 
@@ -106,15 +102,13 @@ impl Extraction {
         let folder = || text::escape_path(&order.folder).into_owned();
         if let Some(outcome) = Job::collect(&mut self.running) {
             if order.are_marked && outcome.tally.is_ok() && outcome.problem_count == 0 {
-                for id in &order.entries {
-                    shared.marks.remove(id);
-                }
+                shared.marks.remove(&order.entries);
             }
             return Some(outcome.news(&folder()));
         }
         match Job::collect(&mut self.checking)? {
-            Ok(conflicts) if conflicts.is_empty() => self.start(Existing::Refuse, shared),
-            Ok(conflicts) => self.question = Some(question(&conflicts, &folder())),
+            Ok(None) => self.start(Existing::Refuse, shared),
+            Ok(question) => self.question = question,
             Err(error) => return Some(News::Message(failure(&error, &folder()))),
         }
         None
@@ -136,19 +130,11 @@ impl Extraction {
         running.is_some() || self.checking.take().is_some()
     }
 
-    /// Cancels and waits. Returns whether that cut an extraction short.
-    pub fn stop(self) -> bool {
+    /// Cancels and waits, and says so if that cut an extraction short.
+    pub fn stop(self) -> Option<&'static str> {
         let outcome = self.running.and_then(Job::stop);
-        self.checking.is_some() || outcome.is_some_and(|outcome| outcome.tally.is_err())
-    }
-}
-
-/// No shell reads what is typed here, so `~` is expanded.
-fn folder_named(typed: &str) -> PathBuf {
-    let path = Path::new(if typed.is_empty() { "." } else { typed });
-    match (path.strip_prefix("~"), std::env::home_dir()) {
-        (Ok(rest), Some(home)) => home.join(rest),
-        _ => path.to_owned(),
+        let is_cut_short = self.checking.is_some() || outcome.is_some_and(|it| it.tally.is_err());
+        is_cut_short.then_some("the extraction was cancelled; the files already whole stay")
     }
 }
 
@@ -159,10 +145,11 @@ impl Order {
         archive: &Archive,
         progress: &Progress,
     ) -> Result<(Selection, ExtractOptions)> {
-        let entries = self.entries.iter().map(|&id| archive.entry(id));
+        let entries = self.entries.iter().map(|id| archive.entry(id));
         let entries = entries.collect::<Result<Vec<_>>>()?;
         let mut common: Option<Vec<Vec<u8>>> = None;
         for entry in &entries {
+            stop_if_cancelled(progress)?;
             let path = archive.path_of(entry)?;
             let mut parents: Vec<_> = path.split(|&byte| byte == b'/').map(Vec::from).collect();
             parents.pop();

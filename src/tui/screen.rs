@@ -1,13 +1,15 @@
 //! What every screen has in common, and what they share.
 
-use std::collections::BTreeSet;
+use std::mem;
 
 use ratatui::layout::{Position, Rect};
 
 use super::bindings::{Action, Context, Step};
 use super::canvas::Canvas;
 use super::dialog::Dialog;
+use super::history::History;
 use super::jobs::{Job, Workers};
+use super::marks::{EntrySet, Marks};
 use super::prompt::{Prompt, Purpose};
 use super::verification::Verifier;
 use crate::archive::{self, Archive, Entry, EntryId};
@@ -22,11 +24,43 @@ pub struct Shared {
     pub workers: Workers,
     pub threads: usize,
     pub time_zone: jiff::tz::TimeZone,
-    pub marks: BTreeSet<EntryId>,
+    pub history: History,
+    /// The original and the stored size of everything.
+    pub totals: (u64, u64),
+    pub marks: Marks,
     pub verifier: Verifier,
 }
 
 impl Shared {
+    /// The one place that makes what depends on the archive, at the start and after an update.
+    pub fn new(
+        archive: Archive,
+        workers: Workers,
+        threads: usize,
+        time_zone: jiff::tz::TimeZone,
+    ) -> Self {
+        let original = archive.root().map_or(0, |root| root.totals().bytes);
+        let stored = archive.space().map_or(0, |space| space.total);
+        Self {
+            archive,
+            workers,
+            threads,
+            time_zone,
+            history: History::default(),
+            totals: (original, stored),
+            marks: Marks::default(),
+            verifier: Verifier::default(),
+        }
+    }
+
+    /// Starts afresh on a later generation, and returns the earlier one.
+    pub fn move_on_to(&mut self, archive: Archive) -> Archive {
+        let (workers, time_zone) = (self.workers.clone(), self.time_zone.clone());
+        let earlier = mem::replace(self, Self::new(archive, workers, self.threads, time_zone));
+        self.history = earlier.history;
+        earlier.archive
+    }
+
     /// Runs `work` on the archive in the background.
     pub fn spawn<T: Send + 'static>(
         &self,
@@ -43,6 +77,23 @@ impl Shared {
         let names = path.split(|&byte| byte == b'/');
         let names = names.filter(|name| !name.is_empty());
         names.map(|name| text::escape(name).into_owned()).collect()
+    }
+}
+
+/// The step from one generation of the archive to the next, in which entries have other ids.
+pub struct Renewal<'a> {
+    pub earlier: &'a Archive,
+    /// By their earlier ids. What lay below them has gone too.
+    pub deleted: &'a EntrySet,
+    /// With the new generation.
+    pub shared: &'a Shared,
+}
+
+impl Renewal<'_> {
+    /// The entry that had this id, if it is still there.
+    pub fn find(&self, id: EntryId) -> Option<Entry> {
+        let path = self.earlier.path_of(&self.earlier.entry(id).ok()?).ok()?;
+        self.shared.archive.lookup(path).ok()
     }
 }
 
@@ -102,6 +153,16 @@ pub trait Screen {
     /// Where this is, below the archive's name.
     fn trail(&self) -> Vec<String>;
 
+    /// Goes back to where it had this trail, and returns whether it ever had.
+    fn return_to(&mut self, trail: &[String], _: &Shared) -> bool {
+        self.trail() == trail
+    }
+
+    /// A screen at the same place in the next generation. Without one, it is closed.
+    fn renewed(&self, _: &Renewal<'_>) -> Option<Box<dyn Screen>> {
+        None
+    }
+
     /// Collects finished jobs, starts those now needed, and adapts to `area`.
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message>;
 
@@ -117,7 +178,7 @@ pub trait Screen {
         }
     }
 
-    /// The entry that extracting, or showing blocks, applies to.
+    /// The entry that extracting, opening or showing blocks applies to.
     fn current(&self, _shared: &Shared) -> Option<Entry> {
         None
     }

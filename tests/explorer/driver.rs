@@ -1,5 +1,6 @@
 //! An explorer on a screen in memory.
 
+use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
@@ -10,8 +11,8 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use ratatui::buffer::{Buffer, Cell};
 use unicode_width::UnicodeWidthStr;
-use zivar::internals::archive::Archive;
-use zivar::internals::tui::{Explorer, Flow, Options, Theme};
+use zivar::internals::archive::{Archive, OpenOptions};
+use zivar::internals::tui::{Explorer, Flow, Options, Origin, Theme};
 
 pub struct Driver {
     pub explorer: Explorer,
@@ -31,6 +32,9 @@ pub fn keys(script: &str) -> Vec<Event> {
                 "back" => KeyCode::Backspace.into(),
                 "esc" => KeyCode::Esc.into(),
                 "tab" => KeyCode::Tab.into(),
+                "up" => KeyCode::Up.into(),
+                "down" => KeyCode::Down.into(),
+                "left" => KeyCode::Left.into(),
                 "pgup" => KeyCode::PageUp.into(),
                 "pgdn" => KeyCode::PageDown.into(),
                 _ => {
@@ -59,6 +63,7 @@ pub fn mouse(kind: MouseEventKind, (column, row): (u16, u16)) -> Event {
 pub fn options(theme: Theme) -> Options {
     Options {
         name: "test.zva".to_owned(),
+        origin: Origin::Repacked,
         theme,
         threads: 2,
         time_zone: jiff::tz::TimeZone::UTC,
@@ -72,8 +77,25 @@ impl Driver {
     }
 
     pub fn with(archive: Archive, size: (u16, u16), theme: Theme) -> Self {
+        Self::start(archive, size, options(theme))
+    }
+
+    /// Explores a file, from which entries can be deleted.
+    pub fn on_disk(path: &Path) -> Self {
+        let options = Options {
+            origin: Origin::file(
+                path.to_owned(),
+                path.metadata().unwrap(),
+                OpenOptions::new(),
+            ),
+            ..options(Theme::Colour)
+        };
+        Self::start(Archive::open(path).unwrap(), (80, 24), options)
+    }
+
+    fn start(archive: Archive, size: (u16, u16), options: Options) -> Self {
         let (wake, wakes) = mpsc::channel();
-        let explorer = Explorer::new(archive, options(theme), move || _ = wake.send(()));
+        let explorer = Explorer::new(archive, options, move || _ = wake.send(()));
         let mut driver = Self {
             explorer,
             size,

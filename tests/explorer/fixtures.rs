@@ -98,6 +98,16 @@ pub fn project(options: &WriteOptions) -> Vec<u8> {
     })
 }
 
+/// One directory of `f0000` and so on, too many to sort or mark without a job.
+pub fn crowd() -> Vec<u8> {
+    build(&small_blocks(), |writer| {
+        for number in 0..1500 {
+            let path = format!("f{number:04}");
+            writer.add_file(path, &metadata(0), &b"text"[..]).unwrap();
+        }
+    })
+}
+
 /// Flips a bit in the block that holds the byte at `offset` of `path`.
 pub fn damage(bytes: &mut [u8], path: &str, offset: u64) -> BlockNumber {
     let archive = open(bytes.to_vec());

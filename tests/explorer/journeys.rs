@@ -125,7 +125,7 @@ fn a_cancelled_extraction_leaves_only_whole_files() {
             driver.explorer.update();
         }
         let was_cut_short = if quits {
-            driver.explorer.close()
+            !driver.explorer.close().is_empty()
         } else {
             driver
                 .press("<esc>")
@@ -155,12 +155,12 @@ fn a_destination_that_cannot_be_used_is_a_message() {
 }
 
 #[test]
-fn the_viewer_jumps_and_searches_and_decodes_little() {
+fn the_viewer_jumps_and_searches_and_pages_need_few_blocks() {
     let lines: String = (1..=40_000)
         .map(|n| format!("line {n:06} of text\n"))
         .collect();
     let archive = with_files(&small_blocks(), &[("long", lines.as_bytes())]);
-    let mut driver = Driver::new(archive.clone());
+    let mut driver = Driver::new(archive);
     driver.press("<enter>").shows("decoded 1 of 196 blocks");
     driver.press("<pgdn>").shows("20 line 000020");
     driver
@@ -168,14 +168,10 @@ fn the_viewer_jumps_and_searches_and_decodes_little() {
         .shows("byte 400,000")
         .shows("line 020001");
     driver.press("G").shows("line 040000").shows("100%");
-    assert!(
-        archive.blocks_decoded() <= 5,
-        "{}",
-        archive.blocks_decoded()
-    );
+    driver.shows("decoded 3 of 196 blocks");
     driver
         .press(":nonsense<enter>")
-        .shows("expected a size")
+        .shows("expected a line")
         .press("<esc>");
     driver.press("g/0[12]2345<enter>").shows("line 012345");
     driver.press("n").shows("line 022345");

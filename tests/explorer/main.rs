@@ -2,10 +2,15 @@
 
 #![cfg(feature = "cli")]
 
+mod deleting;
 mod driver;
 mod fixtures;
 mod journeys;
+mod marking;
 mod odd_archives;
+mod opening;
+mod places;
 mod random;
 mod snapshots;
 mod terminal;
+mod viewing;

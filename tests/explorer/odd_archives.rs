@@ -127,7 +127,7 @@ fn a_damaged_block_is_a_message_in_its_pane() {
     driver.press("3").shows("without 1 damaged block");
     driver.press("1j<enter>/main<enter>").shows(&message);
     driver.press("<enter>").shows("int check_").lacks(&message);
-    driver.press(":5000<enter>c").shows(&message).shows("×××");
+    driver.press(":@5000<enter>c").shows(&message).shows("×××");
     driver.press("G").shows("Needle").lacks(&message);
 
     let folder = tempfile::tempdir().unwrap();
@@ -163,7 +163,7 @@ fn what_is_in_the_way_is_named_as_the_destination_has_it() {
     fs::write(folder.path().join("leaf"), "mine").unwrap();
     let archive = with_files(&small_blocks(), &[("above/leaf", b"theirs")]);
     let mut driver = Driver::with(archive, (200, 24), zivar::internals::tui::Theme::Colour);
-    driver.press(&format!("<enter>x{}<enter>", folder.path().display()));
+    driver.press(&format!("x{}<enter>", folder.path().display()));
     driver.shows("1 file exists already").lacks("above/leaf");
     driver
         .press("<esc>x/leaf<enter>")

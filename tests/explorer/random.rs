@@ -8,8 +8,8 @@ use crate::driver::{Driver, keys, mouse};
 use crate::fixtures::*;
 
 /// Every key but `x`, which would write wherever the later keys happen to say.
-const KEYS: &str = "<enter><enter><enter><enter><enter><back><esc><esc><tab><pgup><pgdn><^u><^w>\
-                    hhjjjkllgG 123bcfFmnNrstuvwz/:?%0e名*(";
+const KEYS: &str = "<enter><enter><enter><enter><enter><back><esc><esc><tab><pgup><pgdn><^u><^w><up><left>\
+                    hhjjjkllgG 123abcdfFmnNqrstuvwyz/:@?%0e名*(";
 
 fn random_event(random: &mut fastrand::Rng, all_keys: &[Event]) -> Event {
     let place = (random.u16(..90), random.u16(..26));
@@ -91,6 +91,8 @@ fn every_screen_draws_at_every_small_size() {
         "<esc>3",
         "Fint<enter>",
         "x",
+        "<tab>",
+        "<esc> q",
     ];
     for script in tour {
         driver.press(script);

@@ -5,7 +5,7 @@ use zivar::internals::tui::Theme;
 use crate::driver::Driver;
 use crate::fixtures::{classic, open, project};
 
-const SCREENS: [(&str, &str); 11] = [
+const SCREENS: [(&str, &str); 14] = [
     ("directory", ""),
     ("files", "j<enter>"),
     ("viewer", "j<enter><enter>cjjll"),
@@ -17,6 +17,9 @@ const SCREENS: [(&str, &str); 11] = [
     ("find", "f.<enter>"),
     ("search", "Fcheck_token_1<enter>"),
     ("help", "?"),
+    ("viewer_help", "<enter><enter>?"),
+    ("matches", "j<enter><enter>w:2000<enter>/token<enter>"),
+    ("quit", "f.c<enter>aq"),
 ];
 
 /// What follows these words, up to the pane's edge, depends on the `lz` encoder, which also

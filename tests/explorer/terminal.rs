@@ -13,12 +13,12 @@ use tempfile::TempDir;
 
 use crate::fixtures::{project, small_blocks, source};
 
-const PROGRAM: &str = env!("CARGO_BIN_EXE_zivar");
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_zivar");
 /// Only a test that is about to fail waits this long.
 const PATIENCE: Duration = Duration::from_secs(60);
 const LEAVE_SCREEN: &str = "\x1b[?1049l";
 
-struct Session {
+pub struct Session {
     master: Box<dyn MasterPty + Send>,
     child: Box<dyn Child + Send + Sync>,
     keyboard: Box<dyn Write + Send>,
@@ -29,7 +29,7 @@ struct Session {
 }
 
 /// A folder with `test.zva`, and an empty `tmp` that serves as TMPDIR.
-fn workplace() -> TempDir {
+pub fn workplace() -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("test.zva"), project(&small_blocks())).unwrap();
     fs::create_dir(folder.path().join("tmp")).unwrap();
@@ -48,7 +48,7 @@ impl Session {
         Self::run(folder, command)
     }
 
-    fn run(folder: &Path, mut command: CommandBuilder) -> Self {
+    pub fn run(folder: &Path, mut command: CommandBuilder) -> Self {
         let pair = portable_pty::native_pty_system()
             .openpty(PtySize::default())
             .unwrap();
@@ -86,7 +86,7 @@ impl Session {
     }
 
     #[track_caller]
-    fn await_text(&mut self, text: &str) -> &mut Self {
+    pub fn await_text(&mut self, text: &str) -> &mut Self {
         while !self.parser.screen().contents().contains(text) {
             assert!(
                 self.read_more(),
@@ -97,12 +97,12 @@ impl Session {
         self
     }
 
-    fn press(&mut self, keys: &str) -> &mut Self {
+    pub fn press(&mut self, keys: &str) -> &mut Self {
         self.keyboard.write_all(keys.as_bytes()).unwrap();
         self
     }
 
-    fn signal(&mut self, signal: Signal) {
+    pub fn signal(&mut self, signal: Signal) {
         let pid = Pid::from_raw(self.child.process_id().unwrap() as i32).unwrap();
         kill_process(pid, signal).unwrap();
     }
@@ -115,7 +115,7 @@ impl Session {
 
     /// Waits for the end, demands a terminal as it was, and returns whether the status was 0.
     #[track_caller]
-    fn ends_restored(&mut self, times: usize) -> bool {
+    pub fn ends_restored(&mut self, times: usize) -> bool {
         while self.read_more() {}
         let screen = self.parser.screen();
         assert!(!screen.alternate_screen() && !screen.hide_cursor());
@@ -291,6 +291,25 @@ fn what_arrives_through_a_pipe_is_explored_whole() {
         fs::write(&pipe, bytes).unwrap();
         assert!(session.await_text(expected).press("q").ends_restored(1));
     }
+}
+
+#[test]
+fn only_an_archive_in_a_file_has_entries_deleted() {
+    let folder = workplace();
+    let pipe = folder.path().join("pipe");
+    rustix::fs::mkfifoat(rustix::fs::CWD, &pipe, 0o600.into()).unwrap();
+    fs::write(folder.path().join("plain.c"), source(1, 50)).unwrap();
+    let mut piped = Session::start(folder.path(), &["browse", "pipe"], "");
+    fs::write(&pipe, project(&small_blocks())).unwrap();
+    piped.await_text("q quit").press("d");
+    piped.await_text("came from a pipe");
+    let mut packed = Session::start(folder.path(), &["browse", "plain.c"], "");
+    packed.await_text("q quit").press("d");
+    packed.await_text("only a temporary archive");
+    let mut named = Session::start(folder.path(), &["test.zva"], "");
+    named.await_text("q quit").press("d");
+    named.await_text("y yes").press("y");
+    named.await_text("Deleted 3 entries");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod details;
 mod draw;
 mod listing;
+mod place;
 mod preview;
 mod rows;
 
@@ -12,10 +13,11 @@ use super::bindings::{Action, Context, Step};
 use super::canvas::{Canvas, inside};
 use super::cursor::Cursor;
 use super::jobs::{Job, Query};
+use super::patterns::NamePattern;
 use super::prompt::{Prompt, Purpose};
-use super::screen::{Activity, Effect, Message, Screen, Shared};
+use super::screen::{Activity, Effect, Message, Renewal, Screen, Shared};
 use super::viewer::Viewer;
-use crate::archive::{Entry, EntryId, Result};
+use crate::archive::{Archive, Entry, EntryId, Result, stop_if_cancelled};
 use crate::progress::Progress;
 use draw::Panes;
 use listing::{Arrangement, Column, Listing};
@@ -35,6 +37,8 @@ struct Level {
     cursor: Cursor,
     /// The entry to keep selected when the order changes; with none, the first.
     chosen: Option<EntryId>,
+    /// The filter to apply again on coming back from below.
+    filter_left: String,
 }
 
 pub struct Files {
@@ -49,10 +53,6 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn at_root(shared: &Shared) -> Self {
-        Self::new(shared.archive.root(), None, shared)
-    }
-
     /// Goes down into `entry`: lists a directory, views a file, and points out anything else.
     pub fn descend_to(entry: Entry, shared: &Shared) -> Effect {
         if entry.is_file() {
@@ -121,6 +121,7 @@ impl Files {
             return Ok(Effect::note(format!("A {kind} has no contents to open")));
         }
         level.chosen = Some(id);
+        level.filter_left.clone_from(&level.arrangement.filter);
         let below = Level::new(entry, None, shared);
         self.above.push(std::mem::replace(level, below));
         self.wanted.filter.clear();
@@ -132,11 +133,32 @@ impl Files {
         let Some(level) = self.above.pop() else {
             return Effect::Return;
         };
-        self.wanted.filter.clone_from(&level.arrangement.filter);
+        self.wanted.filter.clone_from(&level.filter_left);
         self.level = Ok(level);
         self.arrange(shared);
         Effect::None
     }
+}
+
+/// Marks the entries of `directory` that pass `filter`.
+fn mark_all(directory: Entry, filter: String, shared: &mut Shared) -> Result<Effect> {
+    let ids = directory.child_ids();
+    let candidates = ids.end - ids.start;
+    let pick = move |archive: &Archive, progress: &Progress| {
+        progress.start(candidates);
+        let (pattern, mut picked) = (NamePattern::new(&filter), Vec::new());
+        // An entry that cannot be read cannot be extracted or deleted either.
+        for entry in archive.children(&directory).flatten() {
+            stop_if_cancelled(progress)?;
+            progress.advance(1);
+            if filter.is_empty() || pattern.matches(entry.name()) {
+                picked.push(entry.id());
+            }
+        }
+        Ok(picked)
+    };
+    (shared.marks).add(&shared.archive, &shared.workers, candidates, pick)?;
+    Ok(Effect::None)
 }
 
 impl Level {
@@ -151,6 +173,7 @@ impl Level {
             arrangement: Arrangement::by(Column::Name),
             cursor,
             chosen,
+            filter_left: String::new(),
         }
     }
 
@@ -178,6 +201,19 @@ impl Screen for Files {
     fn trail(&self) -> Vec<String> {
         let level = self.level.as_ref();
         level.map_or(Vec::new(), |level| level.trail.clone())
+    }
+
+    fn return_to(&mut self, trail: &[String], shared: &Shared) -> bool {
+        let Some(index) = self.above.iter().position(|level| level.trail == trail) else {
+            return self.trail() == trail;
+        };
+        self.above.truncate(index + 1);
+        self.back(shared);
+        true
+    }
+
+    fn renewed(&self, renewal: &Renewal<'_>) -> Option<Box<dyn Screen>> {
+        Some(Box::new(self.at_same_place(renewal)?))
     }
 
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
@@ -218,14 +254,15 @@ impl Screen for Files {
             Action::Open => return self.open(shared).into(),
             Action::Back => return self.back(shared),
             Action::Mark => {
-                if let Some(id) = level.selected()
-                    && !shared.marks.remove(&id)
-                {
-                    shared.marks.insert(id);
+                if let Some(id) = level.selected() {
+                    shared.marks.toggle(id);
                 }
                 level.step(Step::Down);
             }
-            Action::Unmark => shared.marks.clear(),
+            Action::MarkAll => {
+                let (directory, filter) = (level.directory.clone(), self.wanted.filter.clone());
+                return mark_all(directory, filter, shared).into();
+            }
             Action::Sort => {
                 let next = Arrangement::by(self.wanted.column.next());
                 self.sort(next.column, next.descending, shared);

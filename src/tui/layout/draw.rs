@@ -31,6 +31,15 @@ impl Gutter {
         Self { digits, numbering }
     }
 
+    /// The same, widened if need be to hold the number of this line.
+    pub fn holding(self, line: u64) -> Self {
+        let digits = match self.numbering {
+            Numbering::Lines => self.digits.max(line.max(1).ilog10() as usize + 1),
+            _ => self.digits,
+        };
+        Self { digits, ..self }
+    }
+
     /// For a block, where positions and distances are counted in decimal bytes.
     pub fn for_block(size: u64) -> Self {
         Self {

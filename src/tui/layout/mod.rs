@@ -93,6 +93,7 @@ pub struct Cell {
 pub struct Row {
     pub bytes: Range<u64>,
     pub cells: Vec<Cell>,
+    ends_a_line: bool,
 }
 
 impl Row {
@@ -108,7 +109,21 @@ impl Row {
     }
 
     pub fn ends_a_line(&self) -> bool {
-        self.cells.last().map(|cell| cell.kind) == Some(CellKind::Newline)
+        self.ends_a_line
+    }
+
+    /// How many columns it takes.
+    pub fn width(&self) -> usize {
+        (self.cells.last()).map_or(0, |cell| cell.column + cell.text.width())
+    }
+
+    /// Keeps the cells that begin in `columns`, and counts their columns from there.
+    pub fn crop(&mut self, columns: Range<usize>) {
+        self.cells.retain(|cell| columns.contains(&cell.column));
+        self.cells.shrink_to_fit();
+        for cell in &mut self.cells {
+            cell.column -= columns.start;
+        }
     }
 }
 
@@ -187,6 +202,7 @@ impl<S: Source> Layout<S> {
         };
         Row {
             bytes: range,
+            ends_a_line: cells.last().is_some_and(|it| it.kind == CellKind::Newline),
             cells,
         }
     }

@@ -1,6 +1,6 @@
 //! Draws the Overview.
 
-use ratatui::layout::Rect;
+use ratatui::layout::{Position, Rect};
 use ratatui::text::Line;
 
 use super::{Overview, Pending};
@@ -16,9 +16,9 @@ use crate::tui::screen::Shared;
 use crate::tui::verification;
 
 pub struct Panes {
-    space: Rect,
+    pub space: Rect,
     matches: Rect,
-    types: Rect,
+    pub types: Rect,
     pub files: Rect,
 }
 
@@ -33,6 +33,19 @@ impl Panes {
             types,
             files,
         }
+    }
+}
+
+/// The row of a pane that is at `position`, counted from below the pane's first line.
+pub fn row_at(pane: Rect, position: Position) -> Option<usize> {
+    let rows = split_rows(inside(pane), 1).1;
+    (rows.contains(position)).then(|| usize::from(position.y - rows.y))
+}
+
+pub fn type_name(extension: &[u8]) -> String {
+    match extension {
+        [] => "(none)".to_owned(),
+        _ => format!(".{}", text::escape(extension)),
     }
 }
 
@@ -140,10 +153,7 @@ fn types(breakdown: &Breakdown, canvas: &mut Canvas<'_>, area: Rect) {
     let mut lines = vec![spans![styled(heading, theme.muted())]];
     let largest = breakdown.types.first().map_or(0, |kind| kind.stored_bytes);
     for kind in breakdown.types.iter().take(area.height.into()) {
-        let name = match &kind.extension[..] {
-            [] => "(none)".to_owned(),
-            extension => format!(".{}", text::escape(extension)),
-        };
+        let name = type_name(&kind.extension);
         let (size, stored) = (text::size(kind.bytes), text::size(kind.stored_bytes));
         let mut line = row(&name, &text::count(kind.files), &size, &stored);
         let heat = theme.heat_of(kind.stored_bytes, kind.bytes);

@@ -9,6 +9,7 @@ use super::canvas::{Canvas, inside};
 use super::cursor::Cursor;
 use super::files::Files;
 use super::jobs::Job;
+use super::results::Results;
 use super::screen::{Activity, Effect, Message, Screen, Shared};
 use crate::analysis::{self, ArchiveCosts, Breakdown, Selection, Statistics};
 use crate::archive::{Archive, Entry, Error, Result};
@@ -87,6 +88,19 @@ impl Default for Overview {
     }
 }
 
+/// What a part of the archive is, by the name that it is listed under.
+fn meaning_of(part: &str) -> Option<&'static str> {
+    Some(match part {
+        "data" => "Data: the files' contents, compressed. Press 2 for the blocks",
+        "block headers" => "Block headers: each block's sizes, codec and checksum",
+        "dictionary" => "Dictionary: common strings that every block can copy from",
+        "manifests" => "Manifests: a second copy of the entries, which `zivar salvage` reads",
+        "index" => "Index: the names and metadata, and where each file's bytes lie",
+        "dead space" => "Dead space: what updates left behind. `zivar convert` drops it",
+        _ => return None,
+    })
+}
+
 impl Screen for Overview {
     fn context(&self) -> Context {
         Context::Overview
@@ -143,10 +157,19 @@ impl Screen for Overview {
     }
 
     fn click(&mut self, position: Position, area: Rect, shared: &mut Shared) -> Effect {
-        if self.cursor.click(inside(Panes::of(area).files), position) {
+        let panes = Panes::of(area);
+        if self.cursor.click(inside(panes.files), position) {
             return self.act(Action::Open, shared);
         }
-        Effect::None
+        if let Some(row) = draw::row_at(panes.types, position)
+            && let Some(kind) = self.breakdown.get().and_then(|it| it.types.get(row))
+        {
+            let name = draw::type_name(&kind.extension);
+            return Effect::descend(Results::of_type(kind.extension.clone(), &name, shared));
+        }
+        let part = draw::row_at(panes.space, position)
+            .and_then(|row| Some(self.costs.get()?.parts().get(row)?.0));
+        part.and_then(meaning_of).map_or(Effect::None, Effect::note)
     }
 
     fn current(&self, shared: &Shared) -> Option<Entry> {

@@ -2,15 +2,16 @@
 
 use ratatui::layout::Rect;
 use ratatui::style::Style;
-use ratatui::text::Line;
+use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
 use super::{Excerpt, Finding, Results};
 use crate::text;
 use crate::tui::canvas::{Canvas, elide_start, pad, spans, styled};
+use crate::tui::marks::Marks;
 use crate::tui::theme::Theme;
 
-pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect) {
+pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect, marks: &Marks) {
     let (theme, (one, many)) = (canvas.theme, results.noun);
     let count = text::counted(results.findings.len() as u64, one, many);
     let so_far = if results.finding.is_some() {
@@ -20,9 +21,9 @@ pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect) {
     };
     let rows = canvas.pane(area, &format!("{count}{so_far}"));
     canvas.corner_note(area, &results.cursor.place());
-    if let Some(caveat) = &results.caveat {
-        canvas.note(area, spans![styled(caveat, theme.marked())]);
-    }
+    let marked = (!marks.is_empty()).then(|| format!("{} marked", text::count(marks.len() as u64)));
+    let notes: Vec<_> = marked.into_iter().chain(results.caveat.clone()).collect();
+    canvas.note(area, spans![styled(notes.join(" · "), theme.marked())]);
     if results.findings.is_empty() && results.finding.is_none() {
         canvas.remark(rows, "Nothing was found.");
     }
@@ -31,9 +32,10 @@ pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect) {
     let widest = shown.iter().map(|finding| location(finding).width()).max();
     let location_width = widest.unwrap_or(0).min(width * 2 / 5);
     for (row, (index, finding)) in visible.zip(shown).enumerate() {
+        let is_marked = marks.contains(&finding.id);
         let line = match &finding.line {
-            Some(excerpt) => hit(finding, excerpt, location_width, width, theme),
-            None => entry(finding, width, theme),
+            Some(excerpt) => hit(finding, excerpt, is_marked, location_width, width, theme),
+            None => entry(finding, is_marked, width, theme),
         };
         canvas.line(rows, row, &line);
         if index == results.cursor.index {
@@ -43,37 +45,40 @@ pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect) {
 }
 
 fn location(finding: &Finding) -> String {
-    let line = finding.line.as_ref().map_or(0, |line| line.number);
+    let line = finding.line.as_ref().map_or(0, |line| line.number.0);
     format!("{}:{line}", finding.path)
 }
 
-fn entry(finding: &Finding, width: usize, theme: Theme) -> Line<'static> {
+fn mark(is_marked: bool, theme: Theme) -> Span<'static> {
+    styled(if is_marked { "●" } else { " " }, theme.marked())
+}
+
+fn entry(finding: &Finding, is_marked: bool, width: usize, theme: Theme) -> Line<'static> {
     let (size, stored) = (finding.totals.bytes, finding.totals.stored_bytes);
     let path = elide_start(&finding.path, width.saturating_sub(26));
     let name = path.trim_end_matches('/').rfind('/').map_or(0, |at| at + 1);
-    let is_directory = path.ends_with('/');
+    let name_style = match path.ends_with('/') {
+        _ if is_marked => theme.marked(),
+        true => theme.accent(),
+        false => Style::new(),
+    };
     spans![
         styled(format!("{:>8}", text::size(size)), theme.muted()),
         format!("{:>9}", text::size(stored)),
         styled(
-            format!("{:>7}  ", text::percent(stored, size)),
+            format!("{:>7} ", text::percent(stored, size)),
             theme.heat_of(stored, size)
         ),
+        mark(is_marked, theme),
         styled(&path[..name], theme.muted()),
-        styled(
-            &path[name..],
-            if is_directory {
-                theme.accent()
-            } else {
-                Style::new()
-            }
-        ),
+        styled(&path[name..], name_style),
     ]
 }
 
 fn hit(
     finding: &Finding,
     excerpt: &Excerpt,
+    is_marked: bool,
     location_width: usize,
     width: usize,
     theme: Theme,
@@ -81,11 +86,12 @@ fn hit(
     let location = elide_start(&location(finding), location_width);
     let Excerpt { text, matched, .. } = excerpt;
     // The start of a long line gives way, so that the match stays in view.
-    let room = width.saturating_sub(location_width + 2);
+    let room = width.saturating_sub(location_width + 3);
     let room_before = room
         .saturating_sub(text[matched.start..].width())
         .max(room / 3);
     spans![
+        mark(is_marked, theme),
         styled(pad(&location, location_width + 2), theme.series(0)),
         elide_start(&text[..matched.start], room_before),
         styled(&text[matched.clone()], theme.lit()),

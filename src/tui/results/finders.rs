@@ -10,12 +10,15 @@ use crate::text;
 use crate::tui::blocks::tenants;
 use crate::tui::canvas::elide_start;
 use crate::tui::patterns::NamePattern;
+use crate::tui::viewer::LineNumber;
 
 /// Keeps memory bounded when nearly everything matches.
 const MOST_FINDINGS: u64 = 20_000;
 /// Wider than any pane that shows a path or a line.
 const LONGEST_TEXT: usize = 300;
 const CONTEXT_BEFORE_MATCH: usize = 120;
+/// A longer ending is part of a name, not a type.
+const LONGEST_EXTENSION: usize = 12;
 
 #[derive(Default)]
 pub struct Ending {
@@ -70,6 +73,33 @@ pub fn by_name(
     progress: &Progress,
     sink: &mut Sink<'_>,
 ) -> Result<()> {
+    let is_wanted =
+        |path: &[u8], entry: &Entry| pattern.matches(if in_path { path } else { entry.name() });
+    entries_where(archive, is_wanted, progress, sink)
+}
+
+/// The files that the Overview counts under `extension`, which is empty for those without one.
+pub fn of_type(
+    archive: &Archive,
+    extension: &[u8],
+    progress: &Progress,
+    sink: &mut Sink<'_>,
+) -> Result<()> {
+    let is_wanted = |_: &[u8], entry: &Entry| {
+        let dot = memchr::memrchr(b'.', entry.name()).filter(|&dot| dot > 0);
+        let ending = dot.map(|dot| &entry.name()[dot + 1..]);
+        let ending = ending.filter(|ending| ending.len() <= LONGEST_EXTENSION);
+        entry.is_file() && ending.unwrap_or_default().eq_ignore_ascii_case(extension)
+    };
+    entries_where(archive, is_wanted, progress, sink)
+}
+
+fn entries_where(
+    archive: &Archive,
+    is_wanted: impl Fn(&[u8], &Entry) -> bool,
+    progress: &Progress,
+    sink: &mut Sink<'_>,
+) -> Result<()> {
     progress.start(archive.entry_count());
     for step in archive.walk(&archive.root()?) {
         stop_if_cancelled(progress)?;
@@ -78,9 +108,7 @@ pub fn by_name(
             sink.ending.unreadable += 1;
             continue;
         };
-        if pattern.matches(if in_path { &path } else { entry.name() })
-            && sink.add(&path, &entry, 0, None) == Flow::Stop
-        {
+        if is_wanted(&path, &entry) && sink.add(&path, &entry, 0, None) == Flow::Stop {
             break;
         }
     }
@@ -144,7 +172,7 @@ fn excerpt(hit: &Hit<'_>) -> Excerpt {
     let matched = one_line(&line[found.start..match_end]);
     let after = one_line(line[match_end..end].trim_ascii_end());
     Excerpt {
-        number: hit.line_number,
+        number: LineNumber(hit.line_number),
         matched: before.len()..before.len() + matched.len(),
         text: before + &matched + &after,
     }

@@ -1,5 +1,7 @@
 //! Draws the Viewer.
 
+use std::ops::Range;
+
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::Line;
@@ -21,9 +23,11 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
         canvas.pane(area, &format!("{name} · {size}"));
         return;
     };
-    let mode = match page.mode {
-        Mode::Text(encoding) => encoding.name(),
-        Mode::Hex => "hex",
+    let mode = match (page.mode, page.place.left) {
+        (Mode::Hex, _) => "hex".to_owned(),
+        (Mode::Text(encoding), None) => encoding.name().to_owned(),
+        (Mode::Text(_), Some(0)) => "unwrapped".to_owned(),
+        (Mode::Text(_), Some(left)) => format!("from column {}", text::count(left as u64 + 1)),
     };
     canvas.pane(area, &format!("{name} · {size} · {mode}"));
     if viewer.entry.size() == 0 {
@@ -32,7 +36,7 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
     page.draw(canvas, inside(area), |cell| {
         if cell.bytes.contains(&page.place.cursor) {
             theme.selected()
-        } else if viewer.hits.iter().any(|hit| overlap(hit, &cell.bytes)) {
+        } else if is_hit(&viewer.hits, &cell.bytes) {
             theme.lit()
         } else {
             let cost = page.cost_of(&cell.bytes);
@@ -52,8 +56,20 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
         text::counted(shared.archive.block_count(), "block", "blocks"),
     );
     let room = usize::from(area.width).saturating_sub(decoded.len() + 7);
-    canvas.note(area, position(page, viewer.entry.size(), room, theme));
+    let matches = viewer
+        .tally
+        .as_ref()
+        .map(|it| it.summary(page.place.cursor));
+    canvas.note(
+        area,
+        position(page, matches, viewer.entry.size(), room, theme),
+    );
     canvas.corner_note(area, &decoded);
+}
+
+fn is_hit(hits: &[Range<u64>], bytes: &Range<u64>) -> bool {
+    let first_not_before = hits.partition_point(|hit| hit.end <= bytes.start);
+    (hits.get(first_not_before)).is_some_and(|hit| overlap(hit, bytes))
 }
 
 fn legend(theme: Theme) -> Line<'static> {
@@ -68,11 +84,24 @@ fn legend(theme: Theme) -> Line<'static> {
     line
 }
 
-/// Where the cursor is, in as much detail as `room` columns hold.
-fn position(page: &Page, size: u64, room: usize, theme: Theme) -> Line<'static> {
+/// Where the cursor is, among the `matches` and in the file, in as much detail as `room` columns hold.
+fn position(
+    page: &Page,
+    matches: Option<String>,
+    size: u64,
+    room: usize,
+    theme: Theme,
+) -> Line<'static> {
     let cursor = page.place.cursor;
     let percent = (ratio(cursor + 1, size) * 100.0).floor();
-    let mut line = spans![styled("byte ", theme.muted()), text::count(cursor)];
+    let mut line = Line::default();
+    if let Some(matches) = matches {
+        line.extend(spans![
+            styled(matches, theme.marked()),
+            styled(" · ", theme.muted())
+        ]);
+    }
+    line.extend(spans![styled("byte ", theme.muted()), text::count(cursor)]);
     let cost = page.cost_of(&(cursor..cursor + 1));
     let details = [
         cost.map(|cost| format!("{cost:.1} bits")),

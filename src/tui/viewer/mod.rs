@@ -1,9 +1,14 @@
 //! The Viewer: a file of any size, as text or hex.
 
 mod draw;
+mod go_to;
+mod lines;
+mod numbering;
 mod page;
+mod place;
 mod search;
 mod source;
+mod tally;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -14,16 +19,19 @@ use super::bindings::{Action, Context, Step};
 use super::blocks::Blocks;
 use super::canvas::{Canvas, inside};
 use super::jobs::Job;
-use super::layout::Encoding;
+use super::layout::{Encoding, Mode};
 use super::patterns;
-use super::prompt::{Prompt, Purpose};
+use super::prompt::{Prompt, Purpose, SEARCH_HINT};
 use super::screen::{Activity, Effect, Message, Screen, Shared, WHEEL_ROWS};
 use crate::analysis::search::Pattern;
 use crate::archive::{self, BlockNumber, Entry};
-use crate::size::parse_offset;
+use lines::Goal;
+pub use lines::LineNumber;
+use numbering::Numbering;
 pub use page::Page;
-use page::{Motion, Place};
+use place::{Motion, Place};
 use search::{Direction, Found};
+use tally::Tally;
 
 pub struct Viewer {
     entry: Entry,
@@ -31,18 +39,21 @@ pub struct Viewer {
     page: Option<Page>,
     /// The area and the cost colouring that the latest page was asked for with.
     asked: Option<(Rect, bool)>,
-    paging: Option<Job<Page>>,
+    paging: Option<Job<(Page, Vec<Range<u64>>)>>,
     /// Made while a page was on its way; the next page takes them all at once.
     motions: Vec<Motion>,
     shows_costs: bool,
     /// Every block that a page has needed.
     blocks_read: BTreeSet<BlockNumber>,
+    numbering: Numbering,
     pattern: Option<Pattern>,
-    /// The pattern's matches on the page.
+    /// The pattern's matches on the page, in order.
     hits: Vec<Range<u64>>,
     /// Searches wait for the motions before them, so that they start from the right place.
     searches: Vec<Direction>,
     searching: Option<Job<archive::Result<Found>>>,
+    tallying: Option<Job<archive::Result<Tally>>>,
+    tally: Option<Tally>,
 }
 
 impl Viewer {
@@ -56,17 +67,28 @@ impl Viewer {
             motions: Vec::new(),
             shows_costs: false,
             blocks_read: BTreeSet::new(),
+            numbering: Numbering::default(),
             pattern: None,
             hits: Vec::new(),
             searches: Vec::new(),
             searching: None,
+            tallying: None,
+            tally: None,
         }
     }
 
     /// Starts at an offset, in a line whose number may be known, with a pattern lit.
-    pub fn at(mut self, offset: u64, line: Option<u64>, pattern: Option<Pattern>) -> Self {
+    pub fn at(
+        mut self,
+        offset: u64,
+        line: Option<LineNumber>,
+        pattern: Option<Pattern>,
+        shared: &Shared,
+    ) -> Self {
         self.motions.push(Motion::Jump(offset, line));
-        self.pattern = pattern;
+        if let Some(pattern) = pattern {
+            self.light(pattern, shared);
+        }
         self
     }
 
@@ -76,30 +98,57 @@ impl Viewer {
             .map_or(Place::default(), |page| page.place)
     }
 
-    fn light_hits(&mut self) {
-        self.hits.clear();
-        if let (Some(page), Some(pattern)) = (&self.page, &self.pattern) {
-            let top = page.place.top;
-            let in_file = |hit: Range<usize>| top + hit.start as u64..top + hit.end as u64;
-            self.hits.extend(pattern.matches(&page.bytes).map(in_file));
+    /// The mode and the encoding, once the first page has told.
+    fn format(&self) -> (Mode, Encoding) {
+        let plain = (Mode::Text(Encoding::Utf8), Encoding::Utf8);
+        self.place().format.unwrap_or(plain)
+    }
+
+    /// Makes `pattern` the one that is shown on every page, and counts its matches.
+    fn light(&mut self, pattern: Pattern, shared: &Shared) {
+        let (entry, counted) = (self.entry.clone(), pattern.clone());
+        let count = move |archive: &_, progress: &_| Tally::of(archive, &entry, &counted, progress);
+        (self.tallying, self.tally) = (Some(shared.spawn(count)), None);
+        (self.pattern, self.asked) = (Some(pattern), None);
+    }
+
+    fn search_for(&mut self, text: &str, first: Direction, shared: &Shared) -> Result<(), String> {
+        self.light(patterns::for_contents(text, self.format().1)?, shared);
+        (self.searching, self.searches) = (None, vec![first]);
+        Ok(())
+    }
+
+    /// Searches again for this file's pattern, or else for the last one anywhere, or else asks.
+    fn repeat_search(&mut self, direction: Direction, shared: &Shared) -> Effect {
+        if self.pattern.is_some() {
+            self.searches.push(direction);
+            return Effect::None;
+        }
+        match shared.history.of(Purpose::SearchFile).last() {
+            Some(text) => match self.search_for(text, direction, shared) {
+                Ok(()) => Effect::None,
+                Err(complaint) => Effect::Say(Message::Problem(complaint)),
+            },
+            None => ask_for_pattern(),
         }
     }
 
     fn turn_page(&mut self, area: Rect, shared: &mut Shared) {
-        if let Some(page) = Job::collect(&mut self.paging) {
+        if let Some((page, hits)) = Job::collect(&mut self.paging) {
             self.blocks_read.extend(&page.blocks_read);
             let errors = page.faults.iter().filter_map(|fault| fault.error.as_ref());
             errors.for_each(|error| shared.verifier.notice(error));
-            self.page = Some(page);
-            self.light_hits();
+            (self.page, self.hits) = (Some(page), hits);
         }
         let wanted = (area, self.shows_costs);
         if self.paging.is_none() && (self.asked != Some(wanted) || !self.motions.is_empty()) {
             let (entry, place) = (self.entry.clone(), self.place());
-            let motions = std::mem::take(&mut self.motions);
+            let (motions, pattern) = (std::mem::take(&mut self.motions), self.pattern.clone());
             self.asked = Some(wanted);
             self.paging = Some(shared.spawn(move |archive, _| {
-                Page::new(archive, &entry, place, &motions, area, wanted.1)
+                let page = Page::new(archive, &entry, place, &motions, area, wanted.1);
+                let hits = pattern.map_or(Vec::new(), |pattern| hits_on(&page, &pattern));
+                (page, hits)
             }));
         }
     }
@@ -121,7 +170,8 @@ impl Viewer {
     }
 
     fn start_search(&mut self, shared: &Shared) {
-        if self.paging.is_some() || self.searching.is_some() || self.searches.is_empty() {
+        let is_moving = self.paging.is_some() || self.numbering.is_seeking();
+        if is_moving || self.searching.is_some() || self.searches.is_empty() {
             return;
         }
         let direction = self.searches.remove(0);
@@ -134,16 +184,14 @@ impl Viewer {
     }
 }
 
-/// Reads `50%`, an offset such as `4096`, `0x1000` or `4K`, or `-4K` from the end.
-fn parse_place(text: &str, size: u64) -> Result<u64, String> {
-    let text = text.trim();
-    if let Some(offset) = patterns::percentage_of(text, size) {
-        return offset;
-    }
-    // The screen shows offsets with separators, so they may be typed back that way.
-    let is_grouped = text.split(',').skip(1).all(|group| group.len() == 3);
-    let text = text.replace(',', if is_grouped { "" } else { "," });
-    Ok(parse_offset(&text)?.within(size))
+fn hits_on(page: &Page, pattern: &Pattern) -> Vec<Range<u64>> {
+    let top = page.place.top;
+    let in_file = |hit: Range<usize>| top + hit.start as u64..top + hit.end as u64;
+    pattern.matches(&page.bytes).map(in_file).collect()
+}
+
+fn ask_for_pattern() -> Effect {
+    Effect::Ask(Prompt::new(Purpose::SearchFile, "Search", SEARCH_HINT))
 }
 
 impl Screen for Viewer {
@@ -157,7 +205,15 @@ impl Screen for Viewer {
 
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
         let message = self.collect_search();
+        let message = self.numbering.collect(&mut self.motions).or(message);
+        if let Some(tally) = Job::collect(&mut self.tallying) {
+            // Damage is reported by the search that runs into it.
+            self.tally = tally.ok();
+        }
         self.turn_page(inside(area), shared);
+        if let Some(page) = self.page.as_ref().filter(|_| self.paging.is_none()) {
+            self.numbering.start(page, &self.entry, shared);
+        }
         self.start_search(shared);
         message
     }
@@ -168,26 +224,27 @@ impl Screen for Viewer {
 
     fn act(&mut self, action: Action, shared: &mut Shared) -> Effect {
         match action {
-            Action::Move(step) => self.motions.push(Motion::Step(step)),
+            Action::Move(step) => {
+                if matches!(step, Step::First | Step::Last) {
+                    self.numbering.stay();
+                }
+                self.motions.push(Motion::Step(step));
+            }
             Action::Back => return Effect::Return,
             Action::Hex => self.motions.push(Motion::SwitchMode),
+            Action::Wrap if self.format().0 == Mode::Hex => {
+                return Effect::note("Hex has no long lines; t shows the text");
+            }
+            Action::Wrap => self.motions.push(Motion::SwitchWrapping),
             Action::Cost => self.shows_costs = !self.shows_costs,
             Action::Open => {
                 let origin = page::block_at(&shared.archive, &self.entry, self.place().cursor);
                 return Effect::descend(Blocks::of_entry(self.entry.clone(), origin, shared));
             }
-            Action::GoTo => {
-                let hint = "an offset such as 4096, 0x1000 or 1.5G, or a percentage such as 50%";
-                return Effect::Ask(Prompt::new(Purpose::GoTo, "Go to", hint));
-            }
-            Action::NextMatch if self.pattern.is_some() => self.searches.push(Direction::Next),
-            Action::PreviousMatch if self.pattern.is_some() => {
-                self.searches.push(Direction::Previous);
-            }
-            Action::SearchFile | Action::NextMatch | Action::PreviousMatch => {
-                let hint = "text or a regular expression";
-                return Effect::Ask(Prompt::new(Purpose::SearchFile, "Search", hint));
-            }
+            Action::GoTo => return Effect::Ask(go_to::prompt(self.format().0)),
+            Action::SearchFile => return ask_for_pattern(),
+            Action::NextMatch => return self.repeat_search(Direction::Next, shared),
+            Action::PreviousMatch => return self.repeat_search(Direction::Previous, shared),
             _ => {}
         }
         Effect::None
@@ -200,7 +257,7 @@ impl Screen for Viewer {
             && let Some(row) = page.rows.get(usize::from(position.y - area.y))
         {
             let offset = row.offset_at(usize::from(position.x - area.x));
-            self.motions.push(Motion::Jump(offset, None));
+            self.motions.push(Motion::Point(offset));
         }
         Effect::None
     }
@@ -215,48 +272,32 @@ impl Screen for Viewer {
         Some(self.entry.clone())
     }
 
-    fn submit(&mut self, purpose: Purpose, text: &str, _: &mut Shared) -> Result<(), String> {
-        if purpose == Purpose::GoTo {
-            let offset = parse_place(text, self.entry.size())?;
-            self.motions.push(Motion::Jump(offset, None));
-        } else if text.is_empty() {
-            self.searches.push(Direction::Next);
-        } else {
-            let encoding = self
-                .page
-                .as_ref()
-                .map_or(Encoding::Utf8, |page| page.encoding);
-            self.pattern = Some(patterns::for_contents(text, encoding)?);
-            (self.searching, self.searches) = (None, vec![Direction::FromHere]);
-            self.light_hits();
+    fn submit(&mut self, purpose: Purpose, text: &str, shared: &mut Shared) -> Result<(), String> {
+        match (purpose, text) {
+            (Purpose::GoTo, "") => {}
+            (Purpose::GoTo, _) => match go_to::parse(text, self.entry.size(), self.format().0)? {
+                Goal::Line(line) => self.numbering.go_to(line),
+                Goal::Offset(offset) => {
+                    self.numbering.stay();
+                    self.motions.push(Motion::Jump(offset, None));
+                }
+            },
+            (_, "") => _ = self.repeat_search(Direction::Next, shared),
+            _ => self.search_for(text, Direction::FromHere, shared)?,
         }
         Ok(())
     }
 
     fn activity(&self) -> Option<Activity<'_>> {
-        let progress = self.searching.as_ref()?.progress();
-        let label = "Searching";
-        Some(Activity { label, progress })
+        let doing = |label, progress| Activity { label, progress };
+        let (searching, tallying) = (self.searching.as_ref(), self.tallying.as_ref());
+        (searching.map(|job| doing("Searching", job.progress())))
+            .or(self.numbering.activity())
+            .or(tallying.map(|job| doing("Counting matches", job.progress())))
     }
 
     fn cancel(&mut self, _: &mut Shared) -> bool {
         self.searches.clear();
-        self.searching.take().is_some()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::parse_place;
-
-    #[test]
-    fn offsets_read_as_they_are_typed_and_shown() {
-        let cases = [("25%", 2048), ("0x10", 16), ("4,096", 4096), ("-1k", 7168)];
-        for (text, offset) in cases {
-            assert_eq!(parse_place(text, 8192), Ok(offset), "{text}");
-        }
-        for text in ["", "101%", "nan%", "1,5M", "end"] {
-            assert!(parse_place(text, 8192).is_err(), "{text}");
-        }
+        self.searching.take().is_some() | self.numbering.cancel() | self.tallying.take().is_some()
     }
 }

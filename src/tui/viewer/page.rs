@@ -6,39 +6,16 @@ use std::ops::Range;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 
+use super::place::{Motion, Place};
 use super::source::{Fault, FileSource, piece_at};
 use crate::archive::{self, Archive, BlockNumber, Entry};
-use crate::tui::bindings::Step;
 use crate::tui::canvas::Canvas;
 use crate::tui::layout::{Cell, Encoding, Gutter, Layout, Mode, Row, Source, overlap};
 
-/// Lines are counted over at most this many bytes; after a longer jump their numbers are unknown.
-const LINE_COUNTING_REACH: u64 = 256 << 10;
-
 /// Wider than the lines of ordinary text.
-const UNWRAPPED_WIDTH: u16 = 400;
-
-/// Where the reader is in a file.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Place {
-    /// Unknown until the file's first bytes have been seen.
-    pub format: Option<(Mode, Encoding)>,
-    pub top: u64,
-    pub cursor: u64,
-    /// The column that the cursor returns to after passing short rows.
-    pub column: Option<usize>,
-    /// An offset, and the number of the line that it lies in.
-    pub known_line: Option<(u64, u64)>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Motion {
-    Step(Step),
-    Scroll(isize),
-    /// To an offset, with the number of its line where that is known.
-    Jump(u64, Option<u64>),
-    SwitchMode,
-}
+const GLANCE_WIDTH: u16 = 400;
+/// Columns kept beyond the right edge, by which drawing knows that a line goes on.
+const OVERHANG: usize = 16;
 
 pub struct Page {
     pub place: Place,
@@ -73,16 +50,23 @@ impl Page {
             (Mode::suited_to(&start), Encoding::of(&start))
         });
         for motion in motions {
-            if let Motion::SwitchMode = motion {
-                (mode, place.column) = (mode.switched(encoding), None);
+            match motion {
+                Motion::SwitchMode => mode = mode.switched(encoding),
+                Motion::SwitchWrapping => place.left = place.left.xor(Some(0)),
+                _ => {}
             }
         }
         place.format = Some((mode, encoding));
-        let gutter = Gutter::for_file(mode, entry.size());
-        let mut layout = Layout::new(source, mode, gutter.beside(area).width);
-        let height = usize::from(area.height).max(1);
+        let gutter = Gutter::for_file(mode, entry.size()).holding(place.highest_line);
+        let width = gutter.beside(area).width;
+        let is_cut_off = place.left.is_some() && mode != Mode::Hex;
+        let mut layout = Layout::new(source, mode, if is_cut_off { u16::MAX } else { width });
+        let (width, height) = (usize::from(width).max(1), usize::from(area.height).max(1));
         for &motion in motions {
-            place.make(motion, &mut layout, height);
+            match is_cut_off {
+                true => place.make_unwrapped(motion, &mut layout, width, height),
+                false => place.make(motion, &mut layout, height),
+            }
         }
         place.top = layout.top_showing(place.top, place.cursor, height);
         let mut rows = layout.rows(place.top, height);
@@ -90,6 +74,16 @@ impl Page {
             Mode::Text(_) => place.number_lines(&rows, &mut layout, encoding),
             Mode::Hex => Vec::new(),
         };
+        let highest_line = lines.iter().flatten().copied().max().unwrap_or(0);
+        if gutter.holding(highest_line) != gutter {
+            place.highest_line = highest_line;
+            return Self::new(archive, entry, place, &[], area, with_costs);
+        }
+        if let Some(left) = place.left.filter(|_| is_cut_off) {
+            for row in &mut rows {
+                row.crop(left..left + width + OVERHANG);
+            }
+        }
         let shown = place.top..rows.last().map_or(place.top, |row| row.bytes.end);
         let bytes = layout.source.read(shown.clone());
         let FileSource {
@@ -118,7 +112,7 @@ impl Page {
         if page.mode == Mode::Hex || !page.rows.iter().any(Row::ends_a_line) {
             return page;
         }
-        let width = area.width.max(UNWRAPPED_WIDTH);
+        let width = area.width.max(GLANCE_WIDTH);
         Self::new(
             archive,
             entry,
@@ -127,6 +121,10 @@ impl Page {
             Rect { width, ..area },
             false,
         )
+    }
+
+    pub fn lacks_line_numbers(&self) -> bool {
+        self.mode != Mode::Hex && self.lines.len() < self.rows.len()
     }
 
     /// The mean cost in bits of a cell's bytes.
@@ -198,98 +196,4 @@ fn costs(archive: &Archive, entry: &Entry, range: Range<u64>) -> Vec<f32> {
         }
     }
     costs
-}
-
-impl Place {
-    fn make(&mut self, motion: Motion, layout: &mut Layout<impl Source>, height: usize) {
-        let last = layout.source.size().saturating_sub(1);
-        let page = height as isize;
-        match motion {
-            Motion::Step(Step::Up) => self.move_rows(-1, layout),
-            Motion::Step(Step::Down) => self.move_rows(1, layout),
-            Motion::Step(Step::PageUp) => self.scroll(-page, layout, height),
-            Motion::Step(Step::PageDown) => self.scroll(page, layout, height),
-            Motion::Step(Step::Left) => self.put_cursor(self.cursor.saturating_sub(1), layout),
-            Motion::Step(Step::Right) => {
-                let row = layout.row(self.cursor);
-                let next = row.cell_of(self.cursor).map_or(last, |cell| cell.bytes.end);
-                self.put_cursor(next, layout);
-            }
-            Motion::Step(Step::First) => self.put_cursor(0, layout),
-            Motion::Step(Step::Last) => self.put_cursor(last, layout),
-            Motion::Scroll(rows) => self.scroll(rows, layout, height),
-            Motion::Jump(offset, line) => {
-                self.put_cursor(offset, layout);
-                self.known_line = line.map(|line| (self.cursor, line)).or(self.known_line);
-                let top = layout.row_range(self.top).start;
-                if layout.top_showing(top, self.cursor, height) != top {
-                    let top = layout.shifted(self.cursor, -page / 3);
-                    self.top = layout.top_filling(top, height);
-                }
-            }
-            Motion::SwitchMode => {}
-        }
-        self.top = layout.top_showing(self.top, self.cursor, height);
-    }
-
-    fn put_cursor(&mut self, offset: u64, layout: &mut Layout<impl Source>) {
-        let offset = offset.min(layout.source.size().saturating_sub(1));
-        let row = layout.row(offset);
-        self.cursor = row.cell_of(offset).map_or(offset, |cell| cell.bytes.start);
-        self.column = None;
-    }
-
-    fn move_rows(&mut self, rows: isize, layout: &mut Layout<impl Source>) {
-        let row = layout.row(self.cursor);
-        let column = row.cell_of(self.cursor).map_or(0, |cell| cell.column);
-        let target = layout.shifted(self.cursor, rows);
-        self.cursor = layout
-            .row(target)
-            .offset_at(*self.column.get_or_insert(column));
-    }
-
-    fn scroll(&mut self, rows: isize, layout: &mut Layout<impl Source>, height: usize) {
-        let top = layout.shifted(self.top, rows);
-        self.top = layout.top_filling(top, height);
-        self.move_rows(rows, layout);
-    }
-
-    fn number_lines(
-        &mut self,
-        rows: &[Row],
-        layout: &mut Layout<FileSource<'_>>,
-        encoding: Encoding,
-    ) -> Vec<Option<u64>> {
-        let near = |&(offset, _): &(u64, u64)| offset.abs_diff(self.top) <= LINE_COUNTING_REACH;
-        let known = self.known_line.filter(near).or(Some((0, 1)).filter(near));
-        let Some((offset, line)) = known else {
-            return Vec::new();
-        };
-        let between = layout.count_newlines(offset.min(self.top)..offset.max(self.top), encoding);
-        let newline_len = encoding.newline().len() as u64;
-        let before_top = self.top.saturating_sub(newline_len)..self.top;
-        let mut begins = self.top == 0 || layout.count_newlines(before_top, encoding) > 0;
-        // How many lines a damaged part held is unknown.
-        let faults = layout.source.faults.iter();
-        let damage = faults
-            .map(|fault| fault.bytes.start)
-            .min()
-            .unwrap_or(u64::MAX);
-        if damage < offset.max(self.top) {
-            return Vec::new();
-        }
-        let mut line = if offset <= self.top {
-            line + between
-        } else {
-            line.saturating_sub(between)
-        };
-        self.known_line = Some((self.top, line));
-        let number = |row: &Row| {
-            let number = (begins && row.bytes.start <= damage).then_some(line);
-            begins = row.ends_a_line();
-            line += u64::from(begins);
-            number
-        };
-        rows.iter().map(number).collect()
-    }
 }

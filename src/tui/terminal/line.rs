@@ -13,7 +13,7 @@ use rustix::io::Errno;
 const PAUSE: Duration = Duration::from_millis(100);
 
 /// The terminal that crossterm reads and sets up.
-fn keyboard() -> io::Result<File> {
+pub fn keyboard() -> io::Result<File> {
     match io::stdin().is_terminal() {
         true => Ok(io::stdin().as_fd().try_clone_to_owned()?.into()),
         false => File::open("/dev/tty"),
@@ -45,8 +45,9 @@ impl Settings {
 
 /// Returns once the screen or the keyboard is gone, or with an error if the system cannot tell.
 ///
-/// Crossterm takes the end of input, and any error, as a reason to read again.
-pub fn await_hangup() -> io::Result<()> {
+/// Crossterm takes the end of input, and any error, as a reason to read again. The keyboard is
+/// touched only while it `is_ours`.
+pub fn await_hangup(is_ours: impl Fn() -> bool) -> io::Result<()> {
     let (screen, keyboard) = (io::stdout(), keyboard()?);
     loop {
         let mut ends = [
@@ -63,7 +64,7 @@ pub fn await_hangup() -> io::Result<()> {
         }
         // A shell that takes the terminal back from an orphan leaves it open, but unreadable.
         let is_taken = || rustix::io::read(&keyboard, &mut [0u8; 0]) == Err(Errno::IO);
-        if events.intersects(PollFlags::HUP | PollFlags::ERR) || is_taken() {
+        if events.intersects(PollFlags::HUP | PollFlags::ERR) || (is_ours() && is_taken()) {
             return Ok(());
         }
         thread::sleep(PAUSE);

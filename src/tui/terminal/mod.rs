@@ -1,24 +1,32 @@
 //! The real terminal: taking it, the event loop, signals, and giving it back.
 
+mod disposition;
+mod guest;
+mod keyboard;
+mod line;
+
 use std::io::{self, BufWriter, Stdout};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
-use std::{mem, panic, ptr, thread};
+use std::{mem, panic, thread};
 
-use crossterm::event::{self, Event};
+use crossterm::event::Event;
 use crossterm::style::{self, Print};
 use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute};
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
+use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
 
-use super::line::{self, Settings};
 use super::{Explorer, Flow, Options};
 use crate::archive::Archive;
+use disposition::Disposition;
+use guest::Visit;
+use keyboard::Keyboard;
+use line::Settings;
 
 /// Clicks and the wheel only. Crossterm's own command also reports every movement of the pointer,
 /// which would wake an idle explorer.
@@ -41,14 +49,16 @@ type Display = Terminal<CrosstermBackend<BufWriter<Stdout>>>;
 pub struct Ending {
     /// The signal that ended it; Ctrl-C counts as `SIGINT`.
     pub signal: Option<i32>,
-    /// Whether an extraction was cut short.
-    pub extraction_cancelled: bool,
+    /// What was cut short, in words for the user.
+    pub notices: Vec<&'static str>,
 }
 
 enum Message {
     Input(io::Result<Event>),
     Signal(i32),
-    JobEnded,
+    /// A job or a program has ended.
+    WorkEnded,
+    KeyboardPaused,
 }
 
 /// Runs the explorer on this process's terminal until the user or a signal ends it.
@@ -67,27 +77,28 @@ pub fn run(archive: Archive, options: Options) -> io::Result<Ending> {
 
     let waker = sender.clone();
     let mut explorer = Explorer::new(archive, options, move || {
-        let _ = waker.send(Message::JobEnded);
+        let _ = waker.send(Message::WorkEnded);
     });
     let signal = take().and_then(|mut display| {
         forward_hangup(sender.clone());
-        forward_input(sender);
-        let signal = event_loop(&mut explorer, &mut display, &messages);
+        let keyboard = Keyboard::forward_to(sender);
+        let signal = event_loop(&mut explorer, &mut display, &keyboard, &messages);
         // Its destructor would write to the terminal again, and panic if that has hung up.
         mem::forget(display);
         signal
     });
     give_back();
-    let extraction_cancelled = explorer.close();
+    let notices = explorer.close();
     Ok(Ending {
         signal: signal?,
-        extraction_cancelled,
+        notices,
     })
 }
 
 fn event_loop(
     explorer: &mut Explorer,
     display: &mut Display,
+    keyboard: &Keyboard,
     messages: &Receiver<Message>,
 ) -> io::Result<Option<i32>> {
     let size = display.size()?;
@@ -96,6 +107,15 @@ fn event_loop(
     let mut stale = true;
     loop {
         explorer.update();
+        if let Some(launch) = explorer.take_launch() {
+            match guest::host(&launch, keyboard, messages)? {
+                Visit::Over(ending) => explorer.resume(launch, ending),
+                Visit::Interrupted(signal) => return Ok(Some(signal)),
+            }
+            take_again(explorer, display)?;
+            (next_frame, stale) = (Instant::now() + FRAME_GRACE, true);
+            continue;
+        }
         let busy = explorer.is_busy();
         let due = Instant::now() >= next_frame;
         // A panic on another thread gives the terminal back; its message must stay readable.
@@ -111,7 +131,7 @@ fn event_loop(
         };
         let flow = match message {
             None => continue,
-            Some(Message::JobEnded) => Flow::Continue,
+            Some(Message::WorkEnded | Message::KeyboardPaused) => Flow::Continue,
             Some(Message::Input(event)) => explorer.handle(event?),
             Some(Message::Signal(SIGTSTP)) => Flow::Suspend,
             Some(Message::Signal(signal)) => return Ok(Some(signal)),
@@ -123,9 +143,7 @@ fn event_loop(
             Flow::Suspend => {
                 give_back();
                 stop_process_group();
-                mem::forget(mem::replace(display, take()?));
-                let size = display.size()?;
-                explorer.handle(Event::Resize(size.width, size.height));
+                take_again(explorer, display)?;
             }
         }
         if !mem::replace(&mut stale, true) {
@@ -142,6 +160,13 @@ fn take() -> io::Result<Display> {
     execute!(io::stdout(), EnterAlternateScreen, clear, Print(MOUSE_ON))?;
     let whole_frames = BufWriter::with_capacity(1 << 16, io::stdout());
     Terminal::new(CrosstermBackend::new(whole_frames))
+}
+
+fn take_again(explorer: &mut Explorer, display: &mut Display) -> io::Result<()> {
+    mem::forget(mem::replace(display, take()?));
+    let size = display.size()?;
+    explorer.handle(Event::Resize(size.width, size.height));
+    Ok(())
 }
 
 fn give_back() {
@@ -169,15 +194,8 @@ fn give_back() {
 ///
 /// Unlike `SIGSTOP`, the default action of `SIGTSTP` is skipped where no shell could resume us.
 fn stop_process_group() {
-    // SAFETY: all zeros is a valid `sigaction`, with `SIG_DFL` as its handler. The pointers are to
-    // live locals, and the action put back is the one that the first call returned.
-    unsafe {
-        let default: libc::sigaction = mem::zeroed();
-        let mut ours: libc::sigaction = mem::zeroed();
-        if libc::sigaction(SIGTSTP, &default, &mut ours) == 0 {
-            libc::kill(0, SIGTSTP);
-            libc::sigaction(SIGTSTP, &ours, ptr::null_mut());
-        }
+    if let Some(_default) = Disposition::default_for(SIGTSTP) {
+        let _ = rustix::process::kill_current_process_group(rustix::process::Signal::TSTP);
     }
 }
 
@@ -192,10 +210,13 @@ fn share_one_heap() {
 }
 
 fn forward_signals(sender: Sender<Message>) -> io::Result<()> {
-    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP])?;
+    let mut signals = Signals::new([SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP])?;
     thread::spawn(move || {
         let mut received = signals.forever();
-        received.try_for_each(|signal| sender.send(Message::Signal(signal)))
+        received.try_for_each(|signal| match signal {
+            SIGCHLD => sender.send(Message::WorkEnded),
+            _ => sender.send(Message::Signal(signal)),
+        })
     });
     Ok(())
 }
@@ -203,20 +224,8 @@ fn forward_signals(sender: Sender<Message>) -> io::Result<()> {
 /// Only a terminal's own session gets a SIGHUP when it goes away, and not all of that.
 fn forward_hangup(sender: Sender<Message>) {
     thread::spawn(move || {
-        if line::await_hangup().is_ok() {
+        if line::await_hangup(|| TAKEN.load(SeqCst)).is_ok() {
             let _ = sender.send(Message::Signal(SIGHUP));
-        }
-    });
-}
-
-fn forward_input(sender: Sender<Message>) {
-    thread::spawn(move || {
-        loop {
-            let event = event::read();
-            let failed = event.is_err();
-            if sender.send(Message::Input(event)).is_err() || failed {
-                break;
-            }
         }
     });
 }

@@ -1,0 +1,211 @@
+//! Takes each key and click to whatever has the keyboard.
+
+use crossterm::event::{
+    Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
+};
+use ratatui::layout::{Position, Rect};
+
+use super::{Explorer, Flow};
+use crate::text;
+use crate::tui::bindings::{self, Action, Context, Step};
+use crate::tui::blocks::Blocks;
+use crate::tui::chrome::{Regions, TABS};
+use crate::tui::dialog::Dialog;
+use crate::tui::marks::Chosen;
+use crate::tui::prompt::{Prompt, Purpose, SEARCH_HINT};
+use crate::tui::screen::Effect;
+
+impl Explorer {
+    pub fn handle(&mut self, event: Event) -> Flow {
+        match event {
+            Event::Resize(width, height) => {
+                self.area = Rect::new(0, 0, width, height);
+                Flow::Continue
+            }
+            Event::Key(key) if key.kind != KeyEventKind::Release => self.press(key),
+            Event::Mouse(mouse) => self.point(mouse),
+            _ => Flow::Continue,
+        }
+    }
+
+    fn press(&mut self, key: KeyEvent) -> Flow {
+        self.message = None;
+        let context = self.context();
+        if let Some(action) = bindings::action(context, key) {
+            return self.perform(action);
+        }
+        let is_text = key.modifiers.difference(KeyModifiers::SHIFT).is_empty();
+        if let (Context::Prompt, KeyCode::Char(character), true) = (context, key.code, is_text) {
+            self.edit_prompt(|prompt| prompt.insert(character));
+        }
+        Flow::Continue
+    }
+
+    fn point(&mut self, mouse: MouseEvent) -> Flow {
+        let step = match mouse.kind {
+            MouseEventKind::ScrollUp => Step::Up,
+            MouseEventKind::ScrollDown => Step::Down,
+            MouseEventKind::Down(MouseButton::Left) => {
+                return self.click(Position::new(mouse.column, mouse.row));
+            }
+            _ => return Flow::Continue,
+        };
+        if let Some(dialog) = &mut self.dialog {
+            dialog.scroll(step, Regions::of(self.area).body);
+        } else if !self.is_covered() {
+            self.tabs.screen_mut().scroll(step, &mut self.shared);
+        }
+        Flow::Continue
+    }
+
+    fn is_covered(&self) -> bool {
+        self.context() != self.tabs.screen().context()
+    }
+
+    fn click(&mut self, at: Position) -> Flow {
+        let regions = Regions::of(self.area);
+        let action = regions.action_at(at, self.context(), self.has_status());
+        self.message = None;
+        if let Some(action) = action {
+            return self.perform(action);
+        }
+        if self.is_covered() {
+            self.dialog = None;
+            return Flow::Continue;
+        }
+        let effect = match regions.crumb_at(at, &self.trail()) {
+            Some(depth) => self.tabs.go_up_to(depth, &self.shared),
+            None => (self.tabs.screen_mut()).click(at, regions.body, &mut self.shared),
+        };
+        self.apply(effect);
+        Flow::Continue
+    }
+
+    fn perform(&mut self, action: Action) -> Flow {
+        match (self.context(), action) {
+            (_, Action::Quit) if self.shared.marks.is_empty() => return Flow::Quit,
+            (_, Action::Quit) => self.ask_before_quitting(),
+            (_, Action::Interrupt) => return Flow::Interrupt,
+            (_, Action::Suspend) => return Flow::Suspend,
+            (Context::Dialog, Action::Move(step)) => {
+                let body = Regions::of(self.area).body;
+                self.dialog.iter_mut().for_each(|it| it.scroll(step, body));
+            }
+            (Context::Dialog, _) => self.dialog = None,
+            (Context::Prompt, _) => self.perform_on_prompt(action),
+            (Context::Question, _) => self.extraction.answer(action, &self.shared),
+            (Context::Confirmation, _) => match (self.leaving.take(), action == Action::Confirm) {
+                (Some(_), true) => return Flow::Quit,
+                (Some(_), false) => {}
+                (None, agrees) => self.deletion.answer(agrees, &self.shared),
+            },
+            (Context::Waiting, Action::Cancel) => {
+                self.deletion.cancel();
+                self.opening.cancel();
+            }
+            (Context::Waiting, _) => {}
+            _ => {
+                let effect = self.perform_on_screen(action);
+                self.apply(effect);
+            }
+        }
+        Flow::Continue
+    }
+
+    fn ask_before_quitting(&mut self) {
+        let marked = text::counted(self.shared.marks.len() as u64, "entry is", "entries are");
+        let question = format!("{marked} marked. Quit and forget the marks?");
+        self.leaving = Some(Dialog::text("Quit?".to_owned(), vec![question]));
+    }
+
+    fn perform_on_screen(&mut self, action: Action) -> Effect {
+        let current = || self.tabs.screen().current(&self.shared);
+        let tab = self.tabs.current();
+        match action {
+            Action::Tab(wanted) if wanted == tab => self.tabs.return_to_first_screen(),
+            Action::Tab(wanted) => self.tabs.show(wanted),
+            Action::NextTab => self.tabs.show((tab + 1) % TABS.len()),
+            Action::PreviousTab => self.tabs.show((tab + TABS.len() - 1) % TABS.len()),
+            Action::Help => self.dialog = Some(Dialog::help(self.context())),
+            Action::Cancel => return self.cancel(),
+            Action::Find => {
+                let hint = "part of a name, or a glob such as *.rs";
+                return Effect::Ask(Prompt::new(Purpose::Find, "Find by name", hint));
+            }
+            Action::SearchArchive => {
+                let label = "Search all contents";
+                return Effect::Ask(Prompt::new(Purpose::SearchArchive, label, SEARCH_HINT));
+            }
+            Action::Verify => {
+                let shared = &mut self.shared;
+                (shared.verifier).start(&shared.archive, &shared.workers, shared.threads);
+            }
+            Action::ShowBlocks => {
+                if let Some(entry) = current() {
+                    return Effect::descend(Blocks::of_entry(entry, None, &self.shared));
+                }
+            }
+            Action::Unmark => self.shared.marks.clear(),
+            Action::Extract | Action::Delete | Action::MarkAll
+                if self.shared.marks.activity().is_some() =>
+            {
+                return Effect::note("Entries are still being marked");
+            }
+            Action::Extract | Action::Delete if self.extraction.activity().is_some() => {
+                return Effect::note("An extraction is still running");
+            }
+            Action::Extract => match self.chosen() {
+                Some(chosen) => return self.extraction.begin(chosen),
+                None => return Effect::note("There is nothing here to extract"),
+            },
+            Action::Delete => match self.chosen() {
+                Some(chosen) => self.deletion.begin(chosen, &self.name, &self.shared),
+                None => return Effect::note("There is nothing here to delete"),
+            },
+            Action::OpenIn(program) => {
+                return self.opening.begin(program, current(), &self.shared);
+            }
+            _ => return self.tabs.screen_mut().act(action, &mut self.shared),
+        }
+        Effect::None
+    }
+
+    /// The marked entries on a screen that shows marks, or else the current one.
+    fn chosen(&self) -> Option<Chosen> {
+        let (screen, marks) = (self.tabs.screen(), &self.shared.marks);
+        if matches!(screen.context(), Context::Files | Context::Results) && !marks.is_empty() {
+            return Some(Chosen::Marked(marks.snapshot()));
+        }
+        screen.current(&self.shared).map(Chosen::Current)
+    }
+
+    /// Stops the work that the status line shows, or else goes back.
+    fn cancel(&mut self) -> Effect {
+        if self.extraction.cancel() {
+            return Effect::None;
+        }
+        if self.shared.marks.cancel() {
+            return Effect::note("Marking cancelled");
+        }
+        let screen = self.tabs.screen_mut();
+        let was_working = screen.activity().is_some();
+        if !was_working && self.shared.verifier.cancel() {
+            return Effect::note("Verifying cancelled");
+        }
+        match screen.cancel(&mut self.shared) {
+            true if was_working => Effect::note("Cancelled"),
+            true => Effect::None,
+            false => screen.act(Action::Back, &mut self.shared),
+        }
+    }
+
+    pub(super) fn apply(&mut self, effect: Effect) {
+        match effect {
+            Effect::None => {}
+            Effect::Descend(screen) => self.tabs.descend(screen),
+            Effect::Return => self.tabs.go_back(),
+            Effect::Ask(prompt) => self.prompt = Some(prompt),
+            Effect::Say(message) => self.message = Some(message),
+        }
+    }
+}
