@@ -106,6 +106,23 @@ impl Context {
         self.console.print(Label::Warning, message);
     }
 
+    /// Warns that those of `options` that were given have no effect. `why` ends the sentence.
+    pub fn warn_of_idle<'a>(
+        &self,
+        options: impl IntoIterator<Item = (&'a str, bool)>,
+        why: impl Display,
+    ) {
+        let given = options.into_iter().filter(|&(_, is_given)| is_given);
+        match &given.map(|(name, _)| name).collect::<Vec<_>>()[..] {
+            [] => {}
+            [one] => self.warn(format_args!("{one} has no effect {why}")),
+            [others @ .., last] => {
+                let others = others.join(", ");
+                self.warn(format_args!("{others} and {last} have no effect {why}"));
+            }
+        }
+    }
+
     /// Names something that was not done. The job goes on, and its status will be 1.
     pub fn problem(&self, message: impl Display) {
         self.answer_no();

@@ -132,3 +132,108 @@ fn quiet_answers_by_status_alone() {
         );
     }
 }
+
+/// What grep prints of one file for the pattern `hit`, worked out line by line.
+fn with_context(
+    path: &str,
+    text: &str,
+    [before, after]: [usize; 2],
+    invert: bool,
+    output: &mut String,
+) {
+    let lines: Vec<_> = text.lines().collect();
+    let is_hit = |line: &&str| line.contains("hit") != invert;
+    let mut latest = None;
+    for (index, line) in lines.iter().enumerate() {
+        let near = index.saturating_sub(after)..lines.len().min(index + before + 1);
+        if lines[near].iter().any(is_hit) {
+            if !output.is_empty() && latest.is_none_or(|latest| latest + 1 < index) {
+                output.push_str("--\n");
+            }
+            let mark = if is_hit(line) { ':' } else { '-' };
+            output.push_str(&format!("{path}{mark}{}{mark}{line}\n", index + 1));
+            latest = Some(index);
+        }
+    }
+}
+
+#[test]
+fn context_and_inversion_agree_with_a_search_line_by_line() {
+    let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(5));
+    let mut files = vec![String::new(), "hit".to_owned(), "\n\nhit\n\n".to_owned()];
+    for (lines, longest, rarity) in [(300, 60, 9), (40, 9000, 4), (200, 3, 2)] {
+        let line =
+            |_| "x".repeat(random.usize(..longest)) + ["hit", ""][random.usize(..rarity).min(1)];
+        files.push((0..lines).map(line).collect::<Vec<_>>().join("\n"));
+    }
+    let enormous = "y".repeat(1_200_000);
+    files.push(format!("{enormous}\n{enormous}hit\nlast\n{enormous}"));
+    for (number, text) in files.iter().enumerate() {
+        sandbox.write(format!("d/{number}"), text);
+    }
+    sandbox
+        .run("create a.zva -C d . --codec store --block-size 4K")
+        .ok();
+    for (flags, margins, invert) in [
+        ("-A0", [0, 0], false),
+        ("-B 2", [2, 0], false),
+        ("-A9 -A1 -C3", [3, 1], false),
+        ("-C 99999999999999999999", [999, 999], false),
+        ("--invert-match -C1", [1, 1], true),
+        ("--invert-match -A0", [0, 0], true),
+    ] {
+        let mut expected = String::new();
+        for (number, text) in files.iter().enumerate() {
+            with_context(&number.to_string(), text, margins, invert, &mut expected);
+        }
+        let found = sandbox.run(&format!("grep {flags} hit a.zva")).silent();
+        assert!(found.text() == expected, "{flags}");
+    }
+    let counts = sandbox.run("grep --invert-match -c hit a.zva 0 1 2 6");
+    assert_eq!(counts.lines(), ["0:0", "1:0", "2:3", "6:3"]);
+    sandbox
+        .run("grep --invert-match -q hit a.zva 0 1")
+        .status(1);
+    sandbox
+        .run("grep -A x hit a.zva")
+        .status(2)
+        .says("a number of lines");
+}
+
+#[test]
+fn context_stops_where_grep_finds_a_binary_match() {
+    let mut late = b"mid-mid\n".repeat(25_000);
+    late[98_288..][..3].copy_from_slice(b"hit");
+    late[150_000] = 0;
+    let unmatched = late.clone();
+    late[160_000..][..3].copy_from_slice(b"hit");
+    let sandbox = packed(&[("a", b"hit\0"), ("b", &late), ("c", &unmatched)]);
+    let found = sandbox.run("grep -A2 hit a.zva").ok();
+    let expected = "-- b:12287:hit-mid b-12288-mid-mid \
+                    -- c:12287:hit-mid c-12288-mid-mid c-12289-mid-mid";
+    assert_eq!(
+        found.says("b: binary file matches").lines().join(" "),
+        expected
+    );
+}
+
+#[test]
+fn context_runs_up_to_damage_which_is_named_once() {
+    let text: String = (0..3000).map(|number| format!("line {number}\n")).collect();
+    let sandbox = Sandbox::new();
+    sandbox.write("a", &text);
+    sandbox
+        .run("create a.zva a --codec store --block-size 4K")
+        .ok();
+    let mut bytes = sandbox.read("a.zva");
+    let damaged = memchr::memmem::find(&bytes, b"line 2000\n").unwrap();
+    bytes[damaged] ^= 1;
+    sandbox.write("a.zva", bytes);
+    let outcome = sandbox.run("grep -A 5000 1500 a.zva").status(1);
+    assert_eq!(outcome.stderr.matches("not searched to its end").count(), 1);
+    let shown = outcome.lines();
+    assert!((2..500).contains(&shown.len()));
+    for (number, line) in (1501..).zip(&shown[1..]) {
+        assert_eq!(*line, format!("a-{}-line {number}", number + 1));
+    }
+}

@@ -88,6 +88,9 @@ impl<'a> LineScanner<'a> {
     }
 
     fn scan_whole_lines(&mut self, lines: &[u8], on_hit: &mut OnHit) -> Scanned {
+        if self.pattern.is_inverted() {
+            return self.scan_for_unmatched(lines, on_hit);
+        }
         let count_lines = |bytes: &[u8]| memchr_iter(b'\n', bytes).count() as u64;
         let mut position = 0;
         while let Some(found) = self.pattern.find_line(lines, position) {
@@ -111,6 +114,31 @@ impl<'a> LineScanner<'a> {
         Ok(())
     }
 
+    fn scan_for_unmatched(&mut self, lines: &[u8], on_hit: &mut OnHit) -> Scanned {
+        let mut next_match = self.pattern.find_line_only(lines, 0);
+        let mut start = 0;
+        for end in memchr_iter(b'\n', lines) {
+            if next_match.as_ref().is_some_and(|line| line.start == start) {
+                next_match = self.pattern.find_line_only(lines, end + 1);
+            } else {
+                let hit = Hit {
+                    line_number: self.line_number,
+                    line_offset: self.offset + start as u64,
+                    text: &lines[start..end],
+                    text_offset: self.offset + start as u64,
+                    is_whole_line: true,
+                    matched: 0..0,
+                    is_binary: false,
+                };
+                self.gate.pass(hit, on_hit)?;
+            }
+            self.line_number += 1;
+            start = end + 1;
+        }
+        self.offset += lines.len() as u64;
+        Ok(())
+    }
+
     /// A hole costs the same whatever its length, unless each of its empty lines is a hit.
     fn scan_hole(&mut self, length: u64, on_hit: &mut OnHit) -> Scanned {
         static NEWLINES: [u8; 4096] = [b'\n'; 4096];
@@ -121,7 +149,8 @@ impl<'a> LineScanner<'a> {
             self.open_line.extend_zeros(length, line, &mut on_hit)?;
         } else if length > 0 {
             self.scan_bytes(b"\n", on_hit)?;
-            while self.offset < end && self.pattern.find_line(b"\n", 0).is_some() {
+            let are_hits = self.pattern.find_line(b"\n", 0).is_some() != self.pattern.is_inverted();
+            while self.offset < end && are_hits {
                 let count = (end - self.offset).min(NEWLINES.len() as u64);
                 self.scan_whole_lines(&NEWLINES[..count as usize], on_hit)?;
             }
@@ -158,7 +187,6 @@ struct BinaryGate {
 
 impl BinaryGate {
     fn advance(&mut self, end: u64, first_nul: Option<u64>, on_hit: &mut OnHit) -> Scanned {
-        let stretch_start = |offset: u64| offset - offset % GREP_BUFFER_BYTES;
         self.binary_from = self.binary_from.or(first_nul.map(stretch_start));
         self.decided_to = match self.binary_from {
             Some(_) => u64::MAX,
@@ -189,6 +217,18 @@ impl BinaryGate {
         let is_binary = self.binary_from.is_some_and(|start| end >= start);
         on_hit(Hit { is_binary, ..hit })
     }
+}
+
+impl Hit<'_> {
+    /// Where the stretch begins that grep would have had in its buffer on finding this line.
+    /// If the line is binary, grep prints no context from there on.
+    pub fn stretch_start(&self) -> u64 {
+        stretch_start(end_of(self, self.text))
+    }
+}
+
+fn stretch_start(offset: u64) -> u64 {
+    offset - offset % GREP_BUFFER_BYTES
 }
 
 fn end_of(hit: &Hit<'_>, text: &[u8]) -> u64 {

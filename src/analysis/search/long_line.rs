@@ -25,7 +25,7 @@ pub(super) struct OpenLine<'a> {
     /// The latest bytes of the line; empty only when no line is open.
     window: Vec<u8>,
     window_offset: u64,
-    is_reported: bool,
+    has_matched: bool,
     follower: Option<Follower>,
 }
 
@@ -37,7 +37,7 @@ impl<'a> OpenLine<'a> {
             line_offset: 0,
             window: Vec::new(),
             window_offset: 0,
-            is_reported: false,
+            has_matched: false,
             follower: None,
         }
     }
@@ -48,7 +48,7 @@ impl<'a> OpenLine<'a> {
 
     pub fn clear(&mut self) {
         self.window.clear();
-        self.is_reported = false;
+        self.has_matched = false;
         self.follower = None;
     }
 
@@ -59,7 +59,7 @@ impl<'a> OpenLine<'a> {
             self.window_offset = self.line_offset;
         }
         for chunk in bytes.chunks(WINDOW_BYTES) {
-            if self.is_reported {
+            if self.has_matched {
                 break;
             }
             self.window.extend_from_slice(chunk);
@@ -78,12 +78,16 @@ impl<'a> OpenLine<'a> {
         Ok(())
     }
 
-    /// Ends the line, and reports it if it matches and has not been reported yet.
+    /// Ends the line, and reports it if it is a hit and has not been reported yet.
     pub fn close(&mut self, on_hit: &mut OnHit) -> Scanned {
-        let reported = match self.is_reported {
+        let end = self.window.len();
+        let mut reported = match self.has_matched {
             true => Ok(()),
-            false => self.search(self.window.len(), on_hit),
+            false => self.search(end, on_hit),
         };
+        if self.pattern.is_inverted() && !self.has_matched {
+            reported = self.report(end, 0..0, on_hit);
+        }
         self.clear();
         reported
     }
@@ -115,7 +119,14 @@ impl<'a> OpenLine<'a> {
         let Some(matched) = found else {
             return Ok(());
         };
-        self.is_reported = true;
+        self.has_matched = true;
+        match self.pattern.is_inverted() {
+            true => Ok(()),
+            false => self.report(end, matched, on_hit),
+        }
+    }
+
+    fn report(&self, end: usize, matched: Range<usize>, on_hit: &mut OnHit) -> Scanned {
         on_hit(Hit {
             line_number: self.line_number,
             line_offset: self.line_offset,

@@ -10,6 +10,7 @@ mod lines;
 mod long_line;
 mod pattern;
 mod posix;
+mod reread;
 mod seek;
 mod sieve;
 #[cfg(test)]
@@ -24,6 +25,7 @@ use crate::progress::Progress;
 use batch::Batches;
 use lines::LineScanner;
 pub use pattern::{Pattern, PatternError, PatternOptions};
+pub use reread::LineReader;
 pub use seek::{find_next, find_previous};
 use sieve::{Sieve, Sieved, Step};
 
@@ -42,7 +44,7 @@ pub struct SearchedFile {
     pub entry: Entry,
 }
 
-/// A line that matches.
+/// A line that matches or, for an [inverted](Pattern::inverted) pattern, one that does not.
 #[derive(Clone, Debug)]
 pub struct Hit<'a> {
     /// Counted from 1.
@@ -55,7 +57,7 @@ pub struct Hit<'a> {
     pub text_offset: u64,
     /// Whether `text` is all of the line.
     pub is_whole_line: bool,
-    /// The line's first match, within `text`.
+    /// The line's first match, within `text`; empty if it has none.
     pub matched: Range<usize>,
     /// Whether the line lies in binary data, which grep would not print.
     pub is_binary: bool,

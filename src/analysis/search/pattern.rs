@@ -40,6 +40,7 @@ pub struct Pattern {
     /// engine down its slowest path, so they are tested only on the lines that this one finds.
     coarse: Option<meta::Regex>,
     syntax: Hir,
+    is_inverted: bool,
 }
 
 impl Pattern {
@@ -60,7 +61,18 @@ impl Pattern {
             exact: compile(&syntax)?,
             coarse: coarse.transpose()?,
             syntax,
+            is_inverted: false,
         })
+    }
+
+    /// Makes the hits of a [`search`](super::search) the lines that have no match.
+    pub fn inverted(mut self, invert: bool) -> Self {
+        self.is_inverted = invert;
+        self
+    }
+
+    pub(super) fn is_inverted(&self) -> bool {
+        self.is_inverted
     }
 
     /// Every match in `bytes`, for highlighting.

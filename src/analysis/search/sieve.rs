@@ -1,4 +1,4 @@
-//! The parallel stage of a search: decodes pieces and drops the lines that cannot match.
+//! The parallel stage of a search: decodes pieces and drops the lines that cannot be hits.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,7 +22,7 @@ pub(super) enum Step {
     },
     /// Bytes kept in [`Sieved::text`].
     Kept(Range<usize>),
-    /// Whole lines without a match.
+    /// Whole lines, none of them a hit.
     Skipped {
         bytes: u64,
         lines: u64,
@@ -140,16 +140,24 @@ impl Sieved {
             position = memchr(b'\n', lines).map_or(0, |at| at + 1);
             self.keep(&lines[..position]);
         }
+        let is_inverted = pattern.is_inverted();
         while let Some(line) = pattern.find_line_only(lines, position) {
-            self.skip(&lines[position..line.start]);
+            self.keep_if(is_inverted, &lines[position..line.start]);
             position = line.end + 1;
-            self.keep(&lines[line.start..position]);
+            self.keep_if(!is_inverted, &lines[line.start..position]);
         }
         // No later line needs a number, so most small files are never counted.
         let nothing_follows = ends_file && unfinished.is_empty();
-        if !nothing_follows {
-            self.skip(&lines[position..]);
+        if is_inverted || !nothing_follows {
+            self.keep_if(is_inverted, &lines[position..]);
             self.keep(unfinished);
+        }
+    }
+
+    fn keep_if(&mut self, are_hits: bool, lines: &[u8]) {
+        match are_hits {
+            true => self.keep(lines),
+            false => self.skip(lines),
         }
     }
 
