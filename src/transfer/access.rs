@@ -114,6 +114,16 @@ impl Access {
         self
     }
 
+    /// The same under a umask. Its middle bits go into the mask, and so bind all who are named.
+    pub fn under(&self, umask: u32) -> Self {
+        let mut narrowed = self.clone().without_bits(umask);
+        // Linux does not consult a list whose mask is empty, so those whom it names become others.
+        if narrowed.mode >> 3 & ALL_RIGHTS == 0 && self.mode >> 3 & ALL_RIGHTS != 0 {
+            narrowed.mode &= !ALL_RIGHTS | self.least_of(&[NAMED_USER, NAMED_GROUP]);
+        }
+        narrowed
+    }
+
     /// The rights that everyone in these classes has. Without a list, the group's.
     fn least_of(&self, classes: &[u16]) -> u32 {
         let mask = self.mode >> 3 & ALL_RIGHTS;
@@ -165,7 +175,8 @@ impl Access {
     }
 
     fn list(&self) -> Vec<u8> {
-        let of_mode = [(OWNER, 6), (MASK, 3), (OTHERS, 0)];
+        let middle = if self.has_list() { MASK } else { GROUP };
+        let of_mode = [(OWNER, 6), (middle, 3), (OTHERS, 0)];
         let of_mode = of_mode.map(|(class, shift)| Rule::unnamed(class, self.mode >> shift));
         let mut rules = [&of_mode[..], &self.rules].concat();
         rules.sort_by_key(|rule| rule.class.get());
@@ -216,6 +227,19 @@ impl Access {
             Ok(()) => {}
         }
     }
+}
+
+/// A value of [`DEFAULT_LIST`] under a umask. Files that inherit a list are free of the umask, so
+/// the list has to keep out whom that would have.
+pub(super) fn default_list_under(list: &[u8], umask: u32) -> io::Result<Vec<u8>> {
+    let rules = list.strip_prefix(&LIST_VERSION).unwrap_or_default();
+    let rules = <[Rule]>::ref_from_bytes(rules).unwrap_or_default();
+    let Some(owner) = rules.iter().find(|rule| rule.class == OWNER) else {
+        // Linux takes it for no list at all, or refuses it.
+        return Ok(list.to_vec());
+    };
+    let mode = (u32::from(owner.rights.get()) & ALL_RIGHTS) << 6 | SHARED_BITS;
+    Ok(Access::new(mode, Some(list))?.under(umask).list())
 }
 
 /// The warning about an access list that `error` keeps from being restored.
@@ -321,6 +345,19 @@ mod tests {
         ] {
             assert_eq!(Access::plain(mode).for_another_group().mode, narrowed);
         }
+    }
+
+    #[test]
+    fn an_emptied_mask_does_not_let_in_those_whom_the_list_kept_out() {
+        let denied = Rule {
+            id: 1.into(),
+            ..Rule::unnamed(NAMED_USER, 0)
+        };
+        let rules = vec![denied, Rule::unnamed(GROUP, 4)];
+        let access = Access { mode: 0o644, rules };
+        assert_eq!(access.under(0o022).mode, 0o644);
+        assert_eq!(access.under(0o070).mode, 0o600);
+        assert_eq!(Access::plain(0o644).under(0o070).mode, 0o604);
     }
 
     #[test]

@@ -34,15 +34,15 @@ mod tar;
 #[cfg(feature = "cli")]
 mod zip;
 
-#[cfg(feature = "cli")]
-pub use extract::conflicts;
 pub use extract::{Existing, ExtractOptions, extract};
+#[cfg(feature = "cli")]
+pub use extract::{conflicts, unpacks_to_one_folder};
 #[cfg(feature = "cli")]
 pub use interruptible::{Interruptible, open_unless_cancelled, write_unless_cancelled};
 #[cfg(feature = "cli")]
 pub use output::Output;
 #[cfg(feature = "cli")]
-pub use pack::pack_stream;
+pub use pack::{Direct, DirectFormat, Target, pack_into, pack_stream};
 pub use pack::{PackOptions, pack};
 pub use patterns::Patterns;
 pub use problem::{Event, Problem, ProblemKind, Severity, Tally};

@@ -1,4 +1,4 @@
-//! The terms in which the tar and zip readers describe an entry.
+//! The terms in which the tar and zip readers and writers describe an entry.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -29,6 +29,28 @@ impl Layout {
         let regions = std::iter::once(0..size).collect();
         Self { size, regions }
     }
+
+    /// A file that is one hole.
+    pub fn empty(size: u64) -> Self {
+        let regions = Vec::new();
+        Self { size, regions }
+    }
+
+    /// Adds a region that starts and ends no earlier than the last, and joins the two if they meet.
+    pub fn add(&mut self, region: Range<u64>) {
+        match self.regions.last_mut() {
+            Some(last) if last.end >= region.start => last.end = region.end,
+            _ => self.regions.push(region),
+        }
+    }
+
+    pub fn has_holes(&self) -> bool {
+        total_len(&self.regions) < self.size
+    }
+}
+
+pub fn total_len(regions: &[Range<u64>]) -> u64 {
+    regions.iter().map(|region| region.end - region.start).sum()
 }
 
 /// An owner's id as an archive can hold it.

@@ -1,28 +1,85 @@
 //! What the tar and zip writers share: the entries in order, and their contents.
 
 use std::cell::Cell;
+use std::collections::hash_map::{self, HashMap};
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::{BUFFER_LEN, ConvertError, Result};
-use crate::archive::{Archive, Entry, Piece};
+use super::entry::{Layout, Node, total_len};
+use super::{BUFFER_LEN, ConvertError, Report, Result};
+use crate::archive::{Archive, Device, Entry, EntryKind, Metadata, Place, Special};
 use crate::progress::Progress;
 
+/// Writes the given regions of a file one after another: exactly their bytes, or an error.
+pub type Fill<'a> = dyn FnMut(&[Range<u64>], &mut dyn Write) -> Result<()> + 'a;
+
+/// A tar or zip that is being written, whether from an archive or from the file system.
+pub trait Members {
+    /// Why the format has no place for such an entry. Only those that it has none against are added.
+    fn objection(&self, path: &[u8], kind: EntryKind) -> Option<String>;
+
+    /// Whether `path` can be a [`Node::HardLink`]. If not, it is to be added in full.
+    fn takes_hard_link(&mut self, path: &[u8]) -> bool;
+
+    /// Adds an entry without contents. The root has an empty path.
+    fn add_node(&mut self, path: &[u8], metadata: &Metadata, node: Node) -> Result<()>;
+
+    /// Adds a file. The regions that `fill` is asked for cover those of `layout`.
+    fn add_file(
+        &mut self,
+        path: &[u8],
+        metadata: &Metadata,
+        layout: &Layout,
+        fill: &mut Fill,
+    ) -> Result<()>;
+
+    /// What could not be carried over so far.
+    fn report(&mut self) -> &mut Report;
+}
+
+/// Adds all of `archive` to `members`.
+pub fn export(archive: &Archive, members: &mut dyn Members, progress: &Progress) -> Result<()> {
+    let exporter = Exporter { archive, progress };
+    // The path under which each group of hard links was written in full.
+    let mut first_names = HashMap::new();
+    exporter.for_each(|path, entry| {
+        if let Some(reason) = members.objection(path, entry.kind()) {
+            members.report().skip(path, reason);
+            return Ok(());
+        }
+        let metadata = entry.metadata();
+        match entry.identity().map(|file| first_names.entry(file)) {
+            Some(hash_map::Entry::Vacant(vacant)) => drop(vacant.insert(path.to_vec())),
+            Some(hash_map::Entry::Occupied(first)) if members.takes_hard_link(path) => {
+                progress.advance(entry.size());
+                return members.add_node(path, metadata, Node::HardLink(first.get().clone()));
+            }
+            _ => {}
+        }
+        let device = entry.device().unwrap_or(Device { major: 0, minor: 0 });
+        let node = match entry.kind() {
+            EntryKind::File => return exporter.add_file(path, entry, members),
+            EntryKind::Directory => Node::Directory,
+            EntryKind::Symlink => Node::Symlink(entry.link_target().unwrap_or_default().to_vec()),
+            EntryKind::Fifo => Node::Special(Special::Fifo),
+            EntryKind::CharDevice => Node::Special(Special::CharDevice(device)),
+            EntryKind::BlockDevice => Node::Special(Special::BlockDevice(device)),
+        };
+        members.add_node(path, metadata, node)
+    })
+}
+
 /// An archive being written out in another format.
-pub struct Exporter<'a> {
+struct Exporter<'a> {
     archive: &'a Archive,
     progress: &'a Progress,
 }
 
-impl<'a> Exporter<'a> {
-    pub fn new(archive: &'a Archive, progress: &'a Progress) -> Self {
-        Self { archive, progress }
-    }
-
+impl Exporter<'_> {
     /// Visits the root, whose path is empty, and then every entry, parents first.
     ///
     /// A directory with made-up metadata is left out if what it holds implies it.
-    pub fn for_each(&self, mut visit: impl FnMut(&[u8], &Entry) -> Result<()>) -> Result<()> {
+    fn for_each(&self, mut visit: impl FnMut(&[u8], &Entry) -> Result<()>) -> Result<()> {
         let root = self.archive.root().map_err(ConvertError::Archive)?;
         self.progress.start(root.totals().bytes);
         if !root.is_implied() {
@@ -38,21 +95,24 @@ impl<'a> Exporter<'a> {
         Ok(())
     }
 
-    pub fn for_each_piece(&self, file: &Entry, mut visit: impl FnMut(Piece)) -> Result<()> {
+    fn add_file(&self, path: &[u8], file: &Entry, members: &mut dyn Members) -> Result<()> {
+        let mut layout = Layout::empty(file.size());
         let pieces = self.archive.pieces(file, 0);
         for piece in pieces.map_err(ConvertError::Archive)? {
-            visit(piece.map_err(ConvertError::Archive)?);
+            let piece = piece.map_err(ConvertError::Archive)?;
+            if !matches!(piece.place, Place::Hole) {
+                layout.add(piece.file_offset..piece.file_offset + piece.length);
+            }
         }
-        Ok(())
+        members.add_file(path, file.metadata(), &layout, &mut |regions, output| {
+            self.progress.advance(file.size() - total_len(regions));
+            let mut regions = regions.iter().cloned();
+            regions.try_for_each(|region| self.write_range(file, region, output))
+        })
     }
 
     /// Writes a range of `file`, with its holes as zeros.
-    pub fn write_range(
-        &self,
-        file: &Entry,
-        range: Range<u64>,
-        output: &mut impl Write,
-    ) -> Result<()> {
+    fn write_range(&self, file: &Entry, range: Range<u64>, output: &mut dyn Write) -> Result<()> {
         let chunk_len = |offset: u64| (range.end - offset).min(BUFFER_LEN as u64) as usize;
         let mut buffer = vec![0; chunk_len(range.start)];
         for offset in range.clone().step_by(BUFFER_LEN) {
@@ -66,11 +126,6 @@ impl<'a> Exporter<'a> {
         Ok(())
     }
 
-    /// Counts bytes that need no writing as done.
-    pub fn pass_over(&self, length: u64) {
-        self.progress.advance(length);
-    }
-
     fn check_cancelled(&self) -> Result<()> {
         if self.progress.is_cancelled() {
             return Err(ConvertError::Cancelled);
@@ -79,7 +134,7 @@ impl<'a> Exporter<'a> {
     }
 }
 
-pub fn write(output: &mut impl Write, bytes: &[u8]) -> Result<()> {
+pub fn write(output: &mut (impl Write + ?Sized), bytes: &[u8]) -> Result<()> {
     output.write_all(bytes).map_err(ConvertError::Write)
 }
 

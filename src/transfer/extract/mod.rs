@@ -51,6 +51,7 @@ pub struct ExtractOptions {
     strip_components: usize,
     same_owner: bool,
     numeric_owner: bool,
+    umask: u32,
     max_size: Option<u64>,
     threads: usize,
     progress: Progress,
@@ -63,6 +64,7 @@ impl Default for ExtractOptions {
             strip_components: 0,
             same_owner: true,
             numeric_owner: false,
+            umask: 0,
             max_size: None,
             threads: 0,
             progress: Progress::new(),
@@ -101,6 +103,13 @@ impl ExtractOptions {
         self
     }
 
+    /// Withholds these permission bits, such as `0o027`, from every entry. The group's bits also
+    /// bind all whom an access list names, and a folder's default list is narrowed alike.
+    pub fn umask(mut self, bits: u32) -> Self {
+        self.umask = bits & 0o777;
+        self
+    }
+
     /// Writes nothing if the files' lengths add up to more than `bytes`.
     /// The error is then an [`Error::Io`] of the kind [`io::ErrorKind::FileTooLarge`].
     pub fn max_size(mut self, bytes: u64) -> Self {
@@ -127,6 +136,12 @@ impl ExtractOptions {
         };
         let slash = memchr::memchr_iter(b'/', path).nth(skipped)?;
         Some(&path[slash + 1..])
+    }
+
+    /// The mode to make a directory with that has none of its own. The system applies the umask
+    /// too, but not below a default access list.
+    fn implied_mode(&self) -> u32 {
+        0o777 & !self.umask | 0o700
     }
 
     /// The threads to use, so that their open files stay within the process's limit.
@@ -184,7 +199,7 @@ pub fn extract(
     let own_entry = own_entry.filter(|_| is_new && options.strip_components == 0);
     let prepare = || {
         if is_new {
-            make_destination(destination, own_entry)?;
+            make_destination(destination, own_entry, options)?;
         }
         let root = open_destination(destination)?;
         let top = Folder::existing(root.as_fd(), b".", &system::Stat::of(&root)?);
@@ -216,15 +231,20 @@ pub fn extract(
 }
 
 /// Makes the destination, closed from the start to all whom its `own_entry` is to keep out.
-fn make_destination(destination: &Path, own_entry: Option<&Entry>) -> io::Result<()> {
+fn make_destination(
+    destination: &Path,
+    own_entry: Option<&Entry>,
+    options: &ExtractOptions,
+) -> io::Result<()> {
     let mode = own_entry.map_or(0o777, |entry| {
         let access = restore::access_of(entry.metadata());
         access.map_or(0, |access| access.mode_for_anyone() & 0o777) | 0o700
     });
-    std::fs::create_dir_all(destination.parent().unwrap_or(destination))?;
-    DirBuilder::new()
-        .recursive(true)
-        .mode(mode)
+    let mut builder = DirBuilder::new();
+    builder.recursive(true).mode(options.implied_mode());
+    builder.create(destination.parent().unwrap_or(destination))?;
+    builder
+        .mode(mode & options.implied_mode())
         .create(destination)
 }
 
@@ -290,6 +310,24 @@ fn check_tables(
         }
     }
     Ok(())
+}
+
+/// Whether all of `archive` would arrive in one folder, so that it needs no other around it.
+#[cfg(feature = "cli")]
+pub fn unpacks_to_one_folder(archive: &Archive, options: &ExtractOptions) -> Result<bool> {
+    let (mut walk, mut only) = (archive.walk(&archive.root()?), None);
+    while let Some(item) = walk.next() {
+        let (path, entry) = item?;
+        stop_if_cancelled(&options.progress)?;
+        let Some(top) = options.strip(&path) else {
+            continue;
+        };
+        if !entry.is_dir() || only.get_or_insert_with(|| top.to_vec()) != top {
+            return Ok(false);
+        }
+        walk.skip_children();
+    }
+    Ok(only.is_some())
 }
 
 /// The paths below `destination` that entries need and that are taken. Directories may share a place.

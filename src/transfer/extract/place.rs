@@ -286,7 +286,7 @@ impl<'a> Placer<'a> {
         let (entry, above) = (&target.entry, &target.folder);
         let (directory, name) = self.chain.locate(target.stripped())?;
         let mode = if entry.is_implied() {
-            0o777
+            self.job.options.implied_mode()
         } else {
             self.restorer.initial_mode(entry, above) | 0o700
         };

@@ -85,7 +85,7 @@ impl<'a> Restorer<'a> {
         {
             return 0o600;
         }
-        let access = Access::plain(metadata.mode & 0o777);
+        let access = Access::plain(metadata.mode & 0o777).under(self.job.options.umask);
         let group = owner
             .map(|ids| ids.1)
             .or_else(|| self.needed_group(entry, &access));
@@ -110,6 +110,7 @@ impl<'a> Restorer<'a> {
         let (Ok(now), Ok(wanted)) = (now, access_of(entry.metadata())) else {
             return Access::private(stat.mode).mode() | 0o700;
         };
+        let wanted = wanted.under(self.job.options.umask);
         let keeps_group = self.owner(entry).is_none_or(|ids| ids.1 == stat.gid)
             && self
                 .needed_group(entry, &wanted)
@@ -165,7 +166,7 @@ impl<'a> Restorer<'a> {
             .filter(|it| self.is_to_be_set(it))
         {
             let what = format!("the attribute {}", text::escape(&attribute.name));
-            check(&what, node.set_attribute(&attribute.name, &attribute.value));
+            check(&what, self.set_attribute(node, attribute));
         }
         if entry.kind() == EntryKind::Symlink {
             return warnings;
@@ -175,6 +176,7 @@ impl<'a> Restorer<'a> {
             warnings.push(access::lost_list(&error));
             Access::private(metadata.mode)
         });
+        access = access.under(self.job.options.umask);
         if access.mode() & withheld != 0 {
             access = access.without_bits(withheld);
             warnings.push(
@@ -193,6 +195,15 @@ impl<'a> Restorer<'a> {
             warnings.push(warning)
         });
         warnings
+    }
+
+    fn set_attribute(&self, node: Node<'_>, attribute: &Attribute) -> io::Result<()> {
+        let (name, umask) = (&attribute.name, self.job.options.umask);
+        if umask != 0 && name == DEFAULT_LIST {
+            let list = access::default_list_under(&attribute.value, umask)?;
+            return node.set_attribute(name, &list);
+        }
+        node.set_attribute(name, &attribute.value)
     }
 
     /// Gives `node` to `group`, which any member of that group may do. Says whether it worked.

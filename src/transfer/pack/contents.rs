@@ -37,7 +37,7 @@ pub(super) enum Layout {
 }
 
 /// An open regular file, with the status that it had before it was read.
-pub(super) struct Contents<'a> {
+pub struct Contents<'a> {
     file: &'a File,
     stat: &'a Stat,
     layout: Layout,
@@ -54,7 +54,7 @@ pub(super) struct Reading {
 }
 
 impl<'a> Contents<'a> {
-    pub fn new(file: &'a File, stat: &'a Stat, layout: Layout) -> Self {
+    pub(super) fn new(file: &'a File, stat: &'a Stat, layout: Layout) -> Self {
         Self {
             file,
             stat,
@@ -63,7 +63,31 @@ impl<'a> Contents<'a> {
         }
     }
 
-    pub fn copy_to(&self, sink: &mut impl Sink) -> Result<Reading> {
+    /// The size that it had before it was read.
+    pub(super) fn stated_len(&self) -> u64 {
+        self.stat.size
+    }
+
+    #[cfg(feature = "cli")]
+    pub(super) fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    /// The stretches within its stated size that are not holes now.
+    #[cfg(feature = "cli")]
+    pub(super) fn regions(&self) -> impl Iterator<Item = std::ops::Range<u64>> {
+        let (size, mut offset) = (self.stat.size, 0);
+        std::iter::from_fn(move || {
+            let data = match self.layout {
+                Layout::Sparse => system::next_data(self.file, offset)?,
+                _ => offset..size,
+            };
+            offset = data.end.min(size);
+            (data.start < size).then_some(data.start..offset)
+        })
+    }
+
+    pub(super) fn copy_to(&self, sink: &mut impl Sink) -> Result<Reading> {
         let mut pass = Pass {
             contents: self,
             offset: 0,
@@ -81,7 +105,18 @@ impl<'a> Contents<'a> {
     }
 
     /// Why `reading` may not be what the file held at any one time.
-    pub fn change(&self, reading: Reading, progress: &Progress) -> Result<Option<String>> {
+    pub(super) fn change(&self, reading: Reading, progress: &Progress) -> Result<Option<String>> {
+        let read = || text::counted(reading.bytes, "byte", "bytes");
+        let what = self.what_changed(reading, progress)?;
+        Ok(what.map(|what| format!("{what}; stored as read, with {}", read())))
+    }
+
+    /// [`change`](Self::change) without what was stored.
+    pub(super) fn what_changed(
+        &self,
+        reading: Reading,
+        progress: &Progress,
+    ) -> Result<Option<&'static str>> {
         let (before, bytes) = (self.stat, reading.bytes);
         let after = Stat::of(self.file).unwrap_or(*before);
         let is_in_doubt = after.ctime != before.ctime || self.is_fresh;
@@ -97,12 +132,11 @@ impl<'a> Contents<'a> {
             }
             _ => return Ok(None),
         };
-        let read = text::counted(bytes, "byte", "bytes");
-        Ok(Some(format!("{what}; stored as read, with {read}")))
+        Ok(Some(what))
     }
 
     /// Reads the file again, and says whether it gives what it gave before.
-    pub fn reads_as(&self, earlier: Reading, progress: &Progress) -> Result<bool> {
+    pub(super) fn reads_as(&self, earlier: Reading, progress: &Progress) -> Result<bool> {
         match self.copy_to(&mut Discard(progress)) {
             Err(Error::Source(_)) => Ok(false),
             again => Ok(again? == earlier),

@@ -13,7 +13,7 @@ use crate::transfer::directories::{self, Chain, Links};
 use crate::transfer::patterns::normalize;
 
 /// A path that was asked for.
-pub(super) struct Root<'a> {
+pub struct Root<'a> {
     /// Where it is in the file system.
     pub source: &'a [u8],
     /// Where it goes in the archive.
@@ -34,7 +34,7 @@ impl<'a> Root<'a> {
 
 /// Where an entry comes from and where it goes.
 #[derive(Clone, Copy)]
-pub(super) struct Location<'a> {
+pub struct Location<'a> {
     pub root: &'a Root<'a>,
     /// The path in the archive, which begins with the root's.
     pub path: &'a [u8],
@@ -50,7 +50,7 @@ impl<'a> Location<'a> {
 
 /// What the scan saw of an entry.
 #[derive(Clone, Copy)]
-pub(super) struct Node {
+pub struct Node {
     /// The bytes that will be read: 0 for all but the first name of a regular file.
     pub bytes: u64,
     pub kind: FileType,
@@ -61,7 +61,7 @@ pub(super) struct Node {
 
 /// Entries in depth-first order.
 #[derive(Default)]
-pub(super) struct Listing<'a> {
+pub struct Listing<'a> {
     roots: Vec<Root<'a>>,
     nodes: Vec<Node>,
     names: Vec<u8>,
@@ -117,7 +117,7 @@ impl<'a> Listing<'a> {
 }
 
 /// Finds entries in the file system, keeping the latest directories open.
-pub(super) struct Locator {
+pub struct Locator {
     base: OwnedFd,
     links: Links,
     /// The latest root's source, and the directories below it.
@@ -125,7 +125,7 @@ pub(super) struct Locator {
 }
 
 impl Locator {
-    pub fn new(base: OwnedFd, links: Links) -> Self {
+    pub(super) fn new(base: OwnedFd, links: Links) -> Self {
         let latest = None;
         Self {
             base,

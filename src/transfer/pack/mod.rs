@@ -1,16 +1,22 @@
-//! Files and folders into a [`Writer`].
+//! Files and folders into a [`Writer`], or into another [`Target`].
 //!
 //! The tree is first listed, which gives the total for progress and lets the dictionary be trained
 //! on samples from all of it. Then each entry is read and stored, in the order of
 //! [`Archive::walk`](crate::archive::Archive::walk).
 
+mod cache_tag;
 mod contents;
 mod describe;
+#[cfg(feature = "cli")]
+mod direct;
+#[cfg(feature = "cli")]
+mod fitted;
 mod gitignore;
 mod listing;
 mod sample;
 mod scan;
 mod store;
+mod target;
 mod unchanged;
 
 use std::io::Write;
@@ -22,6 +28,9 @@ use super::patterns::Patterns;
 use super::problem::{Event, Reporter, Tally};
 use super::system::{self, FileId};
 use crate::archive::{Error, Result, Timestamp, Writer};
+#[cfg(feature = "cli")]
+pub use direct::{Direct, DirectFormat};
+pub use target::Target;
 
 /// What [`pack`] takes from the file system, and how it records it.
 #[derive(Clone, Debug, Default)]
@@ -29,6 +38,7 @@ use crate::archive::{Error, Result, Timestamp, Writer};
 pub struct PackOptions {
     directory: Option<PathBuf>,
     excluded: Patterns,
+    exclude_caches: bool,
     gitignore: bool,
     links: Links,
     one_file_system: bool,
@@ -53,6 +63,13 @@ impl PackOptions {
     /// Leaves out what matches `patterns`, with all below it.
     pub fn exclude(mut self, patterns: Patterns) -> Self {
         self.excluded = patterns;
+        self
+    }
+
+    /// Leaves out every directory with a `CACHEDIR.TAG` that begins with the signature of the
+    /// Cache Directory Tagging Specification, even one that is given to [`pack`].
+    pub fn exclude_caches(mut self, exclude: bool) -> Self {
+        self.exclude_caches = exclude;
         self
     }
 
@@ -112,6 +129,16 @@ pub fn pack<W: Write>(
     writer: &mut Writer<W>,
     paths: &[impl AsRef<Path>],
     options: &PackOptions,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Tally> {
+    pack_into(writer, paths, options, on_event)
+}
+
+/// [`pack`] for any format.
+pub fn pack_into(
+    target: &mut impl Target,
+    paths: &[impl AsRef<Path>],
+    options: &PackOptions,
     mut on_event: impl FnMut(Event<'_>),
 ) -> Result<Tally> {
     let mut reporter = Reporter::new(&mut on_event);
@@ -127,28 +154,28 @@ pub fn pack<W: Write>(
         .collect();
     let mut scan = |excluded: &Patterns, reporter: &mut Reporter<'_>| {
         let options = options.clone().exclude(excluded.clone());
-        let progress = writer.progress();
+        let progress = target.progress();
         scan::scan(sources.clone(), &mut locator, &options, progress, reporter)
     };
     // Whatever goes wrong in the trial does so again in the scan that counts.
     let trial = |excluded: &Patterns| drop(scan(excluded, &mut Reporter::new(&mut |_| {})));
     let excluded = options.excluded.clone().respelled(trial);
     let listing = scan(&excluded, &mut reporter)?;
-    writer.progress().start(listing.total_bytes());
-    sample::train(writer, &listing, &mut locator)?;
-    store::store_all(writer, &listing, &mut locator, options, &mut reporter)?;
+    target.progress().start(listing.total_bytes());
+    target.prepare(&listing, &mut locator)?;
+    store::store_all(target, &listing, &mut locator, options, &mut reporter)?;
     Ok(reporter.tally)
 }
 
 /// Stores a stream as a file that the user has just made, and returns its length.
 #[cfg(feature = "cli")]
-pub fn pack_stream<W: Write>(
-    writer: &mut Writer<W>,
+pub fn pack_stream(
+    target: &mut impl Target,
     path: &[u8],
     stream: impl std::io::Read,
     options: &PackOptions,
 ) -> Result<u64> {
-    writer.progress().start(0);
+    target.progress().start(0);
     let metadata = describe::Describer::new(options).stream();
-    writer.add_file(path, &metadata, stream)
+    target.add_stream(path, &metadata, stream)
 }

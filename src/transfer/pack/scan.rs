@@ -9,9 +9,9 @@ use std::path::Path;
 
 use rustix::fs::{Dir, FileType};
 
-use super::PackOptions;
 use super::gitignore::{Chooser, Reason};
 use super::listing::{Listing, Location, Locator, Root};
+use super::{PackOptions, cache_tag};
 use crate::archive::{Result, limits, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::text;
@@ -144,6 +144,13 @@ impl<'a> Scanner<'a, '_, '_> {
         if self.options.excluded.matches(path, stat.is_dir()) {
             return;
         }
+        if stat.is_dir() && self.options.exclude_caches && self.is_cache(location) {
+            if is_root {
+                let cause = "is tagged as a cache by its CACHEDIR.TAG; skipped";
+                self.reporter.problem(path, ProblemKind::Ignored, cause);
+            }
+            return;
+        }
         let asked_for = self.strike_off_roots(path, &stat) || is_root;
         if let Some((kind, cause)) = self.objection(path, &stat) {
             return self.reporter.problem(path, kind, cause);
@@ -163,6 +170,11 @@ impl<'a> Scanner<'a, '_, '_> {
             let cause = format!("cannot be listed, and is stored empty: {error}");
             self.reporter.problem(path, ProblemKind::Unreadable, cause);
         }
+    }
+
+    fn is_cache(&mut self, location: Location<'_>) -> bool {
+        let located = self.locator.locate(location);
+        located.is_ok_and(|(parent, name)| cache_tag::is_tagged(parent, name))
     }
 
     /// The status of what is to be stored for `location`, whose own status is `link`.

@@ -1,8 +1,8 @@
-//! Reads each listed entry and hands it to the writer.
+//! Reads each listed entry and hands it to the target.
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 
 use rustix::fs::FileType;
 
@@ -10,36 +10,37 @@ use super::PackOptions;
 use super::contents::{Contents, Layout, Reading};
 use super::describe::{Attributes, Describer};
 use super::listing::{Listing, Location, Locator};
+use super::target::Target;
 use super::unchanged::Earlier;
 use crate::archive::{
-    Entry, EntryKind, Error, Metadata, Result, Special, Timestamp, Writer, stop_if_cancelled,
+    Entry, EntryKind, Error, Metadata, Result, Special, Timestamp, stop_if_cancelled,
 };
 use crate::text;
 use crate::transfer::directories::Links;
 use crate::transfer::problem::{ProblemKind, Reporter};
 use crate::transfer::system::{self, FileId, Stat};
 
-pub(super) fn store_all<W: Write>(
-    writer: &mut Writer<W>,
+pub(super) fn store_all(
+    target: &mut impl Target,
     listing: &Listing<'_>,
     locator: &mut Locator,
     options: &PackOptions,
     reporter: &mut Reporter<'_>,
 ) -> Result<()> {
     let mut storer = Storer {
-        earlier: writer
+        earlier: target
             .base()
-            .map(|archive| Earlier::new(archive, options, writer.progress())),
+            .map(|archive| Earlier::new(archive, options, target.progress())),
         describer: Describer::new(options),
         first_names: HashMap::new(),
         generated: HashMap::new(),
-        writer,
+        target,
         locator,
         options,
         reporter,
     };
     listing.for_each(|location, node| {
-        stop_if_cancelled(storer.writer.progress())?;
+        stop_if_cancelled(storer.target.progress())?;
         let displaced = storer.displaced(location, node.kind);
         let result = match node.kind {
             FileType::RegularFile => storer.store_file(location),
@@ -72,8 +73,8 @@ struct FirstName {
     ctime: Timestamp,
 }
 
-struct Storer<'s, 'r, W: Write> {
-    writer: &'s mut Writer<W>,
+struct Storer<'s, 'r, T> {
+    target: &'s mut T,
     locator: &'s mut Locator,
     options: &'s PackOptions,
     reporter: &'s mut Reporter<'r>,
@@ -84,7 +85,7 @@ struct Storer<'s, 'r, W: Write> {
     generated: HashMap<u64, bool>,
 }
 
-impl<W: Write> Storer<'_, '_, W> {
+impl<T: Target> Storer<'_, '_, T> {
     /// Reports what happened to one entry, and passes on only errors that end the job.
     fn report(&mut self, path: &[u8], listed_bytes: u64, result: Result<Outcome>) -> Result<()> {
         let (kind, cause) = match result {
@@ -94,7 +95,7 @@ impl<W: Write> Storer<'_, '_, W> {
                 return Ok(());
             }
             Ok(Outcome::Unchanged) => {
-                self.writer.progress().advance(listed_bytes);
+                self.target.progress().advance(listed_bytes);
                 self.reporter.tally.kept += u64::from(!path.is_empty());
                 return Ok(());
             }
@@ -119,7 +120,7 @@ impl<W: Write> Storer<'_, '_, W> {
     ) -> Option<(&'p [u8], &'static str)> {
         self.earlier.as_ref()?;
         let path = location.path;
-        let was_folder = |path| Some(self.writer.kind_of(path)? == EntryKind::Directory);
+        let was_folder = |path| Some(self.target.kind_of(path)? == EntryKind::Directory);
         if kind != FileType::Directory && was_folder(path) == Some(true) {
             return Some((
                 path,
@@ -176,7 +177,7 @@ impl<W: Write> Storer<'_, '_, W> {
         {
             return Ok(Outcome::Unchanged);
         }
-        self.writer.add_directory(path, &metadata)?;
+        self.target.add_directory(path, &metadata)?;
         Ok(Outcome::Stored(None))
     }
 
@@ -199,14 +200,11 @@ impl<W: Write> Storer<'_, '_, W> {
             {
                 return Ok(Outcome::Unchanged);
             }
-            let mut stored = this.writer.begin_file(path, &metadata)?;
-            stored.expect_size(stat.size);
-            let reading = contents.copy_to(&mut stored)?;
-            stored.finish()?;
-            if let Some(change) = contents.change(reading, this.writer.progress())? {
-                this.reporter.problem(path, ProblemKind::Changed, change);
+            let copied = this.target.add_contents(path, &metadata, &contents)?;
+            if let Some(flaw) = copied.flaw {
+                this.reporter.problem(path, ProblemKind::Changed, flaw);
             }
-            Ok(Outcome::Stored(Some(reading)))
+            Ok(Outcome::Stored(copied.reading))
         })
     }
 
@@ -217,7 +215,7 @@ impl<W: Write> Storer<'_, '_, W> {
                 .entry(stat.id.device)
                 .or_insert_with(|| system::is_generated(file));
         // Where the holes lie depends on the file system, which must not show in a reproducible archive.
-        let may_seek = self.options.fixed_time.is_none() || self.writer.has_holes_from_contents();
+        let may_seek = self.options.fixed_time.is_none() || self.target.has_holes_from_contents();
         if is_generated {
             Layout::Generated
         } else if may_seek && stat.allocated_bytes < stat.size {
@@ -241,7 +239,7 @@ impl<W: Write> Storer<'_, '_, W> {
         let is_same = match first.outcome {
             _ if (first.size, first.mtime) != (stat.size, stat.mtime) => false,
             Outcome::Stored(Some(reading)) if first.ctime != stat.ctime => {
-                contents.reads_as(reading, self.writer.progress())?
+                contents.reads_as(reading, self.target.progress())?
             }
             _ => first.ctime == stat.ctime,
         };
@@ -283,8 +281,8 @@ impl<W: Write> Storer<'_, '_, W> {
                 return Ok(Outcome::Unchanged);
             }
             match special {
-                Some(special) => this.writer.add_special(path, special, &metadata)?,
-                None => this.writer.add_symlink(path, &target, &metadata)?,
+                Some(special) => this.target.add_special(path, special, &metadata)?,
+                None => this.target.add_symlink(path, &target, &metadata)?,
             }
             Ok(Outcome::Stored(None))
         })
@@ -323,8 +321,8 @@ impl<W: Write> Storer<'_, '_, W> {
         }
         let (mut first, outcome) = match self.first_names.remove(&stat.id) {
             Some(first) => {
-                let outcome = self.link(path, &first)?;
-                (first, outcome)
+                let linked = self.link(path, stat, &first)?;
+                (first, linked.map_or_else(|| store(self), Ok)?)
             }
             None => {
                 let outcome = store(self)?;
@@ -346,13 +344,16 @@ impl<W: Write> Storer<'_, '_, W> {
         Ok(outcome)
     }
 
-    fn link(&mut self, path: &[u8], first: &FirstName) -> Result<Outcome> {
+    /// `None` if the target has no hard links.
+    fn link(&mut self, path: &[u8], stat: &Stat, first: &FirstName) -> Result<Option<Outcome>> {
         let was_linked = |earlier: &Earlier| earlier.links(path, &first.path);
         if first.outcome == Outcome::Unchanged && self.earlier.as_ref().is_some_and(was_linked) {
-            return Ok(Outcome::Unchanged);
+            return Ok(Some(Outcome::Unchanged));
         }
-        self.writer.add_hard_link(path, &first.path)?;
-        Ok(Outcome::Stored(None))
+        // The attributes went with the first name.
+        let metadata = self.describe(path, stat, Attributes::At(None));
+        let is_linked = self.target.add_hard_link(path, &first.path, &metadata)?;
+        Ok(is_linked.then_some(Outcome::Stored(None)))
     }
 }
 

@@ -22,6 +22,7 @@ mod write;
 pub(super) use header::{find_header, starts_with_header};
 pub(super) use import::import;
 pub(super) use sample::sample;
+pub(super) use write::{with_tar, with_tar_gz};
 pub use write::{write_tar, write_tar_gz};
 
 /// Everything in a tar is padded to a multiple of this.

@@ -1,23 +1,21 @@
 //! Writes a pax tar: ustar headers, with extended ones only for what those cannot hold.
 
 use std::cell::Cell;
-use std::collections::hash_map::{self, HashMap};
 use std::io::{BufWriter, Write};
-use std::ops::Range;
 
 use ::tar::{EntryType, Header};
 use flate2::write::GzEncoder;
 
 use super::pax::{attribute_key, format_time, push_record};
 use super::{BLOCK_LEN, padding_after, sparse};
-use crate::archive::{Archive, Device, Entry, EntryKind, FileIdentity, Metadata, Place};
+use crate::archive::{Archive, Device, EntryKind, Metadata, Special};
 use crate::codec::Level;
 use crate::progress::Progress;
 use crate::transfer::access::{ACCESS_LIST, DEFAULT_LIST};
 use crate::transfer::convert::access_list::AccessList;
-use crate::transfer::convert::entry::Layout;
-use crate::transfer::convert::export::{Counted, Exporter, Severable, write};
-use crate::transfer::convert::{BUFFER_LEN, ConvertError, Result};
+use crate::transfer::convert::entry::{Layout, Node, total_len};
+use crate::transfer::convert::export::{Counted, Fill, Members, Severable, export, write};
+use crate::transfer::convert::{BUFFER_LEN, ConvertError, Report, Result};
 
 /// tar programs read and write 20 blocks at a time, and `tar --delete` loses a shorter last record.
 const RECORD_LEN: u64 = 20 * BLOCK_LEN as u64;
@@ -31,19 +29,7 @@ const MAX_LONG_NUMBER: u64 = 0o77_777_777_777;
 
 /// Writes all of `archive` as a tar, which can hold everything that it does.
 pub fn write_tar(archive: &Archive, output: impl Write, progress: &Progress) -> Result<()> {
-    let exporter = Exporter::new(archive, progress);
-    let mut tar = TarWriter {
-        output: Counted::new(BufWriter::with_capacity(BUFFER_LEN, output)),
-        is_within_file: false,
-        exporter: &exporter,
-        first_links: HashMap::new(),
-    };
-    let written = exporter.for_each(|path, entry| tar.write_entry(path, entry));
-    written.inspect_err(|error| tar.break_off(error))?;
-    let end = (tar.output.position + 2 * BLOCK_LEN as u64).next_multiple_of(RECORD_LEN);
-    let zeros = vec![0; (end - tar.output.position) as usize];
-    write(&mut tar.output, &zeros)?;
-    tar.output.flush().map_err(ConvertError::Write)
+    with_tar(output, |tar| export(archive, tar, progress))
 }
 
 /// [`write_tar`] through gzip, at the gzip level of the same number.
@@ -53,71 +39,103 @@ pub fn write_tar_gz(
     level: Level,
     progress: &Progress,
 ) -> Result<()> {
+    with_tar_gz(output, level, |tar| export(archive, tar, progress))
+}
+
+/// Writes a tar of what `add` puts into it. If that fails, so will the tar's reader.
+pub fn with_tar<T, E: From<ConvertError>>(
+    output: impl Write,
+    add: impl FnOnce(&mut dyn Members) -> std::result::Result<T, E>,
+) -> std::result::Result<T, E> {
+    let mut tar = TarWriter {
+        output: Counted::new(BufWriter::with_capacity(BUFFER_LEN, output)),
+        is_within_file: false,
+        report: Report::default(),
+    };
+    let added = add(&mut tar).inspect_err(|_| tar.break_off())?;
+    let end = (tar.output.position + 2 * BLOCK_LEN as u64).next_multiple_of(RECORD_LEN);
+    let zeros = vec![0; (end - tar.output.position) as usize];
+    write(&mut tar.output, &zeros)?;
+    tar.output.flush().map_err(ConvertError::Write)?;
+    Ok(added)
+}
+
+/// [`with_tar`] through gzip.
+pub fn with_tar_gz<T, E: From<ConvertError>>(
+    output: impl Write,
+    level: Level,
+    add: impl FnOnce(&mut dyn Members) -> std::result::Result<T, E>,
+) -> std::result::Result<T, E> {
     let is_severed = &Cell::new(false);
     let level = flate2::Compression::new(level.get().into());
     let mut encoder = GzEncoder::new(Severable { output, is_severed }, level);
-    write_tar(archive, &mut encoder, progress).inspect_err(|_| is_severed.set(true))?;
+    let added = with_tar(&mut encoder, add).inspect_err(|_| is_severed.set(true))?;
     let finished = encoder.finish().and_then(|mut output| output.flush());
-    finished.map_err(ConvertError::Write)
+    finished.map_err(ConvertError::Write)?;
+    Ok(added)
 }
 
-struct TarWriter<'a, W: Write> {
+struct TarWriter<W: Write> {
     output: Counted<BufWriter<W>>,
     /// Whether the last header promises data that has not all been written.
     is_within_file: bool,
-    exporter: &'a Exporter<'a>,
-    /// The path under which each group of hard links was written in full.
-    first_links: HashMap<FileIdentity, Vec<u8>>,
+    /// Stays empty, since a tar loses nothing.
+    report: Report,
 }
 
-impl<W: Write> TarWriter<'_, W> {
+impl<W: Write> TarWriter<W> {
     /// Leaves the output so that its reader fails too. Most take a tar that stops between two
     /// entries for a whole one, so there it gets an extended header without its records.
-    fn break_off(&mut self, error: &ConvertError) {
-        if matches!(error, ConvertError::Write(_)) {
-            return;
-        }
+    fn break_off(&mut self) {
         // The first error is the one to report.
         if !self.is_within_file {
             let _ = write_extended_header(BLOCK_LEN, &mut self.output);
         }
         let _ = self.output.flush();
     }
+}
 
-    fn write_entry(&mut self, path: &[u8], entry: &Entry) -> Result<()> {
-        let mut headers = Headers::new(entry.metadata());
-        if let Some(group) = entry.identity() {
-            match self.first_links.entry(group) {
-                hash_map::Entry::Vacant(vacant) => drop(vacant.insert(path.to_vec())),
-                hash_map::Entry::Occupied(first) => {
-                    self.exporter.pass_over(entry.size());
-                    headers.set_link_target(first.get());
-                    return headers.write(path, EntryType::Link, &mut self.output);
-                }
+impl<W: Write> Members for TarWriter<W> {
+    fn objection(&self, _path: &[u8], _kind: EntryKind) -> Option<String> {
+        None
+    }
+
+    fn takes_hard_link(&mut self, _path: &[u8]) -> bool {
+        true
+    }
+
+    fn add_node(&mut self, path: &[u8], metadata: &Metadata, node: Node) -> Result<()> {
+        let mut headers = Headers::new(metadata);
+        match &node {
+            Node::Symlink(target) | Node::HardLink(target) => headers.set_link_target(target),
+            Node::Special(Special::CharDevice(device) | Special::BlockDevice(device)) => {
+                headers.set_device(*device);
             }
+            _ => {}
         }
-        headers.set_link_target(entry.link_target().unwrap_or_default());
-        if let Some(device) = entry.device() {
-            headers.set_device(device);
-        }
-        let kind = match entry.kind() {
-            EntryKind::File => return self.write_file(path, entry, headers),
-            EntryKind::Directory => {
+        let kind = match node {
+            Node::Directory => {
                 let path = [if path.is_empty() { b"." } else { path }, b"/"].concat();
                 return headers.write(&path, EntryType::Directory, &mut self.output);
             }
-            EntryKind::Symlink => EntryType::Symlink,
-            EntryKind::Fifo => EntryType::Fifo,
-            EntryKind::CharDevice => EntryType::Char,
-            EntryKind::BlockDevice => EntryType::Block,
+            Node::Symlink(_) => EntryType::Symlink,
+            Node::HardLink(_) => EntryType::Link,
+            Node::Special(Special::Fifo) => EntryType::Fifo,
+            Node::Special(Special::CharDevice(_)) => EntryType::Char,
+            Node::Special(Special::BlockDevice(_)) => EntryType::Block,
         };
         headers.write(path, kind, &mut self.output)
     }
 
-    fn write_file(&mut self, path: &[u8], file: &Entry, mut headers: Headers) -> Result<()> {
-        let layout = self.layout(file)?;
-        let regions = layout.regions.iter();
-        let data_len: u64 = regions.map(|region| region.end - region.start).sum();
+    fn add_file(
+        &mut self,
+        path: &[u8],
+        metadata: &Metadata,
+        layout: &Layout,
+        fill: &mut Fill,
+    ) -> Result<()> {
+        let (mut headers, layout) = (Headers::new(metadata), in_whole_blocks(layout));
+        let data_len = total_len(&layout.regions);
         if data_len == layout.size {
             headers.set_size(data_len);
             headers.write(path, EntryType::Regular, &mut self.output)?;
@@ -129,31 +147,26 @@ impl<W: Write> TarWriter<'_, W> {
             write(&mut self.output, &list)?;
         }
         self.is_within_file = true;
-        for region in layout.regions {
-            self.exporter.write_range(file, region, &mut self.output)?;
-        }
+        fill(&layout.regions, &mut self.output)?;
         self.is_within_file = false;
-        self.exporter.pass_over(layout.size - data_len);
         pad(&mut self.output, data_len)
     }
 
-    /// The regions of `file` that hold data, widened to whole blocks: GNU tar reads each region
-    /// from the start of a block, and bsdtar from the end of the one before.
-    fn layout(&self, file: &Entry) -> Result<Layout> {
-        let size = file.size();
-        let mut regions: Vec<Range<u64>> = Vec::new();
-        self.exporter.for_each_piece(file, |piece| {
-            let start = piece.file_offset - piece.file_offset % BLOCK_LEN as u64;
-            let end = piece.file_offset + piece.length;
-            let end = end.saturating_add(padding_after(end)).min(size);
-            match regions.last_mut() {
-                _ if matches!(piece.place, Place::Hole) => {}
-                Some(last) if last.end >= start => last.end = end,
-                _ => regions.push(start..end),
-            }
-        })?;
-        Ok(Layout { size, regions })
+    fn report(&mut self) -> &mut Report {
+        &mut self.report
     }
+}
+
+/// Widens the regions that hold data: GNU tar reads each from the start of a block, and bsdtar from
+/// the end of the one before.
+fn in_whole_blocks(layout: &Layout) -> Layout {
+    let mut widened = Layout::empty(layout.size);
+    for region in &layout.regions {
+        let start = region.start - region.start % BLOCK_LEN as u64;
+        let end = region.end.saturating_add(padding_after(region.end));
+        widened.add(start..end.min(layout.size));
+    }
+    widened
 }
 
 /// A member's ustar header, and pax records for whatever does not fit it.

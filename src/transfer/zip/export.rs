@@ -1,16 +1,16 @@
-//! Turns an archive's entries into a zip's, with Unix modes and extra fields for times and owners.
+//! Turns entries into a zip's, with Unix modes and extra fields for times and owners.
 
-use std::collections::HashSet;
 use std::io::{Seek, Write};
 
 use super::time::DosTime;
 use super::write::{NewEntry, ZipWriter};
 use super::{DOS_DIRECTORY, DOS_READ_ONLY, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, extra};
-use crate::archive::{Archive, Entry, EntryKind, FileIdentity, Place};
+use crate::archive::{Archive, EntryKind, Metadata};
 use crate::codec::Level;
 use crate::progress::Progress;
 use crate::transfer::convert::access_list::mode_without_list;
-use crate::transfer::convert::export::Exporter;
+use crate::transfer::convert::entry::{Layout, Node};
+use crate::transfer::convert::export::{Fill, Members, export};
 use crate::transfer::convert::{ConvertError, Loss, Report, Result};
 
 /// Writes all of `archive` that a zip can hold, at the deflate level of the same number.
@@ -20,10 +20,7 @@ pub fn write_zip(
     level: Level,
     progress: &Progress,
 ) -> Result<Report> {
-    export(
-        &Exporter::new(archive, progress),
-        ZipWriter::seeking(output, level),
-    )
+    export_to(ZipWriter::seeking(output, level), archive, progress)
 }
 
 /// [`write_zip`] for an output that cannot seek: a large file's sizes follow its data.
@@ -33,75 +30,108 @@ pub fn stream_zip(
     level: Level,
     progress: &Progress,
 ) -> Result<Report> {
-    export(
-        &Exporter::new(archive, progress),
-        ZipWriter::streaming(output, level),
-    )
+    export_to(ZipWriter::streaming(output, level), archive, progress)
 }
 
-fn export(exporter: &Exporter, mut zip: ZipWriter<impl Write>) -> Result<Report> {
-    match write_entries(exporter, &mut zip) {
-        Ok(report) => zip.finish().map(|()| report).map_err(ConvertError::Write),
-        Err(error @ ConvertError::Write(_)) => Err(error),
-        Err(error) => {
-            // The first error is the one to report.
-            let _ = zip.break_off();
-            Err(error)
-        }
+fn export_to(zip: ZipWriter<impl Write>, archive: &Archive, progress: &Progress) -> Result<Report> {
+    with_zip(zip, |zip| {
+        export(archive, zip, progress)?;
+        Ok(std::mem::take(zip.report()))
+    })
+}
+
+/// Writes a zip of what `add` puts into it. If that fails, so will the zip's reader.
+pub fn with_zip<T, E: From<ConvertError>>(
+    writer: ZipWriter<impl Write>,
+    add: impl FnOnce(&mut dyn Members) -> std::result::Result<T, E>,
+) -> std::result::Result<T, E> {
+    let report = Report::default();
+    let mut zip = Zip { writer, report };
+    let added = add(&mut zip);
+    match added {
+        Ok(_) => zip.writer.finish().map_err(ConvertError::Write)?,
+        // The first error is the one to report.
+        Err(_) => drop(zip.writer.break_off()),
+    }
+    added
+}
+
+struct Zip<W: Write> {
+    writer: ZipWriter<W>,
+    report: Report,
+}
+
+impl<W: Write> Zip<W> {
+    /// Describes an entry for the zip, and notes what that leaves out.
+    fn describe(&mut self, path: &[u8], metadata: &Metadata, file_type: u32) -> NewEntry {
+        losses(metadata).for_each(|loss| self.report.note(loss, path));
+        new_entry(path, metadata, file_type)
     }
 }
 
-fn write_entries(exporter: &Exporter, zip: &mut ZipWriter<impl Write>) -> Result<Report> {
-    let mut report = Report::default();
-    let mut link_groups = HashSet::new();
-    exporter.for_each(|path, entry| {
-        let Some((name, file_type)) = name_and_type(path, entry, &mut report) else {
-            return Ok(());
+impl<W: Write> Members for Zip<W> {
+    fn objection(&self, path: &[u8], kind: EntryKind) -> Option<String> {
+        match kind {
+            _ if path.len() >= usize::from(u16::MAX) => Some("it is too long for a zip".to_owned()),
+            EntryKind::File | EntryKind::Symlink | EntryKind::Directory => None,
+            other => Some(format!("a zip cannot hold a {}", other.name())),
+        }
+    }
+
+    fn takes_hard_link(&mut self, path: &[u8]) -> bool {
+        self.report.note(Loss::HardLink, path);
+        false
+    }
+
+    fn add_node(&mut self, path: &[u8], metadata: &Metadata, node: Node) -> Result<()> {
+        let (file_type, contents) = match node {
+            Node::Directory if path.is_empty() => {
+                self.report.note(Loss::RootMetadata, path);
+                return Ok(());
+            }
+            Node::Directory => (TYPE_DIRECTORY, Vec::new()),
+            Node::Symlink(target) => (TYPE_SYMLINK, target),
+            Node::HardLink(_) | Node::Special(_) => {
+                self.report.skip(path, "a zip cannot hold it");
+                return Ok(());
+            }
         };
-        for loss in losses(entry, &mut link_groups) {
-            report.note(loss, path);
-        }
-        let new = new_entry(name, entry, file_type);
-        if !entry.is_file() || entry.size() == 0 {
-            let target = entry.link_target().unwrap_or_default();
-            return zip.add_stored(&new, target).map_err(ConvertError::Write);
-        }
-        let mut has_holes = false;
-        exporter.for_each_piece(entry, |piece| {
-            has_holes |= matches!(piece.place, Place::Hole)
-        })?;
-        if has_holes {
-            report.note(Loss::Holes, path);
-        }
-        let mut file = zip.begin_deflated(&new, entry.size());
-        exporter.write_range(entry, 0..entry.size(), &mut file)?;
-        file.finish().map_err(ConvertError::Write)
-    })?;
-    Ok(report)
-}
-
-/// The entry's name in the zip and the type bits of its mode, if a zip can hold it.
-fn name_and_type(path: &[u8], entry: &Entry, report: &mut Report) -> Option<(Vec<u8>, u32)> {
-    match entry.kind() {
-        _ if path.is_empty() => report.note(Loss::RootMetadata, path),
-        _ if path.len() >= usize::from(u16::MAX) => report.skip(path, "it is too long for a zip"),
-        EntryKind::File => return Some((path.to_vec(), TYPE_FILE)),
-        EntryKind::Symlink => return Some((path.to_vec(), TYPE_SYMLINK)),
-        EntryKind::Directory => return Some(([path, b"/"].concat(), TYPE_DIRECTORY)),
-        other => report.skip(path, format!("a zip cannot hold a {}", other.name())),
+        let new = self.describe(path, metadata, file_type);
+        let added = self.writer.add_stored(&new, &contents);
+        added.map_err(ConvertError::Write)
     }
-    None
+
+    fn add_file(
+        &mut self,
+        path: &[u8],
+        metadata: &Metadata,
+        layout: &Layout,
+        fill: &mut Fill,
+    ) -> Result<()> {
+        let new = self.describe(path, metadata, TYPE_FILE);
+        if layout.size == 0 {
+            return self
+                .writer
+                .add_stored(&new, b"")
+                .map_err(ConvertError::Write);
+        }
+        if layout.has_holes() {
+            self.report.note(Loss::Holes, path);
+        }
+        let mut file = self.writer.begin_deflated(&new, layout.size);
+        fill(&Layout::dense(layout.size).regions, &mut file)?;
+        file.finish().map_err(ConvertError::Write)
+    }
+
+    fn report(&mut self) -> &mut Report {
+        &mut self.report
+    }
 }
 
-fn losses(entry: &Entry, link_groups: &mut HashSet<FileIdentity>) -> impl Iterator<Item = Loss> {
-    let metadata = entry.metadata();
+fn losses(metadata: &Metadata) -> impl Iterator<Item = Loss> {
     let has_owner_names = !metadata.owner.user.is_empty() || !metadata.owner.group.is_empty();
-    let is_later_link = entry
-        .identity()
-        .is_some_and(|group| !link_groups.insert(group));
     let possible = [
         (has_owner_names, Loss::OwnerName),
-        (is_later_link, Loss::HardLink),
         (!metadata.attributes.is_empty(), Loss::Attributes),
         (
             mode_without_list(metadata) != metadata.mode,
@@ -117,12 +147,11 @@ fn losses(entry: &Entry, link_groups: &mut HashSet<FileIdentity>) -> impl Iterat
     possible.into_iter().filter_map(occurring)
 }
 
-fn new_entry(name: Vec<u8>, entry: &Entry, file_type: u32) -> NewEntry {
-    let metadata = entry.metadata();
-    let dos_attributes = match entry.kind() {
-        EntryKind::Directory => DOS_DIRECTORY,
-        _ if metadata.mode & 0o200 == 0 => DOS_READ_ONLY,
-        _ => 0,
+fn new_entry(path: &[u8], metadata: &Metadata, file_type: u32) -> NewEntry {
+    let (name, dos_attributes) = match file_type {
+        TYPE_DIRECTORY => ([path, b"/"].concat(), DOS_DIRECTORY),
+        _ if metadata.mode & 0o200 == 0 => (path.to_vec(), DOS_READ_ONLY),
+        _ => (path.to_vec(), 0),
     };
     let fields = [
         (extra::UNIX_TIME, extra::unix_time(metadata.mtime)),

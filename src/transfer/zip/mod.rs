@@ -30,10 +30,12 @@ mod time;
 mod write;
 
 pub(super) use end::{ends_with_zip, is_zip};
+pub(super) use export::with_zip;
 pub use export::{stream_zip, write_zip};
 pub(super) use import::import;
 pub use names::NameEncoding;
 pub(super) use records::LOCAL_SIGNATURE;
+pub(super) use write::ZipWriter;
 
 // The type bits of a Unix mode, which a zip holds with the same values on every system.
 const TYPE_MASK: u32 = 0o170_000;
