@@ -42,14 +42,18 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
         .sources
         .check(context)?
         .compare_contents(args.compare_contents);
+    if !args.sources.has_files() {
+        let option = [("--compare-contents", args.compare_contents)];
+        context.warn_of_idle(option, "on standard input, which is always stored");
+    }
     let own_file = path.metadata().ok();
     let watch = context.watch("adding");
-    // The papers' schemes are sized for the blocks. What does not open is explained below.
-    if args.write.codec.is_some()
+    // What these options do depends on the archive. One that does not open is explained below.
+    if args.write.goes_beyond_level()
         && path.is_file()
         && let Ok(archive) = context.open_options().open(path)
     {
-        args.write.inherit_block_size(&archive);
+        args.write.inherit(&archive);
     }
     let options = sources.write_options(&args.write, context)?;
     let mut writer = begin_update(path, &options, context)?;

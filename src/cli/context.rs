@@ -182,8 +182,8 @@ impl Context {
         }
     }
 
-    /// Prints the error that ended the job, with its causes.
-    pub(super) fn fail(&self, error: &anyhow::Error) {
+    /// Prints the error that ended the job, with its causes and a last line of advice.
+    pub(super) fn fail(&self, error: &anyhow::Error, hint: Option<String>) {
         let mut message = error.to_string();
         for cause in error.chain().skip(1).map(ToString::to_string) {
             // Many errors quote their source themselves.
@@ -191,6 +191,7 @@ impl Context {
                 message = format!("{message}: {cause}");
             }
         }
+        message.extend(hint.map(|hint| format!("\n{hint}")));
         self.console.print(Label::Error, message);
     }
 }

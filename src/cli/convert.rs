@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, anyhow, bail};
 
+use super::format::Format;
 use super::streams::{archive_error, input_name, is_standard, output_error, output_name};
 use super::{Context, Status, WriteArgs};
 use crate::archive::{self, Archive, Writer};
@@ -51,37 +52,6 @@ pub struct Args {
     write: WriteArgs,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Format {
-    Zva,
-    Tar,
-    #[value(name = "tar.gz", alias = "tgz")]
-    TarGz,
-    Zip,
-}
-
-impl Format {
-    fn of(output: &Path) -> anyhow::Result<Self> {
-        const ENDINGS: [(&str, Format); 5] = [
-            (".zva", Format::Zva),
-            (".tar", Format::Tar),
-            (".tar.gz", Format::TarGz),
-            (".tgz", Format::TarGz),
-            (".zip", Format::Zip),
-        ];
-        let name = output.to_string_lossy().to_ascii_lowercase();
-        match ENDINGS.iter().find(|(ending, _)| name.ends_with(ending)) {
-            Some(&(_, format)) => Ok(format),
-            None if is_standard(output) => Ok(Self::Zva),
-            None => bail!(
-                "{}: the name does not end in .zva, .tar, .tar.gz, .tgz or .zip\n\
-                 --format gives the format; for another compressor, pipe `--format tar` into it",
-                escape_path(output)
-            ),
-        }
-    }
-}
-
 enum Input<'a> {
     Archive(Archive),
     File(File, Foreign),
@@ -90,18 +60,23 @@ enum Input<'a> {
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
-    let format = args.format.map_or_else(|| Format::of(&args.output), Ok)?;
-    args.check_options(format)?;
-    let mut output = context.create_output(&args.output, args.force)?;
-    if format == Format::Zip && output.is_disk() {
-        bail!(
-            "{}: is a block device, whose old contents would be taken for the zip's end",
-            output_name(&args.output)
-        );
+    let format = args.format()?;
+    args.check_options(format, context)?;
+    if !is_standard(&args.input) {
+        // If the two are swapped, the error about OUTPUT would invite --force.
+        args.input
+            .metadata()
+            .with_context(|| input_name(&args.input))?;
     }
+    let mut output = context.create_output(&args.output, args.force)?;
+    format.check_output(&output, &args.output)?;
     let input = open_input(&args, context)?;
     if args.name_encoding.is_some() && !matches!(input, Input::File(_, Foreign::Zip)) {
         return Err(not_a_zip(&args.input));
+    }
+    if matches!(input, Input::Archive(_) | Input::File(_, Foreign::Zip)) {
+        let option = [("--ignore-end-marker", args.ignore_end_marker)];
+        context.warn_of_idle(option, "when the input is not a tar");
     }
     let watch = context.watch("converting");
     let report = match (input, format) {
@@ -137,10 +112,23 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 }
 
 impl Args {
-    fn check_options(&self, format: Format) -> anyhow::Result<()> {
+    fn format(&self) -> anyhow::Result<Format> {
+        match self.format.or_else(|| Format::of(&self.output)) {
+            Some(format) => Ok(format),
+            None if is_standard(&self.output) => Ok(Format::Zva),
+            None => bail!(
+                "{}: the name does not end in .zva, .tar, .tar.gz, .tgz or .zip\n\
+                 --format gives the format; for another compressor, pipe `--format tar` into it",
+                escape_path(&self.output)
+            ),
+        }
+    }
+
+    fn check_options(&self, format: Format, context: &Context) -> anyhow::Result<()> {
         if self.write.goes_beyond_level() && format != Format::Zva {
             bail!("of the compression options, only --level applies to a tar or zip");
         }
+        self.write.warn_of_idle_in(format, context);
         Ok(())
     }
 

@@ -1,13 +1,15 @@
 //! `zivar extract`.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use anyhow::anyhow;
+use anyhow::{anyhow, ensure};
+use rustix::fs::Mode;
+use rustix::process::{geteuid, umask};
 
 use super::selection::{exclusions, selection, selection_error};
-use super::streams::{archive_error, input_name, salvage_line};
+use super::streams::{archive_error, input_name, is_standard, salvage_line};
 use super::{Context, Status, parse_size};
 use crate::archive::{self, Archive, Error, Part};
 use crate::text;
@@ -18,7 +20,7 @@ Examples:
   zivar extract photos.zva
   zivar extract src.zva src/codec '*.md' -C out
   zivar extract release.zva --strip-components 1 --overwrite
-  zivar extract download.zva -C out --max-size 2G
+  zivar extract download.zva --into-folder --umask --max-size 2G
 
 Nothing is written outside the destination. Damaged files are named and left out; all others arrive.";
 
@@ -34,6 +36,9 @@ pub struct Args {
     /// Unpack into DIR, which is made if it is missing [default: here]
     #[arg(short = 'C', long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     directory: Option<PathBuf>,
+    /// Unpack into a folder named after the archive, unless it holds just one folder
+    #[arg(long)]
+    into_folder: bool,
     /// Replace existing files, each once its replacement is whole
     #[arg(long, conflicts_with = "skip_existing")]
     overwrite: bool,
@@ -46,6 +51,9 @@ pub struct Args {
     /// Leave out what matches GLOB, at any depth unless it begins with `./`; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<OsString>,
+    /// Withhold the rights that the umask does, from access lists too
+    #[arg(long)]
+    umask: bool,
     /// As root, restore neither owners nor set-id bits
     #[arg(long)]
     no_same_owner: bool,
@@ -66,6 +74,7 @@ struct Counts {
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let excluded = exclusions(&args.exclude)?;
+    args.check_options(context)?;
     let mut archive = context.open(&args.archive)?;
     let watch = context.watch("extracting");
     let mut counts = Counts::default();
@@ -75,14 +84,67 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         result = args.extract(&archive, &excluded, context, &mut counts);
     }
     drop(watch);
-    let tally = result.map_err(|error| args.explain(&archive, error))?;
-    args.sum_up(&tally, &counts, context);
+    let (destination, tally) = result.map_err(|error| args.explain(&archive, error))?;
+    args.sum_up(&destination, &tally, &counts, context);
     Ok(Status::Done)
 }
 
+/// The archive's name without its endings: `site` for `site.zva` or `site.tar.gz`.
+fn folder_name(archive: &Path) -> OsString {
+    let name = Path::new(archive.file_name().unwrap_or_default());
+    let is_inner = |ending: &OsStr| {
+        ["tar", "zva"]
+            .iter()
+            .any(|it| ending.eq_ignore_ascii_case(it))
+    };
+    let mut stem = Path::new(name.file_stem().unwrap_or_default());
+    if stem.extension().is_some_and(is_inner) {
+        stem = Path::new(stem.file_stem().unwrap_or_default());
+    }
+    // The folder can have neither the archive's own name, nor `.` or `..`.
+    match stem == name || stem.file_name().is_none() {
+        true => [name.as_os_str(), OsStr::new(".d")].into_iter().collect(),
+        false => stem.into(),
+    }
+}
+
+/// The system tells it only in exchange for another, so no file may be made meanwhile.
+fn current_umask() -> u32 {
+    let bits = umask(Mode::RWXG | Mode::RWXO);
+    umask(bits);
+    bits.as_raw_mode() as _
+}
+
 impl Args {
-    fn destination(&self) -> &Path {
-        self.directory.as_deref().unwrap_or(Path::new("."))
+    fn check_options(&self, context: &Context) -> anyhow::Result<()> {
+        ensure!(
+            !(self.into_folder && is_standard(&self.archive)),
+            "standard input has no name for --into-folder to give a folder\n-C DIR names the folder"
+        );
+        let numeric = [("--numeric-owner", self.numeric_owner)];
+        if !geteuid().is_root() {
+            context.warn_of_idle(numeric, "on owners, since only root restores them");
+        } else if self.no_same_owner {
+            context.warn_of_idle(numeric, "on owners with --no-same-owner");
+        }
+        Ok(())
+    }
+
+    fn destination(&self, archive: &Archive, options: &ExtractOptions) -> archive::Result<PathBuf> {
+        if !self.into_folder || transfer::unpacks_to_one_folder(archive, options)? {
+            return Ok(self.directory.clone().unwrap_or_else(|| ".".into()));
+        }
+        let above = self.directory.as_deref().unwrap_or(Path::new(""));
+        let folder = above.join(folder_name(&self.archive));
+        // Nobody named it, and another archive may have left a link there that leads anywhere.
+        if folder.symlink_metadata().is_ok_and(|found| !found.is_dir()) {
+            return Err(Error::Io(io::Error::other(format!(
+                "{}: a file or a link is in the place of the folder to unpack into\n\
+                 -C DIR, without --into-folder, names another",
+                text::escape_path(&folder)
+            ))));
+        }
+        Ok(folder)
     }
 
     fn options(&self, context: &Context) -> ExtractOptions {
@@ -96,6 +158,7 @@ impl Args {
             .strip_components(self.strip_components)
             .same_owner(!self.no_same_owner)
             .numeric_owner(self.numeric_owner)
+            .umask(if self.umask { current_umask() } else { 0 })
             .max_size(self.max_size.unwrap_or(u64::MAX))
             .threads(context.threads())
             .progress(context.progress().clone())
@@ -107,20 +170,18 @@ impl Args {
         excluded: &Patterns,
         context: &Context,
         counts: &mut Counts,
-    ) -> archive::Result<Tally> {
+    ) -> archive::Result<(PathBuf, Tally)> {
         let selection = selection(archive, &self.paths)?.exclude(excluded.clone());
-        transfer::extract(
-            &selection,
-            self.destination(),
-            &self.options(context),
-            |event| {
-                if let Event::Problem(problem) = &event {
-                    counts.existing += u64::from(problem.kind() == ProblemKind::Exists);
-                    counts.damaged += u64::from(problem.kind() == ProblemKind::Damaged);
-                }
-                context.report(event);
-            },
-        )
+        let options = self.options(context);
+        let destination = self.destination(archive, &options)?;
+        let tally = transfer::extract(&selection, &destination, &options, |event| {
+            if let Event::Problem(problem) = &event {
+                counts.existing += u64::from(problem.kind() == ProblemKind::Exists);
+                counts.damaged += u64::from(problem.kind() == ProblemKind::Damaged);
+            }
+            context.report(event);
+        })?;
+        Ok((destination, tally))
     }
 
     /// Rebuilds a damaged index from the archive's second copy of the metadata.
@@ -166,7 +227,7 @@ impl Args {
         }
     }
 
-    fn sum_up(&self, tally: &Tally, counts: &Counts, context: &Context) {
+    fn sum_up(&self, destination: &Path, tally: &Tally, counts: &Counts, context: &Context) {
         if counts.existing > 0 {
             let kept = text::counted(
                 counts.existing,
@@ -197,7 +258,7 @@ impl Args {
         };
         context.summary(format_args!(
             "{}: {} extracted, {}{kept}",
-            text::escape_path(self.destination()),
+            text::escape_path(destination),
             text::counted(tally.entries, "entry", "entries"),
             text::size(tally.bytes),
         ));

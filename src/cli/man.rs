@@ -48,6 +48,10 @@ fn write_command(command: &clap::Command, output: &mut impl Write) -> io::Result
     writeln!(output, ".SH \"{}\"", name.to_uppercase())?;
     let sections = String::from_utf8_lossy(&sections).replace("\n.SH ", "\n.SS ");
     output.write_all(sections.as_bytes())?;
+    let aliases: Vec<_> = command.get_visible_aliases().collect();
+    if !aliases.is_empty() {
+        writeln!(output, ".SS ALIASES\n{}", aliases.join(", "))?;
+    }
     write_examples(command, output)
 }
 

@@ -11,7 +11,9 @@ mod convert;
 mod create;
 mod diff;
 mod extract;
+mod format;
 mod grep;
+mod habits;
 mod heap;
 mod inspect;
 mod json;
@@ -27,6 +29,7 @@ mod selection;
 mod signals;
 mod sources;
 mod streams;
+mod swapped;
 mod trace;
 mod verify;
 
@@ -40,7 +43,7 @@ use options::{WriteArgs, parse_size};
 
 const EXAMPLES: &str = "\
 Examples:
-  zivar create src.zva src          Pack a folder
+  zivar create src                  Pack a folder as src.zva
   zivar src.zva                     Explore the archive (short for `zivar browse src.zva`)
   zivar cat src.zva src/main.rs     Read one file without unpacking the rest
   zivar extract src.zva -C out      Unpack it all
@@ -61,16 +64,23 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(visible_alias = "c")]
     Create(create::Args),
+    #[command(visible_aliases = ["l", "ls"])]
     List(list::Args),
+    #[command(visible_alias = "x")]
     Extract(extract::Args),
     Cat(cat::Args),
     Browse(browse::Args),
+    #[command(visible_alias = "info")]
     Inspect(inspect::Args),
     Trace(trace::Args),
+    #[command(visible_aliases = ["t", "test"])]
     Verify(verify::Args),
     Salvage(salvage::Args),
+    #[command(visible_alias = "a")]
     Add(add::Args),
+    #[command(visible_alias = "rm")]
     Remove(remove::Args),
     Convert(convert::Args),
     Grep(grep::Args),
@@ -128,7 +138,10 @@ pub fn main() -> ExitCode {
             if is_closed_pipe(&error) {
                 return ExitCode::from(context.status() as u8);
             }
-            context.fail(&error);
+            context.fail(
+                &error,
+                swapped::hint(std::env::args_os().collect(), &context),
+            );
             ExitCode::from(FAILED)
         }
     }

@@ -6,9 +6,11 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, ArgGroup, ArgMatches, ColorChoice};
 
 use super::Context;
+use super::format::Format;
 use super::scheme_options::SchemeArgs;
 use crate::archive::{Archive, BlockSize, WriteOptions};
 use crate::codec::{Codec, Level, Method};
+use crate::format::settings::Settings;
 pub use crate::size::parse_size;
 
 // Accepted by every command, before or after its name.
@@ -54,6 +56,9 @@ pub struct WriteArgs {
     pub no_filters: bool,
     #[command(flatten)]
     scheme: SchemeArgs,
+    /// What the archive being read was made with.
+    #[arg(skip)]
+    inherited: Option<Settings>,
 }
 
 impl WriteArgs {
@@ -64,16 +69,75 @@ impl WriteArgs {
 
     /// Whether any option was given that only a zivar archive can follow.
     pub fn goes_beyond_level(&self) -> bool {
-        self.block_size.is_some()
-            || self.codec.is_some()
-            || self.no_dictionary
-            || self.no_filters
-            || self.scheme != SchemeArgs::default()
+        self.flags_beyond_level().any(|(_, is_given)| is_given)
     }
 
-    /// Takes the block size of `archive`, unless one was asked for.
-    pub fn inherit_block_size(&mut self, archive: &Archive) {
+    fn flags_beyond_level(&self) -> impl Iterator<Item = (&'static str, bool)> {
+        let own = [
+            ("--block-size", self.block_size.is_some()),
+            ("--codec", self.codec.is_some()),
+        ];
+        let of_schemes = self.scheme.flags().map(|(flag, given, _)| (flag, given));
+        own.into_iter().chain(self.lz_flags()).chain(of_schemes)
+    }
+
+    fn lz_flags(&self) -> [(&'static str, bool); 2] {
+        [
+            ("--no-dictionary", self.no_dictionary),
+            ("--no-filters", self.no_filters),
+        ]
+    }
+
+    /// Warns that none of the options that were given has an effect. `why` ends the sentence.
+    pub fn warn_of_all(&self, why: &str, context: &Context) {
+        let level = [("--level", self.level.0.is_some())];
+        context.warn_of_idle(level.into_iter().chain(self.flags_beyond_level()), why);
+    }
+
+    /// Warns of the options that `format` has no use for.
+    pub fn warn_of_idle_in(&self, format: Format, context: &Context) {
+        match format {
+            Format::Zva => {}
+            Format::Tar => self.warn_of_all("on a plain tar, which is not compressed", context),
+            Format::TarGz | Format::Zip => context.warn_of_idle(
+                self.flags_beyond_level(),
+                format_args!("on a {}, which has only a level", format.name()),
+            ),
+        }
+    }
+
+    /// Warns of the options that the codec or the level has no use for.
+    fn warn_of_idle(&self, context: &Context) {
+        // Giving a level chooses `lz`, whatever the archive was made with.
+        let inherited = self.inherited.filter(|_| self.level.0.is_none());
+        let inherited_codec = inherited
+            .and_then(|it| it.method)
+            .map(|method| match method {
+                Method::Store => Codec::Store,
+                Method::Lz { .. } => Codec::Lz,
+                Method::Classic(scheme) => scheme.codec(),
+            });
+        let codec = self.codec.or(inherited_codec).unwrap_or(Codec::Lz);
+        if codec != Codec::Lz {
+            let level = [("--level", self.level.0.is_some())];
+            let why = format_args!(
+                "on the data, since the codec is {} and not lz",
+                codec.name()
+            );
+            context.warn_of_idle(level.into_iter().chain(self.lz_flags()), why);
+        } else if self.level.0.or(inherited.map(|it| it.level)) == Some(Level::FASTEST) {
+            context.warn_of_idle(
+                self.lz_flags(),
+                "at level 1, which uses no dictionary and no filters",
+            );
+        }
+    }
+
+    /// Takes the block size of `archive` unless one was asked for, and notes what it was made with.
+    pub fn inherit(&mut self, archive: &Archive) {
         self.block_size.get_or_insert(archive.block_size());
+        // Damage here is reported by whatever goes on to use the settings.
+        self.inherited = archive.settings().ok().flatten();
     }
 
     /// The options for writing `archive` anew, which keep what it was made with unless told otherwise.
@@ -89,12 +153,13 @@ impl WriteArgs {
             );
         }
         let mut sized = self.clone();
-        sized.inherit_block_size(archive);
+        sized.inherit(archive);
         Ok(sized.options(context)?.like(archive)?)
     }
 
-    /// The writer's options, with the job's threads and progress.
+    /// The writer's options, with the job's threads and progress. Warns of those that do nothing.
     pub fn options(&self, context: &Context) -> anyhow::Result<WriteOptions> {
+        self.warn_of_idle(context);
         let mut options = WriteOptions::new()
             .dictionary(!self.no_dictionary)
             .filters(!self.no_filters)

@@ -52,17 +52,21 @@ impl SchemeArgs {
         })
     }
 
-    /// A parameter that would be ignored is a mistake, most likely a forgotten `--codec`.
-    fn refuse_strangers(&self, codec: Codec) -> Result<()> {
+    /// Each option, whether it was given, and the codecs that it goes with.
+    pub fn flags(&self) -> [(&'static str, bool, &'static [Codec]); 4] {
         use Codec::{Interval, Recency, WynerZiv, Zl77};
 
-        let flags: [(&str, bool, &[Codec]); 4] = [
+        [
             ("--buffer", self.buffer.is_some(), &[Zl77]),
             ("--max-word", self.max_word.is_some(), &[Zl77]),
             ("--window", self.window.is_some(), &[Zl77, WynerZiv]),
             ("--code", self.code.is_some(), &[Interval, Recency]),
-        ];
-        for (flag, given, owners) in flags {
+        ]
+    }
+
+    /// A parameter that would be ignored is a mistake, most likely a forgotten `--codec`.
+    fn refuse_strangers(&self, codec: Codec) -> Result<()> {
+        for (flag, given, owners) in self.flags() {
             if given && !owners.contains(&codec) {
                 let owners: Vec<_> = owners.iter().map(|owner| owner.name()).collect();
                 let (owners, codec) = (owners.join(" or "), codec.name());

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::Metadata;
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
@@ -13,9 +13,9 @@ use super::path_list::PathList;
 use super::selection::exclusions;
 use super::streams::{input_name, is_standard, output_error};
 use super::{Context, WriteArgs};
-use crate::archive::{Error, Timestamp, WriteOptions, Writer};
+use crate::archive::{Error, Timestamp, WriteOptions};
 use crate::text::{escape, escape_path};
-use crate::transfer::{self, Event, PackOptions, Tally};
+use crate::transfer::{self, Event, PackOptions, Tally, Target};
 
 const DEFAULT_STREAM_NAME: &str = "stdin";
 
@@ -30,6 +30,9 @@ pub struct SourceArgs {
     /// Leave out what matches GLOB, at any depth unless it begins with `./`; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<OsString>,
+    /// Leave out folders that a CACHEDIR.TAG marks as caches
+    #[arg(long)]
+    exclude_caches: bool,
     /// Leave out what git ignores; tracked files and .git are kept
     #[arg(long)]
     gitignore: bool,
@@ -65,8 +68,10 @@ impl SourceArgs {
     /// Checks the arguments and reads the list. A mistyped path must not cost an existing archive.
     pub fn check(&self, context: &Context) -> anyhow::Result<Sources<'_>> {
         self.check_standard_input()?;
+        self.warn_of_idle_options(context);
         let mut options = PackOptions::new()
             .exclude(exclusions(&self.exclude)?)
+            .exclude_caches(self.exclude_caches)
             .gitignore(self.gitignore)
             .dereference(self.dereference)
             .one_file_system(self.one_file_system);
@@ -104,6 +109,37 @@ impl SourceArgs {
             list: list.transpose()?,
             options,
         })
+    }
+
+    /// Whether there is neither a path nor a list.
+    pub fn is_empty(&self) -> bool {
+        self.paths.is_empty() && self.files_from.is_none()
+    }
+
+    /// Whether anything but standard input is to be stored.
+    pub fn has_files(&self) -> bool {
+        self.named_paths().next().is_some() || self.files_from.is_some()
+    }
+
+    pub fn add_path(&mut self, path: PathBuf) {
+        self.paths.push(path);
+    }
+
+    fn warn_of_idle_options(&self, context: &Context) {
+        let directory = ("-C", self.directory.is_some());
+        if !self.has_files() {
+            let options = [
+                directory,
+                ("--exclude", !self.exclude.is_empty()),
+                ("--exclude-caches", self.exclude_caches),
+                ("--gitignore", self.gitignore),
+                ("--dereference", self.dereference),
+                ("--one-file-system", self.one_file_system),
+            ];
+            context.warn_of_idle(options, "when only standard input is stored");
+        } else if self.files_from.is_none() && self.named_paths().all(Path::is_absolute) {
+            context.warn_of_idle([directory], "on paths that begin with /");
+        }
     }
 
     /// `<(command)` and `/dev/stdin` are links, of which only the link itself would be stored.
@@ -163,7 +199,8 @@ impl SourceArgs {
             .filter(|path| !is_standard(path))
     }
 
-    fn resolve(&self, path: &Path) -> PathBuf {
+    /// Where `path` is read from.
+    pub fn resolve(&self, path: &Path) -> PathBuf {
         self.directory
             .as_deref()
             .unwrap_or(Path::new(""))
@@ -224,9 +261,9 @@ impl Sources<'_> {
     }
 
     /// Stores the sources. `archive_files` are the files that hold the archive at `archive_path`.
-    pub fn store<W: Write>(
+    pub fn store(
         self,
-        writer: &mut Writer<W>,
+        target: &mut impl Target,
         archive_path: &Path,
         archive_files: impl IntoIterator<Item = Metadata>,
         context: &Context,
@@ -245,10 +282,10 @@ impl Sources<'_> {
             }
             context.report(event);
         };
-        let packed = transfer::pack(writer, &paths, &options, on_event);
+        let packed = transfer::pack_into(target, &paths, &options, on_event);
         let mut tally = packed.map_err(|error| output_error(archive_path, error))?;
         if let Some(stream) = stream {
-            let bytes = stream.store(writer, &options, archive_path, context)?;
+            let bytes = stream.store(target, &options, archive_path, context)?;
             (tally.entries, tally.bytes) = (tally.entries + 1, tally.bytes.saturating_add(bytes));
         }
         if tally.entries == 0 && tally.kept == 0 && tally.errors > 0 {
@@ -287,15 +324,15 @@ impl<'a> Stream<'a> {
         self.is_taken |= Path::new(std::ffi::OsStr::from_bytes(stored)).starts_with(self.path);
     }
 
-    fn store<W: Write>(
+    fn store(
         self,
-        writer: &mut Writer<W>,
+        target: &mut impl Target,
         options: &PackOptions,
         archive_path: &Path,
         context: &Context,
     ) -> anyhow::Result<u64> {
         use crate::archive::EntryKind::Directory;
-        let kind_of = |path: &Path| writer.kind_of(path.as_os_str().as_bytes());
+        let kind_of = |path: &Path| target.kind_of(path.as_os_str().as_bytes());
         let is_below_file = self
             .path
             .ancestors()
@@ -320,7 +357,7 @@ impl<'a> Stream<'a> {
             context.input_stream(Path::new("-"))?,
         );
         let bytes =
-            transfer::pack_stream(writer, path, input, options).map_err(|error| match error {
+            transfer::pack_stream(target, path, input, options).map_err(|error| match error {
                 Error::Source(error) => anyhow!(error).context("standard input"),
                 _ => output_error(archive_path, error),
             })?;

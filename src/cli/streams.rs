@@ -198,6 +198,10 @@ impl Context {
             // Before it is opened, since that waits for a FIFO's reader.
             signals::skip_tidying_up();
         }
+        self.warn_of_idle(
+            [("--force", force && is_standard(path))],
+            "on standard output",
+        );
         let output = match is_standard(path) {
             true => io::stdout()
                 .as_fd()

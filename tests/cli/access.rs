@@ -2,13 +2,14 @@
 
 use std::fs;
 use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::process::CommandExt;
 
 use rustix::process::{Signal, getegid};
 use zivar::internals::archive::{
     Attribute, Metadata, Owner, Special, Timestamp, WriteOptions, Writer,
 };
 
-use crate::support::{Sandbox, noise};
+use crate::support::{Outcome, Sandbox, noise};
 use crate::system::*;
 
 const ACCESS: &str = "system.posix_acl_access";
@@ -320,5 +321,64 @@ fn merged_folders_keep_out_whom_either_did() {
             [0o700, 0o750]
         );
         assert_eq!(sandbox.names("out/d"), ["a", "b"]);
+    });
+}
+
+fn run_under(umask: libc::mode_t, sandbox: &Sandbox, line: &str) -> Outcome {
+    let mut command = sandbox.command();
+    // SAFETY: the closure makes one system call, and neither allocates nor locks.
+    unsafe {
+        command.pre_exec(move || {
+            libc::umask(umask);
+            Ok(())
+        })
+    };
+    Outcome::of(command.args(line.split(' ')))
+}
+
+#[test]
+fn the_umask_applies_only_on_request() {
+    as_each_user(|sandbox| {
+        let modes = [0o777, 0o644, 0o600];
+        write_archive(
+            sandbox,
+            &modes.map(|mode| Metadata::new(mode, Timestamp::default())),
+        );
+        run_under(0o027, sandbox, "extract a.zva -C out").silent();
+        assert_modes(sandbox, "out", &modes);
+        for line in [
+            "extract a.zva --umask -C new",
+            "extract a.zva --umask -C out --overwrite",
+        ] {
+            run_under(0o027, sandbox, line).silent();
+        }
+        for folder in ["new", "out"] {
+            assert_modes(sandbox, folder, &[0o750, 0o640, 0o600]);
+        }
+    });
+}
+
+#[test]
+fn no_access_list_gets_around_the_umask() {
+    with_lists(|sandbox| {
+        sandbox.write("implied/d/file", "");
+        set_list(sandbox, "implied/d/file", ACCESS, GENEROUS);
+        set_list(sandbox, "implied/d", DEFAULT, GENEROUS);
+        sandbox.write("plain/file", "");
+        set_list(sandbox, "plain", DEFAULT, "u::7 g::7 o::7");
+        sandbox.run("create a.zva implied/d plain").silent();
+        sandbox.write("out/probe", "");
+        set_list(sandbox, "out", DEFAULT, GENEROUS);
+        run_under(0o027, sandbox, "extract a.zva --umask -C out/made/too").silent();
+
+        let narrowed = Some(list("u::7 u:1234:7 g::5 m::5 o::0"));
+        let default_of =
+            |path| xattr::get(sandbox.path("out/made/too").join(path), DEFAULT).unwrap();
+        assert_eq!(list_of(sandbox, "out/made/too/implied/d/file"), narrowed);
+        assert_eq!(default_of("implied/d"), narrowed);
+        assert_eq!(default_of("plain"), Some(list("u::7 g::5 o::0")));
+        for made in ["out/made", "out/made/too", "out/made/too/implied"] {
+            assert_eq!(mode_of(sandbox, made), 0o750, "{made}");
+        }
     });
 }

@@ -53,9 +53,53 @@ fn another_formats_name_gets_a_warning() {
         sandbox
             .run(&format!("create {name} d"))
             .ok()
+            .says("`--format ")
             .says("`zivar convert`");
     }
     sandbox.run("create x.backup d").silent();
+    sandbox.run("create --format zva y.zip d").silent();
+    assert_eq!(sandbox.read("x.zip"), sandbox.read("a.zva"));
+}
+
+#[test]
+fn swapped_arguments_get_the_line_that_was_meant() {
+    let sandbox = packed();
+    sandbox.run("convert a.zva a.tar").ok();
+    for (typed, meant) in [
+        ("create d new.zva", "create new.zva d"),
+        ("c d/file d a.zva -9", "c a.zva d/file d -9"),
+        ("add d a.zva", "add a.zva d"),
+        ("remove d/file a.zva", "remove a.zva d/file"),
+        ("cat d/file a.zva", "cat a.zva d/file"),
+        ("list *.c a.zva", "list a.zva '*.c'"),
+        ("extract -C out d a.zva", "extract -C out a.zva d"),
+        ("inspect d a.zva", "inspect a.zva d"),
+        ("grep a.zva words d", "grep words a.zva d"),
+        ("grep words d a.zva", "grep words a.zva d"),
+        ("diff d a.zva", "diff a.zva d"),
+        ("convert new.zva a.tar", "convert a.tar new.zva"),
+        ("salvage new.zva a.zva", "salvage a.zva new.zva"),
+    ] {
+        let outcome = sandbox.run(typed).status(2);
+        let outcome = outcome.says(&format!("did you mean `zivar {meant}`?"));
+        assert!(!outcome.stderr.contains("--force"), "{}", outcome.stderr);
+    }
+    for line in [
+        "add typo.zva a.tar",
+        "cat a.zva a.tar",
+        "list absent d",
+        "convert absent new.zva",
+    ] {
+        assert!(
+            !sandbox.run(line).status(2).stderr.contains("swapped"),
+            "{line}"
+        );
+    }
+    sandbox
+        .run("a.zva list")
+        .status(2)
+        .says("the command comes first");
+    assert_eq!(sandbox.names(""), ["a.tar", "a.zva", "d"]);
 }
 
 #[test]

@@ -1,0 +1,65 @@
+//! Notices, once a command has failed, that its archive stands in the wrong place.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::path::Path;
+
+use clap::CommandFactory;
+
+use super::arguments::complete_color;
+use super::format::has_archive_name;
+use super::streams::{is_standard, quoted};
+use super::{Cli, Context};
+use crate::archive::Error;
+use crate::transfer::sniff::sniff;
+
+/// Suggests the command line with the archive moved to its place, if it seems to be elsewhere.
+pub(super) fn hint(mut words: Vec<OsString>, context: &Context) -> Option<String> {
+    complete_color(&mut words);
+    let program = Cli::command();
+    let matches = program.clone().try_get_matches_from(&words).ok()?;
+    let (name, matches) = matches.subcommand()?;
+    let (mut expected, mut others) = (None, Vec::new());
+    for argument in program.find_subcommand(name)?.get_positionals() {
+        let id = argument.get_id().as_str();
+        let mut values = matches.try_get_raw(id).ok()?.into_iter().flatten();
+        match id {
+            "archive" | "input" => expected = values.next().map(Path::new),
+            _ => others.extend(values.map(Path::new)),
+        }
+    }
+    let expected = expected.filter(|path| !is_standard(path) && !is_archive(path, context))?;
+    let is_misplaced = |other: &&Path| match name {
+        "convert" | "salvage" => !expected.exists() && is_archive(other, context),
+        // With such a name it is mistyped or damaged, and the other is a file to store or to find.
+        _ if has_archive_name(expected) => false,
+        "create" => expected.exists() && has_archive_name(other),
+        _ => is_archive(other, context),
+    };
+    let archive = others.into_iter().rfind(is_misplaced)?;
+    let position = |path: &Path| words.iter().rposition(|word| word == path.as_os_str());
+    let (from, to) = (position(archive)?, position(expected)?);
+    let moved = words.remove(from);
+    words.insert(to, moved);
+    let shown = |word: &OsString| match word.is_empty() {
+        true => "''".to_owned(),
+        false => quoted(Path::new(word)),
+    };
+    let line: Vec<_> = words.iter().skip(1).map(shown).collect();
+    Some(format!(
+        "the arguments seem to be swapped: did you mean `zivar {}`?",
+        line.join(" ")
+    ))
+}
+
+/// Whether `path` is a regular file that holds an archive of any format, whole or not.
+fn is_archive(path: &Path, context: &Context) -> bool {
+    path.is_file()
+        && match context.open_options().open(path) {
+            Err(Error::NotAnArchive) => File::open(path)
+                .and_then(|file| sniff(&file))
+                .is_ok_and(|format| format.is_some()),
+            Err(Error::Empty) => false,
+            _ => true,
+        }
+}
