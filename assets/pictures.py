@@ -70,7 +70,7 @@ class Terminal:
         while time.monotonic() < deadline:
             time.sleep(0.12)
             screen = self.capture()
-            is_working = "Looking…" in screen or "…" in screen.splitlines()[-2]
+            is_working = any(sign in screen for sign in ("Looking…", "costs…", "~ is an")) or "…" in screen.splitlines()[-2]
             if screen == previous and "╭" in screen and not is_working:
                 return
             previous = screen
@@ -99,10 +99,11 @@ class Screen(pyte.Screen):
     """pyte has no faint text, so it is recorded as blinking, which the explorer never uses."""
 
     def select_graphic_rendition(self, *codes, **options):
-        codes, translated = list(codes), []
-        while codes:
-            taken = 3 if codes[0] in (38, 48) else 1
-            group, codes = codes[:taken], codes[taken:]
+        rest = list(codes)
+        translated: list[int] = []
+        while rest:
+            taken = 3 if rest[0] in (38, 48) else 1
+            group, rest = rest[:taken], rest[taken:]
             translated += {2: [5], 22: [22, 25]}.get(group[0], group)
         super().select_graphic_rendition(*translated, **options)
 

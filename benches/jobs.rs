@@ -17,7 +17,7 @@ use process::{Cost, ZIVAR, in_turns, run};
 struct Args {
     directory: PathBuf,
     /// Threads for every tool that can use them
-    #[arg(long, default_value_t = zivar::internals::pool::default_threads())]
+    #[arg(long, default_value_t = zivar::internals::pool::thread_count(0))]
     threads: usize,
     /// Rounds of create and extract; list has 5 times as many, and reading one file 60 times
     #[arg(long, default_value_t = 5)]

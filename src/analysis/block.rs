@@ -53,9 +53,10 @@ pub(super) fn parse(
     let is_shared = raw_len < coded.raw_len;
 
     let has_dictionary = coded.dictionary.is_some();
-    let mut counts = Counts::default();
+    let (mut counts, mut noise_bytes) = (Counts::default(), 0);
     let count = |token| {
         counts.count(token, has_dictionary);
+        noise_bytes += noise_in(token);
         visit(token);
     };
     let parsed = if is_shared {
@@ -71,9 +72,11 @@ pub(super) fn parse(
     counts.bits = bits;
     counts.raw_bytes = raw_len as u64;
     counts.stored_bytes = counts.bits.total() / 8;
-    if looks_incompressible(coded, portion, &counts) {
-        counts.incompressible_bytes = counts.raw_bytes;
-    }
+    counts.incompressible_bytes = match coded.codec {
+        _ if looks_incompressible(coded, portion, &counts) => counts.raw_bytes,
+        Codec::Lz => noise_bytes,
+        _ => 0,
+    };
     let layout = Layout::of(&anatomy, coded.raw_len);
     let row = BlockRow {
         block: portion.block,
@@ -96,6 +99,16 @@ fn undecodable(block: BlockNumber, archive_offset: u64, error: &DecodeError) -> 
         offset: Some(archive_offset),
         cause: error.to_string(),
     })
+}
+
+/// A token's length if it is a long run of literals that hardly shrank, and otherwise 0.
+/// That is how a small compressed file shows in a block of text.
+fn noise_in(token: Token) -> u64 {
+    let length = u64::from(token.length);
+    let is_noise = length >= MIN_BYTES_TO_JUDGE
+        && !token.is_match()
+        && ratio(token.bits.into(), 8 * length) >= INCOMPRESSIBLE_RATIO;
+    if is_noise { length } else { 0 }
 }
 
 /// A block may be stored because nothing else was tried, so there the bytes themselves decide.

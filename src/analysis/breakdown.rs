@@ -1,8 +1,9 @@
-//! Where an archive's bytes went: by part, by file type and by file. Only the index is read.
+//! Where an archive's bytes went: by part, by file type and by file.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
+use super::costs::{Cost, Costs, StretchId};
 use super::selection::for_each_file;
 use crate::archive::{Archive, Entry, EntryId, Result, Space};
 use crate::progress::Progress;
@@ -13,30 +14,22 @@ const MAX_EXTENSION_LEN: usize = 12;
 /// Bounds the memory where names end in serial numbers. Further endings count as none.
 const MAX_TYPES: usize = 10_000;
 
-/// The parts of the archive's file, and the bytes that it did not have to store.
+/// The parts of the archive's file.
 #[derive(Clone, Debug)]
 pub struct ArchiveCosts {
     /// The size of the archive.
     pub total: u64,
     /// The sum of the files' sizes.
     pub original_bytes: u64,
-    /// Original bytes that were already in the archive.
-    pub deduplicated_bytes: u64,
-    /// Original bytes in the holes of sparse files.
-    pub hole_bytes: u64,
     space: Space,
 }
 
 impl ArchiveCosts {
     pub fn of(archive: &Archive) -> Result<Self> {
         let space = archive.space()?;
-        let original_bytes = archive.root()?.totals().bytes;
-        let present = original_bytes.saturating_sub(space.hole_bytes);
         Ok(Self {
             total: space.total,
-            original_bytes,
-            deduplicated_bytes: present.saturating_sub(space.unique_bytes),
-            hole_bytes: space.hole_bytes,
+            original_bytes: archive.root()?.totals().bytes,
             space,
         })
     }
@@ -54,14 +47,23 @@ impl ArchiveCosts {
     }
 }
 
-/// The cost of some files, with each list in falling order of stored bytes.
+/// The cost of some files, with each list in falling order of cost.
 #[derive(Clone, Debug, Default)]
 pub struct Breakdown {
     pub files: u64,
-    /// The sum of the files' sizes.
-    pub bytes: u64,
+    pub total: Cost,
+    /// The original bytes in holes.
+    pub hole_bytes: u64,
     pub types: Vec<TypeCost>,
     pub costliest: Vec<FileCost>,
+}
+
+impl Breakdown {
+    /// The original bytes that repeat others of these files, and so are stored once.
+    pub fn deduplicated_bytes(&self) -> u64 {
+        let present = self.total.size.saturating_sub(self.hole_bytes);
+        present.saturating_sub(self.total.raw_bytes)
+    }
 }
 
 /// The files whose names end alike.
@@ -70,7 +72,8 @@ pub struct TypeCost {
     /// In lower case and without the dot; empty for files that have none.
     pub extension: Vec<u8>,
     pub files: u64,
-    pub bytes: u64,
+    pub cost: Cost,
+    /// The sum of what the index charges them.
     pub stored_bytes: u64,
 }
 
@@ -78,59 +81,106 @@ pub struct TypeCost {
 pub struct FileCost {
     pub path: Vec<u8>,
     pub id: EntryId,
-    pub bytes: u64,
-    pub stored_bytes: u64,
+    pub cost: Cost,
+    /// What it shares with another file, if anything.
+    pub sharing: Option<String>,
 }
 
 /// Sums up the files among `entries` and below them. Progress counts their bytes.
-pub fn breakdown(archive: &Archive, entries: &[Entry], progress: &Progress) -> Result<Breakdown> {
+pub fn breakdown(
+    archive: &Archive,
+    entries: &[Entry],
+    costs: &Costs,
+    progress: &Progress,
+) -> Result<Breakdown> {
     let sizes = entries.iter().map(|entry| entry.totals().bytes);
     progress.start(sizes.fold(0, u64::saturating_add));
-    let mut result = Breakdown::default();
-    let mut types = HashMap::<Vec<u8>, TypeCost>::new();
+    let (mut result, mut types) = (Breakdown::default(), HashMap::new());
+    let mut counted = Counted {
+        first_types: vec![None; costs.stretch_count()],
+        further_types: HashSet::new(),
+    };
     for_each_file(archive, entries, progress, |path, file| {
-        let (bytes, stored_bytes) = (file.size(), file.stored_bytes());
-        let mut extension = extension_of(file.name());
+        let (cost, mut extension) = (costs.get(file), extension_of(file.name()));
         if types.len() >= MAX_TYPES && !types.contains_key(&extension) {
             extension.clear();
         }
-        let cost = types.entry(extension).or_default();
-        cost.files += 1;
-        cost.bytes = cost.bytes.saturating_add(bytes);
-        cost.stored_bytes = cost.stored_bytes.saturating_add(stored_bytes);
-        result.files += 1;
-        result.bytes = result.bytes.saturating_add(bytes);
-
-        let place = result
-            .costliest
-            .partition_point(|it| it.stored_bytes >= stored_bytes);
-        if place < COSTLIEST_FILES {
-            result.costliest.truncate(COSTLIEST_FILES - 1);
-            let id = file.id();
-            result.costliest.insert(
-                place,
-                FileCost {
-                    path,
-                    id,
-                    bytes,
-                    stored_bytes,
-                },
-            );
+        let next = TypeNumber(types.len() as u16);
+        let (number, kind) = types
+            .entry(extension)
+            .or_insert((next, TypeCost::default()));
+        (kind.files, result.files) = (kind.files + 1, result.files + 1);
+        kind.stored_bytes = kind.stored_bytes.saturating_add(file.stored_bytes());
+        for sum in [&mut kind.cost, &mut result.total] {
+            sum.size = sum.size.saturating_add(cost.size);
+            sum.shared_bytes = sum.shared_bytes.saturating_add(cost.shared_bytes);
         }
-        progress.advance(bytes);
+        costs.visit(file, |stretch| {
+            let (is_new, is_new_to_type) = counted.insert(stretch.id, *number);
+            if is_new {
+                result.total.add(stretch);
+            }
+            if is_new_to_type {
+                kind.cost.add(stretch);
+            }
+        });
+        if cost.raw_bytes < cost.size {
+            let holes = archive.holes(file)?.into_iter().map(|it| it.end - it.start);
+            result.hole_bytes = holes.fold(result.hole_bytes, u64::saturating_add);
+        }
+
+        let place = (result.costliest).partition_point(|it| it.cost.bits >= cost.bits);
+        if place < COSTLIEST_FILES {
+            let (id, sharing) = (file.id(), costs.sharing(archive, file));
+            let listed = FileCost {
+                path,
+                id,
+                cost,
+                sharing,
+            };
+            result.costliest.truncate(COSTLIEST_FILES - 1);
+            result.costliest.insert(place, listed);
+        }
+        progress.advance(cost.size);
         Ok(())
     })?;
     let named = types
         .into_iter()
-        .map(|(extension, cost)| TypeCost { extension, ..cost });
+        .map(|(extension, (_, kind))| TypeCost { extension, ..kind });
     result.types = named.collect();
     result
         .types
-        .sort_by_cached_key(|cost| (Reverse(cost.stored_bytes), cost.extension.clone()));
+        .sort_by_cached_key(|kind| (Reverse(kind.cost.bits), kind.extension.clone()));
     Ok(result)
 }
 
-fn extension_of(name: &[u8]) -> Vec<u8> {
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct TypeNumber(u16);
+
+/// The stretches that have been counted, and for which types.
+struct Counted {
+    first_types: Vec<Option<TypeNumber>>,
+    further_types: HashSet<(StretchId, TypeNumber)>,
+}
+
+impl Counted {
+    /// Says whether the stretch is new, and whether it is new to this type.
+    fn insert(&mut self, stretch: StretchId, kind: TypeNumber) -> (bool, bool) {
+        match self.first_types[stretch.0] {
+            None => {
+                self.first_types[stretch.0] = Some(kind);
+                (true, true)
+            }
+            Some(first) => (
+                false,
+                first != kind && self.further_types.insert((stretch, kind)),
+            ),
+        }
+    }
+}
+
+/// The type that a file of this name counts under.
+pub fn extension_of(name: &[u8]) -> Vec<u8> {
     match name.iter().rposition(|&byte| byte == b'.') {
         Some(dot) if dot > 0 && name.len() - dot - 1 <= MAX_EXTENSION_LEN => {
             name[dot + 1..].to_ascii_lowercase()

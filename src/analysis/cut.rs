@@ -70,7 +70,7 @@ pub(super) fn cut(
         for range in ahead.iter().take_while(|range| range.start < end) {
             let position = range.start.max(token.position);
             let length = range.end.min(end) - position;
-            let bits = (u64::from(token.bits) * u64::from(length) / u64::from(token.length)) as u32;
+            let bits = bits_before(token, position + length) - bits_before(token, position);
             let part = Token {
                 position,
                 length,
@@ -83,6 +83,62 @@ pub(super) fn cut(
     }
     let byte_share = ratio(portion.len_within(raw_len) as u64, raw_len as u64);
     own.share_of(anatomy.bits, all, byte_share)
+}
+
+/// The bits of `token` that lie before `position`, going by length. Its parts then add up exactly.
+fn bits_before(token: Token, position: u32) -> u32 {
+    let len = position.saturating_sub(token.position).min(token.length);
+    (u64::from(token.bits) * u64::from(len) / u64::from(token.length)) as u32
+}
+
+/// A block's bits summed along it, to price many ranges as [`cut`] prices one.
+#[cfg(feature = "cli")]
+pub(super) struct RunningBits<'t> {
+    tokens: &'t [Token],
+    /// The bits before each token, and after the last.
+    before: Vec<u64>,
+    /// The bits of tables and headers.
+    overhead: u64,
+    layout: Layout,
+    raw_len: usize,
+}
+
+#[cfg(feature = "cli")]
+impl<'t> RunningBits<'t> {
+    pub(super) fn new(tokens: &'t [Token], anatomy: &Anatomy, raw_len: usize) -> Self {
+        let sums = tokens.iter().scan(0, |sum, token| {
+            *sum += u64::from(token.bits);
+            Some(*sum)
+        });
+        Self {
+            tokens,
+            before: std::iter::once(0).chain(sums).collect(),
+            overhead: anatomy.bits.tables + anatomy.bits.headers,
+            layout: Layout::of(anatomy, raw_len),
+            raw_len,
+        }
+    }
+
+    /// The bits of the tokens that yield these original bytes, and their share of the rest.
+    pub(super) fn bits_of(&self, original: Range<usize>) -> u64 {
+        let share = |end: usize| self.overhead * end as u64 / self.raw_len.max(1) as u64;
+        let overhead = share(original.end) - share(original.start);
+        let places = self.layout.places_of(&[original]).into_iter();
+        overhead
+            + places
+                .map(|it| self.until(it.end) - self.until(it.start))
+                .sum::<u64>()
+    }
+
+    fn until(&self, position: u32) -> u64 {
+        let whole =
+            (self.tokens).partition_point(|token| token.position + token.length <= position);
+        let part = self
+            .tokens
+            .get(whole)
+            .map_or(0, |&token| bits_before(token, position));
+        self.before[whole] + u64::from(part)
+    }
 }
 
 #[derive(Clone, Copy, Default)]

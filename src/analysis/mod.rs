@@ -20,6 +20,8 @@ mod breakdown;
 #[cfg(feature = "cli")]
 mod compare;
 #[cfg(feature = "cli")]
+mod costs;
+#[cfg(feature = "cli")]
 pub mod entropy;
 #[cfg(feature = "cli")]
 mod sample;
@@ -33,9 +35,11 @@ pub mod yardstick;
 #[cfg(feature = "cli")]
 pub use block::{BlockRow, Source};
 #[cfg(feature = "cli")]
-pub use breakdown::{ArchiveCosts, Breakdown, breakdown};
+pub use breakdown::{ArchiveCosts, Breakdown, breakdown, extension_of};
 #[cfg(feature = "cli")]
 pub use compare::{BlockSizes, Comparison, compare_block_sizes, compare_schemes};
+#[cfg(feature = "cli")]
+pub use costs::{Cost, Costs};
 #[cfg(feature = "cli")]
 pub use summary::{block_rows, summarise};
 #[cfg(all(feature = "cli", feature = "internals"))]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::stop_if_cancelled;
-use crate::archive::{Archive, BlockNumber, Entry, Place, Result};
+use crate::archive::{Archive, BlockNumber, Entry, Piece, Place, Result};
 use crate::progress::Progress;
 
 /// A set of stored bytes. Bytes that several files share are in it once.
@@ -76,18 +76,56 @@ impl Selection {
 
     /// The contents of these files, and of all files below these directories.
     pub fn of(archive: &Archive, entries: &[Entry], progress: &Progress) -> Result<Self> {
-        let mut blocks = BTreeMap::<BlockNumber, Vec<Range<u32>>>::new();
+        let mut blocks = BTreeMap::new();
         for_each_file(archive, entries, progress, |_, file| {
             for piece in archive.pieces(file, 0)? {
-                let piece = piece?;
-                if let Place::Block { block, offset } = piece.place {
-                    let end = offset.saturating_add(piece.length as u32);
-                    insert_range(blocks.entry(block).or_default(), offset..end);
-                }
+                insert_piece(&mut blocks, piece?);
             }
             Ok(())
         })?;
         Ok(Self(Blocks::Listed(blocks.into_iter().collect())))
+    }
+
+    /// Up to `count` pieces of a file, spread evenly over all of it but its holes.
+    #[cfg(feature = "cli")]
+    pub fn spread(archive: &Archive, file: &Entry, count: u64) -> Result<Self> {
+        let holes = archive.holes(file)?;
+        let hole_bytes: u64 = holes.iter().map(|hole| hole.end - hole.start).sum();
+        let (mut holes, mut skipped) = (holes.iter().peekable(), 0);
+        let mut blocks = BTreeMap::new();
+        for number in 0..u128::from(count) {
+            let data = u128::from(file.size() - hole_bytes);
+            let among_data = (data * (2 * number + 1) / u128::from(2 * count)) as u64;
+            while let Some(hole) = holes.next_if(|hole| hole.start <= among_data + skipped) {
+                skipped += hole.end - hole.start;
+            }
+            if let Some(piece) = archive.pieces(file, among_data + skipped)?.next() {
+                insert_piece(&mut blocks, piece?);
+            }
+        }
+        Ok(Self(Blocks::Listed(blocks.into_iter().collect())))
+    }
+
+    /// The selected bytes of one block.
+    #[cfg(feature = "cli")]
+    pub fn within(&self, block: BlockNumber) -> Self {
+        let portion = self.index_of(block).map(|index| self.portion(index));
+        let listed = portion.map(|portion| (block, portion.ranges.to_vec()));
+        Self(Blocks::Listed(Vec::from_iter(listed)))
+    }
+
+    /// Whether any of the bytes lie in `block`.
+    #[cfg(feature = "cli")]
+    pub fn has(&self, block: BlockNumber) -> bool {
+        self.index_of(block).is_some()
+    }
+
+    #[cfg(feature = "cli")]
+    fn index_of(&self, block: BlockNumber) -> Option<u64> {
+        match &self.0 {
+            Blocks::Whole(numbers) => numbers.contains(&block.0).then(|| block.0 - numbers.start),
+            Blocks::Listed(list) => Some(list.binary_search_by_key(&block, |it| it.0).ok()? as u64),
+        }
     }
 
     /// How many blocks hold the bytes.
@@ -133,6 +171,13 @@ impl Selection {
             Ok(portion.len_within(raw_len) as u64)
         };
         self.portions().map(length).sum()
+    }
+}
+
+fn insert_piece(blocks: &mut BTreeMap<BlockNumber, Vec<Range<u32>>>, piece: Piece) {
+    if let Place::Block { block, offset } = piece.place {
+        let end = offset.saturating_add(piece.length as u32);
+        insert_range(blocks.entry(block).or_default(), offset..end);
     }
 }
 

@@ -12,9 +12,11 @@ use jiff::tz::TimeZone;
 use super::json::{hex_unless_text, text_of, without_controls};
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, Status};
-use crate::archive::{self, Entry, EntryKind, Error};
+use crate::analysis::{self, Costs};
+use crate::archive::{self, Archive, Entry, EntryKind, Error};
 use crate::pool;
 use crate::text::{self, escape};
+use crate::transfer::Selection;
 
 /// The entries that one thread lists at a time.
 const PART_ENTRIES: u64 = 2048;
@@ -29,7 +31,8 @@ const EXAMPLES: &str = "\
 Examples:
   zivar list src.zva
   zivar list src.zva src/codec '*.md' --long
-  zivar list src.zva --json | jq -r 'select(.size > 1e6) | .path'";
+  zivar list src.zva --json | jq -r 'select(.size > 1e6) | .path'
+  zivar list src.zva --json --costs";
 
 /// List an archive's entries, one path a line
 #[derive(clap::Args)]
@@ -40,31 +43,74 @@ pub struct Args {
     /// Files, folders or globs in the archive [default: all]
     #[arg(value_name = "PATH")]
     paths: Vec<OsString>,
-    /// Also show mode, owner, size, stored size as a percentage, and local time
+    /// Also show mode, owner, size, how far each file compresses, local time, and what files share
     #[arg(long, short)]
     long: bool,
     /// End each path with NUL, and escape nothing
-    #[arg(long, short = '0', conflicts_with_all = ["long", "json"])]
+    #[arg(long, short = '0', conflicts_with_all = ["long", "json", "costs"])]
     null: bool,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
+    /// Add to --json what each file's own tokens take and what it shares; alone, the same as --long
+    #[arg(long)]
+    costs: bool,
 }
 
 enum Layout {
     Plain,
     Null,
-    Long(TimeZone),
-    Json,
+    Long(TimeZone, Priced),
+    Json(Option<Priced>),
+}
+
+/// The archive, with the costs of the entries that are listed.
+struct Priced {
+    archive: Archive,
+    costs: Costs,
+}
+
+impl Priced {
+    fn of(args: &Args, selection: &Selection, context: &Context) -> anyhow::Result<Self> {
+        let (archive, progress) = (selection.archive().clone(), context.passive_progress());
+        let chosen: Vec<_> = selection.chosen().iter().map(|it| it.1.clone()).collect();
+        // Damage to the index is named as the listing comes to it.
+        let scope =
+            (!args.paths.is_empty()).then(|| analysis::Selection::of(&archive, &chosen, progress));
+        let scope = scope.and_then(Result::ok);
+        let costs = Costs::of(&archive, scope.as_ref(), context.threads(), progress);
+        let costs = costs.map_err(|error| archive_error(&args.archive, error))?;
+        Ok(Self { archive, costs })
+    }
+
+    fn fields(&self, entry: &Entry) -> CostFields {
+        let cost = Some(entry).filter(|entry| entry.is_file());
+        let cost = cost.map(|file| self.costs.get(file)).unwrap_or_default();
+        let partner = self.costs.partner(entry).and_then(|partner| {
+            let other = self.archive.entry(partner.id).ok()?;
+            self.archive.path_of(&other).ok()
+        });
+        CostFields {
+            raw_bytes: cost.raw_bytes,
+            cost_bytes: cost.bytes(),
+            cost_is_estimate: cost.is_estimate,
+            shared_bytes: cost.shared_bytes,
+            shares_with_hex: partner.as_deref().and_then(hex_unless_text),
+            shares_with: partner.map(|path| text_of(&path).into_owned()),
+        }
+    }
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     super::heap::use_a_huge_page();
     let archive = context.open_with(&args.archive, &context.open_options().for_one_walk())?;
     let selection = context.select(&archive, &args.archive, &args.paths)?;
+    let priced = || Priced::of(&args, &selection, context);
     let layout = match args {
-        Args { json: true, .. } => Layout::Json,
-        Args { long: true, .. } => Layout::Long(TimeZone::system()),
+        Args { json: true, .. } => Layout::Json(args.costs.then(priced).transpose()?),
+        Args { long: true, .. } | Args { costs: true, .. } => {
+            Layout::Long(TimeZone::system(), priced()?)
+        }
         Args { null: true, .. } => Layout::Null,
         _ => Layout::Plain,
     };
@@ -123,15 +169,20 @@ impl Layout {
         match self {
             Self::Plain => write_all(output, [escape(path).as_bytes(), slash.as_bytes(), b"\n"]),
             Self::Null => write_all(output, [path, slash.as_bytes(), b"\0"]),
-            Self::Long(zone) => {
-                write!(output, "{} {}{slash}", details(entry, zone), escape(path))?;
-                match entry.link_target() {
-                    Some(target) => writeln!(output, " -> {}", escape(target)),
+            Self::Long(zone, Priced { archive, costs }) => {
+                let details = details(entry, costs, zone);
+                write!(output, "{details} {}{slash}", escape(path))?;
+                if let Some(target) = entry.link_target() {
+                    write!(output, " -> {}", escape(target))?;
+                }
+                match costs.sharing(archive, entry) {
+                    Some(sharing) => writeln!(output, " ({sharing})"),
                     None => writeln!(output),
                 }
             }
-            Self::Json => {
-                let line = serde_json::to_string(&Row::new(path, entry))?;
+            Self::Json(priced) => {
+                let costs = priced.as_ref().map(|priced| priced.fields(entry));
+                let line = serde_json::to_string(&Row::new(path, entry, costs))?;
                 writeln!(output, "{}", without_controls(line))
             }
         }
@@ -145,7 +196,7 @@ fn write_all(output: &mut impl Write, parts: [&[u8]; 3]) -> io::Result<()> {
 }
 
 /// The columns of `--long` before the path.
-fn details(entry: &Entry, zone: &TimeZone) -> String {
+fn details(entry: &Entry, costs: &Costs, zone: &TimeZone) -> String {
     let metadata = entry.metadata();
     let owner = &metadata.owner;
     let name = |name: &[u8], id: u32| match name {
@@ -161,7 +212,10 @@ fn details(entry: &Entry, zone: &TimeZone) -> String {
         Some(device) => format!("{},{}", device.major, device.minor),
         None => entry.size().to_string(),
     };
-    let stored = text::percent(entry.stored_bytes(), entry.size());
+    let stored = match entry.is_file() {
+        true => costs.get(entry).shown_percent(),
+        false => "-".to_owned(),
+    };
     let (mode, time) = (
         mode_string(entry.kind(), metadata.mode),
         text::local_time(metadata.mtime.seconds(), zone),
@@ -218,10 +272,26 @@ struct Row<'a> {
     minor: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     link_group: Option<u64>,
+    #[serde(flatten)]
+    costs: Option<CostFields>,
+}
+
+/// What `--costs` adds.
+#[derive(serde::Serialize)]
+struct CostFields {
+    raw_bytes: u64,
+    cost_bytes: u64,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    cost_is_estimate: bool,
+    shared_bytes: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shares_with: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shares_with_hex: Option<String>,
 }
 
 impl<'a> Row<'a> {
-    fn new(path: &'a [u8], entry: &'a Entry) -> Self {
+    fn new(path: &'a [u8], entry: &'a Entry, costs: Option<CostFields>) -> Self {
         let metadata = entry.metadata();
         Self {
             path: text_of(path),
@@ -241,6 +311,7 @@ impl<'a> Row<'a> {
             major: entry.device().map(|device| device.major),
             minor: entry.device().map(|device| device.minor),
             link_group: entry.link_group().map(|group| group.0.get()),
+            costs,
         }
     }
 }

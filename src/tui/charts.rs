@@ -6,7 +6,7 @@ use ratatui::text::{Line, Span};
 
 use super::canvas::{Canvas, pad, spans, split_columns, split_rows, styled};
 use super::theme::Theme;
-use crate::analysis::{Counts, Distribution, Statistics, ratio};
+use crate::analysis::{Cost, Counts, Distribution, Statistics, ratio};
 use crate::progress::Progress;
 use crate::text;
 
@@ -49,6 +49,42 @@ pub fn shrinkage(original: u64, stored: u64, theme: Theme) -> Line<'static> {
         line.extend(spans!["  ", styled(text::percent(stored, original), heat)]);
     }
     line
+}
+
+/// [`shrinkage`] for what compression does to a file or a folder, apart from sharing and holes.
+pub fn compression(cost: Cost, theme: Theme) -> Line<'static> {
+    let parts = compression_parts(cost, theme).into_iter();
+    let spaced = parts.flat_map(|part| std::iter::once("  ".into()).chain(part.spans));
+    spaced.skip(1).collect()
+}
+
+/// The sizes and the percentage of [`compression`], for a pane that may need two lines for them.
+pub fn compression_parts(cost: Cost, theme: Theme) -> Vec<Line<'static>> {
+    let mut line = spans![text::size(cost.raw_bytes)];
+    if cost.raw_bytes != cost.size {
+        line.push_span(styled(" distinct", theme.muted()));
+    }
+    line.extend(spans![styled(" → ", theme.muted()), cost.shown()]);
+    let heat = heat_of(cost, theme).patch(theme.strong());
+    let percent = (cost.raw_bytes > 0).then(|| spans![styled(cost.shown_percent(), heat)]);
+    std::iter::once(line).chain(percent).collect()
+}
+
+/// An estimate gets no colour, as it may be far off.
+pub fn heat_of(cost: Cost, theme: Theme) -> Style {
+    match cost.is_estimate {
+        true => theme.muted(),
+        false => theme.heat_of(cost.bytes(), cost.raw_bytes),
+    }
+}
+
+/// `1.2 GiB in 219 MiB`: an archive's files and its own length, with no word on why they differ.
+pub fn containment(files: u64, archive: u64, theme: Theme) -> Line<'static> {
+    spans![
+        text::size(files),
+        styled(" in ", theme.muted()),
+        text::size(archive)
+    ]
 }
 
 /// `2.21 bits/byte`, `93% matched` and `mean match 11.2 B`.

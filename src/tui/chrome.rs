@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::bindings::{self, Action, Binding, Context};
 use super::canvas::{Canvas, elide_middle, elide_start, spans, split_columns, split_rows, styled};
-use super::charts::{bar, percent_done, shrinkage};
+use super::charts::{bar, containment, percent_done};
 use super::prompt::{Choices, Prompt};
 use super::screen::{Activity, Message};
 
@@ -162,7 +162,7 @@ impl Canvas<'_> {
                 self.buffer.set_style(area, theme.selected());
             }
         }
-        let mut totals = shrinkage(totals.0, totals.1, theme);
+        let mut totals = containment(totals.0, totals.1, theme);
         totals.push_span(" ");
         self.line_at_right(totals_area, 0, &totals);
     }

@@ -24,6 +24,7 @@ mod opening;
 mod origin;
 mod overview;
 mod patterns;
+mod prices;
 mod prompt;
 mod results;
 mod screen;

@@ -10,6 +10,7 @@ use super::dialog::Dialog;
 use super::history::History;
 use super::jobs::{Job, Workers};
 use super::marks::{EntrySet, Marks};
+use super::prices::Pricing;
 use super::prompt::{Prompt, Purpose};
 use super::verification::Verifier;
 use crate::archive::{self, Archive, Entry, EntryId};
@@ -28,6 +29,7 @@ pub struct Shared {
     /// The original and the stored size of everything.
     pub totals: (u64, u64),
     pub marks: Marks,
+    pub pricing: Pricing,
     pub verifier: Verifier,
 }
 
@@ -42,6 +44,7 @@ impl Shared {
         let original = archive.root().map_or(0, |root| root.totals().bytes);
         let stored = archive.space().map_or(0, |space| space.total);
         Self {
+            pricing: Pricing::start(&archive, &workers, threads),
             archive,
             workers,
             threads,

@@ -281,18 +281,17 @@ fn duplicates_count_once_and_the_parts_add_up() {
         costs.parts().iter().map(|(_, part)| part).sum::<u64>(),
         bytes.len() as u64
     );
-    assert_eq!(
-        (costs.original_bytes, costs.deduplicated_bytes),
-        (49_000, 20_000)
-    );
+    assert_eq!(costs.original_bytes, 49_000);
     assert_eq!(summary(&archive, "").counts.raw_bytes, 29_000);
 
-    let files =
-        analysis::breakdown(&archive, &[archive.root().unwrap()], &Progress::new()).unwrap();
+    let (root, progress) = (archive.root().unwrap(), Progress::new());
+    let costs = analysis::Costs::of(&archive, None, 1, &progress).unwrap();
+    let files = analysis::breakdown(&archive, &[root], &costs, &progress).unwrap();
+    assert_eq!(files.deduplicated_bytes(), 20_000);
     let types: Vec<_> = files
         .types
         .iter()
-        .map(|it| (&it.extension[..], it.files, it.bytes))
+        .map(|it| (&it.extension[..], it.files, it.cost.size))
         .collect();
     assert_eq!(types, [(&b"jpg"[..], 1, 9000), (b"txt", 2, 40_000)]);
     assert_eq!(files.costliest[0].path, b"d/c.jpg");

@@ -77,7 +77,7 @@ impl Driver {
     }
 
     pub fn with(archive: Archive, size: (u16, u16), theme: Theme) -> Self {
-        Self::start(archive, size, options(theme))
+        Self::start(archive, size, options(theme)).settle()
     }
 
     /// Explores a file, from which entries can be deleted.
@@ -90,7 +90,12 @@ impl Driver {
             ),
             ..options(Theme::Colour)
         };
-        Self::start(Archive::open(path).unwrap(), (80, 24), options)
+        Self::start(Archive::open(path).unwrap(), (80, 24), options).settle()
+    }
+
+    /// As it is before any work in the background has ended.
+    pub fn unsettled(archive: Archive) -> Self {
+        Self::start(archive, (80, 24), options(Theme::Colour))
     }
 
     fn start(archive: Archive, size: (u16, u16), options: Options) -> Self {
@@ -102,7 +107,7 @@ impl Driver {
             wakes,
         };
         driver.send(Event::Resize(size.0, size.1));
-        driver.settle()
+        driver
     }
 
     /// Delivers an event without waiting for the work that it starts.

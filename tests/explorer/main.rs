@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod costs;
 mod deleting;
 mod driver;
 mod fixtures;

@@ -41,7 +41,7 @@ pub enum Place {
 }
 
 /// A file's extents, each with its offset in the file, loading extent pages as they are reached.
-pub(in crate::archive) struct Extents {
+pub(crate) struct Extents {
     archive: Archive,
     file: Entry,
     page: Option<Arc<ExtentList>>,
@@ -156,7 +156,7 @@ impl Archive {
     }
 
     /// A file's extents, leaving out the extent pages that end at or before `from`.
-    pub(in crate::archive) fn extents(&self, file: &Entry, from: u64) -> Result<Extents> {
+    pub(crate) fn extents(&self, file: &Entry, from: u64) -> Result<Extents> {
         let (mut next_page, mut file_offset) = (0, 0);
         for page in &self.contents_of(file)?.extent_pages {
             if file_offset + page.length > from {

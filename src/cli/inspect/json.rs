@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::analysis::{
-    ArchiveCosts, BlockDetail, BlockRow, Breakdown, Counts, Distribution, Source, Statistics,
+    ArchiveCosts, BlockDetail, BlockRow, Breakdown, Cost, Counts, Distribution, Source, Statistics,
 };
 use crate::cli::json::{hex, hex_unless_text, text_of};
 use crate::codec::Token;
@@ -88,30 +88,50 @@ pub(super) fn summary(statistics: &Statistics, files: &Breakdown) -> Value {
         .map(|&(codec, blocks)| (codec.name(), blocks));
     let extent = json!({
         "files": files.files,
-        "size": files.bytes,
+        "size": files.total.size,
+        "cost_bytes": statistics.counts.stored_bytes,
+        "shared_bytes": files.total.shared_bytes,
+        "deduplicated_bytes": files.deduplicated_bytes(),
+        "hole_bytes": files.hole_bytes,
         "blocks": statistics.blocks,
         "shared_blocks": statistics.shared_blocks,
         "damaged_blocks": statistics.damage.len(),
         "codecs": by_name(codecs),
         "filters": by_name(statistics.filters.iter().cloned()),
     });
-    let types = files.types.iter().map(|cost| {
-        let mut name = json!({ "extension": text_of(&cost.extension) });
-        if let Some(digits) = hex_unless_text(&cost.extension) {
-            name["extension_hex"] = digits.into();
-        }
-        let figures = json!({
-            "files": cost.files,
-            "size": cost.bytes,
-            "stored_bytes": cost.stored_bytes,
-        });
-        joined(name, figures)
+    let types = files.types.iter().map(|kind| {
+        let sums = json!({ "files": kind.files, "stored_bytes": kind.stored_bytes });
+        joined(
+            joined(named("extension", &kind.extension), sums),
+            cost(kind.cost),
+        )
+    });
+    let costliest = (files.costliest.iter().take(super::summary::LIST_LEN))
+        .map(|file| joined(named("path", &file.path), cost(file.cost)));
+    let lists = json!({
+        "types": types.collect::<Value>(),
+        "costliest": costliest.collect::<Value>(),
     });
     let figures = joined(counts(&statistics.counts), findings(statistics));
-    joined(
-        joined(extent, figures),
-        json!({ "types": types.collect::<Value>() }),
-    )
+    joined(joined(extent, figures), lists)
+}
+
+/// A name as text, and under `FIELD_hex` too if it is not UTF-8.
+pub(super) fn named(field: &str, name: &[u8]) -> Value {
+    let mut fields = json!({ field: text_of(name) });
+    if let Some(digits) = hex_unless_text(name) {
+        fields[format!("{field}_hex")] = digits.into();
+    }
+    fields
+}
+
+fn cost(cost: Cost) -> Value {
+    json!({
+        "size": cost.size,
+        "raw_bytes": cost.raw_bytes,
+        "cost_bytes": cost.bytes(),
+        "shared_bytes": cost.shared_bytes,
+    })
 }
 
 pub(super) fn archive(costs: &ArchiveCosts) -> Value {
@@ -121,8 +141,6 @@ pub(super) fn archive(costs: &ArchiveCosts) -> Value {
     json!({
         "archive_bytes": costs.total,
         "space": by_name(parts),
-        "deduplicated_bytes": costs.deduplicated_bytes,
-        "hole_bytes": costs.hole_bytes,
     })
 }
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::{Subject, json};
 use crate::analysis::{
-    self, ArchiveCosts, Breakdown, Bucket, Counts, Distribution, Statistics, ratio,
+    self, ArchiveCosts, Breakdown, Bucket, Cost, Costs, Counts, Distribution, Statistics, ratio,
 };
 use crate::archive::BlockNumber;
 use crate::cli::report::{Report, Table, bar};
@@ -18,7 +18,7 @@ const HISTOGRAM_WIDTH: usize = 14;
 /// The buckets at either end of a histogram become one row while they hold less than this share.
 const THIN_TAIL: f64 = 0.01;
 /// How many file types and files are named.
-const LIST_LEN: usize = 5;
+pub(super) const LIST_LEN: usize = 5;
 
 pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     let Subject {
@@ -34,33 +34,50 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     } else {
         &subject.entries
     };
-    let watch = context.watch("inspecting");
-    let files = analysis::breakdown(archive, entries, context.progress())?;
-    let statistics =
-        analysis::summarise(archive, selection, context.threads(), context.progress())?;
-    let costs = is_whole.then(|| ArchiveCosts::of(archive)).transpose()?;
+    let (watch, threads) = (context.watch("inspecting"), context.threads());
+    let costs = Costs::of(archive, Some(selection), threads, context.progress())?;
+    let files = analysis::breakdown(archive, entries, &costs, context.progress())?;
+    let statistics = analysis::summarise(archive, selection, threads, context.progress())?;
+    let space = is_whole.then(|| ArchiveCosts::of(archive)).transpose()?;
     drop(watch);
     subject.report_damage(&statistics.damage);
 
+    let only = entries.first().filter(|_| entries.len() == 1);
     if args.json {
-        let space = costs.as_ref().map(json::archive).unwrap_or_default();
-        return Ok(report.json(&json::joined(json::summary(&statistics, &files), space))?);
+        let partner = only.and_then(|entry| costs.partner(entry));
+        let more = match (&space, partner) {
+            (Some(space), _) => json::archive(space),
+            (_, Some(partner)) => json::named(
+                "shares_with",
+                &archive.path_of(&archive.entry(partner.id)?)?,
+            ),
+            _ => Default::default(),
+        };
+        return Ok(report.json(&json::joined(json::summary(&statistics, &files), more))?);
     }
-    let stored_bytes = costs
-        .as_ref()
-        .map_or(statistics.counts.stored_bytes, |costs| costs.total);
-    let file_count = counted(files.files, "file", "files");
-    let result = outcome(files.bytes, stored_bytes);
+    let (counts, file_count) = (&statistics.counts, counted(files.files, "file", "files"));
+    let mut result = outcome(counts.raw_bytes, counts.stored_bytes);
+    if counts.raw_bytes != files.total.size {
+        let which = match statistics.damage.is_empty() {
+            true => "distinct",
+            false => "distinct and readable",
+        };
+        result = format!("{}; {which}: {result}", size(files.total.size));
+    }
     report.heading(format_args!("{}: {file_count}, {result}", subject.title()))?;
     report.line(statistics.verdict())?;
+    report.line("")?;
+    if let Some(space) = &space {
+        fact(report, "Archive", &format!("{} in all", size(space.total)))?;
+    }
+    let sharing = only.and_then(|entry| costs.sharing(archive, entry));
+    print_savings(&files, sharing, is_whole, report)?;
     if statistics.blocks > 0 {
-        report.line("")?;
         print_blocks_used(&statistics, report)?;
-        print_notes(&statistics, &files, is_whole, report)?;
         print_statistics(&statistics, report)?;
     }
-    if let Some(costs) = &costs {
-        print_space(costs, report)?;
+    if let Some(space) = &space {
+        report.table(&shares("Archive file", "Bytes", &space.parts()))?;
     }
     if files.files > 1 {
         print_files(&files, report)?;
@@ -96,6 +113,14 @@ pub(super) fn print_block(
         &format!("{payload} at offset {}", count(row.archive_offset)),
     )?;
 
+    if !subject.entries.is_empty() {
+        fact(
+            report,
+            "Counted",
+            "the whole block, whichever files its bytes belong to",
+        )?;
+    }
+
     let blocks = BTreeSet::from([block]);
     let files = subject
         .archive
@@ -130,7 +155,7 @@ fn outcome(raw_bytes: u64, stored_bytes: u64) -> String {
 }
 
 fn fact(report: &mut Report, label: &str, value: &str) -> io::Result<()> {
-    report.line(format_args!("{label:<9} {value}"))
+    report.line(format_args!("{label:<10} {value}"))
 }
 
 fn print_blocks_used(statistics: &Statistics, report: &mut Report) -> io::Result<()> {
@@ -140,7 +165,12 @@ fn print_blocks_used(statistics: &Statistics, report: &mut Report) -> io::Result
         .iter()
         .map(|(it, n)| tally(it.name(), *n))
         .collect();
-    fact(report, "Blocks", &codecs.join(", "))?;
+    let mut blocks = codecs.join(", ");
+    if statistics.shared_blocks > 0 {
+        let mixed = counted(statistics.shared_blocks, "also holds", "also hold");
+        blocks += &format!("; {mixed} other bytes, whose tokens are not counted");
+    }
+    fact(report, "Blocks", &blocks)?;
     let on = |(name, blocks): &(String, u64)| format!("{name} on {}", count(*blocks));
     let filters: Vec<_> = statistics.filters.iter().map(on).collect();
     let filters = if filters.is_empty() {
@@ -151,30 +181,38 @@ fn print_blocks_used(statistics: &Statistics, report: &mut Report) -> io::Result
     fact(report, "Filters", &filters)
 }
 
-/// Says why the figures may differ from the files' sizes.
-fn print_notes(
-    statistics: &Statistics,
+/// What was saved before compression began. `sharing` is what a single entry shares.
+fn print_savings(
     files: &Breakdown,
+    sharing: Option<String>,
     is_whole: bool,
     report: &mut Report,
 ) -> io::Result<()> {
-    if statistics.shared_blocks > 0 {
-        let blocks = counted(statistics.shared_blocks, "block", "blocks");
+    let part = |bytes| {
+        format!(
+            "{}, {} of the size",
+            size(bytes),
+            percent(bytes, files.total.size)
+        )
+    };
+    if let duplicates @ 1.. = files.deduplicated_bytes() {
         fact(
             report,
-            "Shared",
-            &format!("{blocks} with other files, whose tokens are not counted"),
+            "Duplicates",
+            &format!("{}, stored once", part(duplicates)),
         )?;
     }
-    let spared = files.bytes.saturating_sub(statistics.counts.raw_bytes);
-    if spared > 0 && !is_whole && statistics.damage.is_empty() {
-        fact(
-            report,
-            "Spared",
-            &format!("{} of duplicates and holes", size(spared)),
-        )?;
+    if let holes @ 1.. = files.hole_bytes {
+        fact(report, "Holes", &format!("{}, not stored", part(holes)))?;
     }
-    Ok(())
+    match (sharing, files.total.shared_bytes) {
+        (Some(sharing), _) => fact(report, "Shared", &sharing),
+        (None, shared @ 1..) if !is_whole => {
+            let shared = format!("{}, already stored for earlier files", part(shared));
+            fact(report, "Shared", &shared)
+        }
+        _ => Ok(()),
+    }
 }
 
 fn print_statistics(statistics: &Statistics, report: &mut Report) -> io::Result<()> {
@@ -285,50 +323,29 @@ fn bucket_label(bucket: &Bucket) -> String {
     }
 }
 
-fn print_space(costs: &ArchiveCosts, report: &mut Report) -> io::Result<()> {
-    report.table(&shares("Archive file", "Bytes", &costs.parts()))?;
-    let mut table = Table::new(&["Never stored   ", ">        Bytes", "> Share", ""]);
-    for (name, bytes) in [
-        ("duplicates", costs.deduplicated_bytes),
-        ("holes", costs.hole_bytes),
-    ] {
-        let share = percent(bytes, costs.original_bytes);
-        table.row([
-            format!("  {name}"),
-            count(bytes),
-            share,
-            "of the files' size".to_owned(),
-        ]);
-    }
-    report.table(&table)
-}
-
 fn print_files(files: &Breakdown, report: &mut Report) -> io::Result<()> {
-    let sizes = |bytes, stored| [size(bytes), size(stored), percent(stored, bytes)];
-    let mut table = Table::new(&[">    Size", ">  Stored", ">     %", "Costliest types"]);
-    for cost in files.types.iter().take(LIST_LEN) {
-        let name = match cost.extension.as_slice() {
+    let table = |title| Table::new(&[">    Size", ">Distinct", ">    Cost", ">     %", title]);
+    let row = |cost: Cost, label| {
+        let (whole, distinct) = (size(cost.size), size(cost.raw_bytes));
+        [whole, distinct, cost.shown(), cost.shown_percent(), label]
+    };
+    let mut types = table("Costliest types");
+    for kind in files.types.iter().take(LIST_LEN) {
+        let name = match kind.extension.as_slice() {
             [] => "no extension".to_owned(),
             extension => format!(".{}", text::escape(extension)),
         };
-        let label = format!("{name} ({})", counted(cost.files, "file", "files"));
-        table.row(
-            sizes(cost.bytes, cost.stored_bytes)
-                .into_iter()
-                .chain([label]),
-        );
+        let label = format!("{name} ({})", counted(kind.files, "file", "files"));
+        types.row(row(kind.cost, label));
     }
-    report.table(&table)?;
-    let mut table = Table::new(&[">    Size", ">  Stored", ">     %", "Costliest files"]);
-    for cost in files.costliest.iter().take(LIST_LEN) {
-        let path = text::escape(&cost.path).into_owned();
-        table.row(
-            sizes(cost.bytes, cost.stored_bytes)
-                .into_iter()
-                .chain([path]),
-        );
+    report.table(&types)?;
+    let mut costliest = table("Costliest files");
+    for file in files.costliest.iter().take(LIST_LEN) {
+        let sharing = file.sharing.as_ref().map(|sharing| format!(" ({sharing})"));
+        let label = text::escape(&file.path).into_owned() + &sharing.unwrap_or_default();
+        costliest.row(row(file.cost, label));
     }
-    report.table(&table)
+    report.table(&costliest)
 }
 
 #[cfg(test)]

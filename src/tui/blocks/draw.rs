@@ -5,6 +5,7 @@ use ratatui::text::{Line, Span};
 
 use super::map::{Map, Metric};
 use super::{Blocks, Summary, Tenant, comparison};
+use crate::analysis::Statistics;
 use crate::archive::BlockNumber;
 use crate::text;
 use crate::tui::canvas::{
@@ -79,7 +80,7 @@ pub fn blocks(blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
             canvas.problem(block_area, &error.to_string());
         }
         (_, Some(Ok(schemes))) => comparison::draw(schemes, canvas, block_area, panes.left),
-        (Some(Ok(summary)), None) => statistics(summary, canvas, block_area),
+        (Some(Ok(summary)), None) => statistics(summary, blocks, canvas, block_area),
         (None, None) => {}
     }
 }
@@ -168,17 +169,27 @@ fn title(block: BlockNumber, summary: Option<&Summary>, theme: Theme) -> Line<'s
     spans![styled(title, theme.strong())]
 }
 
-fn statistics(summary: &Summary, canvas: &mut Canvas<'_>, area: Rect) {
-    let counts = &summary.row.counts;
-    let area = canvas.lines(
-        area,
-        &[shrinkage(
-            counts.raw_bytes,
-            counts.stored_bytes,
-            canvas.theme,
-        )],
-    );
-    let area = canvas.verdict(area, &summary.statistics);
+fn statistics(summary: &Summary, blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect) {
+    let theme = canvas.theme;
+    let line = |label: &str, Statistics { counts, .. }: &Statistics| {
+        let mut line = spans![styled(label, theme.muted())];
+        line.extend(shrinkage(counts.raw_bytes, counts.stored_bytes, theme));
+        line
+    };
+    let (lines, shown) = match (&summary.own, &blocks.scope) {
+        (Some(own), Some(scope)) => {
+            let label = if scope.is_dir() {
+                "this folder "
+            } else {
+                "this file   "
+            };
+            let whole = line("whole block ", &summary.statistics);
+            (vec![whole, line(label, own)], own)
+        }
+        _ => (vec![line("", &summary.statistics)], &summary.statistics),
+    };
+    let area = canvas.lines(area, &lines);
+    let area = canvas.verdict(area, shown);
     let area = split_rows(area, u16::from(area.height >= 23)).1;
-    canvas.statistics(area, &summary.statistics);
+    canvas.statistics(area, shown);
 }

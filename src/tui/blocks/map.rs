@@ -62,7 +62,7 @@ impl Metric {
 type Parsed = Result<[f32; 2]>;
 
 pub struct Map {
-    selection: Arc<Selection>,
+    pub selection: Arc<Selection>,
     /// Ascending.
     pub blocks: Vec<BlockNumber>,
     /// From the block table. Unknown values are NaN.

@@ -28,6 +28,8 @@ use map::{Grid, Map, Metric};
 struct Summary {
     row: BlockRow,
     statistics: Statistics,
+    /// Those of the file or directory that the user came from, if the block holds other bytes too.
+    own: Option<Statistics>,
 }
 
 /// A file with bytes in the selected block.
@@ -150,14 +152,18 @@ impl Blocks {
     }
 
     fn ask_about(&mut self, block: BlockNumber, shared: &mut Shared) {
-        self.summary.want(block, || {
-            shared.spawn(move |archive, _| {
-                let BlockDetail {
-                    row, statistics, ..
-                } = archive.block_detail(block)?;
-                Ok(Summary { row, statistics })
-            })
-        });
+        // Which of its bytes are the scope's is known once the map is.
+        let scope = self
+            .scope
+            .as_ref()
+            .map(|_| self.map().map(|map| map.selection.clone()));
+        if !matches!(scope, Some(None)) {
+            self.summary.want(block, || {
+                shared.spawn(move |archive, progress| {
+                    Summary::of(archive, block, scope.flatten().as_deref(), progress)
+                })
+            });
+        }
         if let Some(Err(error)) = self.summary.get(&block) {
             shared.verifier.notice(error);
         }
@@ -173,6 +179,26 @@ impl Blocks {
                 analysis::compare_schemes(archive, &Selection::block(block), threads, progress)
             })
         });
+    }
+}
+
+impl Summary {
+    fn of(
+        archive: &Archive,
+        block: BlockNumber,
+        scope: Option<&Selection>,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let BlockDetail {
+            row, statistics, ..
+        } = archive.block_detail(block)?;
+        let own = scope.map(|it| analysis::summarise(archive, &it.within(block), 1, progress));
+        let own = own.transpose()?.filter(|own| own.shared_blocks > 0);
+        Ok(Self {
+            row,
+            statistics,
+            own,
+        })
     }
 }
 

@@ -103,6 +103,7 @@ impl Explorer {
             Some(Development::Deleted(deleted)) => Some(self.show_next_generation(deleted)),
             None => None,
         };
+        self.shared.pricing.update();
         let body = Regions::of(self.area).body;
         message = self.tabs.update(body, &mut self.shared).or(message);
         message = self.shared.marks.update().or(message);

@@ -6,18 +6,19 @@ use ratatui::text::{Line, Span};
 
 use super::details::details;
 use super::listing::{Arrangement, Column};
-use super::{Files, Level};
+use super::{Files, Level, preview_key};
 use crate::archive::{Entry, EntryKind};
 use crate::text;
 use crate::tui::canvas::{
-    Canvas, elide_middle, inside, share, spans, split_columns, split_rows, styled,
+    Canvas, elide_middle, inside, pad, share, spans, split_columns, split_rows, styled,
 };
-use crate::tui::charts::{bar, shrinkage};
+use crate::tui::charts::{bar, compression, heat_of};
 use crate::tui::screen::Shared;
 use crate::tui::theme::Theme;
 
 const NARROWEST_WITH_PREVIEW: u16 = 72;
-const TIME_WIDTH: u16 = 17;
+/// A column that is not needed is shown only if names still get this much room.
+const NAME_WIDTH: u16 = 28;
 
 pub struct Panes {
     list: Rect,
@@ -30,7 +31,7 @@ impl Panes {
     pub fn of(area: Rect) -> Self {
         let list_width = match area.width {
             width if width < NARROWEST_WITH_PREVIEW => width,
-            width => share(width, 50).max(48),
+            width => share(width, 50).max(50),
         };
         let (list, preview) = split_columns(area, list_width);
         let (heading, rows) = split_rows(inside(list), 1);
@@ -45,22 +46,28 @@ impl Panes {
     /// The columns from left to right with their widths; the bar is the one that is `None`.
     fn columns(&self, sorted_by: Column) -> Vec<(Option<Column>, u16)> {
         let width = self.rows.width;
-        let mut columns = vec![(Some(Column::Stored), 9), (Some(Column::Percent), 7)];
-        // Where there is room for only one of them, the time takes the place of the size and the bar.
-        let shows_time = width >= 96 || sorted_by == Column::Time;
-        let is_tight = width < 40 || (shows_time && width < 70);
-        if !is_tight || sorted_by == Column::Size {
-            columns.insert(0, (Some(Column::Size), 8));
+        let bar_width = (width / 4).saturating_sub(6).clamp(6, 14);
+        // In the order shown, each with its rank in the claim to room.
+        let mut columns = [
+            (Some(Column::Size), 9, 2),
+            (Some(Column::Cost), 10, 0),
+            (Some(Column::Percent), 8, 1),
+            (Some(Column::Time), 17, 4),
+            (None, bar_width, 3),
+        ]
+        .map(|(column, width, rank)| (column, width, rank, column == Some(sorted_by)));
+        let needed = columns.iter().filter(|it| it.3).map(|it| it.1);
+        let mut name_width = width.saturating_sub(needed.sum());
+        for rank in 0..columns.len() {
+            for (_, width, _, is_shown) in columns.iter_mut().filter(|it| it.2 == rank && !it.3) {
+                *is_shown = name_width >= NAME_WIDTH + *width;
+                name_width -= *width * u16::from(*is_shown);
+            }
         }
-        if shows_time {
-            columns.push((Some(Column::Time), TIME_WIDTH));
-        }
-        if !is_tight {
-            columns.push((None, (width / 4).saturating_sub(6).clamp(5, 14)));
-        }
-        let used: u16 = columns.iter().map(|(_, width)| width).sum();
-        columns.push((Some(Column::Name), width.saturating_sub(used)));
-        columns
+        let shown = columns.into_iter().filter(|it| it.3).map(|it| (it.0, it.1));
+        std::iter::once((Some(Column::Name), name_width))
+            .chain(shown)
+            .collect()
     }
 
     /// The column whose heading is at `position`.
@@ -91,7 +98,7 @@ pub fn files(files: &Files, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared
     match level.selected().and_then(|id| files.rows.get(id)) {
         Some(Ok(entry)) => {
             canvas.pane(panes.preview, &name(entry, room.width.into()));
-            let preview = files.preview.get(&(entry.id(), room));
+            let preview = files.preview.get(&preview_key(entry, room, shared));
             details(entry, preview, canvas, room, shared);
         }
         Some(Err(error)) => {
@@ -103,15 +110,18 @@ pub fn files(files: &Files, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared
 }
 
 fn list(files: &Files, level: &Level, canvas: &mut Canvas<'_>, panes: &Panes, shared: &Shared) {
-    let (theme, totals) = (canvas.theme, level.directory.totals());
+    let (theme, prices) = (canvas.theme, &shared.pricing.prices);
     let arrangement = &level.arrangement;
     canvas.pane(panes.list, "");
-    let title = shrinkage(totals.bytes, totals.stored_bytes, theme);
+    let title = compression(prices.of(&level.directory), theme);
     canvas.caption(panes.list, 0, title, false);
     canvas.corner_note(panes.list, &level.cursor.place());
     let mut notes = Vec::new();
     if !shared.marks.is_empty() {
         notes.push(format!("{} marked", text::count(shared.marks.len() as u64)));
+    }
+    if prices.of(&level.directory).is_estimate {
+        notes.push("~ is an estimate".to_owned());
     }
     if !arrangement.filter.is_empty() {
         notes.push(format!("filter: {}", arrangement.filter));
@@ -133,7 +143,7 @@ fn list(files: &Files, level: &Level, canvas: &mut Canvas<'_>, panes: &Panes, sh
     canvas.line(panes.heading, 0, &heading(&columns, arrangement, theme));
     let entry_at = |index| files.rows.get(level.listing.id(index)?);
     let on_screen = level.cursor.visible().filter_map(entry_at).flatten();
-    let largest = on_screen.map(|entry| entry.totals().stored_bytes).max();
+    let largest = on_screen.map(|entry| prices.of(entry).bits).max();
     for (row, index) in level.cursor.visible().enumerate() {
         let line = match entry_at(index) {
             Some(Ok(entry)) => entry_row(entry, &columns, largest.unwrap_or(0), theme, shared),
@@ -162,9 +172,11 @@ fn heading(
             (false, _) => ("", theme.muted()),
         };
         let name = match column {
-            Some(Column::Name) => return styled(format!(" Name{arrow}"), style),
+            Some(Column::Name) => {
+                return styled(pad(&format!(" Name{arrow}"), width.into()), style);
+            }
             Some(Column::Size) => "Size",
-            Some(Column::Stored) => "Stored",
+            Some(Column::Cost) => "Cost",
             Some(Column::Percent) => "%",
             Some(Column::Time) => "Modified",
             None => "",
@@ -182,26 +194,34 @@ fn entry_row(
     theme: Theme,
     shared: &Shared,
 ) -> Line<'static> {
-    let (size, stored) = (entry.totals().bytes, entry.totals().stored_bytes);
-    let heat = theme.heat_of(stored, size);
+    let prices = &shared.pricing.prices;
+    let cost = prices.of(entry);
+    let heat = heat_of(cost, theme);
     let mut line = Line::default();
     for &(column, width) in columns {
         let width = usize::from(width);
         let figure = |text: String, style| spans![styled(format!("{text:>width$}"), style)];
         let room = width.saturating_sub(1);
         line.extend(match column {
-            Some(Column::Size) => figure(text::size(size), theme.muted()),
-            Some(Column::Stored) => figure(text::size(stored), Style::new()),
-            Some(Column::Percent) => figure(text::percent(stored, size), heat),
+            Some(Column::Size) => figure(text::size(cost.size), theme.muted()),
+            Some(Column::Cost) => figure(cost.shown(), Style::new()),
+            Some(Column::Percent) => figure(cost.shown_percent(), heat),
             Some(Column::Time) => figure(
                 text::local_time(entry.metadata().mtime.seconds(), &shared.time_zone),
                 theme.muted(),
             ),
-            Some(Column::Name) if shared.marks.contains(&entry.id()) => {
-                spans![styled(format!("●{}", name(entry, room)), theme.marked())]
+            Some(Column::Name) => {
+                let sign = if prices.is_shared(entry) { " =" } else { "" };
+                let room = room.saturating_sub(sign.len());
+                let mut cell = match shared.marks.contains(&entry.id()) {
+                    true => spans![styled(format!("●{}", name(entry, room)), theme.marked())],
+                    false => spans![" ", styled_name(entry, room, theme)],
+                };
+                cell.push_span(styled(sign, theme.special()));
+                cell.push_span(" ".repeat(width.saturating_sub(cell.width())));
+                cell
             }
-            Some(Column::Name) => spans![" ", styled_name(entry, room, theme)],
-            None => spans![" ", bar(stored, largest, room, heat)],
+            None => spans![" ", bar(cost.bits, largest, room, heat)],
         });
     }
     line

@@ -5,10 +5,11 @@ use std::ops::Range;
 use crate::archive::{Archive, Entry, EntryId, Result, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::tui::patterns::NamePattern;
+use crate::tui::prices::Prices;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Column {
-    Stored,
+    Cost,
     Size,
     Percent,
     Name,
@@ -18,22 +19,27 @@ pub enum Column {
 impl Column {
     pub fn next(self) -> Self {
         match self {
-            Self::Stored => Self::Size,
+            Self::Cost => Self::Size,
             Self::Size => Self::Percent,
             Self::Percent => Self::Name,
             Self::Name => Self::Time,
-            Self::Time => Self::Stored,
+            Self::Time => Self::Cost,
         }
     }
 
+    pub fn goes_by_cost(self) -> bool {
+        matches!(self, Self::Cost | Self::Percent)
+    }
+
     /// A number that rises with the column. Entries are stored in the order of their names.
-    fn key(self, entry: &Entry) -> i128 {
-        let (totals, mtime) = (entry.totals(), entry.metadata().mtime);
+    fn key(self, entry: &Entry, prices: &Prices) -> i128 {
+        let mtime = entry.metadata().mtime;
         match self {
-            Self::Stored => totals.stored_bytes.into(),
-            Self::Size => totals.bytes.into(),
+            Self::Cost => prices.of(entry).bits.into(),
+            Self::Size => entry.totals().bytes.into(),
             Self::Percent => {
-                (i128::from(totals.stored_bytes) << 32) / i128::from(totals.bytes.max(1))
+                let cost = prices.of(entry);
+                (i128::from(cost.bytes()) << 32) / i128::from(cost.raw_bytes.max(1))
             }
             Self::Name => entry.id().0.into(),
             Self::Time => i128::from(mtime.seconds()) << 32 | i128::from(mtime.nanos()),
@@ -70,6 +76,7 @@ impl Listing {
         archive: &Archive,
         directory: &Entry,
         arrangement: &Arrangement,
+        prices: &Prices,
         progress: &Progress,
     ) -> Result<Self> {
         let ids = directory.child_ids();
@@ -85,7 +92,7 @@ impl Listing {
             progress.advance(1);
             match archive.entry(id) {
                 Ok(entry) if arrangement.filter.is_empty() || pattern.matches(entry.name()) => {
-                    keyed.push((sign * arrangement.column.key(&entry), id));
+                    keyed.push((sign * arrangement.column.key(&entry, prices), id));
                 }
                 Ok(_) => {}
                 // It keeps a row, at the end, which says that it cannot be read.

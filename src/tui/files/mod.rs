@@ -2,6 +2,7 @@
 
 mod details;
 mod draw;
+mod image;
 mod listing;
 mod place;
 mod preview;
@@ -34,6 +35,8 @@ struct Level {
     listing: Listing,
     /// What `listing` reflects, which lags behind the wish while a job is arranging.
     arrangement: Arrangement,
+    /// Whether `listing` is in the order of costs that were only estimates.
+    is_by_estimates: bool,
     cursor: Cursor,
     /// The entry to keep selected when the order changes; with none, the first.
     chosen: Option<EntryId>,
@@ -47,9 +50,15 @@ pub struct Files {
     /// The directories descended from.
     above: Vec<Level>,
     wanted: Arrangement,
-    arranging: Option<Job<Result<Listing>>>,
+    /// With whether it went by estimates.
+    arranging: Option<Job<Result<(Listing, bool)>>>,
     rows: Rows,
-    preview: Query<(EntryId, Rect), Preview>,
+    preview: Query<(EntryId, Rect, bool), Preview>,
+}
+
+/// A preview is made anew for another entry, another size, or once the true costs are known.
+fn preview_key(entry: &Entry, room: Rect, shared: &Shared) -> (EntryId, Rect, bool) {
+    (entry.id(), room, shared.pricing.prices.exact().is_some())
 }
 
 impl Files {
@@ -69,7 +78,7 @@ impl Files {
         let mut files = Self {
             level: directory.map(|directory| Level::new(directory, chosen, shared)),
             above: Vec::new(),
-            wanted: Arrangement::by(Column::Stored),
+            wanted: Arrangement::by(Column::Cost),
             arranging: None,
             rows: Rows::default(),
             preview: Query::default(),
@@ -81,19 +90,20 @@ impl Files {
     fn arrange(&mut self, shared: &Shared) {
         self.arranging = None;
         let Ok(level) = &mut self.level else { return };
-        if level.arrangement == self.wanted {
+        if level.arrangement == self.wanted && !level.is_outdated(shared) {
             return;
         }
         let (directory, wanted) = (level.directory.clone(), self.wanted.clone());
-        let ids = directory.child_ids();
+        let (ids, prices) = (directory.child_ids(), shared.pricing.prices.clone());
+        let is_by_estimates = wanted.column.goes_by_cost() && prices.exact().is_none();
+        let arrange = move |archive: &_, progress: &_| {
+            let listing = Listing::arrange(archive, &directory, &wanted, &prices, progress)?;
+            Ok((listing, is_by_estimates))
+        };
         if ids.end - ids.start > SORTED_AT_ONCE {
-            self.arranging = Some(shared.spawn(move |archive, progress| {
-                Listing::arrange(archive, &directory, &wanted, progress)
-            }));
-        } else if let Ok(listing) =
-            Listing::arrange(&shared.archive, &directory, &wanted, &Progress::new())
-        {
-            level.show(listing, wanted);
+            self.arranging = Some(shared.spawn(arrange));
+        } else if let Ok(arranged) = arrange(&shared.archive, &Progress::new()) {
+            level.show(arranged, self.wanted.clone());
         }
     }
 
@@ -171,13 +181,19 @@ impl Level {
             directory,
             listing,
             arrangement: Arrangement::by(Column::Name),
+            is_by_estimates: false,
             cursor,
             chosen,
             filter_left: String::new(),
         }
     }
 
-    fn show(&mut self, listing: Listing, arrangement: Arrangement) {
+    fn is_outdated(&self, shared: &Shared) -> bool {
+        self.is_by_estimates && shared.pricing.prices.exact().is_some()
+    }
+
+    fn show(&mut self, (listing, is_by_estimates): (Listing, bool), arrangement: Arrangement) {
+        self.is_by_estimates = is_by_estimates;
         let index = self.chosen.and_then(|id| listing.position(id));
         self.cursor.jump(index.unwrap_or(0));
         (self.listing, self.arrangement) = (listing, arrangement);
@@ -219,19 +235,27 @@ impl Screen for Files {
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
         let panes = Panes::of(area);
         let level = self.level.as_mut().ok()?;
-        if let Some(Ok(listing)) = Job::collect(&mut self.arranging) {
-            level.show(listing, self.wanted.clone());
+        if let Some(Ok(arranged)) = Job::collect(&mut self.arranging) {
+            level.show(arranged, self.wanted.clone());
         }
+        if level.is_outdated(shared) && self.arranging.is_none() {
+            self.arrange(shared);
+        }
+        let level = self.level.as_mut().ok()?;
         level.cursor.fit(level.listing.len(), panes.rows.height);
         let selected = level.selected();
         self.rows
             .update(&level.listing, level.cursor.visible(), shared);
         let room = inside(panes.preview);
         match selected.and_then(|id| self.rows.get(id)) {
-            Some(Ok(entry)) if !room.is_empty() => self.preview.want((entry.id(), room), || {
-                let entry = entry.clone();
-                shared.spawn(move |archive, progress| Preview::of(archive, &entry, room, progress))
-            }),
+            Some(Ok(entry)) if !room.is_empty() => {
+                self.preview.want(preview_key(entry, room, shared), || {
+                    let (entry, prices) = (entry.clone(), shared.pricing.prices.clone());
+                    shared.spawn(move |archive, progress| {
+                        Preview::of(archive, &entry, room, &prices, progress)
+                    })
+                })
+            }
             _ => self.preview = Query::default(),
         }
         None
@@ -323,8 +347,9 @@ impl Screen for Files {
     }
 
     fn cancel(&mut self, shared: &mut Shared) -> bool {
-        if let (Some(_), Ok(level)) = (self.arranging.take(), &self.level) {
+        if let (Some(_), Ok(level)) = (self.arranging.take(), &mut self.level) {
             self.wanted = level.arrangement.clone();
+            level.is_by_estimates = false;
             return true;
         }
         let was_filtered = !std::mem::take(&mut self.wanted.filter).is_empty();

@@ -2,20 +2,31 @@
 
 use ratatui::layout::Rect;
 
+use super::image;
 use super::listing::{Arrangement, Column, Listing};
 use crate::analysis::{self, Selection, Statistics};
-use crate::archive::{self, Archive, BlockNumber, Entry, Result};
+use crate::archive::{Archive, BlockNumber, Entry, Result};
 use crate::progress::Progress;
+use crate::tui::prices::Prices;
 use crate::tui::viewer::Page;
 
-/// A larger file is judged by one block from its middle, so that moving over it stays cheap.
-const WHOLLY_JUDGED_BYTES: u64 = 8 << 20;
+/// A larger file is judged by this much, from all over it, so that moving over it stays cheap.
+const JUDGED_BYTES: u64 = 32 << 20;
 
 pub enum Preview {
-    File(Box<Result<Judgement>>, Box<Page>),
+    File(Box<FilePreview>),
     /// The children that take most room.
     Directory(Vec<Entry>),
     Other,
+}
+
+pub struct FilePreview {
+    pub judgement: Result<Judgement>,
+    /// What it shares with another file.
+    pub sharing: Option<String>,
+    /// Its type and size, if it is an image.
+    pub image: Option<String>,
+    pub page: Page,
 }
 
 pub struct Judgement {
@@ -26,13 +37,23 @@ pub struct Judgement {
 }
 
 impl Preview {
-    pub fn of(archive: &Archive, entry: &Entry, room: Rect, progress: &Progress) -> Self {
+    pub fn of(
+        archive: &Archive,
+        entry: &Entry,
+        room: Rect,
+        prices: &Prices,
+        progress: &Progress,
+    ) -> Self {
         if entry.is_file() {
-            let page = Page::glance(archive, entry, room);
-            Self::File(Box::new(judge(archive, entry, progress)), Box::new(page))
+            Self::File(Box::new(FilePreview {
+                page: Page::glance(archive, entry, room),
+                image: image::describe(archive, entry),
+                sharing: prices.exact().and_then(|it| it.sharing(archive, entry)),
+                judgement: judge(archive, entry, progress),
+            }))
         } else if entry.is_dir() {
-            let by_cost = Arrangement::by(Column::Stored);
-            let listing = Listing::arrange(archive, entry, &by_cost, progress).ok();
+            let by_cost = Arrangement::by(Column::Cost);
+            let listing = Listing::arrange(archive, entry, &by_cost, prices, progress).ok();
             let child = |index| archive.entry(listing.as_ref()?.id(index)?).ok();
             Self::Directory((0..room.height.into()).map_while(child).collect())
         } else {
@@ -42,13 +63,17 @@ impl Preview {
 }
 
 fn judge(archive: &Archive, entry: &Entry, progress: &Progress) -> Result<Judgement> {
-    let is_sampled = entry.size() > WHOLLY_JUDGED_BYTES;
-    let selection = match is_sampled
-        .then(|| middle_block(archive, entry))
-        .transpose()?
-    {
-        Some(Some(block)) => Selection::block(block),
-        _ => Selection::of(archive, std::slice::from_ref(entry), progress)?,
+    let holes = archive
+        .holes(entry)?
+        .into_iter()
+        .map(|it| it.end - it.start);
+    let is_sampled = entry.size() - holes.sum::<u64>() > JUDGED_BYTES;
+    let selection = match is_sampled {
+        true => {
+            let count = JUDGED_BYTES / archive.block_size().get() as u64;
+            Selection::spread(archive, entry, count)?
+        }
+        false => Selection::of(archive, std::slice::from_ref(entry), progress)?,
     };
     Ok(Judgement {
         blocks: selection.len(),
@@ -56,15 +81,4 @@ fn judge(archive: &Archive, entry: &Entry, progress: &Progress) -> Result<Judgem
         statistics: analysis::summarise(archive, &selection, 1, progress)?,
         is_sampled,
     })
-}
-
-/// The first block from the middle on, or from the start if the second half is a hole.
-fn middle_block(archive: &Archive, entry: &Entry) -> Result<Option<BlockNumber>> {
-    let second_half = archive.pieces(entry, entry.size() / 2)?;
-    for piece in second_half.chain(archive.pieces(entry, 0)?) {
-        if let archive::Place::Block { block, .. } = piece?.place {
-            return Ok(Some(block));
-        }
-    }
-    Ok(None)
 }

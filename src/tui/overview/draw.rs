@@ -10,7 +10,7 @@ use crate::text;
 use crate::tui::canvas::{
     Canvas, elide_middle, elide_start, inside, pad, share, spans, split_columns, split_rows, styled,
 };
-use crate::tui::charts::{bar, percent_done, shrinkage};
+use crate::tui::charts::{bar, compression, containment, heat_of, percent_done};
 use crate::tui::cursor::Cursor;
 use crate::tui::screen::Shared;
 use crate::tui::verification;
@@ -25,7 +25,7 @@ pub struct Panes {
 impl Panes {
     pub fn of(area: Rect) -> Self {
         let (left, right) = split_columns(area, share(area.width, 52));
-        let (space, matches) = split_rows(left, share(left.height, 48).min(10));
+        let (space, matches) = split_rows(left, share(left.height, 53).min(11));
         let (types, files) = split_rows(right, share(right.height, 48).min(18));
         Self {
             space,
@@ -52,7 +52,7 @@ pub fn type_name(extension: &[u8]) -> String {
 pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
     let (panes, theme) = (Panes::of(area), canvas.theme);
     if let Some(costs) = framed(canvas, panes.space, "Where the bytes went", &overview.costs) {
-        space(costs, canvas, inside(panes.space));
+        space(costs, overview.breakdown.get(), canvas, inside(panes.space));
     }
     if let Some(outcome) = &shared.verifier.outcome {
         let note = if outcome.is_intact() {
@@ -80,6 +80,22 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
                 spans![styled(format!("× without {left_out}"), theme.bad())],
             );
         }
+    }
+    if shared.pricing.prices.exact().is_none() {
+        let done = shared
+            .pricing
+            .progress()
+            .map(percent_done)
+            .unwrap_or_default();
+        let waiting = format!("Working out what each file costs…{done}");
+        for (pane, title) in [
+            (panes.types, "By file type"),
+            (panes.files, "Costliest files"),
+        ] {
+            let area = canvas.pane(pane, title);
+            canvas.remark(area, shared.pricing.failure().unwrap_or(&waiting));
+        }
+        return;
     }
     if let Some(breakdown) = framed(canvas, panes.types, "By file type", &overview.breakdown) {
         types(breakdown, canvas, inside(panes.types));
@@ -110,10 +126,10 @@ fn framed<'a, T: Send + 'static>(
     None
 }
 
-fn space(costs: &ArchiveCosts, canvas: &mut Canvas<'_>, area: Rect) {
+fn space(costs: &ArchiveCosts, files: Option<&Breakdown>, canvas: &mut Canvas<'_>, area: Rect) {
     let theme = canvas.theme;
     let bar_width = usize::from(area.width).saturating_sub(30);
-    let mut lines = vec![shrinkage(costs.original_bytes, costs.total, theme)];
+    let mut lines = vec![containment(costs.original_bytes, costs.total, theme)];
     for (index, (name, bytes)) in costs.parts().into_iter().enumerate() {
         lines.push(spans![
             styled(pad(name, 14), theme.muted()),
@@ -126,14 +142,13 @@ fn space(costs: &ArchiveCosts, canvas: &mut Canvas<'_>, area: Rect) {
         ]);
     }
     let saved = |what: &str, bytes| spans![styled(what, theme.muted()), text::size(bytes)];
-    let mut savings = vec![saved("deduplication saved ", costs.deduplicated_bytes)];
-    if costs.hole_bytes > 0 {
-        savings = vec![
-            saved("duplicates ", costs.deduplicated_bytes),
-            saved("holes ", costs.hole_bytes),
-        ];
-    }
     let area = canvas.lines(area, &lines);
+    let Some(files) = files else { return };
+    let mut savings = vec![
+        compression(files.total, theme),
+        saved("duplicates ", files.deduplicated_bytes()),
+    ];
+    savings.extend((files.hole_bytes > 0).then(|| saved("holes ", files.hole_bytes)));
     canvas.flowed(area, savings);
 }
 
@@ -149,20 +164,17 @@ fn types(breakdown: &Breakdown, canvas: &mut Canvas<'_>, area: Rect) {
             spans![format!("{name}{stored:>9}")]
         }
     };
-    let heading = format!("{}{:>7}", row("Type", "Files", "Size", "Stored"), "%");
+    let heading = format!("{}{:>7}", row("Type", "Files", "Size", "Cost"), "%");
     let mut lines = vec![spans![styled(heading, theme.muted())]];
-    let largest = breakdown.types.first().map_or(0, |kind| kind.stored_bytes);
+    let largest = breakdown.types.first().map_or(0, |kind| kind.cost.bits);
     for kind in breakdown.types.iter().take(area.height.into()) {
         let name = type_name(&kind.extension);
-        let (size, stored) = (text::size(kind.bytes), text::size(kind.stored_bytes));
+        let (size, stored) = (text::size(kind.cost.size), kind.cost.shown());
         let mut line = row(&name, &text::count(kind.files), &size, &stored);
-        let heat = theme.heat_of(kind.stored_bytes, kind.bytes);
+        let heat = heat_of(kind.cost, theme);
         line.extend([
-            styled(
-                format!("{:>7} ", text::percent(kind.stored_bytes, kind.bytes)),
-                heat,
-            ),
-            bar(kind.stored_bytes, largest, bar_width, heat),
+            styled(format!("{:>7} ", kind.cost.shown_percent()), heat),
+            bar(kind.cost.bits, largest, bar_width, heat),
         ]);
         lines.push(line);
     }
@@ -175,15 +187,14 @@ fn costliest(breakdown: &Breakdown, cursor: &Cursor, canvas: &mut Canvas<'_>, ar
     }
     for (row, index) in cursor.visible().enumerate() {
         let file = &breakdown.costliest[index];
-        let heat = canvas.theme.heat_of(file.stored_bytes, file.bytes);
-        let room = usize::from(area.width).saturating_sub(16);
+        let heat = heat_of(file.cost, canvas.theme);
+        let sign = if file.sharing.is_some() { " =" } else { "" };
+        let room = usize::from(area.width).saturating_sub(16 + sign.len());
         let line = spans![
-            format!("{:>8}", text::size(file.stored_bytes)),
-            styled(
-                format!("{:>7} ", text::percent(file.stored_bytes, file.bytes)),
-                heat
-            ),
+            format!("{:>8}", file.cost.shown()),
+            styled(format!("{:>7} ", file.cost.shown_percent()), heat),
             elide_start(&text::escape(&file.path), room),
+            styled(sign, canvas.theme.special()),
         ];
         canvas.line(area, row, &line);
         if index == cursor.index {

@@ -114,9 +114,11 @@ impl Screen for Overview {
         let threads = shared.threads;
         self.costs
             .update(shared, |archive, _| ArchiveCosts::of(archive));
-        self.breakdown.update(shared, |archive, progress| {
-            analysis::breakdown(archive, &[archive.root()?], progress)
-        });
+        if let Some(costs) = shared.pricing.prices.exact().cloned() {
+            self.breakdown.update(shared, move |archive, progress| {
+                analysis::breakdown(archive, &[archive.root()?], &costs, progress)
+            });
+        }
         let was_running = self.statistics.progress().is_some();
         self.statistics.update(shared, move |archive, progress| {
             let in_use = Selection::in_use(archive, progress)?;

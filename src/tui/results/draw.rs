@@ -8,10 +8,13 @@ use unicode_width::UnicodeWidthStr;
 use super::{Excerpt, Finding, Results};
 use crate::text;
 use crate::tui::canvas::{Canvas, elide_start, pad, spans, styled};
-use crate::tui::marks::Marks;
+use crate::tui::charts::heat_of;
+use crate::tui::prices::Prices;
+use crate::tui::screen::Shared;
 use crate::tui::theme::Theme;
 
-pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect, marks: &Marks) {
+pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
+    let (marks, prices) = (&shared.marks, &shared.pricing.prices);
     let (theme, (one, many)) = (canvas.theme, results.noun);
     let count = text::counted(results.findings.len() as u64, one, many);
     let so_far = if results.finding.is_some() {
@@ -35,7 +38,7 @@ pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect, marks: &M
         let is_marked = marks.contains(&finding.id);
         let line = match &finding.line {
             Some(excerpt) => hit(finding, excerpt, is_marked, location_width, width, theme),
-            None => entry(finding, is_marked, width, theme),
+            None => entry(finding, prices, is_marked, width, theme),
         };
         canvas.line(rows, row, &line);
         if index == results.cursor.index {
@@ -53,9 +56,15 @@ fn mark(is_marked: bool, theme: Theme) -> Span<'static> {
     styled(if is_marked { "●" } else { " " }, theme.marked())
 }
 
-fn entry(finding: &Finding, is_marked: bool, width: usize, theme: Theme) -> Line<'static> {
-    let (size, stored) = (finding.totals.bytes, finding.totals.stored_bytes);
-    let path = elide_start(&finding.path, width.saturating_sub(26));
+fn entry(
+    finding: &Finding,
+    prices: &Prices,
+    is_marked: bool,
+    width: usize,
+    theme: Theme,
+) -> Line<'static> {
+    let cost = prices.by_id(finding.id, finding.totals);
+    let path = elide_start(&finding.path, width.saturating_sub(28));
     let name = path.trim_end_matches('/').rfind('/').map_or(0, |at| at + 1);
     let name_style = match path.ends_with('/') {
         _ if is_marked => theme.marked(),
@@ -63,11 +72,11 @@ fn entry(finding: &Finding, is_marked: bool, width: usize, theme: Theme) -> Line
         false => Style::new(),
     };
     spans![
-        styled(format!("{:>8}", text::size(size)), theme.muted()),
-        format!("{:>9}", text::size(stored)),
+        styled(format!("{:>8}", text::size(cost.size)), theme.muted()),
+        format!("{:>10}", cost.shown()),
         styled(
-            format!("{:>7} ", text::percent(stored, size)),
-            theme.heat_of(stored, size)
+            format!("{:>8} ", cost.shown_percent()),
+            heat_of(cost, theme)
         ),
         mark(is_marked, theme),
         styled(&path[..name], theme.muted()),

@@ -17,8 +17,6 @@ const MOST_FINDINGS: u64 = 20_000;
 /// Wider than any pane that shows a path or a line.
 const LONGEST_TEXT: usize = 300;
 const CONTEXT_BEFORE_MATCH: usize = 120;
-/// A longer ending is part of a name, not a type.
-const LONGEST_EXTENSION: usize = 12;
 
 #[derive(Default)]
 pub struct Ending {
@@ -86,10 +84,7 @@ pub fn of_type(
     sink: &mut Sink<'_>,
 ) -> Result<()> {
     let is_wanted = |_: &[u8], entry: &Entry| {
-        let dot = memchr::memrchr(b'.', entry.name()).filter(|&dot| dot > 0);
-        let ending = dot.map(|dot| &entry.name()[dot + 1..]);
-        let ending = ending.filter(|ending| ending.len() <= LONGEST_EXTENSION);
-        entry.is_file() && ending.unwrap_or_default().eq_ignore_ascii_case(extension)
+        entry.is_file() && crate::analysis::extension_of(entry.name()) == extension
     };
     entries_where(archive, is_wanted, progress, sink)
 }

@@ -212,7 +212,7 @@ impl Screen for Results {
     }
 
     fn draw(&self, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
-        draw::results(self, canvas, area, &shared.marks);
+        draw::results(self, canvas, area, shared);
     }
 
     fn act(&mut self, action: Action, shared: &mut Shared) -> Effect {

@@ -1,0 +1,202 @@
+//! The blocks' bytes, cut wherever any file starts or ends, with a price for each stretch.
+//!
+//! Every file is then made of whole stretches, so two files share a stretch or none of it. A block
+//! that is not cut is one stretch, whose price is in the block table. Only the others are parsed.
+
+use std::ops::Range;
+
+use crate::analysis::cut::RunningBits;
+use crate::analysis::stop_if_cancelled;
+use crate::archive::{Archive, BlockNumber, Entry, Error, Result};
+use crate::codec::Decoder;
+use crate::format::extent::{Extent, Slice};
+use crate::pool;
+use crate::progress::Progress;
+
+/// A stretch's number. Those of the blocks that are not cut are the blocks' own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct StretchId(pub usize);
+
+/// A stretch as one file uses it.
+#[derive(Clone, Copy)]
+pub struct Use {
+    pub id: StretchId,
+    pub len: u32,
+    /// How many times in a row the file has these bytes.
+    pub times: u64,
+    pub bits: u64,
+    /// Whether the price is only the block's, divided by length, because the block was not parsed.
+    pub is_estimate: bool,
+}
+
+/// A block and an offset in it, as one number that sorts by both.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Point(u64);
+
+impl Point {
+    const OFFSET_BITS: u32 = 24;
+
+    fn new(block: BlockNumber, offset: u32) -> Self {
+        Self(block.0 << Self::OFFSET_BITS | u64::from(offset))
+    }
+
+    fn block(self) -> BlockNumber {
+        BlockNumber(self.0 >> Self::OFFSET_BITS)
+    }
+
+    fn offset(self) -> u32 {
+        (self.0 % (1 << Self::OFFSET_BITS)) as u32
+    }
+}
+
+const UNPRICED: u32 = u32::MAX;
+
+pub struct Stretches {
+    archive: Archive,
+    /// Where each stretch of a block that is cut starts, rising.
+    starts: Vec<Point>,
+    /// The bits of each of those.
+    prices: Vec<u32>,
+}
+
+impl Stretches {
+    /// Reads the whole index, and no block.
+    pub fn find(archive: &Archive, progress: &Progress) -> Result<Self> {
+        progress.start(archive.entry_count());
+        let mut starts: Vec<Point> = Vec::new();
+        for (_, entry) in archive.walk(&archive.root()?).flatten() {
+            stop_if_cancelled(progress)?;
+            progress.advance(1);
+            for (slice, _) in slices_of(archive, &entry) {
+                let Ok(info) = archive.block_info(slice.block) else {
+                    continue;
+                };
+                let inner = [slice.offset, slice.end()].into_iter();
+                for cut in inner.filter(|cut| (1..info.raw_bytes).contains(cut)) {
+                    let point = Point::new(slice.block, cut);
+                    match starts.last() {
+                        Some(&last) if last == point => {}
+                        Some(last) if last.block() == slice.block => starts.push(point),
+                        _ => starts.extend([Point::new(slice.block, 0), point]),
+                    }
+                }
+            }
+        }
+        starts.sort_unstable();
+        starts.dedup();
+        starts.shrink_to_fit();
+        Ok(Self {
+            archive: archive.clone(),
+            prices: vec![UNPRICED; starts.len()],
+            starts,
+        })
+    }
+
+    /// Parses the blocks that are cut and `is_wanted`. One that cannot be parsed stays unpriced.
+    pub fn price(
+        &mut self,
+        is_wanted: impl Fn(BlockNumber) -> bool,
+        threads: usize,
+        progress: &Progress,
+    ) -> Result<()> {
+        progress.start(self.starts.len() as u64);
+        let (archive, mut unpriced) = (&self.archive, &mut self.prices[..]);
+        let by_block = self.starts.chunk_by(|a, b| a.block() == b.block());
+        let blocks = by_block.filter_map(|starts| {
+            progress.advance(starts.len() as u64);
+            let prices = unpriced.split_off_mut(..starts.len())?;
+            is_wanted(starts[0].block()).then_some((starts, prices))
+        });
+        let work = |(decoder, tokens): &mut (Decoder, Vec<_>),
+                    (starts, prices): (&[Point], &mut [u32])| {
+            let stored = archive.stored_block(starts[0].block())?;
+            tokens.clear();
+            let Ok(anatomy) = decoder.parse(stored.coded(), |token| tokens.push(token)) else {
+                return Ok(());
+            };
+            let running = RunningBits::new(tokens, &anatomy, stored.raw_len);
+            for (price, bytes) in prices.iter_mut().zip(ranges(starts, stored.raw_len as u32)) {
+                *price = running.bits_of(bytes.start as usize..bytes.end as usize) as u32;
+            }
+            Ok(())
+        };
+        pool::ordered(threads, blocks, Default::default, work, |done| match done {
+            Ok(()) | Err(Error::Damaged(_) | Error::Unsupported { .. }) => {
+                stop_if_cancelled(progress)
+            }
+            Err(error) => Err(error),
+        })
+    }
+
+    /// Every [`StretchId`] is below this.
+    pub fn count(&self) -> usize {
+        self.archive.block_count() as usize + self.starts.len()
+    }
+
+    /// Visits the stretches of `entry` in order. Says whether the index could give them all.
+    pub fn visit(&self, entry: &Entry, mut visit: impl FnMut(Use)) -> bool {
+        let mut is_whole = true;
+        for (slice, times) in slices_of(&self.archive, entry) {
+            let Ok(info) = self.archive.block_info(slice.block) else {
+                is_whole = false;
+                continue;
+            };
+            let bits = u64::from(info.stored_bytes) * 8;
+            let first =
+                (self.starts).partition_point(|&it| it < Point::new(slice.block, slice.offset));
+            let rest = &self.starts[first..];
+            if rest
+                .first()
+                .is_none_or(|start| start.block() != slice.block)
+            {
+                visit(Use {
+                    id: StretchId(slice.block.0 as usize),
+                    len: slice.length,
+                    times,
+                    bits,
+                    is_estimate: false,
+                });
+                continue;
+            }
+            let own = ranges(rest, info.raw_bytes).take_while(|it| it.start < slice.end());
+            for (index, bytes) in (first..).zip(own) {
+                let (len, price) = (bytes.len() as u32, self.prices[index]);
+                visit(Use {
+                    id: StretchId(self.archive.block_count() as usize + index),
+                    len,
+                    times,
+                    bits: match price {
+                        UNPRICED => bits * u64::from(len) / u64::from(info.raw_bytes),
+                        _ => price.into(),
+                    },
+                    is_estimate: price == UNPRICED,
+                });
+            }
+        }
+        is_whole
+    }
+}
+
+/// The stretches of the block of the first of `starts`, from that one on.
+fn ranges(starts: &[Point], raw_len: u32) -> impl Iterator<Item = Range<u32>> {
+    let block = starts.first().map(|start| start.block());
+    let own = starts
+        .iter()
+        .take_while(move |it| Some(it.block()) == block);
+    let offsets = own.map(|start| start.offset());
+    let ends = offsets.clone().skip(1).chain([raw_len]);
+    offsets.zip(ends).map(|(start, end)| start..end)
+}
+
+/// A file's slices, each with how often it is repeated, as far as the index can be read.
+fn slices_of(archive: &Archive, entry: &Entry) -> impl Iterator<Item = (Slice, u64)> + use<> {
+    let extents = entry.is_file().then(|| archive.extents(entry, 0));
+    let extents = extents.into_iter().flatten().flatten().flatten();
+    extents.flat_map(|(_, extent)| {
+        let times = match extent {
+            Extent::Repeat { count, .. } => count,
+            _ => 1,
+        };
+        extent.distinct_slices().map(move |slice| (slice, times))
+    })
+}
