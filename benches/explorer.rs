@@ -48,7 +48,7 @@ const SCENES: [Scene; 3] = [
         ("overview", "3jj", "3 of 100"),
     ] },
     Scene { name: "a directory of 200,000", fill: |writer| small_files(writer, 1, 200_000), steps: &[
-        ("leave, open and sort", "\x7f\r", "Stored▼"),
+        ("leave, open and sort", "\x7f\r", "Cost▼"),
         ("move and page", "jjjjj\x06\x06\x06\x06\x06kkkkkG\x02\x02g", "1 of 200,000"),
         ("sort four ways", "ssss", "Modified▼"),
         ("page by time", "\x06\x06\x06\x06\x06Gg", "1 of 200,000"),

@@ -25,14 +25,15 @@ pub(crate) use error::stop_if_cancelled;
 pub use error::{Damage, Error, Part, Result};
 pub use mend::{Recovery, Verification};
 pub use read::{
-    Archive, BlockReader, Children, Entry, FileReader, OpenOptions, Piece, Pieces, Place, Walk,
+    Archive, BlockReader, Children, Entry, FileReader, OpenOptions, Piece, Pieces, Place,
+    SliceHashes, Walk,
 };
 pub use write::{Copier, FileWriter, SamplePlan, Summary, WriteOptions, Writer};
 #[cfg(feature = "internals")]
 pub use write::{Cut, Cutter};
 
 #[cfg(feature = "cli")]
-pub use self::read::Space;
+pub use self::{read::Space, zva::erase_earlier_archives};
 pub use crate::format::description::FileIdentity;
 pub use crate::format::extent::BlockNumber;
 pub use crate::format::footer::BlockSize;

@@ -18,6 +18,8 @@ pub struct Output(Target);
 
 enum Target {
     Stream(File),
+    /// A block device, and whether anything has been written to it yet.
+    Disk(File, bool),
     File {
         staged: Staged,
         directory: OwnedFd,
@@ -67,6 +69,9 @@ impl Output {
     /// Writes straight to something that is already open, unless older bytes would follow the new.
     pub fn stream(mut file: File) -> io::Result<Self> {
         let metadata = file.metadata()?;
+        if metadata.file_type().is_block_device() {
+            return Ok(Self(Target::Disk(file, false)));
+        }
         if metadata.is_file()
             && !fcntl_getfl(&file)?.contains(OFlags::APPEND)
             && file.stream_position()? < metadata.len()
@@ -81,18 +86,18 @@ impl Output {
 
     /// Whether bytes leave as they are written, so that there is nothing to take back.
     pub fn is_stream(&self) -> bool {
-        matches!(self.0, Target::Stream(_))
+        !matches!(self.0, Target::File { .. })
     }
 
     /// Whether it is a block device, which cannot be cut to end where the output does.
     pub fn is_disk(&self) -> bool {
-        (self.file().metadata()).is_ok_and(|status| status.file_type().is_block_device())
+        matches!(self.0, Target::Disk(..))
     }
 
     /// The file being written.
     pub fn file(&self) -> &File {
         match &self.0 {
-            Target::Stream(file) => file,
+            Target::Stream(file) | Target::Disk(file, _) => file,
             Target::File { staged, .. } => staged.file(),
         }
     }
@@ -160,6 +165,14 @@ fn sync(file: &File) -> io::Result<()> {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // Not before now, so that a job that fails to start leaves the disk as it was.
+        if let Target::Disk(disk, is_begun) = &mut self.0
+            && !std::mem::replace(is_begun, true)
+            && let Some(path) = super::system::path_of(disk.as_fd())
+            && let Ok(readable) = File::options().read(true).write(true).open(path)
+        {
+            crate::archive::erase_earlier_archives(&readable)?;
+        }
         self.file().write(bytes)
     }
 

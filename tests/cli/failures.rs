@@ -294,6 +294,14 @@ fn a_disk_reads_as_the_archive_that_was_written_last() {
         sandbox.run(&format!("verify {disk}")).ok();
         sandbox.run(&format!("salvage --force {disk} b.zva")).ok();
     }
+    // Once the new archive is damaged, nothing of the longer one before it may stand in.
+    let mut damaged = sandbox.read(disk);
+    damaged[66] = 0;
+    sandbox.write(disk, damaged);
+    assert_eq!(
+        sandbox.run(&format!("list {disk}")).status(1).text(),
+        "short\n"
+    );
     let zip = sandbox.run(&format!("convert --force a.zva {disk} --format zip"));
     zip.status(2).says("is a block device");
 }

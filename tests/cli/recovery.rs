@@ -92,9 +92,26 @@ fn a_removal_holds_if_its_footer_is_only_damaged() {
         let mut stored = whole.clone();
         stored[whole.len() - back] ^= 4;
         sandbox.write("a.zva", stored);
-        sandbox.run("salvage --force a.zva b.zva").status(1);
+        let salvaged = sandbox.run("salvage --force a.zva b.zva").status(1);
+        salvaged.says("removed new had finished");
         assert_eq!(sandbox.run("list b.zva").text(), "old\n");
     }
+}
+
+#[test]
+fn a_damaged_update_never_costs_the_version_that_readers_are_given() {
+    let sandbox = Sandbox::new();
+    two_generations(&sandbox);
+    sandbox.write("new", noise(2, 200_000));
+    sandbox.run("add a.zva new").silent();
+    let mut stored = sandbox.read("a.zva");
+    let end = stored.len();
+    stored[end - 20_000..end - 40].fill(0);
+    sandbox.write("a.zva", stored);
+    assert!(sandbox.run("cat a.zva new").status(1).stdout == noise(1, 200_000));
+    let salvaged = sandbox.run("salvage a.zva b.zva").status(1);
+    salvaged.says("the earlier version is kept");
+    assert!(sandbox.run("cat b.zva new").ok().stdout == noise(1, 200_000));
 }
 
 #[test]
@@ -205,6 +222,9 @@ fn salvage_finds_the_level_at_either_end() {
         sandbox.run("salvage --force a.zva b.zva").status(1);
         assert!(sandbox.read("b.zva") == whole);
     }
+    sandbox.write("a.zva", without_start);
+    sandbox.run("convert --force a.zva b.zva").silent();
+    assert!(sandbox.read("b.zva") == whole);
 }
 
 #[test]

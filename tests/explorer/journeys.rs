@@ -49,7 +49,7 @@ fn enter_goes_all_the_way_down_and_backspace_retraces_it() {
 fn sorting_filtering_and_finding() {
     let mut driver = explore();
     driver.press("s").shows("Size▼").selects("src/");
-    driver.press("s").shows("%▼").selects("media/");
+    driver.press("s").shows("%▼").selects("README");
     driver.press("s").shows("Name▲").selects("README");
     driver.press("r").shows("Name▼").selects("src/");
     driver
@@ -323,7 +323,7 @@ fn the_overview_sums_up_and_verifies() {
     let copy = zivar::internals::text::size(source(4, 500).len() as u64);
     driver
         .press("3")
-        .shows(&format!("deduplication saved {copy}"))
+        .shows(&format!("duplicates {copy}"))
         .shows(".jpg");
     driver.selects("media/photo.jpg");
     driver.press("v").shows("Verified: every byte of 9 files");
@@ -335,9 +335,9 @@ fn the_overview_sums_up_and_verifies() {
 fn the_mouse_selects_opens_sorts_and_scrolls() {
     let mut driver = explore();
     driver
-        .click("  src/")
+        .click("src/ =")
         .selects("src/")
-        .click("  src/")
+        .click("src/ =")
         .shows("test.zva › src");
     driver
         .click("Name")
@@ -367,7 +367,7 @@ fn slow_work_shows_progress_and_can_be_cancelled() {
     // With no update in between, the job cannot have been collected yet.
     driver.explorer.handle(keys("s").remove(0));
     driver.shows("Sorting…").shows("esc cancel");
-    driver.press("<esc>").shows("Cancelled").shows("Stored▼");
+    driver.press("<esc>").shows("Cancelled").shows("Cost▼");
     driver
         .press("s")
         .shows("Size▼")

@@ -4,6 +4,7 @@ use std::fs;
 
 use zivar::Progress;
 use zivar::internals::archive::{Archive, BlockSize, Writer};
+use zivar::internals::codec::Method;
 use zivar::{PackOptions, pack};
 
 use crate::support::*;
@@ -51,6 +52,33 @@ fn comparing_small_files_decodes_each_block_once() {
     let base = update.base().unwrap();
     assert_eq!((tally.kept, tally.entries), (300, 0));
     assert_eq!((base.blocks_decoded(), base.block_count()), (3, 3));
+}
+
+#[test]
+fn files_stored_in_another_order_cost_each_block_a_few_decodings() {
+    // More than the cache of blocks holds.
+    let options = options().block_size(BlockSize::MAX).method(Method::Store);
+    let folder = tempfile::tempdir().unwrap();
+    let mut numbers: Vec<u64> = (0..120).collect();
+    fastrand::Rng::with_seed(1).shuffle(&mut numbers);
+    let source = PackOptions::new().directory(folder.path());
+    let disk = OnDisk::new(&build(&options, |writer| {
+        for number in numbers {
+            let name = number.to_string();
+            fs::write(folder.path().join(&name), noise(number, 250_000)).unwrap();
+            pack(writer, &[name], &source, |_| {}).unwrap();
+        }
+    }));
+    let reproducible = source.clone().reproducible(zivar::Timestamp::default());
+    for (source, kept) in [(source.compare_contents(true), 120), (reproducible, 0)] {
+        let mut update = Writer::append(disk.path(), &options).unwrap();
+        let tally = pack(&mut update, &["."], &source, |_| {}).unwrap();
+        let base = update.base().unwrap().clone();
+        assert_eq!(tally.kept, kept);
+        assert!(base.blocks_decoded() <= 2 * base.block_count());
+        update.finish().unwrap();
+        assert_eq!(Archive::open(disk.path()).unwrap().block_count(), 8);
+    }
 }
 
 #[test]

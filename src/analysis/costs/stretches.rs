@@ -9,7 +9,6 @@ use crate::analysis::cut::RunningBits;
 use crate::analysis::stop_if_cancelled;
 use crate::archive::{Archive, BlockNumber, Entry, Error, Result};
 use crate::codec::Decoder;
-use crate::format::extent::{Extent, Slice};
 use crate::pool;
 use crate::progress::Progress;
 
@@ -67,7 +66,7 @@ impl Stretches {
         for (_, entry) in archive.walk(&archive.root()?).flatten() {
             stop_if_cancelled(progress)?;
             progress.advance(1);
-            for (slice, _) in slices_of(archive, &entry) {
+            for (slice, _) in archive.slices_of(&entry) {
                 let Ok(info) = archive.block_info(slice.block) else {
                     continue;
                 };
@@ -136,7 +135,7 @@ impl Stretches {
     /// Visits the stretches of `entry` in order. Says whether the index could give them all.
     pub fn visit(&self, entry: &Entry, mut visit: impl FnMut(Use)) -> bool {
         let mut is_whole = true;
-        for (slice, times) in slices_of(&self.archive, entry) {
+        for (slice, times) in self.archive.slices_of(entry) {
             let Ok(info) = self.archive.block_info(slice.block) else {
                 is_whole = false;
                 continue;
@@ -186,17 +185,4 @@ fn ranges(starts: &[Point], raw_len: u32) -> impl Iterator<Item = Range<u32>> {
     let offsets = own.map(|start| start.offset());
     let ends = offsets.clone().skip(1).chain([raw_len]);
     offsets.zip(ends).map(|(start, end)| start..end)
-}
-
-/// A file's slices, each with how often it is repeated, as far as the index can be read.
-fn slices_of(archive: &Archive, entry: &Entry) -> impl Iterator<Item = (Slice, u64)> + use<> {
-    let extents = entry.is_file().then(|| archive.extents(entry, 0));
-    let extents = extents.into_iter().flatten().flatten().flatten();
-    extents.flat_map(|(_, extent)| {
-        let times = match extent {
-            Extent::Repeat { count, .. } => count,
-            _ => 1,
-        };
-        extent.distinct_slices().map(move |slice| (slice, times))
-    })
 }

@@ -1,6 +1,6 @@
 //! The tree of a damaged archive, from the index pages and manifests that survive.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::findings::Findings;
 use super::replay::Replay;
@@ -8,7 +8,7 @@ use crate::archive::catalogue::Scratch;
 use crate::archive::error::{Damage, Part, Result, stop_if_cancelled};
 use crate::archive::read::{Archive, BlockReader};
 use crate::archive::tree::{NodeId, Tree};
-use crate::archive::zva::Site;
+use crate::archive::zva::{Reach, Site};
 use crate::format::description::Description;
 use crate::format::extent::{BlockNumber, Extent, ExtentList};
 use crate::format::page::{EntryId, Page};
@@ -16,21 +16,22 @@ use crate::format::record::{Kind, RecordHeader};
 use crate::progress::Progress;
 use crate::text::{counted, escape};
 
-/// The last committed index that survives whole, changed by the `metadata` records after it.
+/// The last index in force that survives whole, changed by the `metadata` records after it.
 ///
-/// `data` holds the blocks that were found. Generations after `last_committed` add what they can,
-/// but they never took effect, so they take nothing away.
+/// `data` holds the blocks that were found. Later generations add what they can. They never put
+/// part of a file in the place of a whole one, and take nothing away unless they were committed.
 pub fn rebuild(
     data: &Archive,
     metadata: &[RecordHeader],
-    last_committed: u32,
+    reach: Reach,
     findings: &mut Findings,
     progress: &Progress,
 ) -> Result<Tree> {
     let mut rebuilder = Rebuilder {
         data,
         // A first generation has nothing to take away.
-        last_in_force: last_committed.max(1),
+        last_in_force: reach.in_force.max(1),
+        last_committed: reach.committed,
         guard: Guard::new(data),
         findings,
         progress,
@@ -45,6 +46,7 @@ pub fn rebuild(
 struct Rebuilder<'a> {
     data: &'a Archive,
     last_in_force: u32,
+    last_committed: u32,
     guard: Guard,
     findings: &'a mut Findings,
     progress: &'a Progress,
@@ -67,6 +69,7 @@ impl Rebuilder<'_> {
             }
         }
         for group in &groups[first_group..] {
+            self.guard.is_committed = group[0].generation <= self.last_committed;
             match group[0].kind {
                 Kind::MANIFEST => self.replay(&mut replay, group)?,
                 _ => drop(self.overlay(&mut replay.tree, group)?),
@@ -159,23 +162,26 @@ impl Rebuilder<'_> {
     }
 }
 
-/// Keeps an update that never took effect from costing anything that the archive had.
+/// Keeps an update that readers are not given from costing anything that they are.
 struct Guard {
+    /// Whether the update at hand is known to have finished, so that its removals stand.
+    is_committed: bool,
     reader: BlockReader,
     decodes: HashMap<BlockNumber, bool>,
     /// The entries that the update would have replaced with something less.
     not_replaced: Vec<Vec<u8>>,
-    /// The first path that it would have removed, and how many there are.
-    not_removed: Option<(Vec<u8>, u64)>,
+    /// The first path that an update removes and how many there are, by whether it was committed.
+    removals: BTreeMap<bool, (Vec<u8>, u64)>,
 }
 
 impl Guard {
     fn new(data: &Archive) -> Self {
         Self {
+            is_committed: false,
             reader: data.block_reader(),
             decodes: HashMap::new(),
             not_replaced: Vec::new(),
-            not_removed: None,
+            removals: BTreeMap::new(),
         }
     }
 
@@ -183,11 +189,15 @@ impl Guard {
     fn admits(&mut self, tree: &Tree, path: &[u8], new: Option<&Description>) -> bool {
         let Some(new) = new else {
             if tree.find(path).is_some() {
-                self.not_removed.get_or_insert((path.to_vec(), 0)).1 += 1;
+                let removals = self.removals.entry(self.is_committed);
+                removals.or_insert_with(|| (path.to_vec(), 0)).1 += 1;
             }
-            return false;
+            return self.is_committed;
         };
-        let kept = match tree.non_directory_above(path) {
+        let kept = match tree
+            .non_directory_above(path)
+            .filter(|_| !self.is_committed)
+        {
             Some(above) => above,
             None if self.may_replace(tree.get(path), new) => return true,
             None => path,
@@ -198,10 +208,11 @@ impl Guard {
         false
     }
 
-    /// Only a whole entry of the same kind takes an earlier one's place.
+    /// Only a whole entry takes an earlier one's place, and one of another kind only if committed.
     fn may_replace(&mut self, earlier: Option<&Description>, new: &Description) -> bool {
         earlier.is_none_or(|earlier| {
-            earlier == new || (earlier.kind() == new.kind() && self.is_whole(new))
+            let may_displace = self.is_committed || earlier.kind() == new.kind();
+            earlier == new || (may_displace && self.is_whole(new))
         })
     }
 
@@ -221,16 +232,23 @@ impl Guard {
     fn into_notes(self) -> impl Iterator<Item = String> {
         let replaced = self.not_replaced.into_iter().map(|path| {
             let path = escape(&path);
-            format!("the update that replaced {path} is cut off; the earlier version is kept")
+            format!("the update that replaced {path} is unfinished or damaged; the earlier version is kept")
         });
-        let removed = self.not_removed.map(|(first, count)| {
-            let others = match count - 1 {
-                0 => String::new(),
-                more => format!(" and {}", counted(more, "other path", "other paths")),
-            };
-            let first = escape(&first);
-            format!("the update that removed {first}{others} is cut off, so nothing is removed")
-        });
+        let removed = self
+            .removals
+            .into_iter()
+            .map(|(is_committed, (first, count))| {
+                let others = match count - 1 {
+                    0 => String::new(),
+                    more => format!(" and {}", counted(more, "other path", "other paths")),
+                };
+                let first = escape(&first);
+                let outcome = match is_committed {
+                    true => "had finished, so that removal stands",
+                    false => "is unfinished or damaged, so nothing is removed",
+                };
+                format!("the update that removed {first}{others} {outcome}")
+            });
         replaced.chain(removed)
     }
 }

@@ -12,10 +12,9 @@ use crate::archive::error::{Damage, Error, Part, Result};
 use crate::archive::read::{Archive, OpenOptions};
 use crate::archive::tree::Numbering;
 use crate::archive::zva::{
-    BlockTables, Ending, RecordBlocks, Standing, Start, missing_head, read_start,
+    BlockTables, Ending, Reach, RecordBlocks, Standing, Start, missing_head, read_start,
     without_spare_room,
 };
-use crate::format::record::FILE_HEADER_LEN;
 use crate::pool;
 use crate::progress::Progress;
 use crate::source::{FileSource, Headless, Prefix, Source};
@@ -78,17 +77,18 @@ fn recover(mut source: Arc<dyn Source>, progress: &Progress) -> Result<Recovery>
         Start::Foreign(damage) | Start::Damaged(damage) => findings.add(damage),
         Start::Sound => {}
     }
-    let (last_committed, is_cut) = match Standing::of(&*source) {
+    let (reach, is_cut) = match Standing::of(&*source) {
         Ok(standing) => {
             findings.extend(match &standing.ending {
                 Ending::Unreadable(damage) => Some(damage.clone()),
                 _ => standing.warning(&*source),
             });
-            (standing.last_committed, None)
+            (standing.reach, None)
         }
-        Err(error @ Error::Truncated { length }) => {
-            (0, Some(Damage::new(Part::Tail, Some(length), error)))
-        }
+        Err(error @ Error::Truncated { length }) => (
+            Reach::default(),
+            Some(Damage::new(Part::Tail, Some(length), error)),
+        ),
         Err(error) => return Err(error),
     };
     findings.extend(survey.damage);
@@ -97,7 +97,6 @@ fn recover(mut source: Arc<dyn Source>, progress: &Progress) -> Result<Recovery>
         blocks: Box::new(survey.blocks.clone()),
         dictionaries: Box::new(survey.dictionaries),
         block_size: survey.block_size.unwrap_or_default(),
-        settings_offset: survey.settings_offset.unwrap_or(FILE_HEADER_LEN),
     };
     let scratches = Arc::default();
     let blocks = Arc::new(RecordBlocks::new(&source, tables, &scratches));
@@ -116,7 +115,7 @@ fn recover(mut source: Arc<dyn Source>, progress: &Progress) -> Result<Recovery>
         )
     };
     let (data, metadata) = (with_entries(Listing::default()), &survey.metadata);
-    let tree = rebuild(&data, metadata, last_committed, &mut findings, progress)?;
+    let tree = rebuild(&data, metadata, reach, &mut findings, progress)?;
     let numbering = Numbering::new(&tree, |block| Ok(survey.blocks[block.0 as usize].into()))?;
     let archive = with_entries(numbering.pages().collect());
     drop(tree);

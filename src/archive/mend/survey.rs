@@ -22,8 +22,6 @@ pub struct Survey {
     pub dictionaries: Vec<DictionaryRow>,
     /// The block size in the last footer, or else the longest block.
     pub block_size: Option<BlockSize>,
-    /// Where the first sound copy of the settings lies.
-    pub settings_offset: Option<u64>,
     /// In file order.
     pub damage: Vec<Damage>,
     pub found_any: bool,
@@ -75,7 +73,6 @@ impl Survey {
                 self.dictionaries.truncate(u8::MAX.into());
             }
             Kind::MANIFEST | Kind::INDEX_PAGE => self.metadata.push(header),
-            Kind::SETTINGS => self.settings_offset = self.settings_offset.or(Some(offset.get())),
             Kind::FOOTER => {
                 if let Some(commit) =
                     Findings::default().note(Commit::read(source, offset.get()))?

@@ -103,18 +103,10 @@ impl BlockReader {
 
     /// A piece's bytes, or `None` for a hole.
     pub fn piece(&mut self, piece: &Piece) -> Result<Option<&[u8]>> {
-        match piece.place {
-            Place::Hole => Ok(None),
-            Place::Block { block, offset } => {
-                let length = piece.length as u32;
-                let slice = Slice {
-                    block,
-                    offset,
-                    length,
-                };
-                self.slice(slice).map(Some)
-            }
-            Place::Lost => Err(Error::damaged(
+        match (piece.slice(), piece.place) {
+            (Some(slice), _) => self.slice(slice).map(Some),
+            (_, Place::Hole) => Ok(None),
+            _ => Err(Error::damaged(
                 Part::Other,
                 None,
                 "part of the file is lost",

@@ -8,6 +8,7 @@ mod lookup;
 mod many;
 mod open;
 mod pieces;
+mod slice_hashes;
 #[cfg(feature = "cli")]
 mod space;
 
@@ -20,5 +21,6 @@ pub(super) use lookup::{names_of, push_name};
 pub use open::OpenOptions;
 pub(super) use pieces::touches;
 pub use pieces::{Piece, Pieces, Place};
+pub use slice_hashes::SliceHashes;
 #[cfg(feature = "cli")]
 pub use space::Space;

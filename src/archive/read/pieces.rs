@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{Archive, Entry};
 use crate::archive::error::{Error, Result, broken_index};
 use crate::format::description::Contents;
-use crate::format::extent::{BlockNumber, Extent, ExtentList};
+use crate::format::extent::{BlockNumber, Extent, ExtentList, Slice};
 
 /// A stretch of a file that lies in one place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +20,21 @@ pub struct Piece {
     pub length: u64,
     /// Where they are.
     pub place: Place,
+}
+
+impl Piece {
+    /// The part of a block that it is, if it lies in one.
+    pub(crate) fn slice(&self) -> Option<Slice> {
+        let Place::Block { block, offset } = self.place else {
+            return None;
+        };
+        let length = self.length as u32;
+        Some(Slice {
+            block,
+            offset,
+            length,
+        })
+    }
 }
 
 /// Where a [`Piece`] lies.
@@ -41,7 +56,7 @@ pub enum Place {
 }
 
 /// A file's extents, each with its offset in the file, loading extent pages as they are reached.
-pub(crate) struct Extents {
+pub(in crate::archive) struct Extents {
     archive: Archive,
     file: Entry,
     page: Option<Arc<ExtentList>>,
@@ -156,7 +171,7 @@ impl Archive {
     }
 
     /// A file's extents, leaving out the extent pages that end at or before `from`.
-    pub(crate) fn extents(&self, file: &Entry, from: u64) -> Result<Extents> {
+    pub(in crate::archive) fn extents(&self, file: &Entry, from: u64) -> Result<Extents> {
         let (mut next_page, mut file_offset) = (0, 0);
         for page in &self.contents_of(file)?.extent_pages {
             if file_offset + page.length > from {
@@ -172,6 +187,19 @@ impl Archive {
             next_page,
             next_extent: 0,
             file_offset,
+        })
+    }
+
+    /// A file's slices, each with how often it is repeated, as far as the index can be read.
+    pub(crate) fn slices_of(&self, entry: &Entry) -> impl Iterator<Item = (Slice, u64)> + use<> {
+        let extents = entry.is_file().then(|| self.extents(entry, 0));
+        let extents = extents.into_iter().flatten().flatten().flatten();
+        extents.flat_map(|(_, extent)| {
+            let times = match extent {
+                Extent::Repeat { count, .. } => count,
+                _ => 1,
+            };
+            extent.distinct_slices().map(move |slice| (slice, times))
         })
     }
 

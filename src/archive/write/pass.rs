@@ -8,7 +8,7 @@ use super::output::{DictionaryId, Payload};
 use super::pipeline::Pipeline;
 use super::{FileWriter, Writer};
 use crate::archive::error::Result;
-use crate::archive::read::{Archive, Piece, Place};
+use crate::archive::read::{Archive, Piece};
 use crate::codec::Dictionary;
 use crate::format::digest::{Hash, hash};
 use crate::format::extent::{BlockNumber, Slice};
@@ -33,16 +33,11 @@ impl Passed {
         file: &mut FileWriter<'_, W>,
     ) -> Result<()> {
         let open = file.flushed()?;
-        if let Place::Block { block, offset } = piece.place
-            && let Some(block) = self.pass(archive, block, open.writer)?
+        if let Some(slice) = piece.slice()
+            && let Some(block) = self.pass(archive, slice.block, open.writer)?
         {
             open.writer.progress().advance(piece.length);
-            let length = bytes.len() as u32;
-            let slice = Slice {
-                block,
-                offset,
-                length,
-            };
+            let slice = Slice { block, ..slice };
             return open.push_slice(slice, hash(bytes));
         }
         file.read_from(bytes).map(drop)

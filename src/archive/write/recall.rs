@@ -8,10 +8,10 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use super::known::KnownPieces;
-use crate::archive::read::{Archive, BlockReader};
+use crate::archive::read::{Archive, SliceHashes};
 use crate::archive::tree::Tree;
 use crate::format::description::Contents;
-use crate::format::digest::{Hash, hash};
+use crate::format::digest::Hash;
 use crate::format::extent::{Extent, Slice};
 use crate::format::metadata::Timestamp;
 use crate::progress::Progress;
@@ -24,7 +24,7 @@ const MOST_CANDIDATES: usize = 4;
 type Likeness = (u64, Option<Timestamp>);
 
 pub struct Recall {
-    reader: BlockReader,
+    hashes: SliceHashes,
     progress: Progress,
     /// Old files of several slices.
     candidates: HashMap<Likeness, Vec<Arc<Contents>>>,
@@ -55,7 +55,7 @@ impl Recall {
             }
         }
         Self {
-            reader: base.block_reader(),
+            hashes: SliceHashes::new(base),
             progress: progress.clone(),
             candidates,
             known,
@@ -114,8 +114,8 @@ impl Recall {
             };
             old.ahead.extend((at >= file_offset).then_some(at));
             // What cannot be read is left out, so new files never come to depend on damaged blocks.
-            if let Ok(bytes) = self.reader.slice(slice) {
-                self.known.remember(hash(bytes), slice);
+            if let Ok(hash) = self.hashes.of(slice) {
+                self.known.remember(hash, slice);
                 self.hashed += 1;
             }
         }
@@ -167,6 +167,7 @@ impl Followed {
 mod tests {
     use super::*;
     use crate::archive::{BlockSize, Metadata, WriteOptions, Writer};
+    use crate::format::digest::hash;
 
     const PIECES: u64 = 200;
     const REACH: usize = 16;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::scan::last_header;
 use super::site::{Site, codec_of};
 use super::tables::Rows;
 use crate::archive::cache::Cache;
@@ -10,7 +11,7 @@ use crate::archive::error::{Error, Part, Result};
 use crate::codec::Dictionary;
 use crate::format::extent::BlockNumber;
 use crate::format::footer::{BlockRow, BlockSize, DictionaryRow};
-use crate::format::record::{Kind, RECORD_HEADER_LEN, RecordHeader};
+use crate::format::record::{FILE_HEADER_LEN, Kind, RECORD_HEADER_LEN, RecordHeader};
 use crate::format::settings::Settings;
 use crate::source::Source;
 
@@ -22,8 +23,6 @@ pub struct BlockTables {
     pub blocks: Box<dyn Rows<BlockRow>>,
     pub dictionaries: Box<dyn Rows<DictionaryRow>>,
     pub block_size: BlockSize,
-    /// Where the settings lie, if there are any.
-    pub settings_offset: u64,
 }
 
 pub struct RecordBlocks {
@@ -157,7 +156,21 @@ impl Blocks for RecordBlocks {
     }
 
     fn settings(&self) -> Result<Option<Settings>> {
-        Site::new(&*self.source, self.tables.settings_offset, Part::Other).settings()
+        let source = &*self.source;
+        let at = |offset| match Site::new(source, offset, Part::Other).settings() {
+            Err(error) => error.into_damage().map(|_| None),
+            Ok(settings) => Ok(Some(settings)),
+        };
+        if let Some(settings) = at(FILE_HEADER_LEN)? {
+            return Ok(settings);
+        }
+        // Nothing says where the second copy lies. If it is lost too, they are only optional.
+        let copy = last_header(source, source.size(), |it| it.kind == Kind::SETTINGS)?;
+        Ok(copy
+            .map(|copy| at(copy.offset.get()))
+            .transpose()?
+            .flatten()
+            .flatten())
     }
 
     #[cfg(feature = "cli")]

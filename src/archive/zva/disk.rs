@@ -1,4 +1,4 @@
-//! Finding the end of an archive on a disk, where whatever was there before follows it.
+//! Archives on a disk, which cannot be cut short, so that whatever was there before follows them.
 
 use std::sync::Arc;
 
@@ -47,6 +47,21 @@ fn has_marker_near(source: &dyn Source, offset: u64) -> Result<bool> {
     let mut bytes = vec![0; (source.size() - offset).min(2 * MARKER.len() as u64) as usize];
     read_past_bad_sectors(source, &mut bytes, offset)?;
     Ok(memmem::find(&bytes, &MARKER).is_some())
+}
+
+/// Erases the markers of the records that lie at the start of `disk`, which is about to get a new
+/// archive. If that one is ever cut off or damaged, they would be taken for its own.
+#[cfg(feature = "cli")]
+pub fn erase_earlier_archives(disk: &std::fs::File) -> Result<()> {
+    /// Longer than a block, so that what a still earlier archive left is found too.
+    const LONGEST_GAP: u64 = 8 << 20;
+    let (source, mut offset) = (FileSource::new(disk.try_clone()?, false)?, 0);
+    let within = |offset: u64| offset..source.size().min(offset + LONGEST_GAP);
+    while let Some(header) = super::next_header(&source, within(offset), &Default::default())? {
+        std::os::unix::fs::FileExt::write_all_at(disk, &[0; MARKER.len()], header.offset.get())?;
+        offset = header.payload_offset();
+    }
+    Ok(disk.sync_data()?)
 }
 
 #[cfg(test)]

@@ -66,8 +66,16 @@ pub struct Standing {
     pub ending: Ending,
     /// The last sound header in the file.
     pub last: Option<RecordHeader>,
-    /// The last generation that is known to have been committed, even if its footer is now lost.
-    pub last_committed: u32,
+    pub reach: Reach,
+}
+
+/// How far the generations go that recovery has to respect.
+#[derive(Clone, Copy, Default)]
+pub struct Reach {
+    /// The one that readers are given, so that no later one may cost it a whole file.
+    pub in_force: u32,
+    /// The last that is known to have been committed, even if its footer is now lost.
+    pub committed: u32,
 }
 
 impl Standing {
@@ -77,7 +85,10 @@ impl Standing {
                 commit: Some(commit),
                 ending: Ending::Whole,
                 last: Some(commit.header),
-                last_committed: commit.header.generation.get(),
+                reach: Reach {
+                    in_force: commit.header.generation.get(),
+                    committed: commit.header.generation.get(),
+                },
             }),
             Err(error) => Self::without_last_footer(source, error.into_damage()?),
         }
@@ -113,17 +124,32 @@ impl Standing {
                     false => Ending::Torn,
                 }
             }
+            Some(commit) if last.is_some_and(|last| last.offset == commit.header.offset) => {
+                let (offset, cause) = (
+                    commit.header.end(),
+                    "what follows its last footer is no record",
+                );
+                Ending::Unreadable(Damage::new(Part::Other, Some(offset), cause))
+            }
             _ => Ending::Unreadable(lost_footer.unwrap_or(at_end)),
         };
-        let last_committed = match !is_cut && ends_with_a_footers_mark(source)? {
+        let committed = match !is_cut && ends_with_a_footers_mark(source)? {
             true => last_generation,
             false => begun_after.max(readable),
+        };
+        let in_force = if commit.is_some() {
+            readable
+        } else {
+            committed
         };
         Ok(Self {
             commit,
             ending,
             last,
-            last_committed,
+            reach: Reach {
+                in_force,
+                committed,
+            },
         })
     }
 

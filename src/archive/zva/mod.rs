@@ -10,8 +10,10 @@ mod start;
 mod tables;
 
 pub use blocks::{BlockTables, RecordBlocks};
+#[cfg(feature = "cli")]
+pub use disk::erase_earlier_archives;
 pub use disk::without_spare_room;
-pub use generation::{Commit, Ending, Standing};
+pub use generation::{Commit, Ending, Reach, Standing};
 pub use scan::{crc_of, last_header, next_header};
 pub use site::Site;
 pub use start::{Start, missing_head, read_start};
@@ -22,7 +24,6 @@ use self::pages::StoredPages;
 use self::tables::StoredTables;
 use crate::archive::catalogue::{Catalogue, Scratches};
 use crate::format::footer::BlockSize;
-use crate::format::record::FILE_HEADER_LEN;
 use crate::source::Source;
 
 /// The generation of a `.zva` that was opened, for the jobs that need more than its catalogue.
@@ -47,7 +48,6 @@ impl Generation {
             blocks: Box::new(tables.open(footer.block_table())),
             dictionaries: Box::new(tables.open(footer.dictionary_table())),
             block_size: BlockSize::new(footer.block_size.get().into()).unwrap_or_default(),
-            settings_offset: FILE_HEADER_LEN,
         };
         let blocks = Arc::new(RecordBlocks::new(source, block_tables, &scratches));
         let page_table = tables.open(footer.page_table());

@@ -151,18 +151,13 @@ impl<'a> Site<'a> {
         T::read_from_bytes(&self.plain_payload(header)?).map_err(|_| wrong_length())
     }
 
-    /// The settings that lie here, if any do. They are optional, so damage to them is no error.
+    /// The settings, if they are the record that lies here and this version can follow them.
     pub fn settings(&self) -> Result<Option<Settings>> {
-        let payload = self.header(Kind::SETTINGS, None).and_then(|header| {
-            match header.stored_len <= Settings::MAX_LEN {
-                true => self.plain_payload(&header),
-                false => Ok(Vec::new()),
-            }
-        });
-        match payload {
-            Ok(payload) => Ok(Settings::decode(&payload)),
-            Err(error) => error.into_damage().map(|_| None),
+        let header = self.any_header()?;
+        if header.kind != Kind::SETTINGS || header.stored_len > Settings::MAX_LEN {
+            return Ok(None);
         }
+        Ok(Settings::decode(&self.plain_payload(&header)?))
     }
 }
 

@@ -6,8 +6,9 @@ use std::os::unix::fs::FileExt;
 
 use super::PackOptions;
 use crate::archive::{
-    Archive, Entry, EntryKind, FileIdentity, Metadata, Piece, Place, Result, Timestamp,
+    Archive, Entry, EntryKind, FileIdentity, Metadata, Piece, Place, Result, SliceHashes, Timestamp,
 };
+use crate::format::digest::hash;
 use crate::progress::Progress;
 use crate::transfer::directories;
 use crate::transfer::system::{self, Stat};
@@ -19,6 +20,7 @@ const HOLE_STEP: u64 = 1 << 20;
 /// The archive as it was before this job.
 pub(super) struct Earlier {
     archive: Archive,
+    hashes: SliceHashes,
     written: Option<Timestamp>,
     always_compares: bool,
     progress: Progress,
@@ -32,6 +34,7 @@ impl Earlier {
     pub fn new(archive: &Archive, options: &PackOptions, progress: &Progress) -> Self {
         Self {
             archive: archive.clone(),
+            hashes: SliceHashes::new(archive),
             written: options.archive_files.iter().map(|file| file.1).min(),
             always_compares: options.compare_contents,
             progress: progress.clone(),
@@ -103,15 +106,15 @@ impl Earlier {
         let archive = self.archive.clone();
         for piece in archive.pieces(entry, 0)? {
             let piece = piece?;
-            let same = match piece.place {
-                Place::Hole => self.is_zero(file, &piece)?,
-                _ => {
-                    let len = piece.length as usize;
-                    self.buffer.resize(2 * len, 0);
-                    let (stored, current) = self.buffer.split_at_mut(len);
-                    archive.read_at(entry, piece.file_offset, stored)?;
-                    file.read_exact_at(current, piece.file_offset)?;
-                    stored == current
+            let same = match piece.slice() {
+                None => piece.place == Place::Hole && self.is_zero(file, &piece)?,
+                Some(slice) => {
+                    self.buffer.resize(piece.length as usize, 0);
+                    file.read_exact_at(&mut self.buffer, piece.file_offset)?;
+                    match piece.length < archive.block_size().get() as u64 {
+                        true => self.hashes.of(slice)? == hash(&self.buffer),
+                        false => self.hashes.reader().slice(slice)? == self.buffer,
+                    }
                 }
             };
             if !same || self.progress.is_cancelled() {
