@@ -55,6 +55,10 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     if args.name_encoding.is_some() && !matches!(opened, Err(Unpacked::Foreign(_, Foreign::Zip))) {
         return Err(not_a_zip(&args.file));
     }
+    if opened.is_ok() {
+        let why = "on a zivar archive, which is shown as it is\n`zivar convert` repacks one";
+        args.write.warn_of_all(why, context);
+    }
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     if !io::stdout().is_terminal() || is_dumb {
         bail!(

@@ -106,6 +106,8 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let archive = context.open_with(&args.archive, &context.open_options().for_one_walk())?;
     let selection = context.select(&archive, &args.archive, &args.paths)?;
     let priced = || Priced::of(&args, &selection, context);
+    let long = [("--long", args.long && args.json)];
+    context.warn_of_idle(long, "with --json; --costs adds the costs to it");
     let layout = match args {
         Args { json: true, .. } => Layout::Json(args.costs.then(priced).transpose()?),
         Args { long: true, .. } | Args { costs: true, .. } => {

@@ -41,11 +41,11 @@ pub struct WriteArgs {
     #[command(flatten)]
     level: LevelArg,
     /// Original bytes in a block, from 4K to 4M: larger packs smaller, smaller reads sooner [default: 64K,
-    /// or that of the archive being read]
+    /// or that of the .zva being read]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
     pub block_size: Option<BlockSize>,
     /// How blocks are coded; all but lz and store are the papers' schemes, for study [default: lz, or that of
-    /// the archive being read]
+    /// the .zva being read]
     #[arg(long, value_parser = codec_parser())]
     pub codec: Option<Codec>,
     /// Train no dictionary
@@ -106,17 +106,18 @@ impl WriteArgs {
         }
     }
 
+    /// Giving a level chooses `lz`, whatever the archive was made with.
+    fn inherited_method(&self) -> Option<Method> {
+        self.inherited.filter(|_| self.level.0.is_none())?.method
+    }
+
     /// Warns of the options that the codec or the level has no use for.
     fn warn_of_idle(&self, context: &Context) {
-        // Giving a level chooses `lz`, whatever the archive was made with.
-        let inherited = self.inherited.filter(|_| self.level.0.is_none());
-        let inherited_codec = inherited
-            .and_then(|it| it.method)
-            .map(|method| match method {
-                Method::Store => Codec::Store,
-                Method::Lz { .. } => Codec::Lz,
-                Method::Classic(scheme) => scheme.codec(),
-            });
+        let inherited_codec = self.inherited_method().map(|method| match method {
+            Method::Store => Codec::Store,
+            Method::Lz { .. } => Codec::Lz,
+            Method::Classic(scheme) => scheme.codec(),
+        });
         let codec = self.codec.or(inherited_codec).unwrap_or(Codec::Lz);
         if codec != Codec::Lz {
             let level = [("--level", self.level.0.is_some())];
@@ -125,7 +126,7 @@ impl WriteArgs {
                 codec.name()
             );
             context.warn_of_idle(level.into_iter().chain(self.lz_flags()), why);
-        } else if self.level.0.or(inherited.map(|it| it.level)) == Some(Level::FASTEST) {
+        } else if self.level.0.or(self.inherited.map(|it| it.level)) == Some(Level::FASTEST) {
             context.warn_of_idle(
                 self.lz_flags(),
                 "at level 1, which uses no dictionary and no filters",
@@ -173,7 +174,11 @@ impl WriteArgs {
         }
         let codec = self.codec.unwrap_or(Codec::Lz);
         let block_len = self.block_size.unwrap_or_default().get();
-        Ok(match self.scheme.for_blocks(codec, block_len)? {
+        let scheme = match self.inherited_method() {
+            Some(Method::Classic(scheme)) if self.codec.is_none() => self.scheme.over(scheme)?,
+            _ => self.scheme.for_blocks(codec, block_len)?,
+        };
+        Ok(match scheme {
             Some(scheme) => options.method(Method::Classic(scheme)),
             None if codec == Codec::Store => options.method(Method::Store),
             None if self.codec.is_some() => options.lz(),
@@ -194,7 +199,7 @@ impl clap::Args for LevelArg {
             .long("level")
             .value_name("1..9")
             .value_parser(parse_level)
-            .help("From 1, fastest, to 9, smallest; also -1 to -9 [default: 4, or that of the archive being read]");
+            .help("From 1, fastest, to 9, smallest; also -1 to -9 [default: 4, or that of the .zva being read]");
         let shorts = SHORT_LEVELS.map(|digit| {
             let flag = Arg::new(digit).short(digit.chars().next());
             flag.action(ArgAction::SetTrue).hide(true)

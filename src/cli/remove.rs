@@ -36,6 +36,11 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let mut writer = begin_update(path, &options.progress(context.progress().clone()), context)?;
     let archive = writer.base().context("an update has an earlier state")?;
     let selection = context.select(archive, path, &args.paths)?;
+    // Without the archive's own level, `convert` would take the default.
+    let level = match archive.settings() {
+        Ok(None) => "; add the --level that it was made with",
+        _ => "",
+    };
     let removed =
         remove(&mut writer, &selection, context).map_err(|error| archive_error(path, error))?;
     if removed == 0 {
@@ -46,7 +51,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         .finish()
         .map_err(|error| archive_error(path, error))?;
     context.note(format_args!(
-        "{name}: {} removed\nthe bytes stay in the file until `zivar convert {} new.zva` rewrites it",
+        "{name}: {} removed\nthe bytes stay in the file until `zivar convert {} new.zva` rewrites it{level}",
         text::counted(removed, "entry", "entries"),
         quoted(path),
     ));

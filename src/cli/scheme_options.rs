@@ -35,6 +35,13 @@ impl SchemeArgs {
             .transpose()
     }
 
+    /// An archive's own scheme with the parameters that were given, if any was.
+    pub fn over(&self, scheme: Scheme) -> Result<Option<Scheme>> {
+        self.refuse_strangers(scheme.codec())?;
+        let is_given = *self != Self::default();
+        is_given.then(|| self.applied_to(scheme)).transpose()
+    }
+
     /// The scheme for a typed string, with defaults small enough to follow by eye.
     pub fn for_trace(&self, codec: Codec, alphabet: Alphabet) -> Result<Scheme> {
         self.refuse_strangers(codec)?;

@@ -13,6 +13,7 @@ use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::node::Node;
+use crate::archive::Metadata;
 
 /// The attribute in which Linux keeps a file's access list.
 pub(super) const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
@@ -100,6 +101,13 @@ impl Access {
         }
     }
 
+    /// Whom an entry lets in. The error is about its access list.
+    pub fn of(metadata: &Metadata) -> io::Result<Self> {
+        let mut attributes = metadata.attributes.iter();
+        let list = attributes.rfind(|attribute| attribute.name == ACCESS_LIST);
+        Self::new(metadata.mode, list.map(|list| &list.value[..]))
+    }
+
     pub fn mode(&self) -> u32 {
         self.mode
     }
@@ -163,7 +171,7 @@ impl Access {
     }
 
     /// The most that a mode alone can allow: those who were named join the group or the others.
-    fn mode_without_list(&self) -> u32 {
+    pub fn mode_without_list(&self) -> u32 {
         let others = self.mode & self.least_of(&[NAMED_USER, NAMED_GROUP]);
         self.mode_with(self.least_of(&[GROUP, NAMED_USER]), others)
     }

@@ -68,6 +68,16 @@ fn each_idle_option_is_named_once() {
 }
 
 #[test]
+fn an_archive_is_browsed_and_listed_as_it_is() {
+    let sandbox = Sandbox::new();
+    packed(&sandbox);
+    sandbox.run("a.zva -9").says("--level has no effect");
+    assert!(!sandbox.run("d -9").stderr.contains("no effect"));
+    let listed = sandbox.run("list a.zva --json -l");
+    listed.ok().says("--long has no effect");
+}
+
+#[test]
 fn an_option_that_does_something_is_silent() {
     let sandbox = Sandbox::new();
     packed(&sandbox);

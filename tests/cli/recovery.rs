@@ -209,6 +209,21 @@ fn rewriting_keeps_the_level_and_the_codec_unless_told_otherwise() {
 }
 
 #[test]
+fn a_parameter_alone_adjusts_the_archives_own_scheme() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", prose(1, 20_000));
+    let create = "create --force --codec zl77 --max-word 20";
+    sandbox.run(&format!("{create} a.zva text")).silent();
+    let narrow = format!("{create} --window 512 b.zva text");
+    sandbox.run(&narrow).silent();
+    sandbox.run("convert --force b.zva b.zva").silent();
+    sandbox.run("convert a.zva c.zva --window 512").silent();
+    assert!(sandbox.read("c.zva") == sandbox.read("b.zva"));
+    let refused = sandbox.run("add a.zva text --code gamma");
+    refused.status(2).says("but the codec is zl77");
+}
+
+#[test]
 fn salvage_finds_the_level_at_either_end() {
     let sandbox = Sandbox::new();
     sandbox.write("text", prose(1, 60_000));

@@ -6,8 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::archive::Metadata;
-use crate::transfer::access::{ACCESS_LIST, SHARED_BITS};
+use crate::transfer::access::SHARED_BITS;
 
 /// The attribute is this version number, and then a tag, rights and an id for each line.
 const VERSION: [u8; 4] = 2_u32.to_le_bytes();
@@ -174,25 +173,6 @@ impl AccessList {
             }
         }
     }
-}
-
-/// The mode that lets nobody further in than `metadata` does with its access list.
-pub fn mode_without_list(metadata: &Metadata) -> u32 {
-    let mut attributes = metadata.attributes.iter();
-    let Some(attribute) = attributes.find(|it| it.name == ACCESS_LIST) else {
-        return metadata.mode;
-    };
-    let Some(mut list) = AccessList::from_attribute(&attribute.value) else {
-        return metadata.mode & !SHARED_BITS;
-    };
-    let mut named = list.0.clone();
-    named.retain(|subject, _| matches!(subject, Subject::User(_) | Subject::Group(_)));
-    list.0.retain(|subject, _| !named.contains_key(subject));
-    for (subject, rights) in named {
-        list.narrow_for(matches!(subject, Subject::User(_)), rights);
-    }
-    let shared = list.rights(Subject::OwningGroup) << 3 | list.rights(Subject::Others);
-    metadata.mode & (!SHARED_BITS | shared)
 }
 
 /// The lines of a list's text, without comments.

@@ -21,6 +21,7 @@ use std::sync::Arc;
 use rustix::process::{Resource, geteuid, getrlimit};
 
 use self::folder::Folder;
+use super::access::Access;
 use super::directories::{self, Chain, Links};
 use super::problem::{Event, Reporter, Tally};
 use super::select::Selection;
@@ -237,7 +238,7 @@ fn make_destination(
     options: &ExtractOptions,
 ) -> io::Result<()> {
     let mode = own_entry.map_or(0o777, |entry| {
-        let access = restore::access_of(entry.metadata());
+        let access = Access::of(entry.metadata());
         access.map_or(0, |access| access.mode_for_anyone() & 0o777) | 0o700
     });
     let mut builder = DirBuilder::new();

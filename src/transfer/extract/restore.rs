@@ -11,7 +11,7 @@ use rustix::process::{getegid, geteuid, getgroups};
 
 use super::Job;
 use super::folder::Folder;
-use crate::archive::{Attribute, Entry, EntryKind, Metadata, Owner};
+use crate::archive::{Attribute, Entry, EntryKind, Owner};
 use crate::text;
 use crate::transfer::access::{self, ACCESS_LIST, Access, DEFAULT_LIST, SHARED_BITS};
 use crate::transfer::accounts::{Accounts, Ids};
@@ -107,7 +107,7 @@ impl<'a> Restorer<'a> {
     ) -> u32 {
         let now = node::list_of_directory(parent, name, ACCESS_LIST)
             .and_then(|list| Access::new(stat.mode, list.as_deref()));
-        let (Ok(now), Ok(wanted)) = (now, access_of(entry.metadata())) else {
+        let (Ok(now), Ok(wanted)) = (now, Access::of(entry.metadata())) else {
             return Access::private(stat.mode).mode() | 0o700;
         };
         let wanted = wanted.under(self.job.options.umask);
@@ -172,7 +172,7 @@ impl<'a> Restorer<'a> {
             return warnings;
         }
         // This comes last, since it can take away the right to write attributes.
-        let mut access = access_of(metadata).unwrap_or_else(|error| {
+        let mut access = Access::of(metadata).unwrap_or_else(|error| {
             warnings.push(access::lost_list(&error));
             Access::private(metadata.mode)
         });
@@ -221,20 +221,11 @@ impl<'a> Restorer<'a> {
     }
 }
 
-/// Whom an entry lets in. The error is about its access list.
-pub(super) fn access_of(metadata: &Metadata) -> io::Result<Access> {
-    let list = metadata
-        .attributes
-        .iter()
-        .rfind(|attribute| attribute.name == ACCESS_LIST);
-    Access::new(metadata.mode, list.map(|list| &list.value[..]))
-}
-
 /// The bits that a directory like `first` must not have once it holds what was in `second` too.
 pub(super) fn withheld_by_merging(first: &Entry, second: &Entry) -> u32 {
-    let (first, second_access) = (first.metadata(), access_of(second.metadata()).ok());
+    let (first, second_access) = (first.metadata(), Access::of(second.metadata()).ok());
     let is_alike =
-        first.owner.gid == second.metadata().owner.gid && access_of(first).ok() == second_access;
+        first.owner.gid == second.metadata().owner.gid && Access::of(first).ok() == second_access;
     match is_alike || second.is_implied() {
         true => 0,
         false => SHARED_BITS & !second_access.map_or(0, |access| access.mode_for_anyone()),

@@ -8,7 +8,7 @@ use super::{DOS_DIRECTORY, DOS_READ_ONLY, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLIN
 use crate::archive::{Archive, EntryKind, Metadata};
 use crate::codec::Level;
 use crate::progress::Progress;
-use crate::transfer::convert::access_list::mode_without_list;
+use crate::transfer::access::Access;
 use crate::transfer::convert::entry::{Layout, Node};
 use crate::transfer::convert::export::{Fill, Members, export};
 use crate::transfer::convert::{ConvertError, Loss, Report, Result};
@@ -170,4 +170,10 @@ fn new_entry(path: &[u8], metadata: &Metadata, file_type: u32) -> NewEntry {
         time: DosTime::nearest(metadata.mtime),
         extra,
     }
+}
+
+/// The mode that lets nobody further in than `metadata` does with its access list.
+fn mode_without_list(metadata: &Metadata) -> u32 {
+    let access = Access::of(metadata).unwrap_or_else(|_| Access::private(metadata.mode));
+    access.mode_without_list()
 }

@@ -158,7 +158,7 @@ fn one_block_in_full() {
         "block": 1, "codec": "lz", "filter": null, "parameters": null, "archive_offset": 10_493,
         "raw_bytes": 16_384, "stored_bytes": 619, "literals": 600, "matches": 1,
         "matched_bytes": 15_784, "run_bytes": 15_784, "repeated_offsets": 0,
-        "dictionary_matches": 0, "incompressible_bytes": 0,
+        "dictionary_matches": 0,
         "match_length": {
             "mean": 15_784.0, "median": 15_784, "max": 15_784,
             "histogram": [{ "from": 8192, "to": 16_383, "count": 1 }],
