@@ -1,15 +1,11 @@
 //! The papers' bounds and estimates, in bits per symbol.
 
 pub use super::frequencies::Frequencies;
-use crate::codec::classic::{Alphabet, IntegerCode, MatchFinder};
+use crate::codec::classic::{Alphabet, IntegerCode};
 
 /// h(m) is reported only while the sample has this many strings for each distinct one. With
 /// fewer, the count measures the sample's size, and noise would seem to compress.
-const OCCURRENCES_PER_STRING: usize = 16;
-/// The match-length estimate needs a window of at least this many symbols.
-const MIN_WINDOW: usize = 256;
-/// How many positions the match-length estimate tries.
-const PROBES: usize = 2048;
+pub(super) const OCCURRENCES_PER_STRING: usize = 16;
 
 impl Frequencies {
     /// Elias's Theorem 2: interval coding costs at most G of this.
@@ -62,28 +58,4 @@ pub fn h_parameter(messages: &[impl AsRef<[u8]>], string_len: usize) -> Option<f
         }
     }
     (most > 0).then(|| (distinct.len() as f64).log2() / string_len as f64)
-}
-
-/// Wyner and Ziv's estimate of the entropy rate: log₂ w over the mean longest match, with the
-/// largest window w that fits twice into `message`. `None` where that is too small.
-///
-/// Matches in noise are so short that the quotient passes the size of a plain symbol, which no
-/// entropy can; it is capped there.
-pub fn match_length_estimate(message: &[u8], alphabet: Alphabet) -> Option<f64> {
-    let window = 1usize << (message.len() / 2).checked_ilog2()?;
-    if window < MIN_WINDOW {
-        return None;
-    }
-    let mut finder = MatchFinder::new(message, window, window);
-    let stride = (message.len() - window).div_ceil(PROBES);
-    let positions = (window..message.len()).step_by(stride);
-    let probes = positions.len();
-    // Measuring each probe of a run to its end would take quadratic time.
-    let longest = window.min(1 << 14);
-    let length_at = |position| {
-        let found = finder.longest(position, longest.min(message.len() - position));
-        found.map_or(0, |found| u64::from(found.length))
-    };
-    let mean = super::ratio(positions.map(length_at).sum(), probes as u64);
-    Some((f64::from(window.ilog2()) / mean).min(f64::from(alphabet.size()).log2()))
 }

@@ -36,8 +36,10 @@ pub mod yardstick;
 pub use block::{BlockRow, Source};
 #[cfg(feature = "cli")]
 pub use breakdown::{ArchiveCosts, Breakdown, breakdown, extension_of};
+#[cfg(all(feature = "cli", feature = "internals"))]
+pub use compare::entropy_rate;
 #[cfg(feature = "cli")]
-pub use compare::{BlockSizes, Comparison, compare_block_sizes, compare_schemes};
+pub use compare::{Advice, Comparison, Effort, Forecast, Row, Scope, advise, compare_schemes};
 #[cfg(feature = "cli")]
 pub use costs::{Cost, Costs};
 #[cfg(feature = "cli")]

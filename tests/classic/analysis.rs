@@ -2,7 +2,8 @@
 
 use zivar::Progress;
 use zivar::internals::analysis::{
-    self, ArchiveCosts, BlockDetail, Comparison, Counts, Selection, Source, Statistics,
+    self, Advice, ArchiveCosts, BlockDetail, Comparison, Counts, Effort, Scope, Selection, Source,
+    Statistics,
 };
 use zivar::internals::archive::{
     Archive, BlockNumber, BlockSize, Error, Metadata, Timestamp, WriteOptions, Writer,
@@ -297,6 +298,18 @@ fn duplicates_count_once_and_the_parts_add_up() {
     assert_eq!(files.costliest[0].path, b"d/c.jpg");
 }
 
+fn advise(archive: &Archive, progress: &Progress) -> Result<Advice, Error> {
+    let whole = Selection::whole(archive);
+    analysis::advise(
+        archive,
+        &whole,
+        Scope::Archive,
+        Effort::default(),
+        2,
+        progress,
+    )
+}
+
 fn compare(archive: &Archive) -> Comparison {
     analysis::compare_schemes(archive, &Selection::whole(archive), 2, &Progress::new()).unwrap()
 }
@@ -306,7 +319,6 @@ fn a_comparison_gives_the_sizes_that_archives_get_and_respects_its_bounds() {
     let contents = repetitive(12, 40, 3 * BLOCK_LEN);
     let files: [(&str, &[u8]); 1] = [("file", &contents)];
     let comparison = compare(&pack(Method::Store, &files));
-    assert!(!comparison.is_sampled());
     let trial = |name: &str| {
         comparison
             .trials
@@ -332,6 +344,7 @@ fn a_comparison_gives_the_sizes_that_archives_get_and_respects_its_bounds() {
     let rate = |name| 8.0 * trial(name) as f64 / contents.len() as f64;
     let figure = |name: &str| {
         comparison
+            .theory
             .figures
             .iter()
             .find(|it| it.name == name)
@@ -351,16 +364,48 @@ fn larger_blocks_find_far_repeats_and_decode_more() {
         lz(Level::DEFAULT),
         &[("file", &noise(13, 10_000).repeat(5))],
     );
-    let (whole, progress) = (Selection::whole(&archive), Progress::new());
-    let sizes = analysis::compare_block_sizes(&archive, &whole, &compare(&archive), 2, &progress);
-    let trials = sizes.unwrap().trials;
-    let listed: Vec<_> = trials
+    let rows = advise(&archive, &Progress::new()).unwrap().block_sizes;
+    let listed: Vec<_> = rows
         .iter()
         .map(|it| (it.block_size >> 10, it.is_current))
         .collect();
     assert_eq!(listed, [(4, false), (8, true), (16, false), (64, false)]);
-    assert!(trials[3].projected_bytes < trials[1].projected_bytes / 3);
-    assert_eq!(trials[3].decoded_per_read, 50_000);
+    assert!(rows[3].forecast.size < rows[1].forecast.size / 3);
+    assert_eq!(rows[3].forecast.decoded_per_read, 50_000);
+}
+
+#[test]
+fn the_entropy_rate_is_left_out_with_a_reason_where_it_would_mislead() {
+    // No four bytes recur, but a filter finds the steps between them.
+    let counters = (0..BLOCK_LEN as u32 / 4).flat_map(|index| (301 * index).to_le_bytes());
+    for (contents, reason) in [
+        (noise(17, BLOCK_LEN), None),
+        (noise(17, 1000), Some("at least 2.0 KiB")),
+        (counters.collect(), Some("a real code beats it")),
+    ] {
+        let theory = compare(&pack(Method::Store, &[("file", &contents)])).theory;
+        let is_shown = theory
+            .figures
+            .iter()
+            .any(|it| it.name == "match-length entropy");
+        assert_eq!(is_shown, reason.is_none());
+        assert_eq!(theory.omission.is_none(), reason.is_none());
+        assert!(
+            theory
+                .omission
+                .zip(reason)
+                .is_none_or(|(said, words)| said.contains(words))
+        );
+    }
+}
+
+#[test]
+fn a_quick_comparison_can_be_cancelled() {
+    let archive = pack(Method::Store, &[("file", b"hello")]);
+    let (whole, progress) = (Selection::whole(&archive), Progress::new());
+    progress.cancel();
+    let outcome = analysis::compare_schemes(&archive, &whole, 2, &progress);
+    assert!(matches!(outcome, Err(Error::Cancelled)));
 }
 
 #[test]
@@ -377,7 +422,11 @@ fn damage_is_listed_and_cancelling_stops() {
     let archive = Archive::from_bytes(bytes).unwrap();
     let statistics = summary(&archive, "");
     assert_eq!((statistics.blocks, statistics.damage.len()), (2, 1));
-    assert_eq!(compare(&archive).sample_bytes, 2 * BLOCK_LEN as u64);
+    let advice = advise(&archive, &Progress::new()).unwrap();
+    assert_eq!(
+        (advice.stored.forecast.sample_bytes, advice.damage.len()),
+        (2 * BLOCK_LEN as u64, 1)
+    );
 
     let (whole, progress) = (Selection::whole(&archive), Progress::new());
     progress.cancel();
@@ -385,8 +434,5 @@ fn damage_is_listed_and_cancelling_stops() {
         analysis::summarise(&archive, &whole, 2, &progress),
         Err(Error::Cancelled)
     ));
-    assert!(matches!(
-        analysis::compare_schemes(&archive, &whole, 2, &progress),
-        Err(Error::Cancelled)
-    ));
+    assert!(matches!(advise(&archive, &progress), Err(Error::Cancelled)));
 }

@@ -6,5 +6,6 @@ mod examples;
 mod payloads;
 #[path = "../plain/classic.rs"]
 mod plain;
+mod rates;
 pub mod support;
 mod theorems;

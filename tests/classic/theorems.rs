@@ -1,10 +1,8 @@
 //! The real encoders, held to the papers' results.
 
-use zivar::internals::analysis::entropy::{
-    Frequencies, cost_bound, h_parameter, match_length_estimate,
-};
+use zivar::internals::analysis::entropy::{Frequencies, cost_bound, h_parameter};
 use zivar::internals::analysis::yardstick;
-use zivar::internals::codec::classic::{Alphabet, IntegerCode, Scheme, Zl77};
+use zivar::internals::codec::classic::{Alphabet, IntegerCode, MatchFinder, Scheme, Zl77};
 
 use crate::support::{alphabet, bits, coding, noise, repetitive, wyner_ziv, zl77};
 
@@ -170,13 +168,13 @@ fn the_rate_falls_toward_the_entropy_as_the_window_grows() {
 
 #[test]
 fn match_lengths_estimate_the_entropy_rate() {
-    let estimate = match_length_estimate(&markov(1 << 17), alphabet(2)).unwrap();
+    let (message, window) = (markov(1 << 17), 1 << 16);
+    let mut finder = MatchFinder::new(&message, window, 1024);
+    let positions = (window..message.len() - 1024).step_by(32);
+    let probes = positions.len() as f64;
+    let lengths = positions.map(|position| finder.longest(position, 1024).unwrap().length);
+    let estimate = f64::from(window.ilog2()) / (f64::from(lengths.sum::<u32>()) / probes);
     assert!((estimate - MARKOV_ENTROPY).abs() < 0.05, "{estimate}");
-    assert_eq!(
-        match_length_estimate(&noise(6, 4096), Alphabet::BYTES),
-        Some(8.0)
-    );
-    assert_eq!(match_length_estimate(&[0; 100], Alphabet::BYTES), None);
 }
 
 #[test]

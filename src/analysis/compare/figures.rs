@@ -1,13 +1,26 @@
 //! The papers' bounds and estimates for a sample of blocks, each with what it means.
 
-use crate::analysis::entropy::{Frequencies, cost_bound, h_parameter, match_length_estimate};
+use super::rate;
+use crate::analysis::entropy::{Frequencies, cost_bound, h_parameter};
 use crate::analysis::stop_if_cancelled;
 use crate::archive::Result;
 use crate::codec::classic::{Alphabet, IntegerCode::Gamma};
+use crate::pool;
 use crate::progress::Progress;
+use crate::text::size;
 
 /// The string lengths m for which h(m) is tried.
 const STRING_LENGTHS: [usize; 5] = [1, 2, 3, 4, 8];
+/// No code beats the entropy rate, so an estimate this far above one is wrong.
+const RATE_TOLERANCE: f64 = 0.05;
+
+#[derive(Clone, Debug)]
+pub struct Theory {
+    /// The order-0 entropy comes first.
+    pub figures: Vec<Figure>,
+    /// Why the entropy rate is not among them.
+    pub omission: Option<String>,
+}
 
 /// A figure from theory, as opposed to the size of a real encoding.
 #[derive(Clone, Debug)]
@@ -38,8 +51,16 @@ impl FigureKind {
 }
 
 /// The figures that `blocks` are large enough for. Since every scheme starts afresh in each
-/// block, all but h(m) are means over the blocks, weighted by size.
-pub(super) fn of(blocks: &[Vec<u8>], progress: &Progress) -> Result<Vec<Figure>> {
+/// block, all but h(m) are means over the blocks, by size and by `weights`.
+///
+/// `achieved` is the fewest bits per byte that a codec took for them without a dictionary.
+pub(super) fn of(
+    blocks: &[Vec<u8>],
+    weights: &[f64],
+    achieved: f64,
+    threads: usize,
+    progress: &Progress,
+) -> Result<Theory> {
     use FigureKind::{Estimate, LowerBound, UpperBound};
 
     let mut figures = Vec::new();
@@ -53,7 +74,10 @@ pub(super) fn of(blocks: &[Vec<u8>], progress: &Progress) -> Result<Vec<Figure>>
         stop_if_cancelled(progress)
     };
     let by_frequencies = |figure: fn(Frequencies) -> f64| {
-        weighted_mean(blocks, |block| Some(figure(Frequencies::of(block))))
+        let values = blocks
+            .iter()
+            .map(|block| Some(figure(Frequencies::of(block))));
+        weighted_mean(blocks, weights, values)
     };
 
     let entropy = by_frequencies(|it| it.entropy());
@@ -79,26 +103,60 @@ pub(super) fn of(blocks: &[Vec<u8>], progress: &Progress) -> Result<Vec<Figure>>
         let meaning = format!("from the {length}-byte strings seen");
         add(&format!("h({length})"), Estimate, &meaning, Some(value))?;
     }
-    let rate = weighted_mean(blocks, |block| {
-        match_length_estimate(block, Alphabet::BYTES)
-    });
+    let rate = mean_rate(blocks, weights, threads, progress)?;
+    let omission = match rate {
+        None => Some(format!(
+            "it needs blocks of at least {}",
+            size(rate::MIN_LEN as u64)
+        )),
+        Some(rate) if rate > achieved * (1.0 + RATE_TOLERANCE) => {
+            Some("a real code beats it, so it misses some order in the data".to_owned())
+        }
+        Some(_) => None,
+    };
+    // The blocks that were too short for it may have brought the order-0 entropy down.
+    let rate = rate.zip(entropy).map(|(rate, entropy)| rate.min(entropy));
+    let rate = rate.filter(|_| omission.is_none());
     add(
         "match-length entropy",
         Estimate,
         "of the entropy rate",
         rate,
     )?;
-    Ok(figures)
+    Ok(Theory { figures, omission })
 }
 
-/// The mean over those blocks that have the figure.
-fn weighted_mean(blocks: &[Vec<u8>], figure: impl Fn(&[u8]) -> Option<f64>) -> Option<f64> {
-    let (mut sum, mut weight) = (0.0, 0.0);
-    for block in blocks {
-        if let Some(value) = figure(block) {
-            sum += value * block.len() as f64;
-            weight += block.len() as f64;
+/// `None` unless most of the bytes lie in blocks that are long enough.
+fn mean_rate(
+    blocks: &[Vec<u8>],
+    weights: &[f64],
+    threads: usize,
+    progress: &Progress,
+) -> Result<Option<f64>> {
+    let mut rates = Vec::new();
+    let work = |(): &mut (), block: &Vec<u8>| rate::entropy_rate(block);
+    let keep = |rate| {
+        rates.push(rate);
+        stop_if_cancelled(progress)
+    };
+    pool::ordered(threads, blocks.iter(), || (), work, keep)?;
+    let has_rate = rates.iter().map(|it| Some(f64::from(it.is_some())));
+    let is_typical = weighted_mean(blocks, weights, has_rate) >= Some(0.5);
+    Ok(weighted_mean(blocks, weights, rates).filter(|_| is_typical))
+}
+
+/// The mean over those blocks that have a value.
+fn weighted_mean(
+    blocks: &[Vec<u8>],
+    weights: &[f64],
+    values: impl IntoIterator<Item = Option<f64>>,
+) -> Option<f64> {
+    let (mut sum, mut bytes) = (0.0, 0.0);
+    for ((block, weight), value) in blocks.iter().zip(weights).zip(values) {
+        if let Some(value) = value {
+            sum += value * weight * block.len() as f64;
+            bytes += weight * block.len() as f64;
         }
     }
-    (weight > 0.0).then(|| sum / weight)
+    (bytes > 0.0).then(|| sum / bytes)
 }

@@ -1,32 +1,32 @@
 //! What other codecs and block sizes make of the same bytes, found by running them.
+//!
+//! | Step | Job |
+//! | --- | --- |
+//! | `contents`, `survey` | List the bytes in the order that a writer would get them, and read them once |
+//! | `layout` | Works out the blocks that a writer would make of them at some block size |
+//! | `trial` | Encodes and decodes a sample of those blocks |
+//! | `overhead` | Adds the dictionary, the headers and the index |
+//! | `forecast` | Joins these into the size and the times of one `choice` |
+//! | `advice` | Decides which choices to try, and which is best |
+//!
+//! `schemes` is the explorer's quick comparison of blocks as they lie.
 
-mod block_sizes;
+mod advice;
+mod choice;
+mod contents;
 mod figures;
+mod forecast;
+mod layout;
+mod overhead;
+mod rate;
 mod schemes;
+mod stopwatch;
+mod survey;
+mod trial;
 
-pub use block_sizes::{BlockSizes, compare_block_sizes};
+pub use advice::{Advice, Row, advise};
+pub use contents::Scope;
+pub use forecast::{Effort, Forecast};
+#[cfg(feature = "internals")]
+pub use rate::entropy_rate;
 pub use schemes::{Comparison, compare_schemes};
-
-use crate::codec::{Dictionary, Encoder, Level, Method};
-
-const fn lz(level: Level) -> Method {
-    Method::Lz {
-        level,
-        filters: true,
-    }
-}
-
-/// The size of the payloads that `method` makes of `blocks`.
-fn encoded_len<'a>(
-    method: Method,
-    blocks: impl IntoIterator<Item = &'a [u8]>,
-    dictionary: Option<&Dictionary>,
-) -> u64 {
-    let mut encoder = Encoder::new(method);
-    let mut payload = Vec::new();
-    let lengths = blocks.into_iter().map(|block| {
-        encoder.encode(block, dictionary, &mut payload);
-        payload.len() as u64
-    });
-    lengths.sum()
-}

@@ -1,6 +1,5 @@
-//! `inspect --compare`: other schemes, the papers' figures and other block sizes.
+//! `inspect --compare`: the advice, and the tables that it rests on.
 
-use std::collections::BTreeMap;
 use std::io;
 
 use anyhow::Result;
@@ -8,13 +7,9 @@ use serde_json::{Value, json};
 
 use super::Subject;
 use super::json::{joined, rounded};
-use crate::analysis::{self, BlockSizes, Comparison, ratio};
-use crate::archive::BlockSize;
+use crate::analysis::{self, Advice, Effort, Forecast, Row, Scope, ratio};
 use crate::cli::report::{Report, Table};
-use crate::text::{percent, size, typed_size};
-
-/// A smaller saving is not worth rewriting an archive for.
-const WORTHWHILE_SAVING: f64 = 0.01;
+use crate::text::{percent, size};
 
 pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     let Subject {
@@ -24,208 +19,249 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
         selection,
         ..
     } = subject;
-    let (threads, progress) = (context.threads(), context.progress());
+    let scope = match &subject.entries[..] {
+        _ if args.block.is_some() => Scope::Blocks,
+        [] => Scope::Archive,
+        entries => Scope::Entries(entries),
+    };
+    let (effort, threads, progress) = (Effort::default(), context.threads(), context.progress());
     let watch = context.watch("comparing");
-    let mut schemes = analysis::compare_schemes(archive, selection, threads, progress)?;
-    let sizes = analysis::compare_block_sizes(archive, selection, &schemes, threads, progress)?;
+    let advice = analysis::advise(archive, selection, scope, effort, threads, progress)?;
     drop(watch);
-    keep_block_size(&mut schemes, archive.block_size());
-    let damage = schemes.damage.iter().chain(&sizes.damage);
-    let distinct: BTreeMap<_, _> = damage.map(|it| (it.to_string(), it.clone())).collect();
-    subject.report_damage(&distinct.into_values().collect::<Vec<_>>());
+    subject.report_damage(&advice.damage);
 
-    if schemes.sample_bytes == 0 {
+    let sample_bytes = advice.stored.forecast.sample_bytes;
+    if sample_bytes == 0 {
         context.note(format_args!("{} has no data to compare", subject.title()));
     } else if args.json {
-        print_json(&schemes, &sizes, report)?;
+        print_json(&advice, report)?;
     } else {
-        let extent = extent(schemes.sample_bytes, schemes.total_bytes);
-        report.heading(format_args!(
-            "{}: {extent}, encoded in every scheme",
-            subject.title()
-        ))?;
-        report.line(advice(&schemes))?;
-        report.table(&scheme_table(&schemes))?;
-        report.table(&figure_table(&schemes))?;
-        report.table(&block_size_table(&sizes, schemes.total_bytes))?;
-        print_notes(&schemes, &sizes, report)?;
+        let extent = extent(sample_bytes, advice.total_bytes);
+        let title = subject.title();
+        report.heading(format_args!("{title}: {extent}, encoded in every scheme"))?;
+        print_advice(&advice, report)?;
+        print_tables(&advice, report)?;
+        print_notes(&advice, scope, report)?;
     }
     Ok(())
 }
 
 fn extent(sample_bytes: u64, total_bytes: u64) -> String {
+    let (sample, total) = (size(sample_bytes), size(total_bytes));
     if sample_bytes < total_bytes {
-        return format!(
-            "a sample of {} from {}",
-            size(sample_bytes),
-            size(total_bytes)
-        );
+        return format!("a sample of {sample} from {total}");
     }
-    format!("all {}", size(total_bytes))
+    format!("all {total}")
 }
 
-fn advice(schemes: &Comparison) -> String {
-    let usable = schemes.trials.iter();
-    let usable = usable.filter_map(|trial| Some((trial.stored_bytes, trial.flags.as_ref()?)));
-    match usable.min_by_key(|(stored_bytes, _)| *stored_bytes) {
-        Some((best, flags)) if ratio(best, schemes.stored_bytes) <= 1.0 - WORTHWHILE_SAVING => {
-            let saving = percent(schemes.stored_bytes - best, schemes.stored_bytes);
-            format!("{flags} does best, and would save {saving} of what is stored now.")
-        }
-        _ => "No other scheme would save as much as 1% of what is stored now.".to_owned(),
+fn print_advice(advice: &Advice, report: &mut Report) -> io::Result<()> {
+    let now = advice.stored.forecast.size;
+    let Some(best) = &advice.best else {
+        return report.line("No other choice would save as much as 1% of what is stored now.");
+    };
+    let flags = |row: &Row| row.flags.clone().unwrap_or_default();
+    let saved = saving(&best.forecast, now);
+    report.line(format_args!("{} does best, and {saved}.", flags(best)))?;
+    let current = advice.schemes.iter().find(|row| row.is_current);
+    if best.is_current {
+        report
+            .line("That is the archive's own level and block size: packing it anew is enough.")?;
+    } else if let Some((new, old)) =
+        (best.forecast.times).zip(current.and_then(|it| it.forecast.times))
+    {
+        report.line(format_args!(
+            "On this machine it packs in {} instead of {}, and a small read takes {} instead of {}.",
+            time(new.pack),
+            time(old.pack),
+            time(new.read),
+            time(old.read),
+        ))?;
     }
+    if let Some(row) = &advice.best_for_reads {
+        let (flags, saved) = (flags(row), saving(&row.forecast, now));
+        report.line(format_args!(
+            "With blocks no larger than now, {flags} {saved}."
+        ))?;
+    }
+    Ok(())
 }
 
-fn scheme_table(schemes: &Comparison) -> Table {
-    let size_title = if schemes.is_sampled() {
-        ">Projected"
+fn saving(forecast: &Forecast, now: u64) -> String {
+    let saved = now.saturating_sub(forecast.size);
+    let [least, likely, most] = [
+        saved.saturating_sub(forecast.margin),
+        saved,
+        saved.saturating_add(forecast.margin).min(now),
+    ]
+    .map(|saved| percent(saved, now));
+    let (now_bytes, now) = (now, size(now));
+    if saved <= forecast.margin {
+        format!("may save {likely} of {now}, or anything from nothing to {most}")
+    } else if forecast.margin < now_bytes / 1000 {
+        format!("would save {likely} of {now}")
     } else {
-        ">Size"
-    };
-    let mut table = Table::new(&[
-        &format!("{:<27}", "Scheme"),
-        ">Bits/byte",
-        ">%",
-        size_title,
-        "Flags",
-    ]);
-    let mut add = |name: &str, stored_bytes: u64, flags: &str| {
-        table.row([
-            format!("  {name}"),
-            format!("{:.2}", 8.0 * ratio(stored_bytes, schemes.sample_bytes)),
-            percent(stored_bytes, schemes.sample_bytes),
-            size(schemes.projected_bytes(stored_bytes)),
-            flags.to_owned(),
-        ]);
-    };
-    add("as stored", schemes.stored_bytes, "");
-    for trial in &schemes.trials {
-        add(
-            &trial.name,
-            trial.stored_bytes,
-            trial.flags.as_deref().unwrap_or("(a yardstick)"),
-        );
+        format!("would save {likely} of {now} (between {least} and {most})")
     }
-    table
 }
 
-fn figure_table(schemes: &Comparison) -> Table {
+/// Two digits are all that one timing is good for.
+fn time(seconds: f64) -> String {
+    let (value, unit) = match seconds {
+        ..0.001 => (seconds * 1e6, "µs"),
+        ..1.0 => (seconds * 1e3, "ms"),
+        ..120.0 => (seconds, "s"),
+        ..7200.0 => (seconds / 60.0, "min"),
+        _ => (seconds / 3600.0, "h"),
+    };
+    match value {
+        ..9.95 => format!("{value:.1} {unit}"),
+        ..100.0 => format!("{value:.0} {unit}"),
+        _ => format!("{:.0} {unit}", (value / 10.0).round() * 10.0),
+    }
+}
+
+fn print_tables(advice: &Advice, report: &mut Report) -> io::Result<()> {
+    let schemes = std::iter::once(&advice.stored).chain(&advice.schemes);
+    report.table(&table("Scheme", schemes, advice))?;
+    report.table(&table("Block size", &advice.block_sizes, advice))?;
+    if !advice.combinations.is_empty() {
+        report.table(&table("Together", &advice.combinations, advice))?;
+    }
     let mut table = Table::new(&[&format!("{:<27}", "Theory"), ">Bits/byte", ""]);
-    for figure in &schemes.figures {
+    for figure in &advice.theory.figures {
         table.row([
             format!("  {}", figure.name),
             format!("{:.2}", figure.bits_per_byte),
             format!("{} {}", figure.kind.label(), figure.meaning),
         ]);
     }
-    table
+    report.table(&table)?;
+    match &advice.theory.omission {
+        Some(reason) => report.line(format_args!("  No entropy rate is given: {reason}.")),
+        None => Ok(()),
+    }
 }
 
-fn block_size_table(sizes: &BlockSizes, total_bytes: u64) -> Table {
+fn table<'a>(title: &str, rows: impl IntoIterator<Item = &'a Row>, advice: &Advice) -> Table {
     let mut table = Table::new(&[
-        "Block size",
-        ">Decoded per read",
-        ">%",
-        ">Projected",
+        &format!("{title:<27}"),
+        ">Bits/byte",
+        ">      Size",
+        ">    ±",
+        ">  Pack",
+        ">  Read",
         "Flags",
     ]);
-    for trial in &sizes.trials {
+    for row in rows {
+        let forecast = &row.forecast;
+        let is_yardstick = row.flags.is_none() && !std::ptr::eq(row, &advice.stored);
+        let flags = if is_yardstick { "(a yardstick)" } else { "" };
         table.row([
             format!(
                 "  {}{}",
-                size(trial.block_size),
-                if trial.is_current { " (now)" } else { "" }
+                row.name,
+                if row.is_current { " (now)" } else { "" }
             ),
-            size(trial.decoded_per_read),
-            percent(trial.projected_bytes, total_bytes),
-            size(trial.projected_bytes),
-            block_size_flag(trial.block_size),
+            format!(
+                "{:.2}",
+                8.0 * ratio(forecast.payload_bytes, advice.total_bytes)
+            ),
+            size(forecast.size),
+            match forecast.margin {
+                0 => String::new(),
+                margin => percent(margin.max(forecast.size / 1000), forecast.size),
+            },
+            forecast.times.map(|it| time(it.pack)).unwrap_or_default(),
+            forecast.times.map(|it| time(it.read)).unwrap_or_default(),
+            row.flags.as_deref().unwrap_or(flags).to_owned(),
         ]);
     }
     table
 }
 
-fn block_size_flag(block_size: u64) -> String {
-    format!("--block-size {}", typed_size(block_size))
-}
-
-/// The trials kept the archive's blocks, so their flags give the same size only if they do too.
-fn keep_block_size(schemes: &mut Comparison, block_size: BlockSize) {
-    if block_size != BlockSize::DEFAULT {
-        for flags in schemes.trials.iter_mut().filter_map(|it| it.flags.as_mut()) {
-            *flags = format!("{flags} {}", block_size_flag(block_size.get() as u64));
-        }
-    }
-}
-
-fn print_notes(schemes: &Comparison, sizes: &BlockSizes, report: &mut Report) -> io::Result<()> {
-    let extent = extent(sizes.sample_bytes, schemes.total_bytes);
+fn print_notes(advice: &Advice, scope: Scope<'_>, report: &mut Report) -> io::Result<()> {
     report.line("")?;
-    report.line(format_args!(
-        "Block sizes: lz level 4 with block headers, on {extent}."
-    ))?;
-    report.line("No size includes the dictionary, the index or a yardstick's code book.")?;
+    report.line(match scope {
+        Scope::Archive => "Size is the whole archive's. Bits/byte, and a yardstick's size, count the coded data alone.",
+        _ => "Size adds block headers and a share of the dictionary to the coded data, which Bits/byte counts.",
+    })?;
+    report.line("± is how far off a size may be, about 19 times in 20.")?;
+    report.line("Pack is the time to compress it all, and Read to decode one block, on one core of this machine.")?;
+    if advice.surveyed_bytes < advice.total_bytes {
+        let read = size(advice.surveyed_bytes);
+        report.line(format_args!(
+            "Only {read} was searched for duplicates and far repeats."
+        ))?;
+    }
+    if !advice.knows_settings {
+        report
+            .line("The archive does not say what level it was made with, so \"now\" is level 4.")?;
+    }
     report.line("The flags go with `zivar create` and `zivar convert OLD.zva NEW.zva`.")
 }
 
-fn print_json(schemes: &Comparison, sizes: &BlockSizes, report: &mut Report) -> io::Result<()> {
-    let total_bytes = schemes.total_bytes;
-    let mut row = |fields: Value, sample_bytes: u64| {
-        let sample = json!({
+fn print_json(advice: &Advice, report: &mut Report) -> io::Result<()> {
+    let total_bytes = advice.total_bytes;
+    let sample = |sample_bytes: u64| {
+        json!({
             "sample_bytes": sample_bytes,
             "total_bytes": total_bytes,
             "sampled": sample_bytes < total_bytes,
-        });
-        report.json(&joined(fields, sample))
-    };
-    let encoded = |kind: &str, name: &str, stored_bytes: u64, flags: Option<&str>| {
-        json!({
-            "kind": kind,
-            "name": name,
-            "bits_per_byte": rounded(8.0 * ratio(stored_bytes, schemes.sample_bytes)),
-            "stored_bytes": stored_bytes,
-            "projected_bytes": schemes.projected_bytes(stored_bytes),
-            "flags": flags,
         })
     };
-    row(
-        encoded("current", "as stored", schemes.stored_bytes, None),
-        schemes.sample_bytes,
-    )?;
-    for trial in &schemes.trials {
-        let kind = if trial.flags.is_some() {
-            "scheme"
-        } else {
-            "yardstick"
-        };
-        let fields = encoded(
-            kind,
-            &trial.name,
-            trial.stored_bytes,
-            trial.flags.as_deref(),
-        );
-        row(fields, schemes.sample_bytes)?;
+    let object = |kind: &str, row: &Row| {
+        let fields = row_fields(kind, row, total_bytes);
+        joined(fields, sample(row.forecast.sample_bytes))
+    };
+    report.json(&object("current", &advice.stored))?;
+    for row in &advice.schemes {
+        let kind = row.flags.as_ref().map_or("yardstick", |_| "scheme");
+        report.json(&object(kind, row))?;
     }
-    for figure in &schemes.figures {
-        let fields = json!({
+    for (index, figure) in advice.theory.figures.iter().enumerate() {
+        let mut fields = json!({
             "kind": figure.kind.label().replace(' ', "-"),
             "name": figure.name,
             "bits_per_byte": rounded(figure.bits_per_byte),
         });
-        row(fields, schemes.sample_bytes)?;
+        if index == 0 {
+            fields["no_rate_because"] = json!(advice.theory.omission);
+        }
+        report.json(&joined(fields, sample(advice.stored.forecast.sample_bytes)))?;
     }
-    for trial in &sizes.trials {
-        let fields = json!({
-            "kind": "block-size",
-            "name": size(trial.block_size),
-            "bits_per_byte": rounded(8.0 * ratio(trial.projected_bytes, total_bytes)),
-            "block_size": trial.block_size,
-            "current": trial.is_current,
-            "decoded_per_read": trial.decoded_per_read,
-            "projected_bytes": trial.projected_bytes,
-            "flags": block_size_flag(trial.block_size),
-        });
-        row(fields, sizes.sample_bytes)?;
+    for row in &advice.block_sizes {
+        report.json(&object("block-size", row))?;
     }
-    Ok(())
+    for row in &advice.combinations {
+        report.json(&object("combination", row))?;
+    }
+    report.json(&object(
+        "advice",
+        advice.best.as_ref().unwrap_or(&advice.stored),
+    ))
+}
+
+fn row_fields(kind: &str, row: &Row, total_bytes: u64) -> Value {
+    let forecast = &row.forecast;
+    let projected_bytes = match kind {
+        "block-size" => forecast.payload_bytes.saturating_add(forecast.header_bytes),
+        _ => forecast.payload_bytes,
+    };
+    json!({
+        "kind": kind,
+        "name": row.name,
+        "bits_per_byte": rounded(8.0 * ratio(projected_bytes, total_bytes)),
+        "stored_bytes": forecast.sample_stored_bytes,
+        "projected_bytes": projected_bytes,
+        "flags": row.flags,
+        "block_size": row.block_size,
+        "current": row.is_current,
+        "decoded_per_read": forecast.decoded_per_read,
+        "dictionary_bytes": forecast.dictionary_bytes,
+        "size_bytes": forecast.size,
+        "margin_bytes": forecast.margin,
+        "pack_seconds": forecast.times.map(|it| it.pack),
+        "unpack_seconds": forecast.times.map(|it| it.unpack),
+        "read_seconds": forecast.times.map(|it| it.read),
+    })
 }

@@ -42,7 +42,7 @@ fn trials(comparison: &Comparison, width: usize, theme: Theme) -> Vec<Line<'stat
     let title = "Bits per byte under each scheme";
     let mut lines = vec![spans![styled(title, theme.strong())]];
     for trial in trials {
-        let bits = ratio(trial.stored_bytes, comparison.sample_bytes) * 8.0;
+        let bits = ratio(trial.stored_bytes, comparison.raw_bytes) * 8.0;
         let mut line = row(&trial.name, name_width, bits);
         if Some(trial.stored_bytes) == smallest {
             line = line.style(theme.strong());
@@ -60,7 +60,7 @@ fn trials(comparison: &Comparison, width: usize, theme: Theme) -> Vec<Line<'stat
 
 /// What each figure means stands beside it, or below it if there is only room there.
 fn figures(comparison: &Comparison, area: Rect, theme: Theme) -> Vec<Line<'static>> {
-    let (figures, width) = (&comparison.figures, usize::from(area.width));
+    let (figures, width) = (&comparison.theory.figures, usize::from(area.width));
     let widest = figures.iter().map(|figure| figure.name.len()).max();
     let name_width = widest.unwrap_or(0).min(width.saturating_sub(7));
     let (mut beside, mut below) = (Vec::new(), Vec::new());
@@ -74,6 +74,12 @@ fn figures(comparison: &Comparison, area: Rect, theme: Theme) -> Vec<Line<'stati
         }
         line.push_span(styled(meaning, theme.muted()));
         beside.push(line);
+    }
+    if let Some(reason) = &comparison.theory.omission {
+        let note = format!("No entropy rate: {reason}.");
+        for lines in [&mut beside, &mut below] {
+            lines.extend(wrap(&note, area.width, theme.muted()));
+        }
     }
     let fits_beside = beside.iter().all(|line| line.width() <= width);
     if fits_beside || below.len() > usize::from(area.height) {
