@@ -73,7 +73,7 @@ pub trait Blocks: Send + Sync {
     }
 
     /// The bytes that the blocks need beside their payloads.
-    #[cfg(feature = "cli")]
+    #[cfg(any(feature = "cli", feature = "internals"))]
     fn overhead(&self) -> Result<Overhead> {
         Ok(Overhead::default())
     }
@@ -113,7 +113,7 @@ impl StoredBlock {
 }
 
 /// See [`Blocks::overhead`].
-#[cfg(feature = "cli")]
+#[cfg(any(feature = "cli", feature = "internals"))]
 #[derive(Default)]
 pub struct Overhead {
     pub headers: u64,

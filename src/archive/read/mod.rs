@@ -9,7 +9,7 @@ mod many;
 mod open;
 mod pieces;
 mod slice_hashes;
-#[cfg(feature = "cli")]
+#[cfg(any(feature = "cli", feature = "internals"))]
 mod space;
 
 pub use archive::Archive;

@@ -173,7 +173,7 @@ impl Blocks for RecordBlocks {
             .flatten())
     }
 
-    #[cfg(feature = "cli")]
+    #[cfg(any(feature = "cli", feature = "internals"))]
     fn overhead(&self) -> Result<crate::archive::catalogue::Overhead> {
         let mut dictionaries = 0;
         for id in self.dictionary_ids() {
