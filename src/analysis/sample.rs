@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 
 /// A kind with less than this share of the bytes joins the largest.
 const LEAST_SHARE: f64 = 0.005;
-/// A kind with this share gets at least two picks, so that it shows a spread of its own.
-const SHARE_FOR_TWO: f64 = 0.03;
+/// A kind gets a further pick for each of these shares that it has, to show a spread of its own.
+const SHARES_FOR_MORE: [f64; 3] = [0.03, 0.25, 0.5];
 /// How far a lone pick is taken to be from the rest of its kind.
 const LONE_DEVIATION: f64 = 0.15;
 /// Picks that happen to agree do not prove that all other blocks do.
@@ -154,7 +154,7 @@ impl Sample {
         let mut strata = Vec::new();
         for mut members in kinds(units, &shares) {
             let share = sum_of(&members, &shares);
-            let least = if share < SHARE_FOR_TWO { 1 } else { 2 };
+            let least = 1 + SHARES_FOR_MORE.partition_point(|&it| it <= share);
             let mut wanted = ((share * count as f64).round() as usize).max(least);
             // A unit too large to be left to chance stands for itself.
             while !members.is_empty() {
@@ -187,18 +187,22 @@ impl Sample {
 
     /// The total over all units of what has these `values` for the picks.
     pub fn total(&self, mut values: &[f64], guide: Guide) -> Estimate {
-        let (mut value, mut projected, mut variance, mut freedom) = (0.0, 0.0, 0.0, 0);
+        let (mut value, mut projected, mut variance, mut unsteadiness) = (0.0, 0.0, 0.0, 0.0);
         for stratum in &self.strata {
             let own;
             (own, values) = values.split_at(stratum.picks.len());
             let (total, own_variance) = stratum.project(own, guide);
             value += total;
             variance += own_variance;
-            freedom += own.len() - 1;
+            if own.len() > 1 {
+                unsteadiness += own_variance.powi(2) / (own.len() - 1) as f64;
+            }
             if stratum.members > own.len() {
                 projected += total;
             }
         }
+        // Satterthwaite's degrees of freedom: a stratum that hardly varies adds none.
+        let freedom = (variance.powi(2) / unsteadiness).round() as usize;
         let margin = student(freedom) * variance.sqrt() + LEAST_MARGIN * projected;
         Estimate { value, margin }
     }
@@ -247,7 +251,7 @@ fn spread(units: &[Unit], members: &[usize], shares: &[f64], count: usize) -> Ve
     picks
 }
 
-/// Student's t for 95%, with this many degrees of freedom. With none, the deviation is assumed.
+/// Student's t for 95%, with this many degrees of freedom. There are none if nothing varies.
 fn student(freedom: usize) -> f64 {
     match freedom {
         0 => 2.0,
