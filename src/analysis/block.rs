@@ -1,19 +1,14 @@
 //! One block, parsed from its stored bytes.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::cut::{Layout, cut};
-use super::frequencies::looks_random;
 use super::selection::Portion;
 use super::summary::{Accumulator, Statistics};
-use super::{Counts, ratio};
+use super::{Counts, noise};
 use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result};
-use crate::codec::{Codec, Coded, DecodeError, Decoder, Dictionary, Token, classic};
-
-/// Fewer bytes than this cannot be told from random ones by their frequencies.
-pub(super) const MIN_BYTES_TO_JUDGE: u64 = 256;
-/// Coded bytes that keep this share of their size count as incompressible.
-const INCOMPRESSIBLE_RATIO: f64 = 0.95;
+use crate::codec::{Codec, DecodeError, Decoder, Dictionary, Token, classic};
 
 /// A block's figures, without the distributions.
 #[derive(Clone, Debug)]
@@ -53,31 +48,35 @@ pub(super) fn parse(
     let is_shared = raw_len < coded.raw_len;
 
     let has_dictionary = coded.dictionary.is_some();
-    let (mut counts, mut noise_bytes) = (Counts::default(), 0);
-    let count = |token| {
+    let (mut counts, mut costly_runs) = (Counts::default(), Vec::new());
+    let mut count = |token| {
         counts.count(token, has_dictionary);
-        noise_bytes += noise_in(token);
+        if noise::is_costly_run(token) {
+            costly_runs.push(token);
+        }
         visit(token);
     };
-    let parsed = if is_shared {
-        let mut tokens = Vec::new();
-        let anatomy = decoder.parse(coded, |token| tokens.push(token));
-        anatomy.map(|it| (cut(&tokens, &it, portion, coded.raw_len, count), it))
-    } else {
-        decoder.parse(coded, count).map(|it| (it.bits, it))
+    let undecodable = |error| undecodable(portion.block, archive_offset, &error);
+    let mut tokens = Vec::new();
+    let anatomy = match is_shared {
+        true => decoder.parse(coded, |token| tokens.push(token)),
+        false => decoder.parse(coded, &mut count),
     };
-    let (bits, anatomy) =
-        parsed.map_err(|error| undecodable(portion.block, archive_offset, &error))?;
-
-    counts.bits = bits;
+    let anatomy = anatomy.map_err(undecodable)?;
+    let layout = Layout::of(&anatomy, coded.raw_len);
+    let originals: Vec<_> = portion.within(coded.raw_len).collect();
+    let (places, mut borrowed_bytes) = (layout.places_of(&originals), 0);
+    counts.bits = match is_shared {
+        true => cut(&tokens, &anatomy, &originals, coded.raw_len, |token| {
+            borrowed_bytes += u64::from(token.length) * u64::from(is_borrowed(token, &places));
+            count(token);
+        }),
+        false => anatomy.bits,
+    };
+    counts.borrowed_bytes = borrowed_bytes;
     counts.raw_bytes = raw_len as u64;
     counts.stored_bytes = counts.bits.total() / 8;
-    counts.incompressible_bytes = match coded.codec {
-        _ if looks_incompressible(coded, portion, &counts) => counts.raw_bytes,
-        Codec::Lz => noise_bytes,
-        _ => 0,
-    };
-    let layout = Layout::of(&anatomy, coded.raw_len);
+    noise::count(decoder, coded, &places, &costly_runs, &mut counts).map_err(undecodable)?;
     let row = BlockRow {
         block: portion.block,
         codec: coded.codec,
@@ -101,30 +100,13 @@ fn undecodable(block: BlockNumber, archive_offset: u64, error: &DecodeError) -> 
     })
 }
 
-/// A token's length if it is a long run of literals that hardly shrank, and otherwise 0.
-/// That is how a small compressed file shows in a block of text.
-fn noise_in(token: Token) -> u64 {
-    let length = u64::from(token.length);
-    let is_noise = length >= MIN_BYTES_TO_JUDGE
-        && !token.is_match()
-        && ratio(token.bits.into(), 8 * length) >= INCOMPRESSIBLE_RATIO;
-    if is_noise { length } else { 0 }
-}
-
-/// A block may be stored because nothing else was tried, so there the bytes themselves decide.
-/// A classic scheme's failure says little about the data.
-fn looks_incompressible(coded: Coded<'_>, portion: Portion<'_>, counts: &Counts) -> bool {
-    match coded.codec {
-        _ if counts.raw_bytes < MIN_BYTES_TO_JUDGE => false,
-        Codec::Lz => ratio(counts.stored_bytes, counts.raw_bytes) >= INCOMPRESSIBLE_RATIO,
-        Codec::Store => {
-            let longest = portion
-                .within(coded.raw_len)
-                .max_by_key(|range| range.len());
-            longest.is_some_and(|range| looks_random(&coded.payload[range]))
-        }
-        _ => false,
-    }
+/// Whether `token` copies from a part of its block outside `places`.
+fn is_borrowed(token: Token, places: &[Range<u32>]) -> bool {
+    let Some(source) = token.position.checked_sub(token.distance) else {
+        return false;
+    };
+    let place = places.get(places.partition_point(|place| place.end <= source));
+    token.is_match() && place.is_none_or(|place| source < place.start)
 }
 
 /// Where a match's first byte comes from.

@@ -29,6 +29,12 @@ pub struct Counts {
     pub incompressible_bytes: u64,
     /// Where the bits went.
     pub bits: BitBudget,
+    /// What the incompressible bytes take.
+    pub(super) incompressible_bits: u64,
+    /// Bytes that show a pattern, yet hardly shrank under codes that suit the rest of their block.
+    pub(super) misfit_bytes: u64,
+    /// Bytes in matches that copy from a part of their block that is not selected.
+    pub(super) borrowed_bytes: u64,
 }
 
 impl Counts {
@@ -87,6 +93,9 @@ impl AddAssign for Counts {
         self.dictionary_matches += other.dictionary_matches;
         self.run_bytes += other.run_bytes;
         self.incompressible_bytes += other.incompressible_bytes;
+        self.incompressible_bits += other.incompressible_bits;
+        self.misfit_bytes += other.misfit_bytes;
+        self.borrowed_bytes += other.borrowed_bytes;
         self.bits.literals += other.bits.literals;
         self.bits.tokens += other.bits.tokens;
         self.bits.offsets += other.bits.offsets;

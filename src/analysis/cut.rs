@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::ratio;
-use super::selection::Portion;
 use crate::codec::{Anatomy, BitBudget, Token};
 
 /// Where a block's original bytes lie among those that its tokens describe.
@@ -29,7 +28,7 @@ impl Layout {
     }
 
     /// The places of rising ranges of original bytes, rising too.
-    fn places_of(self, originals: &[Range<usize>]) -> Vec<Range<u32>> {
+    pub(super) fn places_of(self, originals: &[Range<usize>]) -> Vec<Range<u32>> {
         let mut places = Vec::new();
         let mut add = |place: &dyn Fn(usize) -> usize| {
             let moved = originals
@@ -46,16 +45,15 @@ impl Layout {
     }
 }
 
-/// Reports the parts of `tokens` that lie in `portion`, and returns their share of the bits.
+/// Reports the parts of `tokens` that yield the bytes `originals`, and returns their share of the bits.
 pub(super) fn cut(
     tokens: &[Token],
     anatomy: &Anatomy,
-    portion: Portion<'_>,
+    originals: &[Range<usize>],
     raw_len: usize,
     mut visit: impl FnMut(Token),
 ) -> BitBudget {
-    let originals: Vec<_> = portion.within(raw_len).collect();
-    let places = Layout::of(anatomy, raw_len).places_of(&originals);
+    let places = Layout::of(anatomy, raw_len).places_of(originals);
     let mut ahead = places.as_slice();
     let (mut all, mut own) = (TokenBits::default(), TokenBits::default());
     for &token in tokens {
@@ -81,8 +79,15 @@ pub(super) fn cut(
             visit(part);
         }
     }
-    let byte_share = ratio(portion.len_within(raw_len) as u64, raw_len as u64);
-    own.share_of(anatomy.bits, all, byte_share)
+    let overheads = originals.iter();
+    let overhead = overheads.map(|bytes| overhead_of(anatomy.bits, bytes, raw_len));
+    own.share_of(anatomy.bits, all, overhead.sum())
+}
+
+/// The share of a block's tables and headers that falls to some of its original bytes.
+fn overhead_of(block: BitBudget, bytes: &Range<usize>, raw_len: usize) -> u64 {
+    let until = |end: usize| (block.tables + block.headers) * end as u64 / raw_len.max(1) as u64;
+    until(bytes.end) - until(bytes.start)
 }
 
 /// The bits of `token` that lie before `position`, going by length. Its parts then add up exactly.
@@ -97,8 +102,7 @@ pub(super) struct RunningBits<'t> {
     tokens: &'t [Token],
     /// The bits before each token, and after the last.
     before: Vec<u64>,
-    /// The bits of tables and headers.
-    overhead: u64,
+    bits: BitBudget,
     layout: Layout,
     raw_len: usize,
 }
@@ -113,7 +117,7 @@ impl<'t> RunningBits<'t> {
         Self {
             tokens,
             before: std::iter::once(0).chain(sums).collect(),
-            overhead: anatomy.bits.tables + anatomy.bits.headers,
+            bits: anatomy.bits,
             layout: Layout::of(anatomy, raw_len),
             raw_len,
         }
@@ -121,8 +125,7 @@ impl<'t> RunningBits<'t> {
 
     /// The bits of the tokens that yield these original bytes, and their share of the rest.
     pub(super) fn bits_of(&self, original: Range<usize>) -> u64 {
-        let share = |end: usize| self.overhead * end as u64 / self.raw_len.max(1) as u64;
-        let overhead = share(original.end) - share(original.start);
+        let overhead = overhead_of(self.bits, &original, self.raw_len);
         let places = self.layout.places_of(&[original]).into_iter();
         overhead
             + places
@@ -156,19 +159,20 @@ impl TokenBits {
         }
     }
 
-    /// These bits, divided as in a `block` whose tokens have `all`, and `byte_share` of its rest.
-    fn share_of(self, block: BitBudget, all: Self, byte_share: f64) -> BitBudget {
+    /// These bits, divided as in a `block` whose tokens have `all`, and `overhead` bits of its rest.
+    fn share_of(self, block: BitBudget, all: Self, overhead: u64) -> BitBudget {
         let scaled = |bits: u64, share: f64| (bits as f64 * share).round() as u64;
         let own = self.of_literals + self.of_matches;
         let literals = scaled(block.literals, ratio(self.of_literals, all.of_literals)).min(own);
         let offsets =
             scaled(block.offsets, ratio(self.of_matches, all.of_matches)).min(own - literals);
+        let tables = scaled(overhead, ratio(block.tables, block.tables + block.headers));
         let mut budget = BitBudget {
             literals,
             tokens: own - literals - offsets,
             offsets,
-            tables: scaled(block.tables, byte_share),
-            headers: scaled(block.headers, byte_share),
+            tables,
+            headers: overhead - tables,
         };
         budget.headers += budget.total().next_multiple_of(8) - budget.total();
         budget

@@ -37,12 +37,3 @@ impl Frequencies {
             .fold(0.0, |sum, share| sum + share * share.recip().log2())
     }
 }
-
-/// Whether the byte values are about as evenly spread as in compressed data, by a quick sample.
-pub(super) fn looks_random(bytes: &[u8]) -> bool {
-    // An odd stride does not fall in step with fields of 2, 4 or 8 bytes.
-    let stride = (bytes.len() / 1024) | 1;
-    let frequencies = Frequencies::of(bytes.iter().step_by(stride));
-    // A sample of N from 256 equally likely values falls short of 8 bits by about 184 / N.
-    frequencies.entropy() + 184.0 / frequencies.total as f64 >= 7.6
-}

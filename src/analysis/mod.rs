@@ -5,6 +5,7 @@ mod counts;
 mod cut;
 mod distribution;
 mod frequencies;
+mod noise;
 mod selection;
 mod summary;
 

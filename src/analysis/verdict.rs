@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::block::MIN_BYTES_TO_JUDGE;
+use super::noise::MIN_BYTES_TO_JUDGE;
 use super::{Counts, Statistics, ratio};
 use crate::codec::Codec;
 use crate::text::{percent, size};
@@ -22,7 +22,9 @@ enum Finding {
     TooSmall,
     AlreadyCompressed,
     Mixed,
-    Stored,
+    Stored { is_shared: bool },
+    Misfit,
+    Borrowed,
     Grew,
     SymbolCoded,
     LongRuns,
@@ -42,6 +44,7 @@ impl Finding {
         let only = |wanted: &[Codec]| statistics.codecs.iter().all(|(it, _)| wanted.contains(it));
         let from_dictionary = ratio(counts.dictionary_matches, counts.matches);
         let on_literals = ratio(counts.bits.literals, counts.bits.total());
+        let is_shared = statistics.shared_blocks > 0;
         let rules = [
             (
                 counts.raw_bytes == 0 && !statistics.damage.is_empty(),
@@ -56,10 +59,12 @@ impl Finding {
                 share(counts.incompressible_bytes) >= 0.9,
                 Self::AlreadyCompressed,
             ),
-            (only(&[Codec::Store]), Self::Stored),
+            (only(&[Codec::Store]), Self::Stored { is_shared }),
             (share(counts.incompressible_bytes) >= 0.25, Self::Mixed),
+            (share(counts.misfit_bytes) >= 0.25, Self::Misfit),
             (counts.stored_bytes > counts.raw_bytes, Self::Grew),
             (only(&[Codec::Interval, Codec::Recency]), Self::SymbolCoded),
+            (share(counts.borrowed_bytes) >= 0.8, Self::Borrowed),
             (share(counts.run_bytes) >= 0.5, Self::LongRuns),
             (counts.matched_share() < 0.5, Self::FewRepeats),
             (
@@ -99,7 +104,9 @@ impl Verdict {
             Finding::TooSmall => "too-small",
             Finding::AlreadyCompressed => "already-compressed",
             Finding::Mixed => "mixed",
-            Finding::Stored => "stored",
+            Finding::Stored { .. } => "stored",
+            Finding::Misfit => "shared-codes",
+            Finding::Borrowed => "like-neighbours",
             Finding::Grew => "grew",
             Finding::SymbolCoded => "symbol-coded",
             Finding::LongRuns => "long-runs",
@@ -131,7 +138,18 @@ impl fmt::Display for Verdict {
             }
             Finding::Unreadable => "Unreadable: every block is damaged".into(),
             Finding::TooSmall => "Too small to gain much: so few bytes hardly repeat".into(),
-            Finding::Stored => {
+            Finding::Stored { is_shared: true } => {
+                "Stored as it is: compression was off, or gained too little with the other files in its block".into()
+            }
+            Finding::Misfit => format!(
+                "Paying for its neighbours: {} of the bytes could shrink, but their block's codes suit other files",
+                of_raw(counts.misfit_bytes)
+            ),
+            Finding::Borrowed => format!(
+                "Much like its neighbours: {} of the bytes copy earlier files in the same block",
+                of_raw(counts.borrowed_bytes)
+            ),
+            Finding::Stored { is_shared: false } => {
                 "Stored as it is: compression was off, or found too little to gain".into()
             }
             Finding::AlreadyCompressed => {
@@ -140,9 +158,7 @@ impl fmt::Display for Verdict {
             Finding::Mixed => format!(
                 "Mixed: {dense} is already compressed or random; the rest shrinks to about {}",
                 percent(
-                    counts
-                        .stored_bytes
-                        .saturating_sub(counts.incompressible_bytes),
+                    counts.stored_bytes.saturating_sub(counts.incompressible_bits / 8),
                     counts.raw_bytes - counts.incompressible_bytes
                 )
             ),

@@ -122,13 +122,22 @@ impl Canvas<'_> {
         let muted = |text: &str| styled(text, theme.muted());
         let covered = spans![
             styled(text::count(counts.matches), theme.strong()),
-            muted(" matches cover "),
+            muted(if counts.matches == 1 {
+                " match covers "
+            } else {
+                " matches cover "
+            }),
             styled(
                 text::percent(counts.matched_bytes, counts.raw_bytes),
                 theme.strong()
             ),
         ];
-        let literals = spans![text::count(counts.literals), muted(" literals")];
+        let noun = if counts.literals == 1 {
+            " literal"
+        } else {
+            " literals"
+        };
+        let literals = spans![text::count(counts.literals), muted(noun)];
         let covered = if counts.matches > 0 {
             covered
         } else {
@@ -138,7 +147,8 @@ impl Canvas<'_> {
         let roomy = area.height >= 20;
         let gap = |area: Rect| split_rows(area, u16::from(roomy)).1;
         let budget_height = if roomy { 7 } else { 3 };
-        if counts.matches > 0 {
+        // Where the bits went says most, so the rest gives way to it.
+        if counts.matches > 0 && area.height >= budget_height + 2 {
             // Each histogram has a heading and an axis, and the distances have a line of shares.
             let fixed = budget_height + 5 + 2 * u16::from(roomy);
             let height = (area.height.saturating_sub(fixed) / 2).min(9);
@@ -149,7 +159,9 @@ impl Canvas<'_> {
                 spans![share(counts.repeated_offsets), muted(" repeat a distance")],
                 spans![share(counts.dictionary_matches), muted(" dictionary")],
             ];
-            area = self.flowed(area, shares);
+            if area.height > budget_height {
+                area = self.flowed(area, shares);
+            }
         }
         self.bit_budget(gap(area), counts);
     }

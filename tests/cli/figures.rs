@@ -156,6 +156,39 @@ fn a_file_is_not_charged_for_its_neighbours() {
 }
 
 #[test]
+fn a_verdict_tells_a_file_from_its_neighbours() {
+    let sandbox = Sandbox::new();
+    let numbers: String = (1..200).map(|number| format!("{number}\n")).collect();
+    let packed = noise(1, 12_000);
+    sandbox.write("d/a.gz", &packed);
+    sandbox.write("d/b.gz", [&packed[..], b"."].concat());
+    sandbox.write("d/c.txt", numbers);
+    sandbox.run("create a.zva d").silent();
+    for (path, finding, incompressible) in [
+        ("d/a.gz", "already-compressed", 12_000),
+        ("d/b.gz", "like-neighbours", 0),
+        ("d/c.txt", "shared-codes", 0),
+    ] {
+        let own = &objects(&sandbox, &format!("inspect a.zva {path} --json"))[0];
+        assert_eq!(own["finding"], finding, "{}", own["verdict"]);
+        assert_eq!(number(own, "incompressible_bytes"), incompressible);
+        assert_eq!(own["stored_bytes"], listed(&sandbox)[path]["cost_bytes"]);
+    }
+}
+
+#[test]
+fn a_file_that_lends_only_some_bytes_is_not_called_a_duplicate() {
+    let sandbox = Sandbox::new();
+    let piece = noise(1, 4096);
+    sandbox.write("d/a", [&piece[..], &noise(2, 4096)].concat());
+    sandbox.write("d/b", piece.repeat(5));
+    sandbox.run("create a.zva d --block-size 4K").silent();
+    let long = sandbox.run("list -l a.zva").silent();
+    assert!(long.lines()[1].ends_with("d/a (has bytes in common with d/b)"));
+    assert!(long.lines()[2].ends_with("d/b (20.0 KiB of it repeat d/a)"));
+}
+
+#[test]
 fn sharing_is_named_and_kept_apart_from_compression() {
     let sandbox = Sandbox::new();
     let bytes = noise(1, 3 * 4096);
@@ -213,6 +246,9 @@ fn the_cost_of_a_file_in_a_damaged_block_is_marked_as_an_estimate() {
         (number(row, "cost_bytes"), &row["cost_is_estimate"]),
         (2000, &true.into())
     );
+    let summary = sandbox.run("inspect a.zva d/a --json").status(1);
+    let summary: Value = serde_json::from_str(summary.text()).unwrap();
+    assert_eq!(summary["costliest"][0]["cost_is_estimate"], true);
     assert!(
         sandbox
             .run("list -l a.zva d/b")

@@ -158,9 +158,18 @@ impl Costs {
         } else {
             ""
         };
+        let is_twin = other.size() == cost.size
+            && !partner.has_others
+            && self.partner(&other).is_some_and(|its| !its.has_others);
         Some(match cost.shared_bytes {
             _ if partner.is_hard_link => format!("hard link with {path}"),
-            0 => format!("stored once, also for {path}"),
+            0 if is_twin && self.get(&other).shared_bytes == cost.size => {
+                format!("stored once, also for {path}")
+            }
+            0 => format!("has bytes in common with {path}"),
+            many if many > other.size() => {
+                format!("{} of it repeat {path}{others}", text::size(many))
+            }
             all if all == cost.size && other.size() == all && !partner.has_others => {
                 format!("shares all its bytes with {path}")
             }

@@ -126,12 +126,16 @@ pub(super) fn named(field: &str, name: &[u8]) -> Value {
 }
 
 fn cost(cost: Cost) -> Value {
-    json!({
+    let mut fields = json!({
         "size": cost.size,
         "raw_bytes": cost.raw_bytes,
         "cost_bytes": cost.bytes(),
         "shared_bytes": cost.shared_bytes,
-    })
+    });
+    if cost.is_estimate {
+        fields["cost_is_estimate"] = true.into();
+    }
+    fields
 }
 
 pub(super) fn archive(costs: &ArchiveCosts) -> Value {

@@ -1,12 +1,13 @@
 //! Draws the Blocks screen.
 
 use ratatui::layout::Rect;
+use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
 use super::map::{Map, Metric};
 use super::{Blocks, Summary, Tenant, comparison};
 use crate::analysis::Statistics;
-use crate::archive::BlockNumber;
+use crate::archive::{BlockNumber, Entry};
 use crate::text;
 use crate::tui::canvas::{
     Canvas, elide_start, inside, share, spans, split_columns, split_rows, styled,
@@ -62,7 +63,7 @@ pub fn blocks(blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
         return;
     };
     match blocks.tenants.get(&block) {
-        Some(Ok(files)) => tenants(files, canvas, panes.tenants),
+        Some(Ok(files)) => tenants(files, blocks.scope.as_ref(), canvas, panes.tenants),
         Some(Err(error)) => _ = canvas.problem(tenants_area, &error.to_string()),
         None => {
             let done = blocks.tenants.progress().map(percent_done);
@@ -132,12 +133,15 @@ fn block_map(blocks: &Blocks, map: &Map, canvas: &mut Canvas<'_>, panes: &Panes,
     }
 }
 
-fn tenants(files: &[Tenant], canvas: &mut Canvas<'_>, pane: Rect) {
+fn tenants(files: &[Tenant], scope: Option<&Entry>, canvas: &mut Canvas<'_>, pane: Rect) {
     let area = inside(pane);
     if files.is_empty() {
         return canvas.remark(area, "No file uses it any more.");
     }
-    for (row, file) in files.iter().take(area.height.into()).enumerate() {
+    let is_own = |file: &Tenant| scope.is_some_and(|it| it.id() == file.entry.id());
+    let (own, height) = (files.iter().position(is_own), usize::from(area.height));
+    let skipped = own.map_or(0, |own| (own + 1).saturating_sub(height));
+    for (row, file) in files.iter().skip(skipped).take(height).enumerate() {
         let part = if file.bytes == (0..file.entry.size()) {
             text::size(file.entry.size())
         } else if area.width < 50 {
@@ -148,10 +152,15 @@ fn tenants(files: &[Tenant], canvas: &mut Canvas<'_>, pane: Rect) {
         };
         let part = spans![styled(part, canvas.theme.muted())];
         let room = usize::from(area.width).saturating_sub(part.width() + 1);
+        let style = if is_own(file) {
+            canvas.theme.strong()
+        } else {
+            Style::new()
+        };
         canvas.line(
             area,
             row,
-            &spans![elide_start(&text::escape(&file.path), room)],
+            &spans![styled(elide_start(&text::escape(&file.path), room), style)],
         );
         canvas.line_at_right(area, row, &part);
     }

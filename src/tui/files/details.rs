@@ -23,13 +23,14 @@ pub fn details(
     let (prices, mut facts) = (&shared.pricing.prices, Vec::new());
     let cost = prices.of(entry);
     if entry.is_file() || entry.is_dir() {
+        let named = |name, bytes| spans![styled(name, theme.muted()), text::size(bytes)];
         if cost.raw_bytes != cost.size {
-            facts.push(spans![
-                styled("size ", theme.muted()),
-                text::size(cost.size)
-            ]);
+            facts.push(named("size ", cost.size));
+            facts.push(named("distinct ", cost.raw_bytes));
+            facts.push(spans![styled("cost ", theme.muted()), cost.shown()]);
         }
-        facts.extend(compression_parts(cost, theme));
+        let parts = compression_parts(cost, theme).into_iter();
+        facts.extend(parts.skip(usize::from(cost.raw_bytes != cost.size)));
     } else {
         facts.push(spans![entry.kind().name()]);
     }
@@ -115,7 +116,12 @@ fn verdict(judgement: &Judgement, canvas: &mut Canvas<'_>, area: Rect) -> Rect {
 fn costliest(children: &[Entry], prices: &Prices, canvas: &mut Canvas<'_>, area: Rect) {
     let (theme, area) = (canvas.theme, canvas.rule(area));
     let largest = children.first().map_or(0, |it| prices.of(it).bits);
-    let bar_width = usize::from(area.width / 6);
+    // In a narrow pane the names need all the room.
+    let bar_width = if area.width < 36 {
+        0
+    } else {
+        usize::from(area.width / 6)
+    };
     let name_width = usize::from(area.width).saturating_sub(bar_width + 11);
     for (row, child) in children.iter().enumerate() {
         let cost = prices.of(child);

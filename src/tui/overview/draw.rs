@@ -63,13 +63,11 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
         canvas.note(panes.space, spans![note]);
     }
     if let Some(statistics) = framed(canvas, panes.matches, "Matches", &overview.statistics) {
-        let mut area = inside(panes.matches);
+        let area = inside(panes.matches);
         if statistics.blocks == 0 && statistics.damage.is_empty() {
             canvas.remark(area, "There are no blocks.");
         } else {
-            if area.height > 16 {
-                area = canvas.verdict(area, statistics);
-            }
+            let area = canvas.verdict(area, statistics);
             canvas.statistics(area, statistics);
         }
         if !statistics.damage.is_empty() {
