@@ -8,6 +8,7 @@ use anyhow::{Context as _, bail, ensure};
 use super::format::{Format, has_archive_name};
 use super::sources::{SourceArgs, Sources};
 use super::streams::{is_standard, output_error, output_name, quoted};
+use super::swapped::{is_archive, last_path};
 use super::{Context, Status, WriteArgs};
 use crate::archive::{Error, Summary, Writer};
 use crate::text::{self, escape_path};
@@ -189,7 +190,25 @@ impl Args {
             !is_other_file,
             "{name}: already exists, and is not an archive\n{ORDER}"
         );
+        ensure!(
+            !self.is_surely_swapped(context),
+            "{name}: is not an archive but the last path is one, so even --force does not replace it\n\
+             if it is meant to be replaced, remove it first"
+        );
         Ok(())
+    }
+
+    /// Whether ARCHIVE holds data and is an archive neither by name nor by contents, while the
+    /// last PATH is one by both.
+    fn is_surely_swapped(&self, context: &Context) -> bool {
+        let path = &self.archive;
+        path.metadata()
+            .is_ok_and(|old| old.is_file() && old.len() > 0)
+            && !has_archive_name(path)
+            && !is_archive(path, context)
+            && last_path(std::env::args_os().collect()).is_some_and(|last| {
+                has_archive_name(&last) && is_archive(&self.sources.resolve(&last), context)
+            })
     }
 
     fn warn_of_foreign_name(&self, context: &Context) {

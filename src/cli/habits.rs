@@ -6,7 +6,8 @@
 /// Stands for a command line that has no command.
 const NO_COMMAND: &str = "none";
 /// Stands for every command that is given an archive first.
-const ANY: &str = "create add remove extract list cat verify inspect convert salvage diff none";
+const ANY: &str =
+    "create add remove extract list cat browse verify inspect convert salvage diff none";
 
 /// The commands, the flags, and the advice. The first row that fits is used.
 #[rustfmt::skip]
@@ -14,6 +15,8 @@ const ADVICE: &[(&str, &str, &str)] = &[
     ("grep", "-v", "for grep's -v, use --invert-match"),
     ("grep", "-e --regexp", "the pattern needs no flag; put `--` before one that starts with a dash"),
     ("grep", "-R -d --recursive", "folders are always searched with all that is in them"),
+    ("grep", "-o --only-matching", "grep's -o has no equivalent, so pipe the lines into `grep -o`; to write them to a file, end the command with `> FILE`"),
+    ("grep", "-f --file", "the archive is named without -f, after the pattern; grep's -f has no equivalent, so join the patterns with `|`"),
     ("grep", "--include", "name the files to search after the archive, as in `zivar grep PATTERN ARCHIVE '*.rs'`"),
     ("grep", "-0 -1 -2 -3 -4 -5 -6 -7 -8 -9", "for lines of context, use -C N"),
     ("create add", "-x", "for zip's and 7z's -x, use --exclude GLOB; for tar's, `zivar extract ARCHIVE`"),
@@ -48,6 +51,9 @@ const ADVICE: &[(&str, &str, &str)] = &[
     ("create add", "--exclude-caches-all", "for tar's --exclude-caches-all, use --exclude-caches"),
     ("list", "-a -A", "every entry is listed, even if its name starts with a dot"),
     ("list verify", "-t", "-t is the command itself"),
+    ("cat list inspect diff trace completions man", "-o --output", "the result goes to standard output; to write it to a file, end the command with `> FILE`"),
+    ("trace", "-f --file", "the symbols are given on the command line, without -f"),
+    ("trace completions man help", "-f -d -o -r", "this command reads no archive, and has no equivalent of that flag"),
     (ANY, "-f --file", "the archive is named without -f, right after the command"),
     (ANY, "-r -R --recursive --recurse-paths", "a folder always comes with all that is in it, so -r is not needed"),
     (ANY, "-d -o", "to unpack into a folder, use `zivar extract ARCHIVE -C DIR`"),

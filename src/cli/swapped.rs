@@ -1,13 +1,14 @@
-//! Notices, once a command has failed, that its archive stands in the wrong place.
+//! Notices that a command's archive stands in the wrong place.
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use clap::CommandFactory;
+use clap::{ArgMatches, CommandFactory};
 
 use super::arguments::complete_color;
 use super::format::has_archive_name;
+use super::selection::selection;
 use super::streams::{is_standard, quoted};
 use super::{Cli, Context};
 use crate::archive::Error;
@@ -15,9 +16,7 @@ use crate::transfer::sniff::sniff;
 
 /// Suggests the command line with the archive moved to its place, if it seems to be elsewhere.
 pub(super) fn hint(mut words: Vec<OsString>, context: &Context) -> Option<String> {
-    complete_color(&mut words);
-    let program = Cli::command();
-    let matches = program.clone().try_get_matches_from(&words).ok()?;
+    let (program, matches) = (Cli::command(), parse(&mut words)?);
     let (name, matches) = matches.subcommand()?;
     let (mut expected, mut others) = (None, Vec::new());
     for argument in program.find_subcommand(name)?.get_positionals() {
@@ -39,8 +38,15 @@ pub(super) fn hint(mut words: Vec<OsString>, context: &Context) -> Option<String
     let archive = others.into_iter().rfind(is_misplaced)?;
     let position = |path: &Path| words.iter().rposition(|word| word == path.as_os_str());
     let (from, to) = (position(archive)?, position(expected)?);
+    let is_for_directory = name == "extract"
+        && !matches.contains_id("directory")
+        && !words[..to].iter().any(|word| word == "--")
+        && is_destination(expected, archive, context);
     let moved = words.remove(from);
     words.insert(to, moved);
+    if is_for_directory {
+        words.insert(to + 1, "-C".into());
+    }
     let shown = |word: &OsString| match word.is_empty() {
         true => "''".to_owned(),
         false => quoted(Path::new(word)),
@@ -52,8 +58,35 @@ pub(super) fn hint(mut words: Vec<OsString>, context: &Context) -> Option<String
     ))
 }
 
+/// The last PATH of a command line.
+pub(super) fn last_path(mut words: Vec<OsString>) -> Option<PathBuf> {
+    let matches = parse(&mut words)?;
+    let mut paths = matches.subcommand()?.1.try_get_raw("paths").ok()??;
+    paths.next_back().map(PathBuf::from)
+}
+
+fn parse(words: &mut [OsString]) -> Option<ArgMatches> {
+    complete_color(words);
+    Cli::command().try_get_matches_from(&*words).ok()
+}
+
+/// Whether `word` is more likely a folder to unpack `archive` into than something to take from it.
+fn is_destination(word: &Path, archive: &Path, context: &Context) -> bool {
+    let is_glob = word.to_string_lossy().contains(['*', '?', '[', '{']);
+    let lacks_it = |archive| {
+        matches!(
+            selection(&archive, &[word.into()]),
+            Err(Error::NotFound { .. })
+        )
+    };
+    match word.exists() {
+        true => word.is_dir(),
+        false => !is_glob && context.open_options().open(archive).is_ok_and(lacks_it),
+    }
+}
+
 /// Whether `path` is a regular file that holds an archive of any format, whole or not.
-fn is_archive(path: &Path, context: &Context) -> bool {
+pub(super) fn is_archive(path: &Path, context: &Context) -> bool {
     path.is_file()
         && match context.open_options().open(path) {
             Err(Error::NotAnArchive) => File::open(path)

@@ -61,7 +61,7 @@ fn another_tools_flag_is_refused_with_our_equivalent() {
     let sandbox = Sandbox::new();
     sandbox.write("d/file", "");
     sandbox.run("create a.zva d").silent();
-    let cases: [(&str, &[&str]); 17] = [
+    let cases: [(&str, &[&str]); 20] = [
         ("extract -f a.zva", &["without -f", "--overwrite"]),
         ("extract a.zva -d out", &["use -C DIR"]),
         ("x a.zva -o", &["-C DIR", "--overwrite", "--no-same-owner"]),
@@ -83,6 +83,9 @@ fn another_tools_flag_is_refused_with_our_equivalent() {
             "czvf b.tgz d",
             &["`zivar create ARCHIVE PATH...`", "--format tar.gz"],
         ),
+        ("cat a.zva d/file -o out", &["`> FILE`"]),
+        ("grep -o x a.zva", &["`grep -o`"]),
+        ("grep -f patterns a.zva", &["no equivalent"]),
         ("tf a.zva", &["`zivar list ARCHIVE`"]),
         ("a.zva -d out", &["`zivar extract ARCHIVE -C DIR`"]),
     ];
@@ -96,4 +99,69 @@ fn another_tools_flag_is_refused_with_our_equivalent() {
         .status(2)
         .says("as a value");
     assert_eq!(sandbox.names(""), ["a.zva", "d"]);
+}
+
+#[test]
+fn no_command_answers_the_four_disputed_flags_with_the_tip_about_dashes() {
+    let sandbox = Sandbox::new();
+    let commands = "create list extract cat browse inspect trace verify salvage add remove convert \
+                    grep diff completions man";
+    for command in commands.split(' ') {
+        for flag in ["-f", "-d", "-o", "-r"] {
+            let line = format!("{command} {flag}");
+            if line != "grep -r" {
+                let said = sandbox.run(&line).status(2).says("tip:").stderr;
+                assert!(!said.contains("as a value"), "{line}: {said}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_destination_before_the_archive_is_shown_its_flag() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/file", "");
+    sandbox.run("create a.zva -C d .").silent();
+    for (typed, meant) in [
+        ("x d a.zva", "x a.zva -C d"),
+        ("x out a.zva file", "x a.zva -C out file"),
+        ("x file a.zva", "x a.zva file"),
+        ("x *.c a.zva", "x a.zva '*.c'"),
+    ] {
+        sandbox
+            .run(typed)
+            .status(2)
+            .says(&format!("`zivar {meant}`?"));
+    }
+}
+
+#[test]
+fn force_does_not_replace_a_file_that_was_swapped_with_the_archive() {
+    let sandbox = Sandbox::new();
+    sandbox.write("notes.txt", "precious");
+    sandbox.write("other", "text");
+    for (archive, format) in [("out.zva", "zva"), ("out.zip", "zip"), ("out.tgz", "tgz")] {
+        sandbox
+            .run(&format!("create --format {format} {archive} other"))
+            .silent();
+        sandbox
+            .run(&format!("create --force notes.txt other {archive}"))
+            .status(2)
+            .says("remove it first")
+            .says(&format!(
+                "`zivar create --force {archive} notes.txt other`?"
+            ));
+        assert_eq!(sandbox.read("notes.txt"), b"precious");
+    }
+    sandbox.write("false.zva", "text");
+    for (old, line) in [
+        (&b""[..], "target out.zva"),
+        (&sandbox.read("out.zva"), "target out.zva"),
+        (b"text", "target.zva out.zva"),
+        (b"text", "target out.zva other"),
+        (b"text", "target false.zva"),
+    ] {
+        sandbox.write(line.split(' ').next().unwrap(), old);
+        sandbox.run(&format!("create --force {line}")).silent();
+    }
 }
