@@ -324,6 +324,44 @@ fn merged_folders_keep_out_whom_either_did() {
     });
 }
 
+#[test]
+fn a_new_destination_keeps_out_whom_the_folders_in_its_place_did() {
+    as_each_user(|sandbox| {
+        for (folder, mode) in [
+            ("open", 0o755),
+            ("shut", 0o700),
+            ("group", 0o750),
+            ("blind", 0o711),
+        ] {
+            sandbox.write(format!("in/{folder}/inner/{folder}"), "x");
+            sandbox.write(format!("in/{folder}/{folder}"), "x");
+            sandbox.set_mode(format!("in/{folder}/inner"), 0o755);
+            sandbox.set_mode(format!("in/{folder}"), mode);
+        }
+        sandbox.set_mode("in", 0o755);
+        sandbox.run("create a.zva -C in .").silent();
+        sandbox.run("create top.zva -C in/shut .").silent();
+        for (line, folder, mode) in [
+            ("a.zva --strip-components 1 --into-folder", "a", 0o700),
+            ("a.zva --strip-components 1 -C b open", "b", 0o775),
+            ("a.zva --strip-components 1 -C b shut", "b", 0o775),
+            ("a.zva --strip-components 1 -C c group", "c", 0o700),
+            ("a.zva --strip-components 1 -C d open blind", "d", 0o711),
+            (
+                "a.zva --strip-components 2 -C e/f shut/inner/shut",
+                "e/f",
+                0o700,
+            ),
+            ("a.zva -C g shut", "g", 0o775),
+            ("top.zva --strip-components 1 -C h", "h", 0o700),
+            ("top.zva -C i shut", "i", 0o700),
+        ] {
+            run_under(0o002, sandbox, &format!("extract {line}")).silent();
+            assert_eq!(mode_of(sandbox, folder), mode, "{line}");
+        }
+    });
+}
+
 fn run_under(umask: libc::mode_t, sandbox: &Sandbox, line: &str) -> Outcome {
     let mut command = sandbox.command();
     // SAFETY: the closure makes one system call, and neither allocates nor locks.

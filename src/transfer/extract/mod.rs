@@ -21,6 +21,7 @@ use std::sync::Arc;
 use rustix::process::{Resource, geteuid, getrlimit};
 
 use self::folder::Folder;
+use self::restore::withheld_by_dropping;
 use super::access::Access;
 use super::directories::{self, Chain, Links};
 use super::problem::{Event, Reporter, Tally};
@@ -179,7 +180,8 @@ impl Job<'_> {
 /// [`Tally::errors`] counts these. A full disk ends it. No half-written file is left either way.
 ///
 /// No entry is ever open to anyone whom it keeps out. Where its group or its access list cannot be
-/// restored, its mode is narrowed instead, with a warning.
+/// restored, its mode is narrowed instead, with a warning. A new `destination` keeps out whom the
+/// folders did whose place it takes.
 ///
 /// Damage to the index is [`Error::Damaged`] before anything is written. [`Archive::recovered`] then
 /// gives an archive to extract in its place.
@@ -190,7 +192,8 @@ pub fn extract(
     mut on_event: impl FnMut(Event<'_>),
 ) -> Result<Tally> {
     let destination = destination.as_ref();
-    options.progress.start(survey(selection, options)?);
+    let Survey { bytes, withheld } = survey(selection, options)?;
+    options.progress.start(bytes);
     let is_new = !destination.exists();
     // A folder that was there before keeps its own mode and times.
     let own_entry = match selection.chosen() {
@@ -200,7 +203,7 @@ pub fn extract(
     let own_entry = own_entry.filter(|_| is_new && options.strip_components == 0);
     let prepare = || {
         if is_new {
-            make_destination(destination, own_entry, options)?;
+            make_destination(destination, own_entry, withheld, options)?;
         }
         let root = open_destination(destination)?;
         let top = Folder::existing(root.as_fd(), b".", &system::Stat::of(&root)?);
@@ -232,12 +235,14 @@ pub fn extract(
 }
 
 /// Makes the destination, closed from the start to all whom its `own_entry` is to keep out.
+/// If it has none, it goes without the `withheld` bits.
 fn make_destination(
     destination: &Path,
     own_entry: Option<&Entry>,
+    withheld: u32,
     options: &ExtractOptions,
 ) -> io::Result<()> {
-    let mode = own_entry.map_or(0o777, |entry| {
+    let mode = own_entry.map_or(0o777 & !withheld, |entry| {
         let access = Access::of(entry.metadata());
         access.map_or(0, |access| access.mode_for_anyone() & 0o777) | 0o700
     });
@@ -256,14 +261,31 @@ fn open_destination(destination: &Path) -> io::Result<Arc<OwnedFd>> {
     directories::open_handle(rustix::fs::CWD, path, Links::Follow).map(Arc::new)
 }
 
-/// Reads all of the index that the job needs, and adds up the files' lengths.
-fn survey(selection: &Selection, options: &ExtractOptions) -> Result<u64> {
+/// What is known of a job before anything is written.
+struct Survey {
+    /// The sum of the files' lengths.
+    bytes: u64,
+    /// The bits that a new destination must not have, for the folders whose place it takes.
+    withheld: u32,
+}
+
+/// Reads all of the index that the job needs.
+fn survey(selection: &Selection, options: &ExtractOptions) -> Result<Survey> {
     let archive = selection.archive();
     let (mut total, mut latest_block) = (0u64, None);
+    let (mut withheld, mut latest_dropped) = (0, None);
     for item in selection.walk() {
         let (path, entry) = item?;
         stop_if_cancelled(&options.progress)?;
-        if !entry.is_file() || options.strip(&path).is_none() {
+        let Some(kept) = options.strip(&path) else {
+            continue;
+        };
+        let dropped = &path[..path.len() - kept.len()];
+        if latest_dropped.as_deref() != Some(dropped) {
+            withheld |= withheld_on_the_way(archive, dropped)?;
+            latest_dropped = Some(dropped.to_vec());
+        }
+        if !entry.is_file() {
             continue;
         }
         total = total.saturating_add(entry.size());
@@ -282,8 +304,28 @@ fn survey(selection: &Selection, options: &ExtractOptions) -> Result<u64> {
                 message,
             )))
         }
-        _ => Ok(total),
+        _ => Ok(Survey {
+            bytes: total,
+            withheld,
+        }),
     }
+}
+
+/// What the root and each folder of the path `dropped` withhold from one that takes their place.
+fn withheld_on_the_way(archive: &Archive, dropped: &[u8]) -> Result<u32> {
+    let mut folder = archive.root()?;
+    let mut withheld = withheld_by_dropping(&folder);
+    for name in dropped
+        .split(|&byte| byte == b'/')
+        .filter(|name| !name.is_empty())
+    {
+        let missing = || Error::NotFound {
+            path: dropped.into(),
+        };
+        folder = archive.child(&folder, name)?.ok_or_else(missing)?;
+        withheld |= withheld_by_dropping(&folder);
+    }
+    Ok(withheld)
 }
 
 /// Reads the parts of the index that lead to a file's blocks, but not the blocks.

@@ -231,3 +231,15 @@ pub(super) fn withheld_by_merging(first: &Entry, second: &Entry) -> u32 {
         false => SHARED_BITS & !second_access.map_or(0, |access| access.mode_for_anyone()),
     }
 }
+
+/// The bits that a new directory must not have if it holds what was in `dropped`.
+///
+/// A folder that anyone may list and enter keeps nobody out, and leaves the mode to the umask.
+pub(super) fn withheld_by_dropping(dropped: &Entry) -> u32 {
+    const LIST_AND_ENTER: u32 = 0o055;
+    let allowed = Access::of(dropped.metadata()).map_or(0, |access| access.mode_for_anyone());
+    match dropped.is_implied() || allowed & LIST_AND_ENTER == LIST_AND_ENTER {
+        true => 0,
+        false => SHARED_BITS & !allowed,
+    }
+}
