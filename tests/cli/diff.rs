@@ -95,3 +95,44 @@ fn paths_too_long_for_the_system_are_compared() {
     sandbox.run("diff a.zva tree").ok();
     assert_eq!(sandbox.run("diff b.zva tree").text(), format!("M {deep}\n"));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn files_with_no_true_size_are_compared_by_their_contents() {
+    let sandbox = Sandbox::new();
+    for (folder, name) in [
+        ("/proc/sys/kernel/random", "boot_id"),
+        ("/sys/class/net/lo", "mtu"),
+    ] {
+        let Ok(bytes) = fs::read(format!("{folder}/{name}")) else {
+            continue;
+        };
+        let is_changed = || {
+            let outcome = sandbox.run(&format!("diff a.zva {folder}"));
+            assert!(!outcome.stderr.contains(name), "{}", outcome.stderr);
+            outcome.lines().contains(&format!("M {name}").as_str())
+        };
+        sandbox
+            .run(&format!("create --force a.zva -C {folder} {name}"))
+            .silent();
+        assert!(!is_changed(), "{name}");
+        let mode = fs::metadata(format!("{folder}/{name}"))
+            .unwrap()
+            .permissions()
+            .mode();
+        for other in [
+            &[][..],
+            &bytes[..bytes.len() - 1],
+            &bytes.repeat(2),
+            &vec![b'?'; bytes.len()],
+        ] {
+            sandbox.write(name, other);
+            sandbox.set_mode(name, mode);
+            sandbox
+                .run(&format!("create --force a.zva {name}"))
+                .silent();
+            fs::remove_file(sandbox.path(name)).unwrap();
+            assert!(is_changed(), "{name}");
+        }
+    }
+}

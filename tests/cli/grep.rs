@@ -237,3 +237,44 @@ fn context_runs_up_to_damage_which_is_named_once() {
         assert_eq!(*line, format!("a-{}-line {number}", number + 1));
     }
 }
+
+#[test]
+fn hard_links_give_what_copies_do() {
+    let sandbox = Sandbox::new();
+    let text = [
+        &crate::support::prose(1, 100_000)[..],
+        b"\nneedle\nand\nneedle\n",
+    ]
+    .concat();
+    for (ending, bytes) in [
+        ("text", text.clone()),
+        ("binary", [b"\0", &text[..]].concat()),
+        ("plain", text[..90_000].to_vec()),
+    ] {
+        let path = |number: u32| sandbox.path(format!("d/{number}.{ending}"));
+        sandbox.write(path(0), bytes);
+        (1..4).for_each(|number| std::fs::hard_link(path(0), path(number)).unwrap());
+    }
+    sandbox.run("create links.zva d").silent();
+    sandbox.run("create copies.zva d --reproducible").silent();
+    for options in [
+        "",
+        "-l",
+        "-c",
+        "-q",
+        "-a",
+        "-C1",
+        "-c --invert-match",
+        "--threads 1",
+    ] {
+        let [links, copies] = ["links", "copies"].map(|name| {
+            sandbox
+                .run(&format!("grep needle {name}.zva {options}"))
+                .ok()
+        });
+        assert_eq!(
+            (links.text(), &links.stderr),
+            (copies.text(), &copies.stderr)
+        );
+    }
+}

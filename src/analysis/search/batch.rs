@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::links::SearchedLinks;
 use super::{FirstWanted, SearchedFile};
 use crate::archive::{Archive, Entry, Piece, Place, Result};
 
@@ -19,12 +20,21 @@ pub(super) struct Part {
     pub file: Option<Arc<SearchedFile>>,
     pub piece: Result<Piece>,
     pub ends_file: bool,
+    /// Whether it stands for all of a file that an earlier hard link has named. Its piece is empty.
+    pub is_repeat: bool,
 }
+
+const NOTHING: Piece = Piece {
+    file_offset: 0,
+    length: 0,
+    place: Place::Hole,
+};
 
 pub(super) struct Batches<'a, I> {
     archive: &'a Archive,
     entries: I,
     first_wanted: &'a FirstWanted,
+    links: &'a SearchedLinks,
     files_begun: u64,
     listed: VecDeque<Part>,
     /// The file whose pieces are not all listed yet, and the offset of the next one.
@@ -32,11 +42,17 @@ pub(super) struct Batches<'a, I> {
 }
 
 impl<'a, I: Iterator<Item = Result<(Vec<u8>, Entry)>>> Batches<'a, I> {
-    pub fn new(archive: &'a Archive, entries: I, first_wanted: &'a FirstWanted) -> Self {
+    pub fn new(
+        archive: &'a Archive,
+        entries: I,
+        first_wanted: &'a FirstWanted,
+        links: &'a SearchedLinks,
+    ) -> Self {
         Self {
             archive,
             entries,
             first_wanted,
+            links,
             files_begun: 0,
             listed: VecDeque::new(),
             unfinished: None,
@@ -54,6 +70,15 @@ impl<'a, I: Iterator<Item = Result<(Vec<u8>, Entry)>>> Batches<'a, I> {
             let next = self.entries.next()?;
             self.files_begun += 1;
             match next {
+                Ok((path, entry)) if self.links.is_repeat(&entry) => {
+                    self.listed.push_back(Part {
+                        file_number: self.files_begun,
+                        file: Some(Arc::new(SearchedFile { path, entry })),
+                        piece: Ok(NOTHING),
+                        ends_file: true,
+                        is_repeat: true,
+                    });
+                }
                 Ok((path, entry)) if entry.is_file() => {
                     self.list_pieces(Arc::new(SearchedFile { path, entry }), 0);
                 }
@@ -68,12 +93,7 @@ impl<'a, I: Iterator<Item = Result<(Vec<u8>, Entry)>>> Batches<'a, I> {
 
     fn list_pieces(&mut self, file: Arc<SearchedFile>, mut offset: u64) {
         if file.entry.size() == 0 {
-            let nothing = Piece {
-                file_offset: 0,
-                length: 0,
-                place: Place::Hole,
-            };
-            self.push(Some(&file), Ok(nothing));
+            self.push(Some(&file), Ok(NOTHING));
             return;
         }
         let entry = file.entry.clone();
@@ -105,6 +125,7 @@ impl<'a, I: Iterator<Item = Result<(Vec<u8>, Entry)>>> Batches<'a, I> {
             file: file.cloned(),
             piece,
             ends_file: next_offset.is_none(),
+            is_repeat: false,
         });
         next_offset
     }

@@ -4,9 +4,13 @@
 //! spreads over the cores as well as many small ones do. Workers decode pieces and *sieve* them:
 //! they keep the lines that match and the unfinished line at either end, and count the rest. The
 //! calling thread takes what is left in order, joins the ends, numbers the lines and reports hits.
+//!
+//! A later hard link to a file goes through these stages with no pieces. When its turn comes, what
+//! was found under the first name is known, and it is searched only if that is not enough.
 
 mod batch;
 mod lines;
+mod links;
 mod long_line;
 mod pattern;
 mod posix;
@@ -24,6 +28,8 @@ use crate::pool;
 use crate::progress::Progress;
 use batch::Batches;
 use lines::LineScanner;
+pub use links::Found;
+use links::SearchedLinks;
 pub use pattern::{Pattern, PatternError, PatternOptions};
 pub use reread::LineReader;
 pub use seek::{find_next, find_previous};
@@ -83,6 +89,23 @@ pub enum Flow {
     Stop,
 }
 
+/// Takes what a search finds.
+pub trait Listener {
+    fn on_event(&mut self, event: Event<'_>) -> Flow;
+
+    /// Takes, in place of all its events, a file that had hits under an earlier name.
+    /// `None` asks for the events.
+    fn repeat(&mut self, _file: &SearchedFile, _found: Found) -> Option<Flow> {
+        None
+    }
+}
+
+impl<F: FnMut(Event<'_>) -> Flow> Listener for F {
+    fn on_event(&mut self, event: Event<'_>) -> Flow {
+        self(event)
+    }
+}
+
 /// Searches the regular files among `entries`, advancing `progress` by their bytes.
 ///
 /// Damage is an [`Event`]. The errors are cancellation and an archive that cannot be read at all.
@@ -92,25 +115,62 @@ pub fn search(
     pattern: &Pattern,
     options: SearchOptions,
     progress: &Progress,
-    on_event: impl FnMut(Event<'_>) -> Flow,
+    mut on_event: impl FnMut(Event<'_>) -> Flow,
 ) -> Result<()> {
-    let first_wanted = FirstWanted::default();
-    let mut reporter = Reporter {
-        scanner: LineScanner::new(pattern, options.binary_as_text),
-        first_wanted: &first_wanted,
+    search_for(archive, entries, pattern, options, progress, &mut on_event)
+}
+
+/// [`search`] for a listener that can [repeat](Listener::repeat) its answer for a hard link.
+pub fn search_for(
+    archive: &Archive,
+    entries: impl Iterator<Item = Result<(Vec<u8>, Entry)>> + Send,
+    pattern: &Pattern,
+    options: SearchOptions,
+    progress: &Progress,
+    listener: &mut dyn Listener,
+) -> Result<()> {
+    let job = Job {
+        archive,
+        pattern,
+        options,
         progress,
-        on_event,
+        links: SearchedLinks::default(),
     };
-    let outcome = pool::ordered(
-        options.threads,
-        Batches::new(archive, entries, &first_wanted),
-        || Sieve::new(archive, pattern.clone(), options.binary_as_text),
-        |sieve, batch| sieve.run(batch, &first_wanted),
-        |sieved| reporter.report(sieved),
-    );
-    match outcome {
+    match job.run(entries, listener) {
         Ok(()) | Err(Halt::Asked) => Ok(()),
         Err(Halt::Failed(error)) => Err(error),
+    }
+}
+
+struct Job<'a> {
+    archive: &'a Archive,
+    pattern: &'a Pattern,
+    options: SearchOptions,
+    progress: &'a Progress,
+    links: SearchedLinks,
+}
+
+impl Job<'_> {
+    fn run(
+        &self,
+        entries: impl Iterator<Item = Result<(Vec<u8>, Entry)>>,
+        listener: &mut dyn Listener,
+    ) -> std::result::Result<(), Halt> {
+        let (first_wanted, as_text) = (FirstWanted::default(), self.options.binary_as_text);
+        let mut reporter = Reporter {
+            job: self,
+            scanner: LineScanner::new(self.pattern, as_text),
+            first_wanted: &first_wanted,
+            found: Found::default(),
+            listener,
+        };
+        pool::ordered(
+            self.options.threads,
+            Batches::new(self.archive, entries, &first_wanted, &self.links),
+            || Sieve::new(self.archive, self.pattern.clone(), as_text),
+            |sieve, batch| sieve.run(batch, &first_wanted),
+            |sieved| reporter.report(sieved),
+        )
     }
 }
 
@@ -135,16 +195,18 @@ enum Halt {
 }
 
 /// The last stage: turns sieved pieces into events.
-struct Reporter<'a, F> {
+struct Reporter<'a> {
+    job: &'a Job<'a>,
     scanner: LineScanner<'a>,
     first_wanted: &'a FirstWanted,
-    progress: &'a Progress,
-    on_event: F,
+    /// What the current file has given so far.
+    found: Found,
+    listener: &'a mut dyn Listener,
 }
 
-impl<F: FnMut(Event<'_>) -> Flow> Reporter<'_, F> {
+impl Reporter<'_> {
     fn report(&mut self, sieved: Sieved) -> std::result::Result<(), Halt> {
-        if self.progress.is_cancelled() {
+        if self.job.progress.is_cancelled() {
             return Err(Halt::Failed(Error::Cancelled));
         }
         for part in sieved.parts {
@@ -157,8 +219,13 @@ impl<F: FnMut(Event<'_>) -> Flow> Reporter<'_, F> {
                     return Err(Halt::Failed(error));
                 }
                 (_, Err(error)) => self.fail(file, error),
+                (Some(file), Ok(_)) if part.is_repeat => self.repeat(file)?,
                 (Some(file), Ok(steps)) => {
-                    self.scan(file, &sieved.steps[steps], &sieved.text, part.ends_file)
+                    let flow = self.scan(file, &sieved.steps[steps], &sieved.text, part.ends_file);
+                    if flow == Flow::NextFile {
+                        self.job.links.record(&file.entry, self.found);
+                    }
+                    flow
                 }
                 (None, Ok(_)) => Flow::NextFile,
             };
@@ -167,35 +234,62 @@ impl<F: FnMut(Event<'_>) -> Flow> Reporter<'_, F> {
                 Flow::NextFile => {
                     self.first_wanted.leave(part.file_number);
                     self.scanner.reset();
+                    self.found = Found::default();
                 }
                 Flow::Stop => return Err(Halt::Asked),
             }
         }
-        self.progress.advance(sieved.bytes);
+        self.job.progress.advance(sieved.bytes);
         Ok(())
     }
 
+    /// Reports a file that an earlier hard link has named.
+    fn repeat(&mut self, file: &SearchedFile) -> std::result::Result<Flow, Halt> {
+        let answer = self
+            .job
+            .links
+            .found(&file.entry)
+            .and_then(|found| match found.hits {
+                0 => Some(self.listener.on_event(Event::Finished(file))),
+                _ => self.listener.repeat(file, found),
+            });
+        if let Some(flow) = answer {
+            self.job.progress.advance(file.entry.size());
+            return Ok(leaving(flow));
+        }
+        self.job.links.search_each_name(&file.entry);
+        let alone = std::iter::once(Ok((file.path.clone(), file.entry.clone())));
+        self.job.run(alone, self.listener).map(|()| Flow::NextFile)
+    }
+
     fn scan(&mut self, file: &SearchedFile, steps: &[Step], text: &[u8], ends_file: bool) -> Flow {
-        let mut on_hit = |hit: Hit<'_>| proceed((self.on_event)(Event::Hit(file, hit)));
+        let mut on_hit = |hit: Hit<'_>| {
+            self.found.is_binary |= self.found.hits == 0 && hit.is_binary;
+            self.found.hits += 1;
+            proceed(self.listener.on_event(Event::Hit(file, hit)))
+        };
         let mut scanned = self.scanner.scan(steps, text, &mut on_hit);
         if ends_file {
             scanned = scanned.and_then(|()| self.scanner.finish(&mut on_hit));
         }
         match scanned {
             Err(flow) => flow,
-            Ok(()) if ends_file => leaving((self.on_event)(Event::Finished(file))),
+            Ok(()) if ends_file => {
+                self.found.is_finished = true;
+                leaving(self.listener.on_event(Event::Finished(file)))
+            }
             Ok(()) => Flow::Continue,
         }
     }
 
     fn fail(&mut self, file: Option<&SearchedFile>, error: Error) -> Flow {
         if let Some(file) = file {
-            let mut on_hit = |hit: Hit<'_>| proceed((self.on_event)(Event::Hit(file, hit)));
+            let mut on_hit = |hit: Hit<'_>| proceed(self.listener.on_event(Event::Hit(file, hit)));
             if let Err(flow) = self.scanner.release_held(&mut on_hit) {
                 return flow;
             }
         }
-        leaving((self.on_event)(Event::Failed(file, error)))
+        leaving(self.listener.on_event(Event::Failed(file, error)))
     }
 }
 

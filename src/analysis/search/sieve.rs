@@ -46,6 +46,7 @@ pub(super) struct SievedPart {
     /// A range of [`Sieved::steps`].
     pub steps: Result<Range<usize>>,
     pub ends_file: bool,
+    pub is_repeat: bool,
 }
 
 /// One worker's state.
@@ -80,6 +81,7 @@ impl Sieve {
                 file: part.file,
                 steps,
                 ends_file: part.ends_file,
+                is_repeat: part.is_repeat,
             });
         }
         // Duplicates, and archives written in another order, visit a block several times.

@@ -266,3 +266,50 @@ fn patterns_take_both_greps_and_ripgreps_spellings() {
         );
     }
 }
+
+#[test]
+fn a_file_is_searched_once_for_all_its_hard_links() {
+    struct Counter(Vec<u64>, u64);
+    impl Listener for Counter {
+        fn on_event(&mut self, event: Event<'_>) -> Flow {
+            match event {
+                Event::Hit(..) => self.1 += 1,
+                _ => self.0.push(std::mem::take(&mut self.1)),
+            }
+            Flow::Continue
+        }
+
+        fn repeat(&mut self, _: &SearchedFile, found: Found) -> Option<Flow> {
+            self.0.push(found.hits);
+            Some(Flow::NextFile)
+        }
+    }
+    let mut text = random_text(&mut fastrand::Rng::with_seed(1), 1 << 20, 40);
+    text.extend(b"\nneedle\nneedle\n");
+    let mut writer = Writer::new(Vec::new(), &WriteOptions::new().method(Method::Store)).unwrap();
+    let metadata = Metadata::new(0o644, Timestamp::new(0, 0));
+    writer.add_file("0", &metadata, &text[..]).unwrap();
+    (1..9).for_each(|name| writer.add_hard_link(name.to_string(), "0").unwrap());
+    let stored = writer.finish().unwrap().0;
+    for (text, count) in [("needle", 2), ("absent", 0)] {
+        let archive = Archive::from_bytes(stored.clone()).unwrap();
+        let options = SearchOptions {
+            binary_as_text: false,
+            threads: 3,
+        };
+        let (mut counter, progress) = (Counter(Vec::new(), 0), Progress::new());
+        let entries = archive.walk(&archive.root().unwrap());
+        search_for(
+            &archive,
+            entries,
+            &pattern(text),
+            options,
+            &progress,
+            &mut counter,
+        )
+        .unwrap();
+        assert_eq!(counter.0, [count; 9]);
+        assert_eq!(archive.blocks_decoded(), archive.block_count());
+        assert_eq!(hits(&archive, text, false, |_| ()).len() as u64, 9 * count);
+    }
+}

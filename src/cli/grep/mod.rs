@@ -13,8 +13,8 @@ use anyhow::anyhow;
 use super::streams::archive_error;
 use super::{Context, Status};
 use crate::analysis::search::{
-    Event, Flow, Hit, LineReader, Pattern, PatternError, PatternOptions, SearchOptions,
-    SearchedFile, search,
+    Event, Flow, Found, Hit, LineReader, Listener, Pattern, PatternError, PatternOptions,
+    SearchOptions, SearchedFile, search_for,
 };
 use crate::archive;
 use crate::progress::Progress;
@@ -103,32 +103,26 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         context,
         hits_in_file: 0,
         has_matched: false,
+        printed: Ok(()),
     };
     let options = SearchOptions {
         binary_as_text: args.text,
         threads: context.threads(),
     };
-    let mut printed = Ok(());
-    let on_event = |event: Event<'_>| {
-        printer.print(event).unwrap_or_else(|error| {
-            printed = Err(error);
-            Flow::Stop
-        })
-    };
     let progress = Progress::new();
-    search(
+    search_for(
         &archive,
         selection.walk(),
         &pattern,
         options,
         &progress,
-        on_event,
+        &mut printer,
     )
     .map_err(|error| archive_error(&args.archive, error))?;
     if !printer.has_matched {
         context.answer_no();
     }
-    printed?;
+    printer.printed?;
     printer.output.flush()?;
     Ok(Status::Done)
 }
@@ -185,9 +179,48 @@ struct Printer<'a> {
     context: &'a Context,
     hits_in_file: u64,
     has_matched: bool,
+    /// The failure of the output that stopped the search, if any.
+    printed: io::Result<()>,
+}
+
+impl Listener for Printer<'_> {
+    fn on_event(&mut self, event: Event<'_>) -> Flow {
+        let printed = self.print(event);
+        self.stop_if_failed(printed)
+    }
+
+    fn repeat(&mut self, file: &SearchedFile, found: Found) -> Option<Flow> {
+        self.output.turn_to(&file.path);
+        let printed = if self.args.files_with_matches {
+            self.output.write_path()
+        } else if self.args.count && found.is_finished {
+            self.output.write_count(found.hits)
+        } else if !self.args.count && found.is_binary {
+            self.note_binary(file)
+        } else {
+            return None;
+        };
+        let printed = printed.and_then(|()| self.output.refresh());
+        Some(self.stop_if_failed(printed.map(|()| Flow::NextFile)))
+    }
 }
 
 impl Printer<'_> {
+    fn stop_if_failed(&mut self, printed: io::Result<Flow>) -> Flow {
+        printed.unwrap_or_else(|error| {
+            self.printed = Err(error);
+            Flow::Stop
+        })
+    }
+
+    fn note_binary(&mut self, file: &SearchedFile) -> io::Result<()> {
+        self.output.flush()?;
+        let path = escape(&file.path);
+        self.context
+            .note(format_args!("{path}: binary file matches"));
+        Ok(())
+    }
+
     fn print(&mut self, event: Event<'_>) -> io::Result<Flow> {
         let (file, printed) = match event {
             Event::Hit(file, hit) => (Some(file), self.print_hit(file, &hit)),
@@ -230,10 +263,7 @@ impl Printer<'_> {
         if hit.is_binary {
             self.groups
                 .finish_before(&file.entry, hit, &mut self.output)?;
-            self.output.flush()?;
-            let path = escape(&file.path);
-            self.context
-                .note(format_args!("{path}: binary file matches"));
+            self.note_binary(file)?;
             return Ok(Flow::NextFile);
         }
         self.groups.show(&file.entry, hit, &mut self.output)?;

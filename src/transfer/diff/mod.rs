@@ -2,6 +2,7 @@
 //!
 //! One thread merges the two sorted trees; files that agree in all else are read on every core.
 
+mod links;
 mod tree;
 
 use std::cmp::Ordering;
@@ -10,6 +11,7 @@ use std::iter::Peekable;
 
 use super::directories;
 use crate::pool;
+use links::ComparedLinks;
 pub use tree::Tree;
 use tree::{Children, Contents, Node};
 
@@ -44,9 +46,10 @@ pub fn diff<E>(
     mut on_change: impl FnMut(&[u8], Change) -> Result<(), E>,
 ) -> Result<(), E> {
     let mut merge = Merge::new(old, new);
+    let links = ComparedLinks::default();
     let batches = std::iter::from_fn(|| next_batch(&mut merge));
     let compare_all = |comparer: &mut Comparer, batch: Vec<Pair>| {
-        let changed = |pair: Pair| Some((pair.path, comparer.compare(pair.sides)?));
+        let changed = |pair: Pair| Some((pair.path, comparer.compare(pair.sides, &links)?));
         batch.into_iter().filter_map(changed).collect::<Vec<_>>()
     };
     pool::ordered(
@@ -157,25 +160,35 @@ struct Comparer {
 }
 
 impl Comparer {
-    fn compare(&mut self, sides: io::Result<[Option<Node>; 2]>) -> Option<Change> {
+    fn compare(
+        &mut self,
+        sides: io::Result<[Option<Node>; 2]>,
+        links: &ComparedLinks,
+    ) -> Option<Change> {
         match sides {
             Err(error) => Some(Change::Unreadable(error)),
             Ok([None, _]) => Some(Change::Added),
             Ok([_, None]) => Some(Change::Deleted),
-            Ok([Some(old), Some(new)]) => match self.first_difference(&old, &new) {
+            Ok([Some(old), Some(new)]) => match self.first_difference(&old, &new, links) {
                 Ok(difference) => difference.map(Change::Modified),
                 Err(error) => Some(Change::Unreadable(error)),
             },
         }
     }
 
-    fn first_difference(&mut self, old: &Node, new: &Node) -> io::Result<Option<&'static str>> {
+    fn first_difference(
+        &mut self,
+        old: &Node,
+        new: &Node,
+        links: &ComparedLinks,
+    ) -> io::Result<Option<&'static str>> {
         fn both_differ<T: PartialEq>(old: Option<T>, new: Option<T>) -> bool {
             old.zip(new).is_some_and(|(old, new)| old != new)
         }
+        let has_sizes = !old.is_generated && !new.is_generated;
         let differences = [
             (old.kind != new.kind, "type"),
-            (old.size != new.size, "size"),
+            (has_sizes && old.size != new.size, "size"),
             (old.link_target != new.link_target, "link target"),
             (old.device != new.device, "device number"),
             (both_differ(old.mode, new.mode), "mode"),
@@ -184,9 +197,38 @@ impl Comparer {
         if let Some(&(_, what)) = differences.iter().find(|(differs, _)| *differs) {
             return Ok(Some(what));
         }
-        let is_same =
-            old.size == 0 || self.have_same_bytes([old.open()?, new.open()?], old.size)?;
+        let open = || io::Result::Ok([old.open()?, new.open()?]);
+        let is_same = match has_sizes {
+            true => {
+                old.size == 0
+                    || links.once([old, new], || self.have_same_bytes(open()?, old.size))?
+            }
+            false => self.end_alike(open()?)?,
+        };
         Ok((!is_same).then_some("contents"))
+    }
+
+    /// Whether two files of unknown length give the same bytes when they are read to their ends.
+    fn end_alike(&mut self, mut sides: [Contents; 2]) -> io::Result<bool> {
+        let mut offset = 0;
+        loop {
+            let mut lengths = [0; 2];
+            for ((side, buffer), filled) in
+                sides.iter_mut().zip(&mut self.buffers).zip(&mut lengths)
+            {
+                while *filled < CHUNK_LEN {
+                    match side.read_on(&mut buffer[*filled..], offset + *filled as u64)? {
+                        0 => break,
+                        count => *filled += count,
+                    }
+                }
+            }
+            let is_same = self.buffers[0][..lengths[0]] == self.buffers[1][..lengths[1]];
+            if !is_same || lengths[0] < CHUNK_LEN {
+                return Ok(is_same);
+            }
+            offset += CHUNK_LEN as u64;
+        }
     }
 
     /// Passes over the stretches that are holes on both sides.

@@ -1,7 +1,8 @@
 //! One view of the two things that can be compared: an archive, and a directory on disk.
 
+use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -9,7 +10,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustix::fs::{Dir, FileType, Mode, OFlags};
 
-use crate::archive::{Archive, Device, Entry, EntryKind, Place, Timestamp};
+use crate::archive::{Archive, Device, Entry, EntryKind, FileIdentity, Place, Timestamp};
 use crate::transfer::directories::{self, Chain, Links};
 use crate::transfer::system::{self, FileId, Stat};
 
@@ -31,6 +32,7 @@ impl Tree {
         let disk = Arc::new(Disk {
             chain: Mutex::new(Chain::new(Arc::new(top.try_clone()?.into()), Links::Refuse)),
             top,
+            generated: Mutex::default(),
             hidden: hidden.map(|status| FileId {
                 device: status.dev(),
                 inode: status.ino(),
@@ -51,7 +53,19 @@ pub(super) struct Node {
     pub mtime: Option<Timestamp>,
     pub link_target: Option<Vec<u8>>,
     pub device: Option<Device>,
+    /// Which file it is, if that has other names too.
+    pub linked: Option<LinkedFile>,
+    /// Whether the kernel makes up its contents, as in `/proc`. Then `size` says nothing.
+    pub is_generated: bool,
     origin: Origin,
+}
+
+/// What the hard links to one file have in common.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum LinkedFile {
+    Archive(FileIdentity),
+    /// With the time of its last change, so that a file that changes meanwhile is read again.
+    Disk(FileId, Timestamp),
 }
 
 enum Origin {
@@ -73,6 +87,8 @@ impl Node {
             mtime: metadata.map(|metadata| metadata.mtime),
             link_target: entry.link_target().map(<[u8]>::to_vec),
             device: entry.device(),
+            linked: entry.identity().map(LinkedFile::Archive),
+            is_generated: false,
             origin: Origin::Archive(archive.clone(), entry),
         }
     }
@@ -96,6 +112,8 @@ impl Node {
             mtime: Some(stat.mtime),
             link_target,
             device: is_device.then_some(stat.device),
+            linked: (stat.links > 1).then_some(LinkedFile::Disk(stat.id, stat.ctime)),
+            is_generated: is_file && disk.is_generated(&path, stat),
             origin: Origin::Disk(Arc::clone(disk), path),
         }
     }
@@ -127,9 +145,28 @@ struct Disk {
     top: File,
     chain: Mutex<Chain>,
     hidden: Option<FileId>,
+    /// For each device that has been asked, whether the kernel makes up its files.
+    generated: Mutex<HashMap<u64, bool>>,
 }
 
 impl Disk {
+    fn is_generated(&self, path: &[u8], stat: &Stat) -> bool {
+        if stat.allocated_bytes > 0 {
+            return false;
+        }
+        let mut known = self
+            .generated
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        known.get(&stat.id.device).copied().unwrap_or_else(|| {
+            self.open(path).is_ok_and(|file| {
+                *known
+                    .entry(stat.id.device)
+                    .or_insert(system::is_generated(&file))
+            })
+        })
+    }
+
     fn open(&self, path: &[u8]) -> io::Result<File> {
         if path.is_empty() {
             return directories::open_fully(&self.top, b".", Links::Refuse);
@@ -188,6 +225,15 @@ impl Contents<'_> {
                 Ok(archive.read_at(entry, offset, buffer).map(drop)?)
             }
             Self::Disk(file) => file.read_exact_at(buffer, offset),
+        }
+    }
+
+    /// Reads what follows the `offset` bytes that were read so far, and returns 0 at the end.
+    /// Some generated files can be read in no other way.
+    pub fn read_on(&mut self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        match self {
+            Self::Archive(archive, entry) => Ok(archive.read_at(entry, offset, buffer)?),
+            Self::Disk(file) => file.read(buffer),
         }
     }
 
