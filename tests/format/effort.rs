@@ -99,3 +99,56 @@ fn recovery_gives_up_overlapping_records_without_checksumming_each() {
         assert!(damage.len() >= 2000 && checksummed.count() <= 3, "{kind}");
     }
 }
+
+#[test]
+fn a_grown_file_is_recognised_under_a_new_name_among_many() {
+    let image = noise(1000, 200 * BLOCK + 7);
+    let stored = build(&options(), |writer| {
+        writer.add_file("monday", &metadata(), &image[..]).unwrap();
+        for index in 0..100 {
+            let other = noise(index, 5 * BLOCK + index as usize);
+            writer
+                .add_file(index.to_string(), &metadata(), &other[..])
+                .unwrap();
+        }
+    });
+    let grown = [&image[..], &noise(1001, 3 * BLOCK)].concat();
+    let mut new_header = grown.clone();
+    new_header[100] ^= 1;
+    let start = [&image[..5 * BLOCK], b"end"].concat();
+    // The bytes, whether their length is stated, and the most blocks to add and to decode.
+    for (bytes, is_stated, most_added, most_decoded) in [
+        (&grown[..], true, 4, 280),
+        (&grown, false, 6, 230),
+        (&new_header, true, 6, 280),
+        (&noise(1002, 10 * BLOCK), true, 10, 24),
+        (&start, true, 6, 64),
+        (b"small", true, 1, 0),
+        (b"small", false, 1, 0),
+    ] {
+        let disk = OnDisk::new(&stored);
+        let mut update = Writer::append(disk.path(), &options()).unwrap();
+        let base = update.base().unwrap().clone();
+        let mut file = update.begin_file("tuesday", &metadata()).unwrap();
+        if is_stated {
+            file.expect_size(bytes.len() as u64);
+        }
+        file.read_from(bytes).unwrap();
+        file.finish().unwrap();
+        update.finish().unwrap();
+        let archive = Archive::open(disk.path()).unwrap();
+        let (added, decoded) = (
+            archive.block_count() - base.block_count(),
+            base.blocks_decoded(),
+        );
+        assert!(
+            added <= most_added && decoded <= most_decoded,
+            "{added} {decoded}"
+        );
+        let mut read = vec![0; bytes.len()];
+        archive
+            .read_at(&archive.lookup("tuesday").unwrap(), 0, &mut read)
+            .unwrap();
+        assert!(read == bytes);
+    }
+}

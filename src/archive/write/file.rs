@@ -40,8 +40,8 @@ impl<'w, W: Write> FileWriter<'w, W> {
         }
     }
 
-    /// Says how long the file will probably be. An update then recognises a large file that the
-    /// archive holds under another name, and does not store it again.
+    /// Says how long the file will probably be. An update is then better at recognising a large
+    /// file that the archive holds under another name, and does not store it again.
     pub fn expect_size(&mut self, size: u64) {
         if let Some(recall) = &mut self.file.writer.packer.recall {
             recall.expect(size, self.file.description.metadata.mtime);

@@ -20,6 +20,7 @@ mod copy;
 mod cut;
 mod file;
 mod known;
+mod landmarks;
 mod ledger;
 mod line;
 mod options;

@@ -8,6 +8,7 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use super::known::KnownPieces;
+use super::landmarks::{LAST_LANDMARK, Landmarks};
 use crate::archive::read::{Archive, SliceHashes};
 use crate::archive::tree::Tree;
 use crate::format::description::Contents;
@@ -19,6 +20,12 @@ use crate::progress::Progress;
 /// How many old files are compared with a new one for having its length, and again for having
 /// its length and time.
 const MOST_CANDIDATES: usize = 4;
+/// Landmarks add no old files once a new one is compared with this many.
+const MOST_FOLLOWED: usize = 3 * MOST_CANDIDATES;
+
+/// How many slices ahead an old file is hashed that only a landmark speaks for. It may be far
+/// longer than the new file, or have little else in common with it.
+const SHORT_LEAD: usize = 2 * LAST_LANDMARK as usize;
 
 /// A file's length, and its time or `None` for any.
 type Likeness = (u64, Option<Timestamp>);
@@ -35,11 +42,17 @@ pub struct Recall {
     finished: HashMap<Hash, u64>,
     /// The old files that the current one is compared with.
     followed: Vec<Followed>,
+    landmarks: Landmarks,
+    /// The current file's length, if it was stated.
+    expected_len: Option<u64>,
+    /// Whether old files have been looked at for the current one.
+    has_looked: bool,
 }
 
 impl Recall {
     pub fn new(base: &Archive, tree: &Tree, known: KnownPieces, progress: &Progress) -> Self {
         let mut candidates: HashMap<Likeness, Vec<Arc<Contents>>> = HashMap::new();
+        let mut old_files = Vec::new();
         for description in tree.descriptions() {
             let Some(contents) = description.contents().filter(|it| it.digest.is_some()) else {
                 continue;
@@ -53,6 +66,7 @@ impl Recall {
                     alike.push(contents.clone());
                 }
             }
+            old_files.push((description.metadata.mtime, contents));
         }
         Self {
             hashes: SliceHashes::new(base),
@@ -62,38 +76,63 @@ impl Recall {
             hashed: 0,
             finished: HashMap::new(),
             followed: Vec::new(),
+            landmarks: Landmarks::new(base.block_size().get() as u64, old_files),
+            expected_len: None,
+            has_looked: false,
         }
     }
 
     /// Turns to a new file, which replaces one with these contents if any.
     pub fn begin_file(&mut self, replaced: Option<&Contents>) {
         self.followed.clear();
+        (self.expected_len, self.has_looked) = (None, false);
         if let Some(contents) = replaced {
-            self.follow(Arc::new(contents.clone()));
+            self.follow(Arc::new(contents.clone()), usize::MAX);
         }
     }
 
     /// Also compares the file with old ones of its length, under whatever name.
     pub fn expect(&mut self, length: u64, time: Timestamp) {
+        self.expected_len = Some(length);
         let alike = [Some(time), None].map(|time| self.candidates.get(&(length, time)).cloned());
         for contents in alike.into_iter().flatten().flatten() {
-            self.follow(contents);
+            self.follow(contents, usize::MAX);
         }
     }
 
-    fn follow(&mut self, contents: Arc<Contents>) {
+    fn follow(&mut self, contents: Arc<Contents>, most_lead: usize) {
         let is_covered = contents.digest.as_deref().is_some_and(|digest| {
             let is_recent = |&start: &u64| self.hashed - start < self.known.reach() as u64 / 2;
             let has_it = |other: &Followed| other.contents.digest == contents.digest;
             self.finished.get(digest).is_some_and(is_recent) || self.followed.iter().any(has_it)
         });
         if !is_covered {
-            self.followed.push(Followed::new(contents, self.hashed));
+            self.followed
+                .push(Followed::new(contents, self.hashed, most_lead));
         }
     }
 
     /// Where the archive has the piece with this hash, which lies at `file_offset` in the new file.
     pub fn find(&mut self, piece: &Hash, file_offset: u64) -> Option<Slice> {
+        if let Some(slice) = self.find_in_followed(piece, file_offset) {
+            return Some(slice);
+        }
+        // Only its second piece shows that a file of unknown length is not a small one.
+        if !self.has_looked && (self.expected_len.is_some() || file_offset > 0) {
+            self.has_looked = true;
+            self.landmarks.look_for(self.expected_len, &mut self.hashes);
+        }
+        let alike = self.landmarks.files_with(piece);
+        if alike.is_empty() || self.followed.len() >= MOST_FOLLOWED {
+            return None;
+        }
+        for contents in alike {
+            self.follow(contents, SHORT_LEAD);
+        }
+        self.find_in_followed(piece, file_offset)
+    }
+
+    fn find_in_followed(&mut self, piece: &Hash, file_offset: u64) -> Option<Slice> {
         // Half of the table's reach lies ahead, and the other half is still there behind.
         let lead = self.known.reach() / 2 / self.followed.len().max(1);
         let mut followed = std::mem::take(&mut self.followed);
@@ -105,7 +144,7 @@ impl Recall {
     /// Hashes `old` until `lead` of its slices lie past `file_offset`. Says whether it has more.
     fn run_ahead(&mut self, old: &mut Followed, file_offset: u64, lead: usize) -> bool {
         while old.ahead.pop_front_if(|at| *at < file_offset).is_some() {}
-        while old.ahead.len() <= lead && !self.progress.is_cancelled() {
+        while old.ahead.len() <= lead.min(old.most_lead) && !self.progress.is_cancelled() {
             let Some((at, slice)) = old.next_slice() else {
                 let digest = old.contents.digest.as_deref();
                 self.finished
@@ -127,6 +166,8 @@ impl Recall {
 struct Followed {
     contents: Arc<Contents>,
     hashed_before: u64,
+    /// The most slices that it is hashed ahead of the new file.
+    most_lead: usize,
     /// The extent that is next, its offset in the file, and the slice that is next in it.
     extent: usize,
     extent_offset: u64,
@@ -136,10 +177,11 @@ struct Followed {
 }
 
 impl Followed {
-    fn new(contents: Arc<Contents>, hashed_before: u64) -> Self {
+    fn new(contents: Arc<Contents>, hashed_before: u64, most_lead: usize) -> Self {
         Self {
             contents,
             hashed_before,
+            most_lead,
             extent: 0,
             extent_offset: 0,
             slice: 0,
