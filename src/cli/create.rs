@@ -8,7 +8,7 @@ use anyhow::{Context as _, bail, ensure};
 use super::format::{Format, has_archive_name};
 use super::sources::{SourceArgs, Sources};
 use super::streams::{is_standard, output_error, output_name, quoted};
-use super::swapped::{is_archive, last_path};
+use super::swapped::is_archive;
 use super::{Context, Status, WriteArgs};
 use crate::archive::{Error, Summary, Writer};
 use crate::text::{self, escape_path};
@@ -206,8 +206,8 @@ impl Args {
             .is_ok_and(|old| old.is_file() && old.len() > 0)
             && !has_archive_name(path)
             && !is_archive(path, context)
-            && last_path(std::env::args_os().collect()).is_some_and(|last| {
-                has_archive_name(&last) && is_archive(&self.sources.resolve(&last), context)
+            && self.sources.last_path().is_some_and(|last| {
+                has_archive_name(last) && is_archive(&self.sources.resolve(last), context)
             })
     }
 

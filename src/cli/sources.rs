@@ -65,6 +65,10 @@ pub struct Sources<'a> {
 }
 
 impl SourceArgs {
+    pub fn last_path(&self) -> Option<&Path> {
+        self.paths.last().map(PathBuf::as_path)
+    }
+
     /// Checks the arguments and reads the list. A mistyped path must not cost an existing archive.
     pub fn check(&self, context: &Context) -> anyhow::Result<Sources<'_>> {
         self.check_standard_input()?;

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use clap::{ArgMatches, CommandFactory};
 
@@ -56,13 +56,6 @@ pub(super) fn hint(mut words: Vec<OsString>, context: &Context) -> Option<String
         "the arguments seem to be swapped: did you mean `zivar {}`?",
         line.join(" ")
     ))
-}
-
-/// The last PATH of a command line.
-pub(super) fn last_path(mut words: Vec<OsString>) -> Option<PathBuf> {
-    let matches = parse(&mut words)?;
-    let mut paths = matches.subcommand()?.1.try_get_raw("paths").ok()??;
-    paths.next_back().map(PathBuf::from)
 }
 
 fn parse(words: &mut [OsString]) -> Option<ArgMatches> {
