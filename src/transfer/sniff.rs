@@ -2,11 +2,11 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufReader, Read};
 use std::os::unix::fs::FileExt;
 
 use super::convert::Unwrapped;
-use super::convert::compression::Compression;
+use super::convert::compression::{Compression, Decompressor};
 use super::{tar, zip};
 use crate::format::record::MAGIC;
 use crate::progress::Progress;
@@ -19,6 +19,9 @@ pub const HEAD_LEN: usize = 32 << 10;
 const MAX_PREFIX_LEN: u64 = 1 << 20;
 /// How many compressors' signatures it follows up. Programs hold some by chance.
 const MAX_STREAMS_TRIED: usize = 16;
+
+/// How much of a stream it decodes to find the end.
+const MAX_DECODED_LEN: u64 = 256 << 20;
 
 /// An archive in another format, which `convert` can read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,17 +106,27 @@ pub fn find_tar(file: &File) -> io::Result<Option<Embedded>> {
     let plain = tar::find_header(&head);
     let prefix = &head[..plain.unwrap_or(head.len())];
     let streams = (0..prefix.len()).filter(|&at| Compression::of_member(&head[at..]).is_some());
-    let mut streams = streams.take(MAX_STREAMS_TRIED).map(|start| start as u64);
+    let streams: Vec<_> = streams.take(MAX_STREAMS_TRIED).collect();
+    let compressed = streams.iter().find(|&&at| decodes_to_tar(file, at as u64));
     let start = prefix.len() as u64;
-    // The plain one comes first: if its start is lost, a compressed one may be a file in it.
+    // Compressors copy what they cannot shrink, headers included. But a stream that ends before
+    // the header may be a file in a plain tar whose start is lost.
+    if let Some(&at) = compressed
+        && (plain.is_none() || !is_whole_stream(&prefix[at..]))
+    {
+        return Ok(Some(Embedded::Whole(at as u64)));
+    }
     Ok(match plain {
-        None => streams
-            .find(|&start| decodes_to_tar(file, start))
-            .map(Embedded::Whole),
-        Some(_) if prefix.starts_with(b"#!") => Some(Embedded::Whole(start)),
+        None => None,
+        Some(_) if prefix.starts_with(b"#!") && streams.is_empty() => Some(Embedded::Whole(start)),
         Some(_) if is_empty_tar(prefix) => Some(Embedded::AfterMarker),
         Some(_) => Some(Embedded::Remainder(start)),
     })
+}
+
+fn is_whole_stream(bytes: &[u8]) -> bool {
+    let mut decoded = Decompressor::new(BufReader::new(bytes)).take(MAX_DECODED_LEN);
+    io::copy(&mut decoded, &mut io::sink()).is_ok_and(|length| length < MAX_DECODED_LEN)
 }
 
 fn decodes_to_tar(file: &File, offset: u64) -> bool {

@@ -79,7 +79,10 @@ pub fn import_tar<W: Write>(
             }
             outcome => outcome?,
         }
-        importer.report.note(Loss::TrailingBytes, b"");
+        match input.ignored_zip() {
+            true => importer.report.skip_trailing_zip(),
+            false => importer.report.note(Loss::TrailingBytes, b""),
+        }
         Ok(())
     })
 }

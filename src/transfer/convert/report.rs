@@ -32,6 +32,10 @@ pub enum Loss {
     WrappedNumbers,
     MisstatedEnd,
     MalformedExtra,
+    MalformedField,
+    DisagreeingRecords,
+    DirectorySize,
+    RootAccess,
     StackedHeaders,
     MissingPadding,
     OtherTimes,
@@ -80,6 +84,14 @@ impl Loss {
             }
             Self::MisstatedEnd => "the zip's last record misstates a count, an offset or a length",
             Self::MalformedExtra => "extra fields that are empty or malformed were ignored",
+            Self::MalformedField => "malformed names, modes, owners or times were mended",
+            Self::DisagreeingRecords => {
+                "an entry's two records disagree, so the one that fits its data was used"
+            }
+            Self::DirectorySize => "sizes and data given for directories were ignored",
+            Self::RootAccess => {
+                "the top directory's mode keeps people out, and a zip cannot hold it"
+            }
             Self::StackedHeaders => {
                 "of several extended headers before an entry, the last was used"
             }
@@ -133,6 +145,10 @@ impl Report {
     pub(in crate::transfer) fn note(&mut self, loss: Loss, path: &[u8]) {
         let first = || (0, abridged(path).to_vec());
         self.losses.entry(loss).or_insert_with(first).0 += 1;
+    }
+
+    pub(in crate::transfer) fn skip_trailing_zip(&mut self) {
+        self.skip(b"the end of the file", "it is a zip of its own");
     }
 
     pub(in crate::transfer) fn skip(&mut self, path: &[u8], reason: impl Display) {

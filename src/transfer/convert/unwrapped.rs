@@ -15,18 +15,25 @@ const MAX_LAYERS: usize = 8;
 
 type Bytes<'a> = Lookahead<Box<dyn BufRead + 'a>>;
 
+/// What followed a compressed stream.
+#[derive(Default)]
+struct Ignored {
+    bytes: Cell<bool>,
+    zip: Cell<bool>,
+}
+
 pub struct Unwrapped<'a> {
     pub(super) bytes: Bytes<'a>,
     head: Vec<u8>,
     /// Shared with every layer.
-    ignored_trailing_bytes: Rc<Cell<bool>>,
+    ignored: Rc<Ignored>,
 }
 
 impl<'a> Unwrapped<'a> {
     /// Decodes as much of `input` as it takes to find what is not compressed. Reading advances
     /// `progress` by the bytes of `input`.
     pub fn open(input: impl Read + 'a, progress: &'a Progress) -> Result<Self> {
-        let ignored_trailing_bytes = Rc::default();
+        let ignored = Rc::default();
         let mut bytes = buffered(Watched { input, progress });
         for _ in 0..=MAX_LAYERS {
             let head = bytes.peek(tar::BLOCK_LEN);
@@ -36,12 +43,12 @@ impl<'a> Unwrapped<'a> {
                 return Ok(Self {
                     head: head.to_vec(),
                     bytes,
-                    ignored_trailing_bytes,
+                    ignored,
                 });
             }
             bytes = buffered(Layer {
                 decompressor: Decompressor::new(bytes),
-                ignored_trailing_bytes: Rc::clone(&ignored_trailing_bytes),
+                ignored: Rc::clone(&ignored),
                 progress,
             });
         }
@@ -67,7 +74,12 @@ impl<'a> Unwrapped<'a> {
 
     /// Whether a compressed stream was followed by something other than zeros.
     pub fn ignored_trailing_bytes(&self) -> bool {
-        self.ignored_trailing_bytes.get()
+        self.ignored.bytes.get()
+    }
+
+    /// Whether a compressed stream was followed by a zip.
+    pub fn ignored_zip(&self) -> bool {
+        self.ignored.zip.get()
     }
 
     /// Copies everything to a file without a name, for a format that is read from its end.
@@ -97,7 +109,7 @@ fn failure(error: io::Error, place: &str, progress: &Progress) -> ConvertError {
 
 struct Layer<'a> {
     decompressor: Decompressor<Bytes<'a>>,
-    ignored_trailing_bytes: Rc<Cell<bool>>,
+    ignored: Rc<Ignored>,
     progress: &'a Progress,
 }
 
@@ -107,7 +119,10 @@ impl Read for Layer<'_> {
         stop_if_cancelled(self.progress)?;
         let length = self.decompressor.read(buffer)?;
         if self.decompressor.ignored_trailing_bytes() {
-            self.ignored_trailing_bytes.set(true);
+            self.ignored.bytes.set(true);
+            self.ignored
+                .zip
+                .set(self.ignored.zip.get() || self.decompressor.ignored_zip());
         }
         Ok(length)
     }

@@ -48,6 +48,12 @@ pub fn number(field: &[u8]) -> io::Result<i128> {
         let shift_in = |value: i128, &byte: &u8| value << 8 | i128::from(byte);
         return Ok(rest.iter().fold(high, shift_in));
     }
+    // Some old programs let the field before spill its NUL into this one.
+    let spilled = field.strip_prefix(b"\0").and_then(|rest| octal(rest).ok());
+    spilled.map_or_else(|| octal(field), Ok)
+}
+
+fn octal(field: &[u8]) -> io::Result<i128> {
     let mut digits = until_nul(field).trim_ascii().iter();
     digits.try_fold(0, |value, digit| match digit {
         b'0'..=b'7' => Ok(value * 8 + i128::from(digit - b'0')),

@@ -8,13 +8,15 @@ use std::sync::Arc;
 use ::tar::Header;
 
 use super::header::{self, LaterFields, length, number, until_nul};
-use super::pax::Overrides;
+use super::pax::{Overrides, UNREADABLE_ID};
 use super::{invalid, sparse};
 use crate::archive::limits::MAX_OWNER_NAME_LEN;
 use crate::archive::{Attribute, Device, Metadata, Owner, Special, Timestamp};
 use crate::transfer::accounts::Accounts;
 use crate::transfer::convert::Loss;
 use crate::transfer::convert::entry::{Layout, Node, owner_id};
+
+const SET_ID: u32 = 0o6000;
 
 pub struct Entry {
     pub path: Vec<u8>,
@@ -48,8 +50,10 @@ impl Member {
         accounts: &mut Accounts,
     ) -> io::Result<Entry> {
         let (path, stored) = (self.path(), data.limit());
-        let metadata = self.metadata(accounts)?;
+        let metadata = self.metadata(accounts);
         let mut losses = take(&mut self.overrides.losses);
+        let has_size = length(&self.header.as_old().size).is_ok_and(|size| size > 0);
+        losses.extend((has_size && self.is_v7_directory()).then_some(Loss::DirectorySize));
         let body = match (self.node(&path, stored)?, self.kind()) {
             (Some(node), _) => Body::Node(node),
             (None, b'S') => Body::File(sparse::read_gnu_layout(
@@ -70,13 +74,17 @@ impl Member {
         })
     }
 
-    fn metadata(&mut self, accounts: &mut Accounts) -> io::Result<Metadata> {
+    fn metadata(&mut self, accounts: &mut Accounts) -> Metadata {
+        let is_directory = matches!(self.kind(), b'5' | b'D') || self.path().ends_with(b"/");
         let (fields, overrides) = (self.header.as_old(), &mut self.overrides);
         let later = LaterFields::of(&self.header);
         let mtime = match overrides.mtime {
             Some(mtime) => mtime,
             None => {
-                let seconds = number(&fields.mtime)?;
+                let seconds = number(&fields.mtime).unwrap_or_else(|_| {
+                    overrides.losses.insert(Loss::MalformedField);
+                    0
+                });
                 let nearest = seconds.clamp(i64::MIN.into(), i64::MAX.into());
                 let loss = (nearest != seconds).then_some(Loss::TimeRange);
                 overrides.losses.extend(loss);
@@ -90,11 +98,21 @@ impl Member {
             }
             given => given.unwrap_or_else(|| field.to_vec()),
         };
-        let uid = given_or(overrides.uid, &fields.uid)?;
-        let gid = given_or(overrides.gid, &fields.gid)?;
+        let uid = given_or(overrides.uid, &fields.uid).unwrap_or(UNREADABLE_ID);
+        let gid = given_or(overrides.gid, &fields.gid).unwrap_or(UNREADABLE_ID);
         let (user, group) = (overrides.user.take(), overrides.group.take());
         let (user, group) = (name(user, later.user), name(group, later.group));
-        let mut metadata = Metadata::new((number(&fields.mode)? & 0o7777) as u32, mtime);
+        let stated_mode = number(&fields.mode).ok().map(|mode| (mode & 0o7777) as u32);
+        let mode = match stated_mode {
+            Some(mode) if uid == UNREADABLE_ID || gid == UNREADABLE_ID => mode & !SET_ID,
+            Some(mode) => mode,
+            None if is_directory => 0o700,
+            None => 0o600,
+        };
+        overrides
+            .losses
+            .extend((stated_mode != Some(mode)).then_some(Loss::MalformedField));
+        let mut metadata = Metadata::new(mode, mtime);
         metadata.owner = Arc::new(Owner {
             uid: owner_id(uid, &mut overrides.losses),
             gid: owner_id(gid, &mut overrides.losses),
@@ -105,11 +123,16 @@ impl Member {
         let attributes = take(&mut overrides.attributes).into_iter();
         metadata.attributes = attributes.map(attribute).collect();
         take(&mut overrides.access).restore(&mut metadata, accounts, &mut overrides.losses);
-        Ok(metadata)
+        metadata
     }
 
     fn kind(&self) -> u8 {
         self.header.as_old().linkflag[0]
+    }
+
+    fn is_v7_directory(&self) -> bool {
+        let is_v7 = self.header.as_ustar().is_none() && self.header.as_gnu().is_none();
+        is_v7 && matches!(self.kind(), 0 | b'0') && self.path().ends_with(b"/")
     }
 
     /// Links, devices and directories have no data, whatever size their header gives; only pax
@@ -118,6 +141,7 @@ impl Member {
         match (self.kind(), self.overrides.size) {
             (b'2'..=b'6', _) | (b'1', None) => Ok(0),
             (_, Some(size)) => Ok(size),
+            (_, None) if self.is_v7_directory() => Ok(0),
             (_, None) => length(&self.header.as_old().size),
         }
     }

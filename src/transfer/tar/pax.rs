@@ -13,6 +13,8 @@ use crate::transfer::access::ACCESS_LIST;
 use crate::transfer::convert::Loss;
 
 const NANOS_PER_SECOND: u32 = 1_000_000_000;
+/// Stands for an owner id that is no number. Like any that is out of range, it becomes nobody's.
+pub const UNREADABLE_ID: i128 = -1;
 
 /// What the extended headers before a member say about it.
 #[derive(Clone, Default)]
@@ -65,8 +67,8 @@ impl Overrides {
             b"uname" => self.user = text(),
             b"gname" => self.group = text(),
             b"size" => self.size = integer()?.map(to_length).transpose()?,
-            b"uid" => self.uid = integer()?,
-            b"gid" => self.gid = integer()?,
+            b"uid" => self.uid = integer().unwrap_or(Some(UNREADABLE_ID)),
+            b"gid" => self.gid = integer().unwrap_or(Some(UNREADABLE_ID)),
             b"SCHILY.devmajor" => self.device_major = integer()?,
             b"SCHILY.devminor" => self.device_minor = integer()?,
             b"mtime" => {
@@ -89,13 +91,19 @@ impl Overrides {
         } else if let Some(name) = key.strip_prefix(b"SCHILY.xattr.") {
             self.add_attribute(percent_decode(name), value.to_vec());
         } else if let Some(name) = key.strip_prefix(b"LIBARCHIVE.xattr.") {
-            let malformed = || invalid("an extended attribute is not valid base64");
-            let value = base64_decode(value).ok_or_else(malformed)?;
-            self.add_attribute(percent_decode(name), value);
+            match base64_decode(value) {
+                Some(value) => self.add_attribute(percent_decode(name), value),
+                None => self.lose_attribute(&percent_decode(name)),
+            }
         } else {
             self.losses.extend(loss_of(key));
         }
         Ok(())
+    }
+
+    fn lose_attribute(&mut self, name: &[u8]) {
+        self.losses.insert(Loss::Attributes);
+        self.access.has_lost_restriction |= name == ACCESS_LIST;
     }
 
     fn add_attribute(&mut self, name: Vec<u8>, value: Vec<u8>) {
@@ -104,9 +112,7 @@ impl Overrides {
         let total = self.attributes_len - replaced + cost(&value);
         let is_one_too_many = replaced == 0 && self.attributes.len() == MAX_ATTRIBUTES;
         if total > MAX_ATTRIBUTES_LEN || is_one_too_many || name.is_empty() || name.contains(&0) {
-            self.losses.insert(Loss::Attributes);
-            self.access.has_lost_restriction |= name == ACCESS_LIST;
-            return;
+            return self.lose_attribute(&name);
         }
         self.attributes_len = total;
         self.attributes.insert(name, value);

@@ -14,6 +14,7 @@ use crate::transfer::accounts::Accounts;
 use crate::transfer::convert::compression::skip;
 use crate::transfer::convert::report::{abridged, inside};
 use crate::transfer::convert::{ConvertError, Loss, Report, Result};
+use crate::transfer::zip::LOCAL_SIGNATURE;
 
 /// The largest long name or pax header that is read into memory.
 const MAX_EXTENSION_LEN: u64 = 16 << 20;
@@ -56,8 +57,20 @@ struct Extensions {
 enum Remainder {
     Zeros,
     Data,
+    Zip,
     /// Another tar, or the rest of a damaged one.
     Entries,
+}
+
+impl Remainder {
+    fn of(block: &[u8]) -> Self {
+        match block {
+            _ if block.iter().all(|&byte| byte == 0) => Self::Zeros,
+            _ if header::starts_with_header(block) => Self::Entries,
+            _ if block.starts_with(&LOCAL_SIGNATURE) => Self::Zip,
+            _ => Self::Data,
+        }
+    }
 }
 
 impl<R: BufRead> Reader<R> {
@@ -136,7 +149,7 @@ impl<R: BufRead> Reader<R> {
                 return Ok(Next::NotATar);
             }
             if take(&mut follows_marker) && !is_zero && !header::starts_with_header(block) {
-                return self.end(Remainder::Data, report);
+                return self.end(Remainder::of(block), report);
             }
             match (length, is_zero) {
                 (BLOCK_LEN, false) => {}
@@ -207,17 +220,16 @@ impl<R: BufRead> Reader<R> {
     fn end(&mut self, mut remainder: Remainder, report: &mut Report) -> io::Result<Next> {
         let mut block = [0; BLOCK_LEN];
         while let length @ 1.. = read_fully(self.input.get_mut(), &mut block)? {
-            remainder = remainder.max(match &block[..length] {
-                block if block.iter().all(|&byte| byte == 0) => Remainder::Zeros,
-                block if header::starts_with_header(block) => Remainder::Entries,
-                _ => Remainder::Data,
-            });
+            remainder = remainder.max(Remainder::of(&block[..length]));
         }
         match remainder {
             Remainder::Zeros => {}
             // Many a file starts with zeros: a disk image, for one.
-            Remainder::Data if self.current_path.is_none() => return Ok(Next::NotATar),
+            Remainder::Data | Remainder::Zip if self.current_path.is_none() => {
+                return Ok(Next::NotATar);
+            }
             Remainder::Data => report.note(Loss::TrailingBytes, b""),
+            Remainder::Zip => report.skip_trailing_zip(),
             Remainder::Entries if self.ignore_end_marker => {
                 return Err(invalid("other data lies between its entries"));
             }

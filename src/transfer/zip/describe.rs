@@ -7,8 +7,8 @@ use super::directory::Record;
 use super::mode::{Kind, Mode};
 use super::names::{NameEncoding, decode_unmarked};
 use super::place::Entry;
-use super::records::UTF8_FLAG;
-use super::{DOS_HIDDEN_OR_SYSTEM, time};
+use super::records::{STORED_METHOD, UTF8_FLAG};
+use super::{DOS_HIDDEN_OR_SYSTEM, TYPE_DIRECTORY, TYPE_MASK, time};
 use crate::archive::{Metadata, Owner};
 use crate::transfer::convert::Loss;
 use crate::transfer::convert::entry::owner_id;
@@ -26,12 +26,22 @@ pub struct Description {
 pub fn describe(entry: &Entry, name_encoding: Option<NameEncoding>) -> Description {
     let Record { header, extras, .. } = &entry.record;
     let mut losses = extras.losses.clone();
-    let (path, doubt) = path(&entry.record, name_encoding);
+    let (mut path, doubt) = path(&entry.record, name_encoding);
+    while path.pop_if(|byte| *byte == 0).is_some() {
+        losses.insert(Loss::MalformedField);
+    }
     let attributes = match (header.attributes.get(), extras.mode) {
         (attributes @ ..0x1_0000, Some(mode)) => u32::from(mode) << 16 | attributes,
         (attributes, _) => attributes,
     };
-    let mode = Mode::of(attributes, header.system, &path, entry.size.least > 0);
+    let is_surely_directory =
+        path.ends_with(b"/") && attributes >> 16 & TYPE_MASK == TYPE_DIRECTORY;
+    let has_contents = entry.size.least > 0 && !entry.data.is_empty() && !is_surely_directory;
+    let mode = Mode::of(attributes, header.system, &path, has_contents);
+    // Deflate makes two bytes of nothing.
+    let is_deflated = header.fields.method.get() != STORED_METHOD;
+    let has_size = entry.size.least > 0 || !(entry.data.is_empty() || is_deflated);
+    losses.extend((mode.kind == Kind::Directory && has_size).then_some(Loss::DirectorySize));
 
     let (date, time) = (header.fields.dos_date.get(), header.fields.dos_time.get());
     let dos_time = time::DosTime { date, time };

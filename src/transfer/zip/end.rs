@@ -10,6 +10,8 @@ use super::records::*;
 const MAX_TRAILER_LEN: u64 = 64 << 20;
 /// How far back an end record lies if only its comment follows.
 const MAX_END_LEN: u64 = len_of::<EndRecord>() + u16::MAX as u64;
+/// A central record with the longest name, extra fields and comment.
+const MAX_RECORD_LEN: u64 = len_of::<CentralHeader>() + 3 * u16::MAX as u64;
 /// Each false signature costs a few reads.
 const MAX_CANDIDATES: usize = 1 << 16;
 
@@ -127,10 +129,44 @@ impl End {
         let by_length = limit.checked_sub(self.stated_len);
         for start in by_length.into_iter().chain([self.stated_offset]) {
             if start < limit && has_signature(file, start, CENTRAL_SIGNATURE)? {
-                return Ok(Some(start));
+                return match by_length == Some(self.stated_offset) {
+                    true => Ok(Some(start)),
+                    false => first_of_records_before(file, start).map(Some),
+                };
             }
         }
+        if self.stated_len == u64::from(SEE_ZIP64) {
+            // It refers to a zip64 record that is not there.
+            return Ok(Some(first_of_records_before(file, limit)?).filter(|&start| start < limit));
+        }
         Ok((self.stated_len == 0 && self.stated_count == 0).then_some(limit))
+    }
+}
+
+/// Where the unbroken run of central records that ends at `start` begins.
+fn first_of_records_before(file: &File, mut start: u64) -> io::Result<u64> {
+    loop {
+        let known = start;
+        let nearby = known.saturating_sub(MAX_RECORD_LEN)..known;
+        search_backward(file, nearby, |offset, signature| {
+            if signature == CENTRAL_SIGNATURE
+                && let Some(header) = record_at::<CentralHeader>(file, offset, signature)?
+            {
+                let lengths = [
+                    header.fields.name_len,
+                    header.fields.extra_len,
+                    header.comment_len,
+                ];
+                let rest_len: u64 = lengths.into_iter().map(u64::from).sum();
+                if offset + len_of::<CentralHeader>() + rest_len == start {
+                    start = offset;
+                }
+            }
+            Ok(None::<()>)
+        })?;
+        if start == known {
+            return Ok(start);
+        }
     }
 }
 

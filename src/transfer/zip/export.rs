@@ -13,6 +13,9 @@ use crate::transfer::convert::entry::{Layout, Node};
 use crate::transfer::convert::export::{Fill, Members, export};
 use crate::transfer::convert::{ConvertError, Loss, Report, Result};
 
+/// The bits that let the group and others list a directory and enter it.
+const ALL_ENTER: u32 = 0o055;
+
 /// Writes all of `archive` that a zip can hold, at the deflate level of the same number.
 pub fn write_zip(
     archive: &Archive,
@@ -86,7 +89,13 @@ impl<W: Write> Members for Zip<W> {
     fn add_node(&mut self, path: &[u8], metadata: &Metadata, node: Node) -> Result<()> {
         let (file_type, contents) = match node {
             Node::Directory if path.is_empty() => {
-                self.report.note(Loss::RootMetadata, path);
+                let is_open = mode_without_list(metadata) & ALL_ENTER == ALL_ENTER;
+                let loss = if is_open {
+                    Loss::RootMetadata
+                } else {
+                    Loss::RootAccess
+                };
+                self.report.note(loss, path);
                 return Ok(());
             }
             Node::Directory => (TYPE_DIRECTORY, Vec::new()),

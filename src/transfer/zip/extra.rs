@@ -51,7 +51,15 @@ impl Extras {
         let mut zip64 = Vec::new();
         // Android's tools align an entry with zeros that make no whole field.
         while !matches!(fields, [] | [0] | [0, 0] | [0, 0, 0]) {
+            let unread = fields;
             let Some((id, mut body)) = take_field(&mut fields) else {
+                // A zip64 field that overstates its length still holds numbers that are needed.
+                if let [1, 0, _, _, body @ ..] = unread
+                    && zip64.is_empty()
+                {
+                    let mut body = body;
+                    zip64 = std::iter::from_fn(|| take_number(&mut body, 8)).collect();
+                }
                 self.losses.insert(Loss::MalformedExtra);
                 break;
             };

@@ -80,6 +80,10 @@ fn store<W: Write>(
     for &loss in &description.losses {
         importer.report.note(loss, path);
     }
+    if description.kind == Kind::Directory {
+        progress.advance(entry.data.end - entry.data.start);
+        return importer.add(path, metadata, Node::Directory);
+    }
     let failed = |error| ConvertError::reading(error, inside(path));
     let mut contents = zip.open(entry, progress).map_err(failed)?;
     if description.kind == Kind::File {
@@ -93,9 +97,5 @@ fn store<W: Write>(
     let mut target = Vec::new();
     let mut limited = contents.take(MAX_PATH_LEN as u64 + 1);
     limited.read_to_end(&mut target).map_err(failed)?;
-    let node = match description.kind {
-        Kind::Symlink => Node::Symlink(target),
-        _ => Node::Directory,
-    };
-    importer.add(path, metadata, node)
+    importer.add(path, metadata, Node::Symlink(target))
 }

@@ -10,6 +10,7 @@
 //! On a pipe its writer gives every entry a descriptor, whose width it must choose beforehand. Java
 //! refuses both a stored entry with a descriptor and a descriptor wider than it need be.
 
+mod claim;
 mod contents;
 mod describe;
 mod directory;

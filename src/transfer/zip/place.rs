@@ -8,10 +8,11 @@ use std::fs::File;
 use std::io;
 use std::ops::Range;
 
+use super::claim::Claim;
 use super::contents::{Method, Size};
 use super::directory::{Record, Stated};
 use super::end::End;
-use super::records::{LocalHeader, SEE_ZIP64, WRAP_LEN, len_of, read_field};
+use super::records::{DESCRIPTOR_FLAG, LocalHeader, SEE_ZIP64, WRAP_LEN, len_of, read_field};
 use crate::transfer::convert::report::inside;
 use crate::transfer::convert::{ConvertError, Result};
 use crate::transfer::sniff::ReadAt;
@@ -65,7 +66,13 @@ impl Placer<'_> {
             let limit = located.peek().map_or(self.directory_start, |next| next.0);
             let data = self.find_data(&mut record, header_start..limit);
             let data = data.map_err(|error| ConvertError::reading(error, inside(&record.name)))?;
-            placement.has_gaps |= limit - data.end > MAX_DESCRIPTOR_LEN;
+            let has_descriptor = record.header.fields.flags.get() & DESCRIPTOR_FLAG != 0;
+            placement.has_gaps |= limit - data.end
+                > if has_descriptor {
+                    MAX_DESCRIPTOR_LEN
+                } else {
+                    0
+                };
             placement.has_wrapped |= data.end - data.start != record.stored_len.get();
             placement.entries.push(Entry {
                 size: true_size(&record, data.end - data.start),
@@ -172,12 +179,37 @@ impl Placer<'_> {
         let extra = read_field(&mut rest, header.fields.extra_len)?;
         let zip64 = record.extras.apply(&extra, &name);
         let narrow = [header.fields.size.get(), header.fields.stored_len.get()];
+        let [size, stored_len] = Stated::widen(narrow, &zip64);
         let central = [&mut record.size, &mut record.stored_len];
-        for (central, local) in central.into_iter().zip(Stated::widen(narrow, &zip64)) {
+        for (central, local) in central.into_iter().zip([size, stored_len]) {
             // The directory refers to a zip64 field that it lacks.
             if *central == Stated::Narrow(SEE_ZIP64) && local.get() > 0 {
                 *central = local;
             }
+        }
+
+        if record.stored_len.get() > available {
+            return Err(overlap());
+        }
+        let (method, crc) = (header.fields.method.get(), header.fields.crc.get());
+        let descriptor_flag = header.fields.flags.get() & DESCRIPTOR_FLAG;
+        record.header.fields.flags |= descriptor_flag;
+        let after_header = start..room.end;
+        let local = match descriptor_flag {
+            0 if [size, stored_len].contains(&Stated::Narrow(SEE_ZIP64)) => None,
+            0 => Some(Claim {
+                method,
+                crc,
+                size,
+                stored_len,
+            }),
+            _ if record.stored_len.get() == 0 => {
+                Claim::of_descriptor(self.file, &after_header, method)?
+            }
+            _ => None,
+        };
+        if let Some(local) = local {
+            local.settle(record, self.file, &after_header);
         }
 
         let spare = available.checked_sub(record.stored_len.get());

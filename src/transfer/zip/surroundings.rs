@@ -2,8 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, BufReader};
+use std::os::unix::fs::FileExt;
 
-use super::records::{END_SIGNATURE, LOCAL_SIGNATURE, LocalHeader, search_backward};
+use super::records::{
+    DESCRIPTOR_FLAG, END_SIGNATURE, LOCAL_SIGNATURE, LocalHeader, search_backward,
+};
 use crate::transfer::convert::BUFFER_LEN;
 use crate::transfer::convert::compression::skip_zeros;
 use crate::transfer::sniff::ReadAt;
@@ -45,7 +48,7 @@ pub fn before(file: &File, length: u64) -> io::Result<Before> {
     let nearby = length.saturating_sub(MAX_SEARCH_LEN)..length;
     let is_finished = search_backward(file, nearby, |offset, signature| match signature {
         END_SIGNATURE => Ok(Some(true)),
-        LOCAL_SIGNATURE => Ok(entry_at(file, offset)?.map(|_| false)),
+        LOCAL_SIGNATURE => Ok(may_lead_to(file, offset, length)?.then_some(false)),
         _ => Ok(None),
     })?;
     let starts_with_entry = position > 0;
@@ -63,6 +66,22 @@ pub fn after(file: &File, offset: u64) -> io::Result<After> {
     }
     let mut rest = BufReader::with_capacity(BUFFER_LEN, ReadAt::new(file, offset));
     Ok(skip_zeros(&mut rest)?.map_or(After::Padding, |_| After::Data))
+}
+
+/// Whether an entry at `offset` may hold the zip at `zip_start`, or be one of a run that ends there.
+/// A header among a program's constants is followed by more of the program.
+fn may_lead_to(file: &File, offset: u64, zip_start: u64) -> io::Result<bool> {
+    let Some(header) = entry_at(file, offset)? else {
+        return Ok(false);
+    };
+    let end = offset + header.full_len() + u64::from(header.fields.stored_len);
+    let mut next = [0; 2];
+    Ok(
+        end >= zip_start || header.fields.flags.get() & DESCRIPTOR_FLAG != 0 || {
+            file.read_exact_at(&mut next, end)?;
+            next == *b"PK"
+        },
+    )
 }
 
 fn entry_at(file: &File, offset: u64) -> io::Result<Option<LocalHeader>> {

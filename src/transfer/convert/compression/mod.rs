@@ -17,6 +17,7 @@ use std::io::{self, BufRead, Read};
 use lzma_rust2::XzReader;
 
 use crate::text;
+use crate::transfer::zip::LOCAL_SIGNATURE;
 pub use lookahead::Lookahead;
 use lz4::{LegacyLz4Frame, Lz4Frame};
 use lzma::LzmaMember;
@@ -41,6 +42,7 @@ pub fn window_too_large() -> io::Error {
 pub struct Decompressor<R: BufRead> {
     state: State<Lookahead<R>>,
     ignored_trailing_bytes: bool,
+    ignored_zip: bool,
 }
 
 enum State<R: BufRead> {
@@ -65,12 +67,18 @@ impl<R: BufRead> Decompressor<R> {
         Self {
             state: State::Unopened(Lookahead::new(input)),
             ignored_trailing_bytes: false,
+            ignored_zip: false,
         }
     }
 
     /// Whether the last member was followed by something other than zeros.
     pub fn ignored_trailing_bytes(&self) -> bool {
         self.ignored_trailing_bytes
+    }
+
+    /// Whether what followed the last member starts a zip.
+    pub fn ignored_zip(&self) -> bool {
+        self.ignored_zip
     }
 
     fn start_first_member(&mut self, mut input: Lookahead<R>) -> io::Result<()> {
@@ -94,6 +102,7 @@ impl<R: BufRead> Decompressor<R> {
             return Ok(());
         }
         self.ignored_trailing_bytes = met_other_bytes || !head.is_empty();
+        self.ignored_zip = head.starts_with(&LOCAL_SIGNATURE);
         // The input may itself be decoded, and its checksum comes at its end.
         io::copy(&mut input, &mut io::sink()).map(drop)
     }

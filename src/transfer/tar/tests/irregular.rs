@@ -165,3 +165,50 @@ fn a_failed_export_ends_within_a_member() {
     }
     assert_eq!(Vec::from_iter(last_kinds), b"0x");
 }
+
+#[test]
+fn a_header_inside_a_compressed_stream_starts_no_tar() {
+    let tar = Tar::default().file("f", &noise(100_000)).end();
+    let mut copying = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+    copying.write_all(&tar).unwrap();
+    let stream = copying.finish().unwrap();
+    let found = |rest: &[u8]| find_tar(&file_of(&[b"#!/bin/sh\n", rest].concat())).unwrap();
+    assert!(matches!(found(&stream), Some(Embedded::Whole(10))));
+    let small = gzip(&Tar::default().file("g", b"").end());
+    assert!(matches!(
+        found(&[small, tar].concat()),
+        Some(Embedded::Remainder(_))
+    ));
+}
+
+#[test]
+fn a_zip_after_a_tar_is_reported_as_left_out() {
+    let tar = Tar::default().file("f", b"abc").end();
+    for first in [gzip(&tar), tar] {
+        let read = Imported::of(&[&first[..], b"PK\x03\x04", &noise(99)].concat());
+        assert_eq!(read.report.skipped().count(), 1);
+    }
+}
+
+#[test]
+fn an_unreadable_field_costs_only_itself_and_opens_nothing() {
+    let tar = Tar::default()
+        .add_with(b'0', "mode", b"", |it| it.as_old_mut().mode = *b"666 abc\0")
+        .add_with(b'0', "time", b"", |it| {
+            it.as_old_mut().mtime = *b"-0000000001\0"
+        })
+        .add_with(b'0', "size", b"abc", |it| it.as_old_mut().size[0] = 0)
+        .pax(b'x', &[("uid", "1.0"), ("LIBARCHIVE.xattr.user.a", "?")])
+        .add_with(b'0', "owner", b"", |it| it.set_mode(0o4755))
+        .import();
+    assert_eq!(
+        ["mode", "owner"].map(|path| tar.metadata(path).mode),
+        [0o600, 0o755]
+    );
+    assert_eq!(tar.metadata("owner").owner.uid, 65_534);
+    assert_eq!(tar.contents("size"), b"abc");
+    assert_eq!(
+        tar.losses(),
+        [Loss::OwnerId, Loss::Attributes, Loss::MalformedField]
+    );
+}

@@ -182,3 +182,71 @@ fn a_false_utf8_mark_is_disregarded() {
     assert_eq!(dos.paths(), ["é", "▒¿"]);
     assert_eq!(dos.losses(), [Loss::GuessedEncoding]);
 }
+
+#[test]
+fn of_two_records_the_one_that_fits_the_data_counts() {
+    // The method, the CRC, the size, and the CRC with both sizes.
+    for (offset, value) in [
+        (10, shorts(&[8])),
+        (16, longs(&[0])),
+        (24, longs(&[99])),
+        (16, longs(&[0; 3])),
+    ] {
+        let mut zip = pair();
+        let start = zip.len() - 22 - 2 * 47 + offset;
+        zip[start..][..value.len()].copy_from_slice(&value);
+        assert_is_pair(&zip, &[Loss::DisagreeingRecords]);
+        zip[40] ^= 1;
+        assert!(refusal(&zip).contains("damaged in a"));
+    }
+}
+
+#[test]
+fn records_before_the_stated_directory_are_read() {
+    let short = with_end_field(pair(), COUNTS, &[shorts(&[1, 1]), longs(&[47])].concat());
+    assert_is_pair(&short, &[Loss::MisstatedEnd]);
+    assert_is_pair(
+        &[noise(99), short].concat(),
+        &[Loss::UnlistedBytes, Loss::MisstatedEnd],
+    );
+    assert_is_pair(
+        &with_end_field(pair(), COUNTS, &[0xff; 12]),
+        &[Loss::MisstatedEnd],
+    );
+}
+
+#[test]
+fn a_header_within_a_program_starts_no_zip() {
+    let program = [b"MZ", &pair()[..35], &noise(300)].concat();
+    assert_is_pair(&[program, pair()].concat(), &[Loss::UnlistedBytes]);
+}
+
+#[test]
+fn a_directory_may_have_a_size_and_a_name_a_final_nul() {
+    for (contents, stored) in [(TEXT, TEXT), (TEXT, &[][..]), (&[][..], TEXT)] {
+        let edit = |it: &mut Item| {
+            (it.attributes, it.packed) = (0o040_755 << 16, Some((0, stored.to_vec())))
+        };
+        let zip = Imported::of(&zip_of(&[
+            item("d/", contents, edit),
+            item("d/a\0", TEXT, |_| {}),
+        ]));
+        assert_eq!(zip.contents("d/a"), TEXT);
+        assert_eq!(zip.losses(), [Loss::MalformedField, Loss::DirectorySize]);
+    }
+}
+
+#[test]
+fn the_loss_of_a_private_top_directory_is_told_unasked() {
+    for (mode, messages) in [(0o755, 0), (0o750, 1), (0o700, 1)] {
+        let mut source = writer();
+        source.add_directory(b"", &metadata(mode)).unwrap();
+        let report = stream_zip(
+            &finish(source),
+            Vec::new(),
+            Level::DEFAULT,
+            &Progress::new(),
+        );
+        assert_eq!(report.unwrap().messages().len(), messages);
+    }
+}
