@@ -13,7 +13,7 @@ use super::surroundings::{self, After, Before};
 use crate::progress::Progress;
 use crate::text::count;
 use crate::transfer::convert::{BUFFER_LEN, ConvertError, Loss, Report, Result, Watched};
-use crate::transfer::sniff::{ReadAt, find_tar};
+use crate::transfer::sniff::ReadAt;
 
 const IN_DIRECTORY: &str = "in its central directory";
 /// What a count loses each time that it overflows the end record's field.
@@ -110,7 +110,9 @@ fn read_entries(file: &File, end: &End, report: &mut Report) -> Result<Vec<Entry
             let reason = format!("it is a zip of its own, in the first {prefix_len} bytes");
             report.skip(b"the start of the file", reason);
         }
-        _ if first_start > 0 && find_tar(file).map_err(ConvertError::Read)?.is_some() => {
+        _ if first_start > 0
+            && surroundings::has_tar_before(file, first_start).map_err(ConvertError::Read)? =>
+        {
             let reason = format!("it holds a tar of its own, in the first {first_start} bytes");
             report.skip(b"the start of the file", reason);
         }

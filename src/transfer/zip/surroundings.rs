@@ -9,7 +9,8 @@ use super::records::{
 };
 use crate::transfer::convert::BUFFER_LEN;
 use crate::transfer::convert::compression::skip_zeros;
-use crate::transfer::sniff::ReadAt;
+use crate::transfer::sniff::{ReadAt, find_tar};
+use crate::transfer::tar;
 
 /// How much of what precedes a zip is searched for the entry that might hold it.
 const MAX_SEARCH_LEN: u64 = 64 << 20;
@@ -57,6 +58,15 @@ pub fn before(file: &File, length: u64) -> io::Result<Before> {
         (Some(true), true) => Before::Zip,
         (Some(true) | None, false) => Before::Data,
     })
+}
+
+/// Whether a tar starts before the zip at `zip_start`. It may hold that zip as one of its files.
+pub fn has_tar_before(file: &File, zip_start: u64) -> io::Result<bool> {
+    let mut block = [0; tar::BLOCK_LEN];
+    if let Some(offset) = zip_start.checked_sub(tar::BLOCK_LEN as u64) {
+        file.read_exact_at(&mut block, offset)?;
+    }
+    Ok(tar::find_header(&block).is_some() || find_tar(file)?.is_some())
 }
 
 /// What `file` holds from `offset` on.

@@ -212,3 +212,22 @@ fn an_unreadable_field_costs_only_itself_and_opens_nothing() {
         [Loss::OwnerId, Loss::Attributes, Loss::MalformedField]
     );
 }
+
+#[test]
+fn a_tar_before_a_zip_is_reported_as_left_out() {
+    let mut source = writer();
+    source.add_file(b"z", &metadata(0o644), &b"z"[..]).unwrap();
+    let (mut zip, level) = (Vec::new(), crate::codec::Level::DEFAULT);
+    crate::transfer::zip::stream_zip(&finish(source), &mut zip, level, &Progress::new()).unwrap();
+    let beside = [gzip(&Tar::default().file("f", b"").end()), zip.clone()].concat();
+    let around = [
+        vec![b'#'; 2 << 20],
+        Tar::default().file("z.zip", &zip).end(),
+    ]
+    .concat();
+    for rest in [beside, around] {
+        let read = Imported::of(&[b"#!/bin/sh\n", &rest[..]].concat());
+        assert_eq!(read.paths(), ["z"]);
+        assert_eq!(read.report.skipped().count(), 1);
+    }
+}
