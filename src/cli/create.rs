@@ -129,7 +129,10 @@ impl Args {
             Format::Zva => None,
             Format::Tar => Some(DirectFormat::Tar),
             Format::TarGz => Some(DirectFormat::TarGz(self.write.level())),
-            Format::Zip => Some(DirectFormat::Zip(self.write.level())),
+            Format::Zip => Some(DirectFormat::Zip(
+                self.write.level(),
+                self.sources.time_zone(),
+            )),
         }
     }
 

@@ -8,6 +8,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, anyhow, bail, ensure};
+use jiff::tz::TimeZone;
 
 use super::path_list::PathList;
 use super::selection::exclusions;
@@ -65,6 +66,14 @@ pub struct Sources<'a> {
 }
 
 impl SourceArgs {
+    /// The zone for formats that hold local times. A reproducible archive has none of its own.
+    pub fn time_zone(&self) -> TimeZone {
+        match self.reproducible {
+            true => TimeZone::UTC,
+            false => TimeZone::system(),
+        }
+    }
+
     pub fn last_path(&self) -> Option<&Path> {
         self.paths.last().map(PathBuf::as_path)
     }

@@ -1,6 +1,7 @@
 //! What the entries cost: estimates at once, and the true figures once they are worked out.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::jobs::{Job, Workers};
 use crate::analysis::{Cost, Costs};
@@ -35,6 +36,11 @@ impl Prices {
     }
 }
 
+/// With no more entries, the prices may be ready for the first frame.
+const FEW_ENTRIES: u64 = 2000;
+/// With more, the first frame goes ahead, since it needs the same index and the same cores.
+const HEAD_START: Duration = Duration::from_millis(50);
+
 /// Works out the [`Prices`] in the background.
 pub struct Pricing {
     pub prices: Prices,
@@ -47,7 +53,12 @@ impl Pricing {
     pub fn start(archive: &Archive, workers: &Workers, threads: usize) -> Self {
         // Nobody asked for this work, so it leaves a core for the keys.
         let (archive, threads) = (archive.clone(), threads.saturating_sub(1).max(1));
-        let work = move |progress: &_| Costs::of(&archive, None, threads, progress);
+        let work = move |progress: &_| {
+            if archive.entry_count() > FEW_ENTRIES {
+                std::thread::sleep(HEAD_START);
+            }
+            Costs::of(&archive, None, threads, progress)
+        };
         Self {
             prices: Prices::default(),
             job: Some(workers.spawn(work)),

@@ -173,3 +173,17 @@ fn a_failure_costs_no_old_file_and_passes_for_no_whole_one() {
     }
     assert_eq!(sandbox.names(""), ["d"]);
 }
+
+#[test]
+fn a_reproducible_zip_is_the_same_in_every_time_zone() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "text");
+    let [utc, tokyo] = ["UTC0", "JST-9"].map(|zone| {
+        let mut command = sandbox.command();
+        command.args(["create", "a.zip", "file", "--force", "--format", "zip"]);
+        command.arg("--reproducible").env("TZ", zone);
+        crate::support::Outcome::of(command.env("SOURCE_DATE_EPOCH", "1700000000")).ok();
+        sandbox.read("a.zip")
+    });
+    assert!(utc == tokyo);
+}

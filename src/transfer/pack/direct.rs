@@ -8,6 +8,8 @@ use std::io::{self, Read, Seek};
 
 use tempfile::SpooledTempFile;
 
+use jiff::tz::TimeZone;
+
 use super::contents::{self, Contents, Sink};
 use super::fitted::{Fitted, Spool};
 use super::target::{Copied, Target};
@@ -23,11 +25,12 @@ use crate::transfer::zip::{self, ZipWriter};
 use crate::transfer::{Output, tar};
 
 /// A format that can be packed into directly, with its deflate level.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum DirectFormat {
     Tar,
     TarGz(Level),
-    Zip(Level),
+    /// Also with the zone of its DOS times.
+    Zip(Level, TimeZone),
 }
 
 /// A tar or zip as a [`Target`].
@@ -60,10 +63,12 @@ impl Direct<'_> {
         match format {
             DirectFormat::Tar => tar::with_tar(output, add),
             DirectFormat::TarGz(level) => tar::with_tar_gz(output, level, add),
-            DirectFormat::Zip(level) if output.is_stream() => {
-                zip::with_zip(ZipWriter::streaming(output, level), add)
+            DirectFormat::Zip(level, zone) if output.is_stream() => {
+                zip::with_zip(ZipWriter::streaming(output, level), zone, add)
             }
-            DirectFormat::Zip(level) => zip::with_zip(ZipWriter::seeking(output, level), add),
+            DirectFormat::Zip(level, zone) => {
+                zip::with_zip(ZipWriter::seeking(output, level), zone, add)
+            }
         }
     }
 

@@ -2,6 +2,8 @@
 
 use std::io::{Seek, Write};
 
+use jiff::tz::TimeZone;
+
 use super::time::DosTime;
 use super::write::{NewEntry, ZipWriter};
 use super::{DOS_DIRECTORY, DOS_READ_ONLY, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, extra};
@@ -37,19 +39,25 @@ pub fn stream_zip(
 }
 
 fn export_to(zip: ZipWriter<impl Write>, archive: &Archive, progress: &Progress) -> Result<Report> {
-    with_zip(zip, |zip| {
+    with_zip(zip, TimeZone::system(), |zip| {
         export(archive, zip, progress)?;
         Ok(std::mem::take(zip.report()))
     })
 }
 
 /// Writes a zip of what `add` puts into it. If that fails, so will the zip's reader.
+/// Its DOS times are those of `zone`.
 pub fn with_zip<T, E: From<ConvertError>>(
     writer: ZipWriter<impl Write>,
+    zone: TimeZone,
     add: impl FnOnce(&mut dyn Members) -> std::result::Result<T, E>,
 ) -> std::result::Result<T, E> {
     let report = Report::default();
-    let mut zip = Zip { writer, report };
+    let mut zip = Zip {
+        writer,
+        zone,
+        report,
+    };
     let added = add(&mut zip);
     match added {
         Ok(_) => zip.writer.finish().map_err(ConvertError::Write)?,
@@ -61,6 +69,7 @@ pub fn with_zip<T, E: From<ConvertError>>(
 
 struct Zip<W: Write> {
     writer: ZipWriter<W>,
+    zone: TimeZone,
     report: Report,
 }
 
@@ -68,7 +77,7 @@ impl<W: Write> Zip<W> {
     /// Describes an entry for the zip, and notes what that leaves out.
     fn describe(&mut self, path: &[u8], metadata: &Metadata, file_type: u32) -> NewEntry {
         losses(metadata).for_each(|loss| self.report.note(loss, path));
-        new_entry(path, metadata, file_type)
+        new_entry(path, metadata, file_type, &self.zone)
     }
 }
 
@@ -156,7 +165,7 @@ fn losses(metadata: &Metadata) -> impl Iterator<Item = Loss> {
     possible.into_iter().filter_map(occurring)
 }
 
-fn new_entry(path: &[u8], metadata: &Metadata, file_type: u32) -> NewEntry {
+fn new_entry(path: &[u8], metadata: &Metadata, file_type: u32, zone: &TimeZone) -> NewEntry {
     let (name, dos_attributes) = match file_type {
         TYPE_DIRECTORY => ([path, b"/"].concat(), DOS_DIRECTORY),
         _ if metadata.mode & 0o200 == 0 => (path.to_vec(), DOS_READ_ONLY),
@@ -176,7 +185,7 @@ fn new_entry(path: &[u8], metadata: &Metadata, file_type: u32) -> NewEntry {
     NewEntry {
         name,
         attributes: (file_type | mode_without_list(metadata)) << 16 | dos_attributes,
-        time: DosTime::nearest(metadata.mtime),
+        time: DosTime::nearest(metadata.mtime, zone),
         extra,
     }
 }

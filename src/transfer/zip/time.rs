@@ -18,10 +18,10 @@ pub struct DosTime {
 }
 
 impl DosTime {
-    /// The nearest to `time` that DOS can hold.
-    pub fn nearest(time: Timestamp) -> Self {
+    /// The nearest to `time` in `zone` that DOS can hold.
+    pub fn nearest(time: Timestamp, zone: &TimeZone) -> Self {
         let instant = jiff::Timestamp::from_second(time.seconds()).ok();
-        let local = instant.map(|instant| TimeZone::system().to_datetime(instant));
+        let local = instant.map(|instant| zone.to_datetime(instant));
         let years = FIRST_YEAR.cast_signed()..=LAST_YEAR.cast_signed();
         match local.filter(|local| years.contains(&local.year())) {
             Some(it) => Self::new(

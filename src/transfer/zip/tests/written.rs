@@ -51,7 +51,7 @@ fn new_entry(name: Vec<u8>) -> NewEntry {
     NewEntry {
         name,
         attributes: 0,
-        time: DosTime::nearest(Timestamp::new(0, 0)),
+        time: DosTime::nearest(Timestamp::new(0, 0), &jiff::tz::TimeZone::UTC),
         extra: Vec::new(),
     }
 }
