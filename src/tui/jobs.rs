@@ -42,6 +42,7 @@ impl Workers {
             let _wake = wake;
             // Declared after the guard so that it closes first, also in a panic.
             let sender = sender;
+            give_way_to_keys();
             // Nobody is listening if the job was dropped.
             let _ = sender.send(work(&watched));
         });
@@ -60,6 +61,15 @@ impl Workers {
         let (sender, items) = mpsc::sync_channel(STREAM_BACKLOG);
         let job = self.spawn(move |progress| work(progress, &sender));
         Stream { job, items }
+    }
+}
+
+/// Lowers the priority of this thread and of those that it starts, so that a key is answered at
+/// once although every core is busy. Only Linux keeps a priority for each thread.
+fn give_way_to_keys() {
+    if cfg!(target_os = "linux") {
+        // At its usual priority the work is still done.
+        let _ = rustix::process::nice(10);
     }
 }
 
