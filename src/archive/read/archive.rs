@@ -104,7 +104,7 @@ impl Archive {
         (self.generation()).is_some_and(|generation| generation.ending == Ending::Running)
     }
 
-    /// How many entries it has, the root included. Their [ids](EntryId) are all below this.
+    /// How many entries it has, the root included. Their [ids](crate::EntryId) are all below this.
     pub fn entry_count(&self) -> u64 {
         self.catalogue().entries.count()
     }
