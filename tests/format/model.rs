@@ -11,6 +11,7 @@ use zivar::{ExtractOptions, Selection};
 
 use crate::support::*;
 
+const SEAL_HEADER_LEN: usize = 48;
 const PATHS: [&str; 8] = ["a", "b", "c", "d", "d/e", "d/f", "g/h", "g/i"];
 
 #[test]
@@ -69,10 +70,15 @@ impl Life {
             }
             1 => {
                 let lost = self.range_in(before.len()..after.len());
+                // Without its seal, an update may pass for the rest of a record that was cut off.
+                let was_torn = self.generations.last().unwrap().0 < before.len();
+                let may_hide = was_torn && lost.start.min(cut) < before.len() + SEAL_HEADER_LEN;
                 after[lost].fill(0);
                 after[cut..].fill(0);
                 self.check_unfinished(&after);
-                check_refused(&after);
+                if !may_hide {
+                    check_refused(&after);
+                }
             }
             _ => {
                 assert_eq!(unpack(&open_verified(&after)), files);
