@@ -33,7 +33,11 @@ pub use write::{Copier, FileWriter, SamplePlan, Summary, WriteOptions, Writer};
 pub use write::{Cut, Cutter};
 
 #[cfg(feature = "cli")]
-pub use self::{read::Space, zva::erase_earlier_archives};
+pub use self::{
+    read::Space,
+    write::{COPY_DISTANCE, SEGMENT_BYTES},
+    zva::erase_earlier_archives,
+};
 pub use crate::format::description::FileIdentity;
 pub use crate::format::extent::BlockNumber;
 pub use crate::format::footer::BlockSize;

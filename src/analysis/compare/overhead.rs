@@ -8,7 +8,9 @@ use super::layout::Shape;
 use super::stopwatch::timed;
 use crate::analysis::sample::Estimate;
 use crate::analysis::{ratio, stop_if_cancelled};
-use crate::archive::{Archive, Copier, Error, Metadata, Result, Timestamp, Writer};
+use crate::archive::{
+    Archive, COPY_DISTANCE, Copier, Error, Metadata, Result, SEGMENT_BYTES, Timestamp, Writer,
+};
 use crate::codec::{Dictionary, Level, Method};
 use crate::format::digest::{Hash, hash};
 use crate::format::footer::ROW_LEN;
@@ -26,9 +28,9 @@ const UNGUIDED_DOUBT: f64 = 0.25;
 const DOUBT_BYTES: f64 = 48.0;
 const RESHAPED_DOUBT_BYTES: f64 = 256.0;
 /// The writer pads if less data than this lies between the last manifest and the index.
-const MOST_PADDING: u64 = 4096;
+const MOST_PADDING: u64 = COPY_DISTANCE;
 /// An archive with less data than this has one manifest, ahead of all of it.
-const ONE_MANIFEST_BYTES: u64 = 4 << 20;
+const ONE_MANIFEST_BYTES: u64 = SEGMENT_BYTES as u64;
 
 /// The dictionary that `convert` would train.
 #[derive(Default)]

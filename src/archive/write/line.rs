@@ -10,7 +10,7 @@ use super::output::Payload;
 use crate::pool::Ticket;
 
 /// The original bytes between manifests.
-const SEGMENT_BYTES: usize = 4 << 20;
+pub const SEGMENT_BYTES: usize = 4 << 20;
 
 /// A record that has its place in the order, though perhaps not yet its payload.
 pub struct Waiting {

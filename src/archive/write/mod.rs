@@ -35,6 +35,8 @@ use std::fmt;
 use std::io::{Read, Write};
 use std::num::NonZeroU64;
 
+#[cfg(feature = "cli")]
+pub use self::{line::SEGMENT_BYTES, output::COPY_DISTANCE};
 pub use commit::Summary;
 pub use copy::Copier;
 #[cfg(feature = "internals")]

@@ -14,7 +14,7 @@ use crate::format::record::{FileHeader, Kind, MARKER, RECORD_HEADER_LEN, RecordH
 use crate::source::Source;
 
 /// Copies of anything lie this far apart, so that no bad sector takes both.
-const COPY_DISTANCE: u64 = 4096;
+pub const COPY_DISTANCE: u64 = 4096;
 const BUFFER_LEN: usize = 256 << 10;
 
 /// Which of an archive's dictionaries, counted from 1.

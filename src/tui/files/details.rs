@@ -22,8 +22,8 @@ pub fn details(
     let (theme, totals, metadata) = (canvas.theme, entry.totals(), entry.metadata());
     let (prices, mut facts) = (&shared.pricing.prices, Vec::new());
     let cost = prices.of(entry);
+    let named = |name, bytes| spans![styled(name, theme.muted()), text::size(bytes)];
     if entry.is_file() || entry.is_dir() {
-        let named = |name, bytes| spans![styled(name, theme.muted()), text::size(bytes)];
         if cost.raw_bytes != cost.size {
             facts.push(named("size ", cost.size));
             facts.push(named("distinct ", cost.raw_bytes));
@@ -37,10 +37,7 @@ pub fn details(
     if entry.is_dir() {
         facts.push(spans![text::counted(totals.entries, "entry", "entries")]);
         if cost.shared_bytes > 0 {
-            facts.push(spans![
-                styled("= shared ", theme.muted()),
-                text::size(cost.shared_bytes)
-            ]);
+            facts.push(named("= shared ", cost.shared_bytes));
         }
     }
     if let Some(device) = entry.device() {
