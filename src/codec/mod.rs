@@ -2,9 +2,15 @@
 
 mod alone;
 pub mod classic;
+#[cfg(feature = "cli")]
+pub mod deflate;
 pub mod lz;
 mod options;
+#[cfg(feature = "cli")]
+mod span;
 mod token;
+#[cfg(feature = "cli")]
+pub mod zstd;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -14,6 +20,8 @@ pub use lz::simd::Simd;
 pub use lz::train::dictionary_len;
 pub use lz::train::{choose_dictionary, sample_blocks};
 pub use options::{Codec, Level, Method};
+#[cfg(feature = "cli")]
+pub use span::{MAX_SPAN_LEN, Span};
 pub use token::{Anatomy, BitBudget, Token};
 
 /// The most original bytes that one payload may hold, and the largest dictionary.

@@ -1,0 +1,1 @@
+//! DEFLATE (RFC 1951), token by token.
