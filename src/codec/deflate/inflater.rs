@@ -238,7 +238,7 @@ impl Inflater {
         let outcome = self.window.decode(tables, bits, room.min(span_room));
         self.state.span.grow(self.window.bytes().len() - start);
         match outcome {
-            Ok(_) => self.end_block(bits),
+            Ok(()) => self.end_block(bits),
             Err(Halt::Full) if span_room <= room => {
                 if !self.state.span.prolong(self.stream_position(bits)) {
                     self.close_span(bits, true);

@@ -6,6 +6,7 @@
 
 mod bits;
 mod codes;
+mod dispatch;
 mod header;
 mod inflater;
 mod parser;

@@ -141,10 +141,10 @@ impl<'a> Block<'a> {
     }
 
     /// Checks that the symbol loop, having yielded `found` bytes, stopped where the span ends.
-    fn check_symbols(&self, outcome: Result<u8, Halt>, found: usize) -> Result<(), DecodeError> {
+    fn check_symbols(&self, outcome: Result<(), Halt>, found: usize) -> Result<(), DecodeError> {
         match (outcome, self.ends_inside) {
-            (Ok(_), false) => self.check_len(found),
-            (Ok(_), true) => Err(DecodeError::Malformed("the block ends before its cut")),
+            (Ok(()), false) => self.check_len(found),
+            (Ok(()), true) => Err(DecodeError::Malformed("the block ends before its cut")),
             // The bits after a cut begin a symbol, for which there is no input or no room.
             (Err(Halt::Starved | Halt::Full), true) => self.check_len(found),
             (Err(halt), _) => Err(explain(halt)),
@@ -186,7 +186,7 @@ fn report_tokens(
     block: &mut Block<'_>,
     visit: impl FnMut(Token),
 ) -> Result<BitBudget, DecodeError> {
-    let mut reporter = Reporter {
+    let reporter = Reporter {
         visit,
         position: 0,
         end: block.raw_len,
@@ -194,7 +194,7 @@ fn report_tokens(
         run_bits: 0,
         budget: BitBudget::default(),
     };
-    let outcome = symbols::decode(tables, &mut block.bits, &mut reporter);
+    let (mut reporter, outcome) = symbols::decode(tables, &mut block.bits, reporter);
     reporter.end_run();
     block.check_symbols(outcome, reporter.position)?;
     Ok(reporter.budget)

@@ -7,7 +7,7 @@
 use super::bits::{Bits, REFILL_BITS};
 use super::codes::{LITERAL_TABLE_BITS, Tables};
 use super::table::MAX_CODE_LEN;
-use super::{Halt, MAX_MATCH};
+use super::{Halt, MAX_MATCH, dispatch};
 
 const MAX_MATCH_BITS: u32 = 2 * MAX_CODE_LEN as u32 + 5 + 13;
 const ROUND_LITERALS: usize = 4;
@@ -43,17 +43,21 @@ pub trait Sink {
     fn repeat(&mut self, found: Match) -> Result<(), Halt>;
 }
 
-/// Decodes symbols to the end of the block, and returns the length of the end-of-block code.
-#[inline(always)]
-pub fn decode(tables: &Tables, bits: &mut Bits<'_>, sink: &mut impl Sink) -> Result<u8, Halt> {
-    // A local copy stays in registers.
-    let mut ahead = *bits;
-    let outcome = match decode_quickly(tables, &mut ahead, sink) {
-        Ok(()) => decode_carefully(tables, &mut ahead, sink),
-        Err(halt) => Err(halt),
-    };
-    *bits = ahead;
-    outcome
+/// Decodes symbols until the block ends or something halts it, and hands the sink back.
+pub fn decode<S: Sink>(tables: &Tables, bits: &mut Bits<'_>, sink: S) -> (S, Result<(), Halt>) {
+    dispatch::run(
+        #[inline(always)]
+        move || {
+            // Local copies stay in registers.
+            let (mut ahead, mut sink) = (*bits, sink);
+            let outcome = match decode_quickly(tables, &mut ahead, &mut sink) {
+                Ok(()) => decode_carefully(tables, &mut ahead, &mut sink),
+                Err(halt) => Err(halt),
+            };
+            *bits = ahead;
+            (sink, outcome)
+        },
+    )
 }
 
 /// Stops near either end, or before a symbol that is neither a literal nor a length.
@@ -119,7 +123,7 @@ fn decode_carefully(
     tables: &Tables,
     bits: &mut Bits<'_>,
     sink: &mut impl Sink,
-) -> Result<u8, Halt> {
+) -> Result<(), Halt> {
     loop {
         bits.refill();
         let word = bits.peek();
@@ -135,7 +139,7 @@ fn decode_carefully(
         }
         if entry.is_end_of_block() {
             bits.skip(entry.bits());
-            return Ok(entry.bits());
+            return Ok(());
         }
         if !entry.is_number() {
             return Err(BAD_LITERAL);

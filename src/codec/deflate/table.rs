@@ -190,11 +190,11 @@ impl<const MAIN_BITS: usize, const LEN: usize> Table<MAIN_BITS, LEN> {
     /// main entry is thus the longest, and gives the subtable its size.
     fn place_long_codes(&mut self, sorted: &[Entry]) {
         let most_bits = MAX_CODE_LEN - MAIN_BITS;
-        let mut padded_code = 1 << MAX_CODE_LEN;
+        let mut padded_code: usize = 1 << MAX_CODE_LEN;
         let mut subtable = 0..1 << MAIN_BITS;
         for &entry in sorted.iter().rev() {
             let bits = (entry.0 >> 8 & 15) as usize - MAIN_BITS;
-            let opens_subtable = padded_code % (1 << most_bits) == 0;
+            let opens_subtable = padded_code.is_multiple_of(1 << most_bits);
             padded_code -= 1 << (most_bits - bits);
             if opens_subtable {
                 subtable = subtable.end..subtable.end + (1 << bits);

@@ -8,7 +8,9 @@ use super::{Halt, WINDOW_LEN};
 /// Matches are copied in pieces of this size. The next symbol overwrites the excess.
 const PIECE_LEN: usize = 32;
 /// What the buffer holds beyond its room, for a copy's excess.
-const MARGIN: usize = 2 * PIECE_LEN;
+const MARGIN: usize = PIECE_LEN;
+
+type Piece = [u8; PIECE_LEN];
 
 const TOO_FAR: Halt = Halt::Malformed("a match reaches before the start of the stream");
 
@@ -72,13 +74,13 @@ impl Window {
         tables: &Tables,
         bits: &mut Bits<'_>,
         room: usize,
-    ) -> Result<u8, Halt> {
+    ) -> Result<(), Halt> {
         self.reserve(room);
-        let mut cursor = Cursor {
+        let cursor = Cursor {
             buffer: &mut self.buffer[..self.len + room + MARGIN],
             position: self.len,
         };
-        let outcome = symbols::decode(tables, bits, &mut cursor);
+        let (cursor, outcome) = symbols::decode(tables, bits, cursor);
         self.len = cursor.position;
         outcome
     }
@@ -91,8 +93,37 @@ struct Cursor<'a> {
 
 impl Cursor<'_> {
     #[inline(always)]
-    fn copy_piece(&mut self, source: usize, target: usize) {
-        self.buffer.copy_within(source..source + PIECE_LEN, target);
+    fn load(&self, source: usize) -> Piece {
+        *self.buffer[source..].first_chunk().expect("the margin")
+    }
+
+    #[inline(always)]
+    fn store(&mut self, target: usize, piece: Piece) {
+        self.buffer[target..target + PIECE_LEN].copy_from_slice(&piece);
+    }
+
+    /// Stores `pattern` every `stride` bytes from `target` to the position. Repeating from a
+    /// register is quicker than loading what was just stored.
+    #[inline(always)]
+    fn fill(&mut self, mut target: usize, pattern: Piece, stride: usize) {
+        while target < self.position {
+            self.store(target, pattern);
+            target += stride;
+        }
+    }
+
+    /// Fills up to the position with the `period` bytes at `source`, which are fewer than a piece.
+    #[inline(always)]
+    fn repeat_period(&mut self, source: usize, mut period: usize) {
+        // Each copy doubles the bytes that are right, until they fill a piece.
+        while period < PIECE_LEN {
+            self.store(source + period, self.load(source));
+            period *= 2;
+            if source + period >= self.position {
+                return;
+            }
+        }
+        self.fill(source + period, self.load(source), period / 2);
     }
 }
 
@@ -110,25 +141,22 @@ impl Sink for Cursor<'_> {
 
     #[inline(always)]
     fn repeat(&mut self, found: Match) -> Result<(), Halt> {
-        let (mut target, mut distance) = (self.position, found.distance);
+        let (length, distance) = (found.length, found.distance);
+        let mut target = self.position;
         let source = target.checked_sub(distance).ok_or(TOO_FAR)?;
-        self.position += found.length;
-        self.copy_piece(source, target);
-        if found.length <= distance.min(PIECE_LEN) {
-            return Ok(());
-        }
-        while distance < PIECE_LEN {
-            target += distance;
-            distance *= 2;
-            if target >= self.position {
-                return Ok(());
+        self.position += length;
+        if distance >= length.min(PIECE_LEN) {
+            loop {
+                self.store(target, self.load(target - distance));
+                target += PIECE_LEN;
+                if target >= self.position {
+                    break;
+                }
             }
-            self.copy_piece(source, target);
-        }
-        target += PIECE_LEN;
-        while target < self.position {
-            self.copy_piece(target - distance, target);
-            target += PIECE_LEN;
+        } else if distance == 1 {
+            self.fill(target, [self.buffer[source]; PIECE_LEN], PIECE_LEN);
+        } else {
+            self.repeat_period(source, distance);
         }
         Ok(())
     }
