@@ -42,8 +42,12 @@ impl Target<'_> {
         zeros.fill(0);
         let older_len = older.len().min(rest.len());
         rest[..older_len].copy_from_slice(&older[..older_len]);
-        for index in position + zeros.len() + older_len..position + len {
-            self.buffer[index] = self.buffer[index - offset];
+        // The source has now reached the buffer's front, from which on the bytes repeat.
+        let mut filled = offset;
+        while filled < position + len {
+            let step = filled.min(position + len - filled);
+            self.buffer.copy_within(..step, filled);
+            filled += step;
         }
         Ok(())
     }

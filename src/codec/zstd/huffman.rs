@@ -12,7 +12,7 @@ const INDEX_BITS: u32 = 11;
 /// How many symbols a stream yields for each load.
 const ROUND_LEN: usize = 5;
 // A word loses up to eight bits that were read before, and one to its sentinel.
-const _: () = assert!(ROUND_LEN as u32 * INDEX_BITS <= 64 - 8 - 1);
+const _: () = assert!(8 + ROUND_LEN as u32 * INDEX_BITS < u64::BITS);
 const JUMP_TABLE_LEN: usize = 6;
 const MIN_FOUR_STREAMS_LITERALS: usize = 6;
 

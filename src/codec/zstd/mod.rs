@@ -16,6 +16,8 @@ mod literals;
 mod parser;
 mod sequences;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod weights;
 mod window;
 

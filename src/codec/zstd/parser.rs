@@ -1,6 +1,6 @@
 //! Taking one block alone, for its tokens or for its bytes.
 
-use super::bits::take;
+use super::bits::{bits_below_mark, take};
 use super::block::{BlockHeader, BlockType, Context};
 use super::copy::{MARGIN, Target};
 use super::literals::{Literals, LiteralsType};
@@ -167,7 +167,7 @@ fn parse_compressed(
     anatomy.bits.literals = costs[costs.len() - 1].into();
     anatomy.bits.offsets = offset_bits.into();
     // The lengths have all the other bits of the bitstream, as the loop has read it exactly.
-    let sequence_bits = super::bits::bits_below_mark(section.bitstream).unwrap_or(0);
+    let sequence_bits = bits_below_mark(section.bitstream).unwrap_or(0);
     anatomy.bits.tokens = sequence_bits as u64 - anatomy.bits.offsets;
     anatomy.bits.tables = section.descriptions_len as u64 * 8;
     if literals.literals_type == LiteralsType::Compressed {

@@ -62,3 +62,20 @@ impl Window {
         &self.buffer[self.position - len..self.position]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn memory_follows_the_bytes_up_to_the_window() {
+        let (window_size, block_len) = (100_000, 1000);
+        let mut window = Window::new(window_size, block_len);
+        for count in 1..500 {
+            window.target(block_len).unwrap();
+            window.advance(block_len);
+            let limit = (2 * count * block_len).min(window_size + 2 * block_len);
+            assert!(window.buffer.capacity() <= limit + 2 * MARGIN);
+        }
+    }
+}
