@@ -8,6 +8,6 @@ macro_rules! open {
     )*};
 }
 
-open!(pool text codec format archive analysis);
+open!(pool text codec format source archive analysis);
 #[cfg(feature = "cli")]
-open!(tui);
+open!(foreign tui);

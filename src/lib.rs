@@ -69,6 +69,11 @@ mod source;
 // Reading, writing and mending archives.
 mod archive;
 
+// The names of this system's users and groups.
+mod accounts;
+// Archives that other programs wrote.
+#[cfg(feature = "cli")]
+mod foreign;
 // What archives say of their compression, and the way to and from the file system.
 mod analysis;
 mod transfer;

@@ -11,7 +11,7 @@ pub struct Progress(Arc<State>);
 struct State {
     done: AtomicU64,
     total: AtomicU64,
-    cancelled: AtomicBool,
+    cancelled: Arc<AtomicBool>,
 }
 
 impl Progress {
@@ -38,6 +38,15 @@ impl Progress {
     /// Whether [`cancel`](Self::cancel) was called.
     pub fn is_cancelled(&self) -> bool {
         self.0.cancelled.load(Relaxed)
+    }
+
+    /// A handle for a step with a count of its own, which is cancelled together with this one.
+    #[cfg(feature = "cli")]
+    pub(crate) fn uncounted(&self) -> Self {
+        Self(Arc::new(State {
+            cancelled: self.0.cancelled.clone(),
+            ..State::default()
+        }))
     }
 
     /// Begins a stage of `total` units of work; 0 means that the amount is unknown.

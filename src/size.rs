@@ -37,6 +37,14 @@ pub enum Offset {
 }
 
 impl Offset {
+    /// The place, if it can be told without the length of the file.
+    pub fn absolute(self) -> Option<u64> {
+        match self {
+            Self::FromStart(offset) => Some(offset),
+            Self::FromEnd(_) => None,
+        }
+    }
+
     /// The nearest place in a file of `len` bytes.
     pub fn within(self, len: u64) -> u64 {
         match self {

@@ -7,8 +7,14 @@ use super::cut::{Layout, cut};
 use super::selection::Portion;
 use super::summary::{Accumulator, Statistics};
 use super::{Counts, noise};
+use crate::archive::catalogue::BlockInfo;
 use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result};
-use crate::codec::{Codec, DecodeError, Decoder, Dictionary, Token, classic};
+use crate::codec::{Anatomy, Codec, DecodeError, Decoder, Dictionary, Token, classic};
+
+/// How much of what lies before a DEFLATE or zstd block is at hand to show a match's source.
+const SHOWN_WINDOW_LEN: u32 = 2 << 20;
+/// And how much before the furthest source, to show that in its line.
+const WINDOW_MARGIN: u32 = 1 << 10;
 
 /// A block's figures, without the distributions.
 #[derive(Clone, Debug)]
@@ -41,13 +47,18 @@ pub(super) fn parse(
     portion: Portion<'_>,
     mut visit: impl FnMut(Token),
 ) -> Result<Parsed> {
-    let archive_offset = archive.block_info(portion.block)?.archive_offset;
+    let info = archive.block_info(portion.block)?;
+    let archive_offset = info.archive_offset;
     let stored = archive.stored_block(portion.block)?;
     let coded = stored.coded();
     let raw_len = portion.len_within(coded.raw_len);
     let is_shared = raw_len < coded.raw_len;
 
-    let has_dictionary = coded.dictionary.is_some();
+    if coded.codec == Codec::Unparsed {
+        return Ok(unparsed(portion, info));
+    }
+    let has_window = coded.codec.has_window();
+    let has_dictionary = coded.dictionary.is_some() || has_window;
     let (mut counts, mut costly_runs) = (Counts::default(), Vec::new());
     let mut count = |token| {
         counts.count(token, has_dictionary);
@@ -75,7 +86,14 @@ pub(super) fn parse(
     };
     counts.borrowed_bytes = borrowed_bytes;
     counts.raw_bytes = raw_len as u64;
-    counts.stored_bytes = counts.bits.total() / 8;
+    // A DEFLATE block need not end with a byte, and the table says which bytes count as whose.
+    counts.stored_bytes = match has_window && !is_shared {
+        true => info.stored_bytes.into(),
+        false => counts.bits.total() / 8,
+    };
+    if has_window {
+        counts.window_matches = std::mem::take(&mut counts.dictionary_matches);
+    }
     noise::count(decoder, coded, &places, &costly_runs, &mut counts).map_err(undecodable)?;
     let row = BlockRow {
         block: portion.block,
@@ -90,6 +108,34 @@ pub(super) fn parse(
         layout,
         literal_bits: anatomy.literal_bits,
     })
+}
+
+/// The sizes of a portion of a block that has no tokens, going by length.
+fn unparsed(portion: Portion<'_>, info: BlockInfo) -> Parsed {
+    let (whole, stored_bytes) = (info.raw_bytes as usize, u64::from(info.stored_bytes));
+    let share_before = |offset: usize| stored_bytes * offset as u64 / whole.max(1) as u64;
+    let shares = portion
+        .within(whole)
+        .map(|it| share_before(it.end) - share_before(it.start));
+    let raw_bytes = portion.len_within(whole) as u64;
+    let counts = Counts {
+        raw_bytes,
+        stored_bytes: shares.sum(),
+        unparsed_bytes: raw_bytes,
+        ..Counts::default()
+    };
+    Parsed {
+        row: BlockRow {
+            block: portion.block,
+            codec: Codec::Unparsed,
+            archive_offset: info.archive_offset,
+            filter: None,
+            counts,
+        },
+        is_shared: raw_bytes < whole as u64,
+        layout: Layout::of(&Anatomy::default(), whole),
+        literal_bits: None,
+    }
 }
 
 fn undecodable(block: BlockNumber, archive_offset: u64, error: &DecodeError) -> Error {
@@ -117,6 +163,9 @@ pub enum Source {
     Block(u32),
     /// This position in the dictionary.
     Dictionary(u32),
+    /// Before the block, in a stream whose blocks go on from each other: this position in
+    /// [`BlockDetail::dictionary`], unless it lies further back than that reaches.
+    Window(Option<u32>),
     /// The zeros that fill the window of `zl77` at the start.
     Zeros,
 }
@@ -181,15 +230,32 @@ impl BlockDetail {
 
         let stored = archive.stored_block(block)?;
         let coded = stored.coded();
-        let bytes = decoder.decode_filtered(coded);
-        let bytes = bytes.map_err(|error| undecodable(block, parsed.row.archive_offset, &error))?;
+        let mut dictionary = stored.dictionary.clone();
+        if coded.codec.has_window() {
+            let reach = tokens
+                .iter()
+                .map(|it| it.distance.saturating_sub(it.position))
+                .max();
+            let len = reach.unwrap_or(0).min(SHOWN_WINDOW_LEN) + WINDOW_MARGIN;
+            dictionary = Some(Arc::new(Dictionary::new(
+                archive.window_before(block, len.into())?,
+            )));
+        }
+        let bytes = match coded.codec {
+            Codec::Deflate | Codec::Zstd | Codec::Unparsed => {
+                archive.cached_reader().block(block)?.to_vec()
+            }
+            _ => (decoder.decode_filtered(coded))
+                .map_err(|error| undecodable(block, parsed.row.archive_offset, &error))?
+                .to_vec(),
+        };
         let scheme = classic::scheme_of(coded.codec, coded.payload).ok();
         Ok(Self {
             row: parsed.row,
             statistics: accumulator.finish(),
             tokens,
-            bytes: bytes.to_vec(),
-            dictionary: stored.dictionary.clone(),
+            bytes,
+            dictionary,
             parameters: scheme.map(|(scheme, _)| scheme.to_string()),
             layout: parsed.layout,
             literal_bits: parsed.literal_bits,
@@ -197,7 +263,7 @@ impl BlockDetail {
     }
 
     /// The bytes that count as lying right before the block, where a match can start too.
-    /// Empty if the block uses no dictionary.
+    /// Empty if the block uses no dictionary. For DEFLATE and zstd, the end of the window.
     pub fn dictionary(&self) -> &[u8] {
         self.dictionary.as_deref().map_or(&[], Dictionary::bytes)
     }
@@ -230,11 +296,15 @@ impl BlockDetail {
         }
         let dictionary_len = self.dictionary().len() as u32;
         let start = dictionary_len.checked_sub(token.distance - token.position);
+        if self.row.codec.has_window() {
+            return Some(Source::Window(start));
+        }
         Some(start.map_or(Source::Zeros, Source::Dictionary))
     }
 
     /// What each original byte cost in bits. A match's cost is spread evenly; a run of literals
-    /// is divided by their code lengths. Tables and headers are left out.
+    /// is divided by their code lengths. Tables and headers are left out, and an unparsed block
+    /// gives none.
     pub fn byte_costs(&self) -> Vec<f32> {
         let mut costs = Vec::with_capacity(self.bytes.len());
         for token in &self.tokens {

@@ -9,9 +9,9 @@ use crate::codec::{BitBudget, Token};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counts {
-    /// The original bytes: `literals` plus `matched_bytes`.
+    /// The original bytes: `literals` plus `matched_bytes`, and any `unparsed_bytes`.
     pub raw_bytes: u64,
-    /// The payload bytes: an eighth of the total of `bits`.
+    /// The payload bytes: an eighth of the total of `bits`, and what any unparsed bytes take.
     pub stored_bytes: u64,
     /// The bytes that no match covers.
     pub literals: u64,
@@ -23,6 +23,10 @@ pub struct Counts {
     pub repeated_offsets: u64,
     /// Matches whose source starts in the dictionary.
     pub dictionary_matches: u64,
+    /// Matches whose source starts in an earlier block, as those of DEFLATE and zstd can.
+    pub window_matches: u64,
+    /// Original bytes in [unparsed](crate::Codec::Unparsed) blocks. A `.zva` has none.
+    pub unparsed_bytes: u64,
     /// Bytes in matches that overlap their own source, and so repeat a pattern.
     pub run_bytes: u64,
     /// Original bytes that look already compressed or random.
@@ -43,9 +47,9 @@ impl Counts {
         ratio(self.stored_bytes * 8, self.raw_bytes)
     }
 
-    /// The share of the bytes that matches cover, from 0 to 1.
+    /// The share of the parsed bytes that matches cover, from 0 to 1.
     pub fn matched_share(&self) -> f64 {
-        ratio(self.matched_bytes, self.raw_bytes)
+        ratio(self.matched_bytes, self.raw_bytes - self.unparsed_bytes)
     }
 
     /// The length of the average match.
@@ -91,6 +95,8 @@ impl AddAssign for Counts {
         self.matched_bytes += other.matched_bytes;
         self.repeated_offsets += other.repeated_offsets;
         self.dictionary_matches += other.dictionary_matches;
+        self.window_matches += other.window_matches;
+        self.unparsed_bytes += other.unparsed_bytes;
         self.run_bytes += other.run_bytes;
         self.incompressible_bytes += other.incompressible_bytes;
         self.incompressible_bits += other.incompressible_bits;

@@ -10,7 +10,8 @@ pub struct Distribution {
     pub count: u64,
     /// Their average.
     pub mean: f64,
-    /// The middle value; the lower of the two where the count is even.
+    /// The middle value; the lower of the two where the count is even. Above 8 Mi, which only
+    /// zstd reaches, it is rounded down by at most 0.1%.
     pub median: u32,
     /// The largest.
     pub max: u32,
@@ -30,13 +31,52 @@ pub struct Bucket {
     pub count: u64,
 }
 
-/// How often each value occurred. Values are bounded by a block and its dictionary.
+/// A block and its dictionary reach this far. A larger value is counted by its first bits.
+const MAX_EXACT: u32 = 8 << 20;
+const COUNTED_BITS: u32 = 11;
+
+/// How often each value occurred.
 #[derive(Debug, Default)]
 pub(super) struct Tally {
     /// The low bits of each count. Narrow counters keep a table of all distances in the cache.
     low: Vec<u16>,
     /// The rest of the counts that outgrew `low`.
     carried: BTreeMap<u32, u64>,
+    far: Far,
+}
+
+/// The values above [`MAX_EXACT`].
+#[derive(Debug, Default)]
+struct Far {
+    /// By the place of the first bit, and then the bits after it.
+    counts: Vec<u64>,
+    /// What rounding has taken off them all.
+    remainders: u64,
+    max: u32,
+}
+
+impl Far {
+    const FIRST_SHIFT: u32 = MAX_EXACT.ilog2() + 1 - COUNTED_BITS;
+    const STEPS: u32 = 1 << (COUNTED_BITS - 1);
+
+    fn add(&mut self, value: u32, times: u64) {
+        let shift = value.ilog2() + 1 - COUNTED_BITS;
+        let index =
+            ((shift - Self::FIRST_SHIFT) * Self::STEPS + (value >> shift) - Self::STEPS) as usize;
+        self.counts.resize(self.counts.len().max(index + 1), 0);
+        self.counts[index] += times;
+        self.remainders += u64::from(value % (1 << shift)) * times;
+        self.max = self.max.max(value);
+    }
+
+    /// Each rounded value that occurred, rising, with its count.
+    fn occurring(&self) -> impl Iterator<Item = (u32, u64)> {
+        let value = |index: u32| {
+            (Self::STEPS + index % Self::STEPS) << (Self::FIRST_SHIFT + index / Self::STEPS)
+        };
+        let counted = (0..).zip(&self.counts).filter(|(_, times)| **times > 0);
+        counted.map(move |(index, &times)| (value(index), times))
+    }
 }
 
 impl Tally {
@@ -50,6 +90,9 @@ impl Tally {
 
     #[cold]
     fn add(&mut self, value: u32, times: u64) {
+        if value > MAX_EXACT {
+            return self.far.add(value, times);
+        }
         if self.low.len() <= value as usize {
             self.low.resize(value as usize + 1, 0);
         }
@@ -65,24 +108,27 @@ impl Tally {
         for (value, times) in other.occurring() {
             self.add(value, times);
         }
+        self.far.remainders += other.far.remainders;
+        self.far.max = self.far.max.max(other.far.max);
     }
 
     /// Each value that occurred, rising, with its count.
     fn occurring(&self) -> impl Iterator<Item = (u32, u64)> {
         let mut carried = self.carried.iter().peekable();
-        (0u32..).zip(&self.low).filter_map(move |(value, &low)| {
+        let near = (0u32..).zip(&self.low).filter_map(move |(value, &low)| {
             let high = carried.next_if(|(key, _)| **key == value);
             let times = u64::from(low) + high.map_or(0, |(_, &high)| high);
             (times > 0).then_some((value, times))
-        })
+        });
+        near.chain(self.far.occurring())
     }
 
     pub(super) fn distribution(&self) -> Distribution {
         let mut result = Distribution::default();
-        let mut sum = 0.0;
+        let mut sum = self.far.remainders as f64;
         for (value, times) in self.occurring() {
             result.count += times;
-            result.max = value;
+            result.max = value.max(self.far.max);
             sum += f64::from(value) * times as f64;
             bucket_for(&mut result.histogram, value).count += times;
         }

@@ -42,7 +42,8 @@ pub(super) fn count(
     let is_all_noise = match coded.codec {
         Codec::Store if has_failed => spread(coded.payload, places) >= NOISE_BITS,
         Codec::Lz if has_failed && !is_shared => true,
-        Codec::Lz if has_failed || !costly_runs.is_empty() => {
+        // Another program may have been told not to compress, so its failure proves nothing.
+        Codec::Lz | Codec::Deflate | Codec::Zstd if has_failed || !costly_runs.is_empty() => {
             let bytes = decoder.decode_filtered(coded)?;
             for run in costly_runs {
                 let place = run.position..run.position + run.length;
@@ -53,7 +54,9 @@ pub(super) fn count(
                     counts.misfit_bytes += u64::from(run.length);
                 }
             }
-            if has_failed {
+            if coded.codec.has_window() {
+                counts.misfit_bytes = 0;
+            } else if has_failed {
                 counts.misfit_bytes = counts.raw_bytes - counts.incompressible_bytes;
             }
             has_failed && spread(bytes, places) >= LIKELY_NOISE_BITS

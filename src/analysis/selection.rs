@@ -81,6 +81,15 @@ impl Selection {
             for piece in archive.pieces(file, 0)? {
                 insert_piece(&mut blocks, piece?);
             }
+            if archive.profile().is_foreign() {
+                // A block that yields nothing still costs bits.
+                for (empty, _) in archive
+                    .slices_of(file)
+                    .filter(|(slice, _)| slice.length == 0)
+                {
+                    blocks.entry(empty.block).or_default();
+                }
+            }
             Ok(())
         })?;
         Ok(Self(Blocks::Listed(blocks.into_iter().collect())))

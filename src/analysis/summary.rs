@@ -69,7 +69,7 @@ pub(super) struct Accumulator {
     counts: Counts,
     matches: MatchTallies,
     shared_blocks: u64,
-    codecs: [u64; Codec::ALL.len()],
+    codecs: BTreeMap<u8, (Codec, u64)>,
     filters: BTreeMap<String, u64>,
     damage: Vec<Damage>,
 }
@@ -90,7 +90,8 @@ impl Accumulator {
     pub(super) fn add_block(&mut self, parsed: &Parsed) {
         self.counts += parsed.row.counts;
         self.shared_blocks += u64::from(parsed.is_shared);
-        self.codecs[parsed.row.codec as usize] += 1;
+        let codec = parsed.row.codec;
+        self.codecs.entry(codec as u8).or_insert((codec, 0)).1 += 1;
         if let Some(filter) = &parsed.row.filter {
             *self.filters.entry(filter.clone()).or_default() += 1;
         }
@@ -101,9 +102,9 @@ impl Accumulator {
             counts: self.counts,
             lengths: self.matches.lengths.distribution(),
             distances: self.matches.distances.distribution(),
-            blocks: self.codecs.iter().sum(),
+            blocks: self.codecs.values().map(|(_, blocks)| blocks).sum(),
             shared_blocks: self.shared_blocks,
-            codecs: commonest_first(Codec::ALL.into_iter().zip(self.codecs)),
+            codecs: commonest_first(self.codecs.into_values()),
             filters: commonest_first(self.filters),
             damage: self.damage,
         }

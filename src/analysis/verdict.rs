@@ -19,6 +19,7 @@ pub struct Verdict {
 enum Finding {
     Empty,
     Unreadable,
+    NoTokens,
     TooSmall,
     AlreadyCompressed,
     Mixed,
@@ -40,7 +41,7 @@ impl Finding {
     /// The first rule that applies decides; `docs/statistics.md` lists them.
     fn of(statistics: &Statistics) -> Self {
         let counts = &statistics.counts;
-        let share = |bytes| ratio(bytes, counts.raw_bytes);
+        let share = |bytes| ratio(bytes, counts.raw_bytes - counts.unparsed_bytes);
         let only = |wanted: &[Codec]| statistics.codecs.iter().all(|(it, _)| wanted.contains(it));
         let from_dictionary = ratio(counts.dictionary_matches, counts.matches);
         let on_literals = ratio(counts.bits.literals, counts.bits.total());
@@ -51,6 +52,7 @@ impl Finding {
                 Self::Unreadable,
             ),
             (counts.raw_bytes == 0, Self::Empty),
+            (counts.unparsed_bytes == counts.raw_bytes, Self::NoTokens),
             (
                 counts.raw_bytes < MIN_BYTES_TO_JUDGE && share(counts.stored_bytes) > 0.8,
                 Self::TooSmall,
@@ -101,6 +103,7 @@ impl Verdict {
         match self.finding {
             Finding::Empty => "empty",
             Finding::Unreadable => "unreadable",
+            Finding::NoTokens => "no-tokens",
             Finding::TooSmall => "too-small",
             Finding::AlreadyCompressed => "already-compressed",
             Finding::Mixed => "mixed",
@@ -137,6 +140,7 @@ impl fmt::Display for Verdict {
                 "Nothing to compress: empty files, holes and links take no block".into()
             }
             Finding::Unreadable => "Unreadable: every block is damaged".into(),
+            Finding::NoTokens => "No tokens to show: only the sizes are known".into(),
             Finding::TooSmall => "Too small to gain much: so few bytes hardly repeat".into(),
             Finding::Stored { is_shared: true } => {
                 "Stored as it is: compression was off, or gained too little with the other files in its block".into()

@@ -39,17 +39,26 @@ impl<K: Hash + Eq, V: Clone> Cache<K, V> {
 
     /// The value for `key`. `load` gives a missing one with its weight, and runs outside the lock.
     pub fn get_or_load(&self, key: K, load: impl FnOnce() -> Result<(V, usize)>) -> Result<V> {
-        if let Some((value, _)) = lock(&self.state).slots.get(&key) {
-            return Ok(value.clone());
+        if let Some(value) = self.get(&key) {
+            return Ok(value);
         }
         let (value, weight) = load()?;
+        self.put(key, value.clone(), weight);
+        Ok(value)
+    }
+
+    pub fn get(&self, key: &K) -> Option<V> {
+        Some(lock(&self.state).slots.get(key)?.0.clone())
+    }
+
+    pub fn put(&self, key: K, value: V, weight: usize) {
         let State { slots, held } = &mut *lock(&self.state);
         *held += weight + SLOT_WEIGHT;
-        let mut dropped = slots.put(key, (value.clone(), weight + SLOT_WEIGHT));
+        let mut dropped = slots.put(key, (value, weight + SLOT_WEIGHT));
         loop {
             *held -= dropped.map_or(0, |(_, weight)| weight);
             if *held <= self.capacity {
-                return Ok(value);
+                return;
             }
             dropped = slots.pop_lru().map(|(_, slot)| slot);
         }

@@ -77,6 +77,14 @@ pub enum Error {
     /// The reader given to a writer failed. The writer can go on with other entries.
     #[error(transparent)]
     Source(io::Error),
+    /// Some bytes of another format's archive cannot be read, though nothing says that they are
+    /// damaged: they are encrypted, say.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Unreadable {
+        /// Why not.
+        reason: String,
+    },
     /// Another writer is updating the archive.
     #[error("another process is updating the archive")]
     Locked,
@@ -89,6 +97,13 @@ impl Error {
     pub(crate) fn unsupported(what: impl fmt::Display) -> Self {
         Self::Unsupported {
             what: what.to_string(),
+        }
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn unreadable(reason: impl fmt::Display) -> Self {
+        Self::Unreadable {
+            reason: reason.to_string(),
         }
     }
 
@@ -122,7 +137,7 @@ impl From<Error> for io::Error {
             Error::Io(error) | Error::Source(error) => return error,
             Error::NotFound { .. } | Error::OutOfRange { .. } => io::ErrorKind::NotFound,
             Error::NotAFile { .. } | Error::InvalidEntry { .. } => io::ErrorKind::InvalidInput,
-            Error::Unsupported { .. } => io::ErrorKind::Unsupported,
+            Error::Unsupported { .. } | Error::Unreadable { .. } => io::ErrorKind::Unsupported,
             Error::Locked => io::ErrorKind::ResourceBusy,
             Error::Cancelled => io::ErrorKind::Other,
             _ => io::ErrorKind::InvalidData,
@@ -156,7 +171,7 @@ impl Damage {
 impl fmt::Display for Damage {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = match self.part {
-            Part::Tail => return formatter.write_str(&self.cause),
+            Part::Tail | Part::Foreign => return formatter.write_str(&self.cause),
             Part::Block(number) => &format!("block {number}"),
             Part::Header => "the header",
             Part::Dictionary => "a copy of the dictionary",
@@ -195,6 +210,8 @@ pub enum Part {
     Footer,
     /// What an interrupted update left after the last footer.
     Tail,
+    /// Any part of an archive in another format. The cause says which.
+    Foreign,
     /// Anything else, or bytes too damaged to tell.
     Other,
 }

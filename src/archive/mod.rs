@@ -10,17 +10,20 @@
 //! | `write` | [`Writer`]: new archives and updates |
 //! | `mend` | Verifying, and recovering what damage has left |
 
-mod cache;
-mod catalogue;
+pub(crate) mod cache;
+pub(crate) mod catalogue;
 mod error;
 mod mend;
 mod read;
 #[cfg(test)]
 mod tests;
-mod tree;
+pub(crate) mod tree;
 mod write;
 mod zva;
 
+pub use catalogue::{Fault, Order};
+#[cfg(feature = "cli")]
+pub use catalogue::{Pass, Picture, Profile, Stage};
 pub(crate) use error::stop_if_cancelled;
 pub use error::{Damage, Error, Part, Result};
 pub use mend::{Recovery, Verification};

@@ -44,7 +44,7 @@ impl Blocks for Lines {
         Ok(StoredBlock {
             codec: Codec::Store,
             raw_len: payload.len(),
-            raw_crc: crc32fast::hash(&payload),
+            raw_crc: None,
             payload,
             dictionary: None,
         })

@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, bail};
 
 use super::convert::not_a_zip;
-use super::streams::{archive_error, input_name, is_standard};
+use super::streams::{archive_error, input_name, is_standard, sniff_file, source_of};
 use super::{Context, Status, WriteArgs, signals};
 use crate::archive::{self, Archive, Writer};
+use crate::foreign::sniff::Foreign;
+use crate::foreign::zip::NameEncoding;
 use crate::progress::Progress;
 use crate::text::without_error_number;
-use crate::transfer::convert::{self, ImportOptions, NameEncoding};
-use crate::transfer::sniff::{Foreign, sniff};
+use crate::transfer::convert::{self, ImportOptions};
 use crate::transfer::{self, Event, PackOptions, Repeats, Severity};
 use crate::tui::{self, Origin, Theme};
 
@@ -118,7 +119,7 @@ fn open(path: &Path, context: &Context) -> anyhow::Result<Result<(Archive, Origi
     match context.open_options().open_file(file.try_clone()?) {
         Ok(archive) => Ok(Ok((archive, origin))),
         Err(error @ (archive::Error::NotAnArchive | archive::Error::Empty)) => {
-            match sniff(&file).with_context(|| input_name(path))? {
+            match sniff_file(&file).with_context(|| input_name(path))? {
                 Some(format) => Ok(Err(Unpacked::Foreign(file, format))),
                 None if claims_to_be_one => Err(archive_error(path, error)),
                 None => Ok(Err(Unpacked::Plain(file))),
@@ -176,8 +177,13 @@ fn pack(
                 name_encoding: args.name_encoding,
                 ..ImportOptions::default()
             };
-            let report =
-                convert::import(foreign, format, &mut writer, &options, context.progress())?;
+            let report = convert::import(
+                &source_of(&foreign)?,
+                format,
+                &mut writer,
+                &options,
+                context.progress(),
+            )?;
             warnings.extend(report.messages());
         }
     }

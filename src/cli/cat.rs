@@ -1,16 +1,18 @@
 //! `zivar cat`.
 
-use std::ffi::OsString;
-use std::io::Write;
+use std::ffi::{OsStr, OsString};
+use std::io::{Read, Write};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, bail};
 
+use super::opening::{Part, input_of};
 use super::streams::{archive_error, input_name, salvage_line};
-use super::{Context, Status, parse_size};
+use super::{Context, ReadArgs, Status, parse_size};
 use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error};
+use crate::foreign::{ForeignError, Reads};
 use crate::pool;
 use crate::size::{Offset, parse_offset};
 use crate::text::{self, escape};
@@ -24,6 +26,8 @@ Examples:
   zivar cat src.zva src/main.rs
   zivar cat logs.zva server.log --offset -4K
   zivar cat disk.zva disk.img --offset 1G --length 512 | xxd
+  zivar cat app.log.gz
+  zivar cat hello.deb data.tar.xz/usr/bin/hello
 
 Only the blocks that hold the wanted bytes are decoded. Symbolic links are followed within the archive.";
 
@@ -33,25 +37,43 @@ Only the blocks that hold the wanted bytes are decoded. Symbolic links are follo
 pub struct Args {
     /// The archive; `-` is standard input
     archive: PathBuf,
-    /// A file in the archive
-    path: OsString,
+    /// A file in the archive; one compressed file or a PNG needs none
+    path: Option<OsString>,
     /// Start at this byte; a negative one counts from the end
     #[arg(long, value_name = "N", allow_hyphen_values = true, value_parser = parse_offset)]
     offset: Option<Offset>,
     /// Write at most this many bytes
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = parse_size)]
     length: Option<u64>,
+    #[command(flatten)]
+    read: ReadArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     super::heap::use_a_huge_page();
-    let archive = context.open(&args.archive)?;
-    let file = args.find_file(&archive, context)?;
+    let (input, opener) = (
+        context.input_file(&args.archive)?,
+        args.read.opener(context),
+    );
+    if args.path.is_none()
+        && let Some(start) = args.offset.map_or(Some(0), Offset::absolute)
+        && let Ok(Some(stream)) =
+            input_of(&input, &args.archive, &opener).and_then(|it| opener.stream(&it))
+    {
+        return args.copy(stream, start, context).map(|()| Status::Done);
+    }
+    let opener = opener.reading(Reads::InOrder);
+    let parts_of_path =
+        context.open_parts_from(&input, &args.archive, args.path.as_slice(), opener)?;
+    let part = context.only_part(parts_of_path)?;
+    let archive = part.archive();
+    let wanted = Wanted::of(&part)?;
+    let file = wanted.find_file(archive, context)?;
     let range = args.range(file.size());
     let part_len =
         PART_LEN.div_ceil(archive.block_size().get() as u64) * archive.block_size().get() as u64;
     let threads = if range.end - range.start > part_len {
-        context.threads()
+        archive.reading_threads(context.threads())
     } else {
         1
     };
@@ -63,13 +85,13 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         || archive.block_reader(),
         |reader, part| {
             let mut bytes = Vec::with_capacity((part.end - part.start) as usize);
-            let result = read(&archive, &file, reader, part, &mut bytes);
+            let result = read(archive, &file, reader, part, &mut bytes);
             (bytes, result)
         },
         |(bytes, result)| {
             output.write_all(&bytes)?;
             position += bytes.len() as u64;
-            result.map_err(|error| args.explain(error, position))
+            result.map_err(|error| wanted.explain(error, position))
         },
     )?;
     output.flush()?;
@@ -109,14 +131,72 @@ fn read(
 }
 
 impl Args {
+    /// The wanted bytes, as far as the file has them.
+    fn range(&self, file_len: u64) -> Range<u64> {
+        let start = self.offset.map_or(0, |offset| offset.within(file_len));
+        start..start + self.length.unwrap_or(u64::MAX).min(file_len - start)
+    }
+
+    /// Writes the wanted bytes of one compressed file as they are decoded.
+    fn copy(&self, mut stream: impl Read, start: u64, context: &Context) -> anyhow::Result<()> {
+        let (mut output, mut buffer) = (context.output()?, vec![0; PART_LEN as usize]);
+        let (end, mut position) = (start.saturating_add(self.length.unwrap_or(u64::MAX)), 0);
+        while position < end {
+            let length = stream.read(&mut buffer).map_err(|error| {
+                let place = format!("after {}", text::counted(position, "byte", "bytes"));
+                anyhow!(
+                    "{}: {}",
+                    input_name(&self.archive),
+                    ForeignError::reading(error, place)
+                )
+            });
+            let length @ 1.. = length.inspect_err(|_| drop(output.flush()))? else {
+                break;
+            };
+            let within = |offset: u64| offset.saturating_sub(position).min(length as u64) as usize;
+            output.write_all(&buffer[within(start)..within(end)])?;
+            position += length as u64;
+        }
+        Ok(output.flush()?)
+    }
+}
+
+/// The file to write, in the innermost archive that its path goes through.
+struct Wanted<'a> {
+    archive: &'a Path,
+    path: OsString,
+}
+
+impl<'a> Wanted<'a> {
+    fn of(part: &'a Part) -> anyhow::Result<Self> {
+        let (archive, name) = (part.archive(), &part.name);
+        let only = || {
+            let root = archive
+                .root()
+                .ok()
+                .filter(|_| archive.profile().is_one_file)?;
+            Some(OsStr::from_bytes(archive.children(&root).next()?.ok()?.name()).to_owned())
+        };
+        let Some(path) = part.paths.first().cloned().or_else(only) else {
+            bail!(
+                "{}: a PATH is required, to say which file in it to write\n`zivar list` shows what it holds",
+                input_name(name)
+            );
+        };
+        Ok(Self {
+            archive: name,
+            path,
+        })
+    }
+
     fn find_file(&self, archive: &Archive, context: &Context) -> anyhow::Result<Entry> {
         let follow = |path: &[u8]| {
-            lookup::follow_links(archive, path).map_err(|error| archive_error(&self.archive, error))
+            lookup::follow_links(archive, path).map_err(|error| archive_error(self.archive, error))
         };
         if let Some(file) = follow(self.path.as_bytes())?.filter(Entry::is_file) {
             return Ok(file);
         }
-        let (path, entry) = match context.select_one(archive, &self.archive, &self.path) {
+        let (path, entry) = match context.select_one(archive, self.archive, &self.path) {
             Ok(selected) => selected,
             // A selection knows the other spellings of a path, but does not go through links.
             Err(error) => {
@@ -141,27 +221,32 @@ impl Args {
         };
         bail!(
             "{}: {} is {what}",
-            input_name(&self.archive),
+            input_name(self.archive),
             escape(self.path.as_bytes())
         )
     }
 
-    /// The wanted bytes, as far as the file has them.
-    fn range(&self, file_len: u64) -> Range<u64> {
-        let start = self.offset.map_or(0, |offset| offset.within(file_len));
-        start..start + self.length.unwrap_or(u64::MAX).min(file_len - start)
-    }
-
     fn explain(&self, error: Error, position: u64) -> anyhow::Error {
-        let Error::Damaged(damage) = error else {
-            return archive_error(&self.archive, error);
+        let damage = match error {
+            Error::Damaged(damage) if damage.part != archive::Part::Foreign => damage,
+            Error::Damaged(_) | Error::Unreadable { .. } => {
+                let (name, path) = (input_name(self.archive), escape(self.path.as_bytes()));
+                return match position {
+                    0 => anyhow!("{name}: {path}: {error}"),
+                    _ => anyhow!(
+                        "{name}: {path}: {error}\nthe output ends at byte {}",
+                        text::count(position)
+                    ),
+                };
+            }
+            error => return archive_error(self.archive, error),
         };
         anyhow!(
             "{}: {damage}\n{} is cut short at byte {}\n{} with --partial keeps what is left of it",
-            input_name(&self.archive),
+            input_name(self.archive),
             escape(self.path.as_bytes()),
             text::count(position),
-            salvage_line(&self.archive),
+            salvage_line(self.archive),
         )
     }
 }

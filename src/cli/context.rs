@@ -25,6 +25,7 @@ pub struct Context {
     progress: Progress,
     had_problems: AtomicBool,
     repeats: Mutex<Repeats>,
+    last_problems: Mutex<Vec<String>>,
 }
 
 impl Context {
@@ -35,6 +36,7 @@ impl Context {
             options,
             progress,
             repeats: Mutex::default(),
+            last_problems: Mutex::default(),
             had_problems: AtomicBool::new(false),
         }
     }
@@ -74,6 +76,15 @@ impl Context {
             signals::cancel_on_signal(&self.progress);
             self.console.show_bar(verb)
         });
+        Watch {
+            context: self,
+            bar: bar.flatten(),
+        }
+    }
+
+    /// [`watch`](Self::watch) for a step that leaves nothing behind if Ctrl-C ends the process.
+    pub fn watch_passively(&self, verb: &'static str) -> Watch<'_> {
+        let bar = (!self.options.quiet).then(|| self.console.show_bar(verb));
         Watch {
             context: self,
             bar: bar.flatten(),
@@ -127,6 +138,18 @@ impl Context {
     pub fn problem(&self, message: impl Display) {
         self.answer_no();
         self.console.print(Label::Error, message);
+    }
+
+    /// A [`problem`](Self::problem) that is printed after the results, where it will be seen.
+    pub fn problem_at_end(&self, message: String) {
+        self.answer_no();
+        pool::lock(&self.last_problems).push(message);
+    }
+
+    fn report_last_problems(&self) {
+        for message in std::mem::take(&mut *pool::lock(&self.last_problems)) {
+            self.problem(message);
+        }
     }
 
     /// Makes the status 1 without a message. It holds even if a closed pipe then ends the job.
@@ -184,6 +207,7 @@ impl Context {
 
     /// Prints the error that ended the job, with its causes and a last line of advice.
     pub(super) fn fail(&self, error: &anyhow::Error, hint: Option<String>) {
+        self.report_last_problems();
         let mut message = error.to_string();
         for cause in error.chain().skip(1).map(ToString::to_string) {
             // Many errors quote their source themselves.
@@ -199,6 +223,7 @@ impl Context {
 impl Drop for Context {
     fn drop(&mut self) {
         self.report_repeats();
+        self.report_last_problems();
     }
 }
 

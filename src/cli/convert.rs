@@ -8,16 +8,20 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, anyhow, bail};
 
 use super::format::Format;
-use super::streams::{archive_error, input_name, is_standard, output_error, output_name};
-use super::{Context, Status, WriteArgs};
+use super::opening::{input_of, unknown_format};
+use super::streams::{
+    archive_error, input_name, is_standard, output_error, output_name, source_of,
+};
+use super::{Context, ReadArgs, Status, WriteArgs};
+use crate::archive::Metadata;
 use crate::archive::{self, Archive, Writer};
+use crate::foreign::sniff::{self, Embedded, Foreign};
+use crate::foreign::{self, ForeignError, Kind, Loss, Report, Unwrapped};
 use crate::progress::Progress;
 use crate::text::{self, escape_path};
 use crate::transfer::Output;
-use crate::transfer::convert::{
-    self, ConvertError, ImportOptions, Loss, NameEncoding, Report, Unwrapped,
-};
-use crate::transfer::sniff::{self, Embedded, Foreign};
+use crate::transfer::convert::{self, ImportOptions};
+use std::sync::Arc;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -28,11 +32,11 @@ Examples:
   zivar convert site.zva - --format tar | tar -t
   zivar convert -9 --force site.zva site.zva            Repack in place, dropping dead space";
 
-/// Turn a tar or zip into an archive, an archive into a tar or zip, or repack one
+/// Turn an archive of any format into a zivar archive, a tar or a zip
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A tar, a zip or a zivar archive, compressed or not, told by its contents
+    /// An archive or a compressed file, told by its contents
     input: PathBuf,
     /// What to write; its name gives the format
     output: PathBuf,
@@ -42,12 +46,8 @@ pub struct Args {
     /// Replace OUTPUT if it exists
     #[arg(long)]
     force: bool,
-    /// The encoding of zip names that are not marked as UTF-8: cp866, shift_jis, gbk, ... or raw
-    #[arg(long, value_name = "ENCODING")]
-    name_encoding: Option<NameEncoding>,
-    /// Read a tar to the end of the input: past end-of-archive markers, and without needing one
-    #[arg(long, alias = "ignore-zeros")]
-    ignore_end_marker: bool,
+    #[command(flatten)]
+    read: ReadArgs,
     #[command(flatten)]
     write: WriteArgs,
 }
@@ -57,6 +57,20 @@ enum Input<'a> {
     File(File, Foreign),
     /// What can only be a tar, to be read once from start to end.
     Stream(Unwrapped<'a>),
+    /// One compressed file, with its name and metadata.
+    OneFile(Unwrapped<'a>, Vec<u8>, Metadata),
+}
+
+impl Input<'_> {
+    /// The innermost format.
+    fn format(&self) -> Option<&'static str> {
+        match self {
+            Self::Archive(archive) => archive.profile().formats.last().copied(),
+            Self::File(_, Foreign::Zip) => Some("zip"),
+            Self::File(..) | Self::Stream(_) => Some("tar"),
+            Self::OneFile(..) => None,
+        }
+    }
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -70,24 +84,24 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     }
     let mut output = context.create_output(&args.output, args.force)?;
     format.check_output(&output, &args.output)?;
-    let input = open_input(&args, context)?;
-    if args.name_encoding.is_some() && !matches!(input, Input::File(_, Foreign::Zip)) {
+    let input = match format {
+        Format::Zva => open_input(&args, context)?,
+        _ => open_whole(&context.input_file(&args.input)?, &args, context)?,
+    };
+    if args.read.name_encoding.is_some() && input.format() != Some("zip") {
         return Err(not_a_zip(&args.input));
     }
-    if matches!(input, Input::Archive(_) | Input::File(_, Foreign::Zip)) {
-        let option = [("--ignore-end-marker", args.ignore_end_marker)];
+    if input.format() != Some("tar") {
+        let option = [("--ignore-end-marker", args.read.ignore_end_marker)];
         context.warn_of_idle(option, "when the input is not a tar");
     }
     let watch = context.watch("converting");
     let report = match (input, format) {
-        (input, Format::Zva) => pack(input, &mut output, &args, context)?,
-        (Input::Archive(archive), _) => export(&archive, format, &mut output, &args, context)
-            .map_err(|error| args.explain(error))?,
-        _ => bail!(
-            "{}: a tar or zip converts only to a zivar archive\n\
-             convert it to a .zva first, and that to the other format",
-            input_name(&args.input)
-        ),
+        (Input::Archive(archive), Format::Tar | Format::TarGz | Format::Zip) => {
+            export(&archive, format, &mut output, &args, context)
+                .map_err(|error| args.explain(error))?
+        }
+        (input, _) => pack(input, &mut output, &args, context)?,
     };
     let is_file = !output.is_stream();
     output
@@ -133,19 +147,15 @@ impl Args {
     }
 
     /// Names the file that `error` is about, and the way past it.
-    fn explain(&self, error: ConvertError) -> anyhow::Error {
+    fn explain(&self, error: ForeignError) -> anyhow::Error {
         let input = input_name(&self.input);
         match error {
-            ConvertError::Archive(error) => archive_error(&self.input, error),
-            ConvertError::Write(error) => output_error(&self.output, error),
-            ConvertError::NoEndMarker(_) => anyhow!(
+            ForeignError::Archive(error) => archive_error(&self.input, error),
+            ForeignError::Write(error) => output_error(&self.output, error),
+            ForeignError::NoEndMarker(_) => anyhow!(
                 "{input}: {error}\nif it was written without one, --ignore-end-marker accepts it"
             ),
-            ConvertError::NotATar => anyhow!(
-                "{input}: it is compressed, but {error}\n\
-                 to pack what it holds, decompress it into `zivar create ARCHIVE - --name NAME`"
-            ),
-            ConvertError::Spool(error) => anyhow!(
+            ForeignError::Spool(error) => anyhow!(
                 "{input}: cannot be decompressed to {}: {error}\nTMPDIR chooses another folder",
                 escape_path(&std::env::temp_dir())
             ),
@@ -183,7 +193,7 @@ fn open_input<'a>(args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>
     let mut file = context.input_file(path)?;
     let head = sniff::read_head(&file).with_context(name)?;
     if let Some(Foreign::Tar(Some(_))) = Foreign::of_stream(&head)
-        && !sniff::is_zip_after_stream(&file).with_context(name)?
+        && !sniff::is_zip_after_stream(&source_of(&file)?).with_context(name)?
     {
         file.rewind().with_context(name)?;
         context
@@ -200,14 +210,29 @@ fn open_stream<'a>(
     args: &Args,
     context: &'a Context,
 ) -> anyhow::Result<Input<'a>> {
-    let (name, progress) = (input_name(&args.input), context.progress());
+    let progress = context.progress();
     let mut unwrapped = Unwrapped::open(input, progress).map_err(|error| args.explain(error))?;
     let head = unwrapped.head();
-    if Foreign::of_stream(head).is_none() && sniff::unsupported_format(head).is_some() {
-        return Err(unrecognised(head).context(format!("{name}, once decompressed")));
-    }
-    if !sniff::has_index_at_end(head) {
-        return Ok(Input::Stream(unwrapped));
+    let is_read_from_end = matches!(
+        Kind::of_head(head),
+        Some(Kind::Zva | Kind::Zip | Kind::SevenZip | Kind::Ar)
+    );
+    if !is_read_from_end {
+        let outer = File::open(&args.input)
+            .ok()
+            .filter(|_| !is_standard(&args.input) && args.input.is_file());
+        let outer =
+            outer.and_then(|file| input_of(&file, &args.input, &args.read.opener(context)).ok());
+        let outer = outer.unwrap_or_else(|| foreign::Input::unnamed(Arc::new(Vec::new())));
+        return Ok(
+            match unwrapped
+                .one_file_name(&outer)
+                .map_err(|error| args.explain(error))?
+            {
+                Some(name) => Input::OneFile(unwrapped, name, outer.metadata),
+                None => Input::Stream(unwrapped),
+            },
+        );
     }
     let file = unwrapped
         .spool(progress)
@@ -226,37 +251,64 @@ fn open_file<'a>(mut file: File, args: &Args, context: &'a Context) -> anyhow::R
     if let Some(format @ Foreign::Tar(None)) = Foreign::of_stream(&head) {
         return Ok(Input::File(file, format));
     }
-    file.rewind().with_context(name)?;
     let copy = file.try_clone().with_context(name)?;
     match context.open_options().open_file(copy) {
-        Ok(archive) => {
-            // The output may take the input's place, and with it that of a damaged update.
-            archive
-                .check_not_outdated()
-                .map_err(|error| archive_error(path, error))?;
-            for warning in archive.warnings() {
-                context.warn(format_args!("{}: {warning}", name()));
-            }
-            if archive.is_being_updated() {
-                let name = name();
-                context.warn(format_args!(
-                    "{name}: an update has not finished, and is left out"
-                ));
-            }
-            Ok(Input::Archive(archive))
+        Err(archive::Error::NotAnArchive) => {}
+        opened => {
+            return accept(
+                opened.map_err(|error| archive_error(path, error))?,
+                args,
+                context,
+            );
         }
-        Err(archive::Error::NotAnArchive) => match sniff::sniff(&file).with_context(name)? {
-            Some(format) => Ok(Input::File(file, format)),
-            None if sniff::unsupported_format(&head).is_some() => {
-                Err(unrecognised(&head).context(name()))
-            }
-            None => match sniff::find_tar(&file).with_context(name)? {
-                Some(embedded) => open_embedded(file, embedded, args, context),
-                None => Err(unrecognised(&head).context(name())),
-            },
-        },
-        Err(error) => Err(archive_error(path, error)),
     }
+    if matches!(
+        Kind::of_head(&head),
+        Some(Kind::SevenZip | Kind::Ar | Kind::Png)
+    ) {
+        return open_whole(&file, args, context);
+    }
+    let source = source_of(&file).with_context(name)?;
+    match sniff::sniff(&source).with_context(name)? {
+        Some(format) => Ok(Input::File(file, format)),
+        None if sniff::unsupported_format(&head).is_some() => {
+            Err(unrecognised(&head).context(name()))
+        }
+        None => match sniff::find_tar(&source).with_context(name)? {
+            Some(embedded) => open_embedded(file, embedded, args, context),
+            None => Err(unrecognised(&head).context(name())),
+        },
+    }
+}
+
+/// Opens `file` as the reading commands do.
+fn open_whole<'a>(file: &File, args: &Args, context: &Context) -> anyhow::Result<Input<'a>> {
+    let archive = context.open_silently(file, &args.input, &args.read.opener(context));
+    accept(
+        archive.map_err(|error| unknown_format(&args.input, file, error))?,
+        args,
+        context,
+    )
+}
+
+/// Refuses an archive of which anything is known to be lost, since the output may take its place.
+fn accept<'a>(archive: Archive, args: &Args, context: &Context) -> anyhow::Result<Input<'a>> {
+    let (path, name) = (&args.input, input_name(&args.input));
+    archive
+        .check_not_outdated()
+        .map_err(|error| archive_error(path, error))?;
+    if let Some(problem) = archive.profile().problems.first() {
+        bail!(
+            "{name}: {problem}\nnothing was written; `zivar extract` unpacks all that can be read"
+        );
+    }
+    context.tell_of(&archive, path);
+    if archive.is_being_updated() {
+        context.warn(format_args!(
+            "{name}: an update has not finished, and is left out"
+        ));
+    }
+    Ok(Input::Archive(archive))
 }
 
 /// Passes over what comes before a tar, and says so.
@@ -302,11 +354,13 @@ fn unrecognised(head: &[u8]) -> anyhow::Error {
         ),
         None if sniff::is_program(head) => {
             anyhow!(
-                "it is a program, and not a tar, a zip or a zivar archive\n\
+                "it is a program, and not an archive\n\
              if it should be a self-extracting zip, it is truncated"
             )
         }
-        None => anyhow!("it is not a tar, a zip or a zivar archive\n`zivar create` packs any file"),
+        None => anyhow!(
+            "it is not a tar, a zip or any other archive that zivar reads\n`zivar create` packs any file"
+        ),
     }
 }
 
@@ -318,24 +372,29 @@ fn pack(
 ) -> anyhow::Result<Report> {
     let progress = context.progress();
     let write_options = match &input {
+        Input::Archive(archive) if archive.profile().is_foreign() => args.write.options(context)?,
         Input::Archive(archive) => args.write.options_like(archive, context)?,
         // A tar or zip is measured by its own bytes, since only their number is known beforehand.
         _ => args.write.options(context)?.progress(Progress::new()),
     };
     let options = ImportOptions {
-        name_encoding: args.name_encoding,
-        ignore_end_marker: args.ignore_end_marker,
+        name_encoding: args.read.name_encoding,
+        ignore_end_marker: args.read.ignore_end_marker,
     };
     let run = || {
-        let mut writer = Writer::new(output, &write_options).map_err(ConvertError::copying)?;
+        let mut writer = Writer::new(output, &write_options).map_err(ForeignError::copying)?;
         let report = match input {
             Input::Archive(archive) => convert::repack(&archive, &mut writer, progress)?,
             Input::File(file, format) => {
-                convert::import(file, format, &mut writer, &options, progress)?
+                let source = source_of(&file).map_err(ForeignError::Read)?;
+                convert::import(&source, format, &mut writer, &options, progress)?
+            }
+            Input::OneFile(stream, name, metadata) => {
+                convert::import_one(stream, &name, &metadata, &mut writer, progress)?
             }
             Input::Stream(tar) => convert::import_tar(tar, &mut writer, &options, progress)?,
         };
-        writer.finish().map_err(ConvertError::copying)?;
+        writer.finish().map_err(ForeignError::copying)?;
         Ok(report)
     };
     run().map_err(|error| args.explain(error))
@@ -347,7 +406,7 @@ fn export(
     output: &mut Output,
     args: &Args,
     context: &Context,
-) -> Result<Report, ConvertError> {
+) -> Result<Report, ForeignError> {
     let (level, progress) = (args.write.level(), context.progress());
     let can_seek = !output.is_stream();
     match format {

@@ -11,8 +11,8 @@ use super::streams::{is_standard, output_error, output_name, quoted};
 use super::swapped::is_archive;
 use super::{Context, Status, WriteArgs};
 use crate::archive::{Error, Summary, Writer};
+use crate::foreign::{ForeignError, Loss};
 use crate::text::{self, escape_path};
-use crate::transfer::convert::{ConvertError, Loss};
 use crate::transfer::{Direct, DirectFormat, Output};
 
 const EXAMPLES: &str = "\
@@ -107,7 +107,7 @@ fn pack_directly(
         sources.store(target, path, own_files, context)
     });
     let (tally, report) = written.map_err(|error| match error.downcast() {
-        Ok(ConvertError::Write(error)) => output_error(path, error),
+        Ok(ForeignError::Write(error)) => output_error(path, error),
         Ok(other) => other.into(),
         Err(explained) => explained,
     })?;

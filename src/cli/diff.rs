@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, bail};
 
 use super::streams::{input_name, is_standard};
-use super::{Context, Status};
+use super::{Context, ReadArgs, Status};
 use crate::archive::Archive;
 use crate::text::{escape, escape_path};
 use crate::transfer::diff::{Change, DiffOptions, Tree, diff};
@@ -32,19 +32,22 @@ pub struct Args {
     /// Count a different modification time as a difference
     #[arg(long)]
     times: bool,
+    #[command(flatten)]
+    read: ReadArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     if is_standard(&args.archive) && is_standard(&args.other) {
         bail!("only one of the two can be standard input");
     }
-    let archive = context.open(&args.archive)?;
+    let opener = args.read.opener(context);
+    let archive = context.open(&args.archive, &opener)?;
     let old = Tree::of_archive(&archive).with_context(|| input_name(&args.archive))?;
     let is_directory = !is_standard(&args.other) && args.other.is_dir();
     let new = if is_directory {
         Tree::of_directory(&args.other, args.archive.metadata().ok().as_ref())
     } else {
-        Tree::of_archive(&context.open(&args.other)?)
+        Tree::of_archive(&context.open(&args.other, &opener)?)
     };
     let new = new.with_context(|| input_name(&args.other))?;
     let options = DiffOptions {

@@ -8,10 +8,12 @@ use anyhow::{anyhow, ensure};
 use rustix::fs::Mode;
 use rustix::process::{geteuid, umask};
 
+use super::opening;
 use super::selection::{exclusions, selection, selection_error};
 use super::streams::{archive_error, input_name, is_standard, salvage_line};
-use super::{Context, Status, parse_size};
+use super::{Context, ReadArgs, Status, parse_size};
 use crate::archive::{self, Archive, Error, Part};
+use crate::foreign::Reads;
 use crate::text;
 use crate::transfer::{self, Event, Existing, ExtractOptions, Patterns, ProblemKind, Tally};
 
@@ -63,6 +65,8 @@ pub struct Args {
     /// Write nothing if the files add up to more than SIZE
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_size: Option<u64>,
+    #[command(flatten)]
+    read: ReadArgs,
 }
 
 /// How often the problems that have a way out came up.
@@ -72,20 +76,33 @@ struct Counts {
     damaged: u64,
 }
 
-pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     let excluded = exclusions(&args.exclude)?;
     args.check_options(context)?;
-    let mut archive = context.open(&args.archive)?;
+    // Whether it holds just one folder is a question about all of it.
+    let reads = if args.into_folder && !args.paths.is_empty() {
+        Reads::Anywhere
+    } else {
+        Reads::InOrder
+    };
+    let opener = args.read.opener(context).reading(reads);
+    let parts = context.open_parts(&args.archive, &args.paths, opener)?;
+    // Each would be a job of its own, with no common limit and no check beforehand.
+    let opening::Part { level, name, paths } = context.only_part(parts)?;
+    (args.archive, args.paths) = (name, paths);
+    let mut archive = level.archive;
     let watch = context.watch("extracting");
     let mut counts = Counts::default();
     let mut result = args.extract(&archive, &excluded, context, &mut counts);
-    if let Err(Error::Damaged(damage)) = &result {
+    if let Err(Error::Damaged(damage)) = &result
+        && !archive.profile().is_foreign()
+    {
         archive = args.recover(&archive, damage, context)?;
         result = args.extract(&archive, &excluded, context, &mut counts);
     }
     drop(watch);
     let (destination, tally) = result.map_err(|error| args.explain(&archive, error))?;
-    args.sum_up(&destination, &tally, &counts, context);
+    args.sum_up(&archive, &destination, &tally, &counts, context);
     Ok(Status::Done)
 }
 
@@ -227,7 +244,14 @@ impl Args {
         }
     }
 
-    fn sum_up(&self, destination: &Path, tally: &Tally, counts: &Counts, context: &Context) {
+    fn sum_up(
+        &self,
+        archive: &Archive,
+        destination: &Path,
+        tally: &Tally,
+        counts: &Counts,
+        context: &Context,
+    ) {
         if counts.existing > 0 {
             let kept = text::counted(
                 counts.existing,
@@ -242,11 +266,15 @@ impl Args {
             });
         }
         if counts.damaged > 0 {
-            context.note(format_args!(
-                "{} left out: {} with --partial keeps what survives",
-                text::counted(counts.damaged, "damaged file was", "damaged files were"),
-                salvage_line(&self.archive),
-            ));
+            let way_out = match archive.profile().is_foreign() {
+                true => "`zivar cat` gives as much of one as can be read".to_owned(),
+                false => format!(
+                    "{} with --partial keeps what survives",
+                    salvage_line(&self.archive)
+                ),
+            };
+            let damaged = text::counted(counts.damaged, "damaged file was", "damaged files were");
+            context.note(format_args!("{damaged} left out: {way_out}"));
         }
         let is_filtered = self.strip_components > 0 || !self.exclude.is_empty();
         if is_filtered && *tally == Tally::default() {

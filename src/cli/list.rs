@@ -10,10 +10,12 @@ use std::path::PathBuf;
 use jiff::tz::TimeZone;
 
 use super::json::{hex_unless_text, text_of, without_controls};
+use super::opening::Part;
 use super::streams::{archive_error, input_name, salvage_line};
-use super::{Context, Status};
+use super::{Context, ReadArgs, Status};
 use crate::analysis::{self, Costs};
 use crate::archive::{self, Archive, Entry, EntryKind, Error};
+use crate::foreign::Reads;
 use crate::pool;
 use crate::text::{self, escape};
 use crate::transfer::Selection;
@@ -32,7 +34,8 @@ Examples:
   zivar list src.zva
   zivar list src.zva src/codec '*.md' --long
   zivar list src.zva --json | jq -r 'select(.size > 1e6) | .path'
-  zivar list src.zva --json --costs";
+  zivar list src.zva --json --costs
+  zivar list hello.deb data.tar.xz/usr/bin";
 
 /// List an archive's entries, one path a line
 #[derive(clap::Args)]
@@ -55,6 +58,8 @@ pub struct Args {
     /// Add to --json what each file's own tokens take and what it shares; alone, the same as --long
     #[arg(long)]
     costs: bool,
+    #[command(flatten)]
+    read: ReadArgs,
 }
 
 enum Layout {
@@ -71,15 +76,15 @@ struct Priced {
 }
 
 impl Priced {
-    fn of(args: &Args, selection: &Selection, context: &Context) -> anyhow::Result<Self> {
+    fn of(part: &Part, selection: &Selection, context: &Context) -> anyhow::Result<Self> {
         let (archive, progress) = (selection.archive().clone(), context.passive_progress());
         let chosen: Vec<_> = selection.chosen().iter().map(|it| it.1.clone()).collect();
         // Damage to the index is named as the listing comes to it.
         let scope =
-            (!args.paths.is_empty()).then(|| analysis::Selection::of(&archive, &chosen, progress));
+            (!part.paths.is_empty()).then(|| analysis::Selection::of(&archive, &chosen, progress));
         let scope = scope.and_then(Result::ok);
         let costs = Costs::of(&archive, scope.as_ref(), context.threads(), progress);
-        let costs = costs.map_err(|error| archive_error(&args.archive, error))?;
+        let costs = costs.map_err(|error| archive_error(&part.name, error))?;
         Ok(Self { archive, costs })
     }
 
@@ -103,11 +108,27 @@ impl Priced {
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     super::heap::use_a_huge_page();
-    let archive = context.open_with(&args.archive, &context.open_options().for_one_walk())?;
-    let selection = context.select(&archive, &args.archive, &args.paths)?;
-    let priced = || Priced::of(&args, &selection, context);
     let long = [("--long", args.long && args.json)];
     context.warn_of_idle(long, "with --json; --costs adds the costs to it");
+    let opener = (args.read).opener_with(context.open_options().for_one_walk(), context);
+    let wants_costs = args.costs || (args.long && !args.json);
+    let opener = opener.reading(Reads::Nothing).with_tokens(wants_costs);
+    let parts = context.open_parts(&args.archive, &args.paths, opener)?;
+    let selections = parts.iter().map(|part| part.select(context));
+    for (part, selection) in parts
+        .iter()
+        .zip(selections.collect::<anyhow::Result<Vec<_>>>()?)
+    {
+        list(part, &selection, &args, context)?;
+    }
+    // The process ends here, and freeing a large list one entry at a time would only delay that.
+    std::mem::forget(parts);
+    Ok(Status::Done)
+}
+
+fn list(part: &Part, selection: &Selection, args: &Args, context: &Context) -> anyhow::Result<()> {
+    let (archive, name) = (part.archive(), &part.name);
+    let priced = || Priced::of(part, selection, context);
     let layout = match args {
         Args { json: true, .. } => Layout::Json(args.costs.then(priced).transpose()?),
         Args { long: true, .. } | Args { costs: true, .. } => {
@@ -125,7 +146,9 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         threads,
         selection.parts(PART_ENTRIES),
         || (),
-        |(), part| layout.prepare(part),
+        |(), entries| {
+            layout.prepare(entries.map(|item| item.map(|it| part.level.with_whole_path(it))))
+        },
         |(lines, rest)| {
             output.write_all(&lines)?;
             for item in rest {
@@ -135,26 +158,25 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
                         output.flush()?;
                         context.problem(format_args!(
                             "{}: {damage}\nentries are missing from the list; {} recovers them",
-                            input_name(&args.archive),
-                            salvage_line(&args.archive),
+                            input_name(name),
+                            salvage_line(name),
                         ));
                     }
                     Err(Error::Damaged(_)) => {}
-                    Err(error) => return Err(archive_error(&args.archive, error)),
+                    Err(error) => return Err(archive_error(name, error)),
                 }
             }
             Ok(())
         },
     )?;
-    output.flush()?;
-    Ok(Status::Done)
+    Ok(output.flush()?)
 }
 
 impl Layout {
     /// The lines for the start of `part`, and the rest of it: from an error on, or if it is too long.
-    fn prepare<Part>(&self, part: Part) -> (Vec<u8>, Peekable<Part>)
+    fn prepare<Entries>(&self, part: Entries) -> (Vec<u8>, Peekable<Entries>)
     where
-        Part: Iterator<Item = archive::Result<(Vec<u8>, Entry)>>,
+        Entries: Iterator<Item = archive::Result<(Vec<u8>, Entry)>>,
     {
         let (mut lines, mut part) = (Vec::new(), part.peekable());
         while lines.len() < MAX_PREPARED_LEN

@@ -19,6 +19,7 @@ mod inspect;
 mod json;
 mod list;
 mod man;
+mod opening;
 mod options;
 mod path_list;
 mod remove;
@@ -39,6 +40,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use context::Context;
+use opening::ReadArgs;
 use options::{WriteArgs, parse_size};
 
 const EXAMPLES: &str = "\

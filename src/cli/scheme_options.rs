@@ -55,7 +55,7 @@ impl SchemeArgs {
             }
             Codec::Interval => Scheme::Interval(alphabet, IntegerCode::default()),
             Codec::Recency => Scheme::Recency(alphabet, IntegerCode::default()),
-            Codec::Store | Codec::Lz => bail!("{} is not one of the papers' schemes", codec.name()),
+            _ => bail!("{} is not one of the papers' schemes", codec.name()),
         })
     }
 

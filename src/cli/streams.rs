@@ -9,9 +9,11 @@ use std::path::Path;
 use anyhow::{Context as _, anyhow, bail};
 
 use super::{Context, signals};
-use crate::archive::{Archive, Error, OpenOptions};
+use crate::archive::{Error, OpenOptions, Part};
+use crate::foreign::sniff;
+use crate::source::FileSource;
 use crate::text::escape_path;
-use crate::transfer::{Interruptible, Output, open_unless_cancelled, sniff};
+use crate::transfer::{Interruptible, Output, open_unless_cancelled};
 
 /// Whether an argument stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
@@ -57,6 +59,7 @@ pub fn salvage_line(path: &Path) -> String {
 pub fn archive_error(path: &Path, error: Error) -> anyhow::Error {
     let name = input_name(path);
     match error {
+        Error::Damaged(damage) if damage.part == Part::Foreign => anyhow!("{name}: {damage}"),
         Error::Damaged(_) | Error::Truncated { .. } => {
             anyhow!(
                 "{name}: {error}\n{} recovers what is intact",
@@ -68,10 +71,11 @@ pub fn archive_error(path: &Path, error: Error) -> anyhow::Error {
     }
 }
 
-/// Explains why `file`, which came from `path`, does not open as an archive.
+/// Explains why `file`, which came from `path`, does not open as a `.zva`, for a command that
+/// takes no other format.
 pub fn opening_error(path: &Path, file: &File, error: Error) -> anyhow::Error {
     if matches!(error, Error::NotAnArchive)
-        && let Ok(Some(format)) = sniff::sniff(file)
+        && let Ok(Some(format)) = sniff_file(file)
     {
         let converted = match path.file_prefix().filter(|_| !is_standard(path)) {
             Some(stem) => Path::new(stem).with_extension("zva"),
@@ -83,6 +87,16 @@ pub fn opening_error(path: &Path, file: &File, error: Error) -> anyhow::Error {
         );
     }
     archive_error(path, error)
+}
+
+/// What `file` is, if it is a tar or a zip.
+pub fn sniff_file(file: &File) -> io::Result<Option<sniff::Foreign>> {
+    sniff::sniff(&source_of(file)?)
+}
+
+/// `file` as a source. This moves its position.
+pub fn source_of(file: &File) -> io::Result<FileSource> {
+    FileSource::new(file.try_clone()?, false)
 }
 
 /// Names the output in an error from writing it.
@@ -111,33 +125,6 @@ impl Context {
         OpenOptions::new()
             .mmap(!self.options.no_mmap)
             .fall_back(true)
-    }
-
-    /// Opens an archive, and prints its warnings.
-    pub fn open(&self, path: &Path) -> anyhow::Result<Archive> {
-        self.open_with(path, &self.open_options())
-    }
-
-    /// [`open`](Self::open) with other options.
-    pub fn open_with(&self, path: &Path, options: &OpenOptions) -> anyhow::Result<Archive> {
-        let file = self.input_file(path)?;
-        let copy = file.try_clone().with_context(|| input_name(path))?;
-        let archive = options.open_file(copy);
-        let archive = archive.map_err(|error| opening_error(path, &file, error))?;
-        for warning in self.warnings_of(&archive, path) {
-            self.warn(format_args!("{}: {warning}", input_name(path)));
-        }
-        Ok(archive)
-    }
-
-    /// What to tell of an archive that has opened. One that may be outdated makes the status 1.
-    pub fn warnings_of(&self, archive: &Archive, path: &Path) -> Vec<String> {
-        let mut warnings: Vec<_> = archive.warnings().iter().map(ToString::to_string).collect();
-        if let Some(last) = warnings.last_mut().filter(|_| archive.may_be_outdated()) {
-            self.answer_no();
-            *last += &format!("\n{} recovers what is left of it", salvage_line(path));
-        }
-        warnings
     }
 
     /// Opens an archive of any format to be read at any offset. A pipe is first spooled.

@@ -9,10 +9,10 @@ use clap::{ArgMatches, CommandFactory};
 use super::arguments::complete_color;
 use super::format::has_archive_name;
 use super::selection::selection;
-use super::streams::{is_standard, quoted};
+use super::streams::{is_standard, quoted, source_of};
 use super::{Cli, Context};
 use crate::archive::Error;
-use crate::transfer::sniff::sniff;
+use crate::foreign::Kind;
 
 /// Suggests the command line with the archive moved to its place, if it seems to be elsewhere.
 pub(super) fn hint(mut words: Vec<OsString>, context: &Context) -> Option<String> {
@@ -83,8 +83,8 @@ pub(super) fn is_archive(path: &Path, context: &Context) -> bool {
     path.is_file()
         && match context.open_options().open(path) {
             Err(Error::NotAnArchive) => File::open(path)
-                .and_then(|file| sniff(&file))
-                .is_ok_and(|format| format.is_some()),
+                .and_then(|file| Kind::of_foreign(&source_of(&file)?))
+                .is_ok_and(|kind| kind.is_some_and(|(kind, _)| kind != Kind::Png)),
             Err(Error::Empty) => false,
             _ => true,
         }

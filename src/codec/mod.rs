@@ -151,6 +151,10 @@ pub struct Decoder {
     /// The latest block, unless `lz` holds it.
     output: Vec<u8>,
     latest_was_lz: bool,
+    #[cfg(feature = "cli")]
+    deflate: deflate::Parser,
+    #[cfg(feature = "cli")]
+    zstd: zstd::Parser,
 }
 
 impl Default for Decoder {
@@ -169,6 +173,10 @@ impl Decoder {
             lz: lz::decode::Decoder::new(simd),
             output: Vec::new(),
             latest_was_lz: false,
+            #[cfg(feature = "cli")]
+            deflate: Default::default(),
+            #[cfg(feature = "cli")]
+            zstd: Default::default(),
         }
     }
 
@@ -186,7 +194,16 @@ impl Decoder {
         }
     }
 
-    /// Decodes a block to the bytes that its tokens describe: a filter is not undone.
+    /// An empty [`output`](Self::output), for a block that is decoded elsewhere.
+    #[cfg(feature = "cli")]
+    pub fn output_to_fill(&mut self) -> &mut Vec<u8> {
+        self.latest_was_lz = false;
+        self.output.clear();
+        &mut self.output
+    }
+
+    /// Decodes a block to the bytes that its tokens describe: a filter is not undone, and what
+    /// comes from the window before a DEFLATE or zstd block reads as zeros.
     pub fn decode_filtered(&mut self, block: Coded<'_>) -> Result<&[u8], DecodeError> {
         self.rebuild(block, false)
     }
@@ -200,6 +217,14 @@ impl Decoder {
                 parse_stored(block, |_| {})?;
                 self.output.clear();
                 self.output.extend_from_slice(block.payload);
+            }
+            #[cfg(feature = "cli")]
+            Codec::Deflate => {
+                (self.deflate).decode(block.payload, block.raw_len, &[], &mut self.output)?
+            }
+            #[cfg(feature = "cli")]
+            Codec::Zstd => {
+                (self.zstd).decode(block.payload, block.raw_len, &[], &mut self.output)?
             }
             _ => drop(self.parse(block, |_| {})?),
         }
@@ -216,6 +241,11 @@ impl Decoder {
         match block.codec {
             Codec::Store => parse_stored(block, visit),
             Codec::Lz => self.lz.parse(block, visit),
+            #[cfg(feature = "cli")]
+            Codec::Deflate => self.deflate.parse(block.payload, block.raw_len, visit),
+            #[cfg(feature = "cli")]
+            Codec::Zstd => self.zstd.parse(block.payload, block.raw_len, visit),
+            Codec::Unparsed => Err(DecodeError::Malformed("it has no tokens to show")),
             codec => {
                 self.latest_was_lz = false;
                 classic::decode(codec, block.payload, block.raw_len, &mut self.output, visit)
@@ -225,7 +255,8 @@ impl Decoder {
 }
 
 fn check_limits(block: Coded<'_>) -> Result<(), DecodeError> {
-    if block.raw_len.max(block.history_len()) > MAX_RAW_LEN {
+    // The parsers of other formats have limits of their own.
+    if !block.codec.has_window() && block.raw_len.max(block.history_len()) > MAX_RAW_LEN {
         return Err(DecodeError::Malformed(
             "the block or its dictionary is larger than 4 MiB",
         ));

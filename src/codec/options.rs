@@ -49,9 +49,16 @@ pub enum Codec {
     Interval = 4,
     /// Elias's recency-rank coding.
     Recency = 5,
+    /// DEFLATE, in a zip, a gzip file or a PNG. No `.zva` has this or the following.
+    Deflate = 128,
+    /// Zstandard.
+    Zstd = 129,
+    /// Any other format's coding, whose sizes are known but whose tokens are not.
+    Unparsed = 130,
 }
 
 impl Codec {
+    /// Those that a `.zva` can have.
     pub(crate) const ALL: [Self; 6] = [
         Self::Store,
         Self::Lz,
@@ -65,6 +72,11 @@ impl Codec {
         Self::ALL.get(usize::from(id)).copied()
     }
 
+    /// Whether a match can reach into the blocks before its own.
+    pub(crate) fn has_window(self) -> bool {
+        matches!(self, Self::Deflate | Self::Zstd)
+    }
+
     /// The name that `--codec` takes and `inspect` prints.
     pub fn name(self) -> &'static str {
         match self {
@@ -74,6 +86,9 @@ impl Codec {
             Self::WynerZiv => "wyner-ziv",
             Self::Interval => "interval",
             Self::Recency => "recency",
+            Self::Deflate => "deflate",
+            Self::Zstd => "zstd",
+            Self::Unparsed => "unparsed",
         }
     }
 }

@@ -4,6 +4,13 @@ use std::sync::{Arc, LazyLock};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub(crate) const NANOS_PER_SECOND: u32 = 1_000_000_000;
+/// The attribute in which Linux keeps a file's access list.
+pub const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
+/// The attribute with the list that a directory hands down to all that is made in it.
+pub const DEFAULT_LIST: &[u8] = b"system.posix_acl_default";
+/// The bits of a mode that concern anyone but the owner.
+pub const SHARED_BITS: u32 = 0o077;
+
 /// The permission, set-id and sticky bits.
 pub(crate) const MODE_BITS: u32 = 0o7777;
 

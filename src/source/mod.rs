@@ -4,13 +4,19 @@
 //! origin can change them between the check and their use.
 
 mod file;
+#[cfg(feature = "cli")]
+mod joined;
 mod mapping;
+#[cfg(feature = "cli")]
+mod reader;
 mod window;
 
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+#[cfg(feature = "cli")]
+pub use self::{joined::Joined, reader::ReadAt, window::Suffix};
 pub use file::FileSource;
 pub use window::{Headless, Prefix};
 

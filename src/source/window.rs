@@ -49,3 +49,21 @@ impl Source for Headless {
             .read_exact_at(present, offset.saturating_sub(self.missing))
     }
 }
+
+/// The last bytes of a source: an archive with something else before it.
+#[cfg(feature = "cli")]
+pub struct Suffix {
+    pub start: u64,
+    pub whole: Arc<dyn Source>,
+}
+
+#[cfg(feature = "cli")]
+impl Source for Suffix {
+    fn size(&self) -> u64 {
+        self.whole.size() - self.start
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.whole.read_exact_at(buffer, self.start + offset)
+    }
+}

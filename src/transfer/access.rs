@@ -14,11 +14,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::node::Node;
 use crate::archive::Metadata;
-
-/// The attribute in which Linux keeps a file's access list.
-pub(super) const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
-/// The attribute with the list that a directory hands down to all that is made in it.
-pub(super) const DEFAULT_LIST: &[u8] = b"system.posix_acl_default";
+pub(super) use crate::format::metadata::{ACCESS_LIST, DEFAULT_LIST, SHARED_BITS};
 
 const LIST_VERSION: [u8; 4] = 2u32.to_le_bytes();
 /// The classes of rules, in the order in which a list has them.
@@ -31,8 +27,6 @@ const OTHERS: u16 = 0x20;
 
 /// Reading, writing and executing.
 const ALL_RIGHTS: u32 = 0o7;
-/// The bits of a mode that concern anyone but the owner.
-pub(super) const SHARED_BITS: u32 = 0o077;
 
 /// One line of an access list, as Linux lays it out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]

@@ -1,7 +1,6 @@
 //! Moves entries between archives and the world outside them.
 
 mod access;
-mod accounts;
 #[cfg(feature = "cli")]
 pub mod convert;
 #[cfg(feature = "cli")]
@@ -24,8 +23,6 @@ mod repeats;
 mod replaced;
 mod salvage;
 mod select;
-#[cfg(feature = "cli")]
-pub mod sniff;
 pub(crate) mod spelling;
 mod staged;
 mod system;
@@ -45,6 +42,8 @@ pub use output::Output;
 pub use pack::{Direct, DirectFormat, Target, pack_into, pack_stream};
 pub use pack::{PackOptions, pack};
 pub use patterns::Patterns;
+#[cfg(feature = "cli")]
+pub use patterns::{is_glob, normalize};
 pub use problem::{Event, Problem, ProblemKind, Severity, Tally};
 #[cfg(feature = "cli")]
 pub use repeats::Repeats;

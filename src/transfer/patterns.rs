@@ -180,12 +180,12 @@ impl Pattern {
     }
 }
 
-pub(super) fn is_glob(text: &[u8]) -> bool {
+pub fn is_glob(text: &[u8]) -> bool {
     text.iter().any(|byte| b"*?[{\\".contains(byte))
 }
 
 /// The path that an archive gives `path`: relative, and with no `.` or `..`.
-pub(super) fn normalize(path: &[u8]) -> Vec<u8> {
+pub fn normalize(path: &[u8]) -> Vec<u8> {
     let mut normal = Vec::with_capacity(path.len());
     for name in path.split(|&byte| byte == b'/') {
         match name {

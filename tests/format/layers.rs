@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 12] = [
-    "text", "size", "progress", "pool", "codec", "format", "source", "archive", "analysis",
-    "transfer", "tui", "cli",
+const LAYERS: [&str; 14] = [
+    "text", "size", "progress", "pool", "codec", "format", "source", "archive", "accounts",
+    "foreign", "analysis", "transfer", "tui", "cli",
 ];
 const ROOMS: [&str; 8] = [
     "error",

@@ -165,7 +165,7 @@ impl Job<'_> {
             listener,
         };
         pool::ordered(
-            self.options.threads,
+            self.archive.reading_threads(self.options.threads),
             Batches::new(self.archive, entries, &first_wanted, &self.links),
             || Sieve::new(self.archive, self.pattern.clone(), as_text),
             |sieve, batch| sieve.run(batch, &first_wanted),

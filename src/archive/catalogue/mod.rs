@@ -4,9 +4,25 @@
 //! of extents in those blocks. A format that can say these two things gets every command and screen.
 
 mod listing;
+#[cfg_attr(
+    not(feature = "cli"),
+    expect(dead_code, reason = "the program reads other formats")
+)]
+mod picture;
+#[cfg_attr(
+    not(feature = "cli"),
+    expect(dead_code, reason = "the program reads other formats")
+)]
+mod profile;
 mod scratch;
 
 pub use listing::Listing;
+#[cfg(feature = "cli")]
+pub use picture::Pass;
+pub use picture::Picture;
+#[cfg(feature = "cli")]
+pub use profile::Stage;
+pub use profile::{Fault, Order, Profile};
 pub use scratch::{Scratch, Scratches};
 
 use std::sync::Arc;
@@ -59,6 +75,11 @@ pub trait Blocks: Send + Sync {
     /// A block as it is stored, for parsing into tokens or passing on.
     fn stored(&self, block: BlockNumber) -> Result<StoredBlock>;
 
+    /// Up to `len` of the bytes right before a block whose matches can reach back to them.
+    fn window(&self, _block: BlockNumber, _len: u64) -> Result<Vec<u8>> {
+        Ok(Vec::new())
+    }
+
     /// Tells the source that these blocks, in rising order, are about to be decoded.
     fn prefetch(&self, _blocks: &[BlockNumber]) {}
 
@@ -95,8 +116,8 @@ pub struct StoredBlock {
     pub codec: Codec,
     pub payload: Vec<u8>,
     pub raw_len: usize,
-    /// The CRC-32 that its original bytes should have.
-    pub raw_crc: u32,
+    /// The CRC-32 that its original bytes should have, if the format has one for each block.
+    pub raw_crc: Option<u32>,
     /// The dictionary that the block names.
     pub dictionary: Option<Arc<Dictionary>>,
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::OpenOptions;
 use crate::archive::cache::Cache;
-use crate::archive::catalogue::{BlockInfo, Catalogue, Scratch, StoredBlock};
+use crate::archive::catalogue::{BlockInfo, Catalogue, Order, Profile, Scratch, StoredBlock};
 use crate::archive::error::{Damage, Result};
 use crate::archive::zva::{Ending, Generation};
 use crate::codec::Dictionary;
@@ -26,6 +26,7 @@ use crate::source::Source;
 #[derive(Clone)]
 pub struct Archive {
     shared: Arc<Shared>,
+    profile: Arc<Profile>,
     pub(super) cache: Arc<Cache<BlockNumber, Arc<[u8]>>>,
 }
 
@@ -66,15 +67,42 @@ impl Archive {
         };
         Self {
             shared: Arc::new(shared),
+            profile: Arc::default(),
             cache: Arc::new(Cache::new(options.cache_bytes)),
+        }
+    }
+
+    /// An archive in another format than ours.
+    #[cfg(feature = "cli")]
+    pub(crate) fn foreign(source: Arc<dyn Source>, catalogue: Catalogue, profile: Profile) -> Self {
+        Self::new(source, catalogue, None, Vec::new(), &OpenOptions::new()).with_profile(profile)
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn with_profile(mut self, profile: Profile) -> Self {
+        self.profile = Arc::new(profile);
+        self
+    }
+
+    /// What its format is, and what that says of the whole.
+    #[cfg_attr(feature = "internals", visibility::make(pub))]
+    pub(crate) fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    /// How many of `wanted` threads may read its files at once.
+    pub(crate) fn reading_threads(&self, wanted: usize) -> usize {
+        match self.profile.order {
+            Order::Strict => 1,
+            Order::Any | Order::AsStored => wanted,
         }
     }
 
     /// The same archive with an empty block cache of its own, so that every block is read anew.
     pub(in crate::archive) fn with_fresh_cache(&self) -> Self {
         Self {
-            shared: self.shared.clone(),
             cache: Arc::new(Cache::new(self.cache.capacity())),
+            ..self.clone()
         }
     }
 
@@ -136,6 +164,11 @@ impl Archive {
         self.catalogue().blocks.stored(block)
     }
 
+    /// Up to `len` of the bytes before a DEFLATE or zstd block.
+    pub(crate) fn window_before(&self, block: BlockNumber, len: u64) -> Result<Vec<u8>> {
+        self.catalogue().blocks.window(block, len)
+    }
+
     /// The newest dictionary, if there is one.
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn dictionary(&self) -> Result<Option<Arc<Dictionary>>> {
@@ -173,7 +206,7 @@ impl Archive {
         self.shared.generation.as_ref()
     }
 
-    pub(in crate::archive) fn source(&self) -> &Arc<dyn Source> {
+    pub(crate) fn source(&self) -> &Arc<dyn Source> {
         &self.shared.source
     }
 }

@@ -106,6 +106,11 @@ impl BlockReader {
         match (piece.slice(), piece.place) {
             (Some(slice), _) => self.slice(slice).map(Some),
             (_, Place::Hole) => Ok(None),
+            _ if self.archive.profile().is_foreign() => Err(Error::damaged(
+                Part::Foreign,
+                None,
+                "part of the file is missing from the archive",
+            )),
             _ => Err(Error::damaged(
                 Part::Other,
                 None,

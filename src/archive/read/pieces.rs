@@ -203,6 +203,12 @@ impl Archive {
         })
     }
 
+    /// Sorts entries in the order in which their bytes are stored. Those with none come first.
+    pub(crate) fn stored_position(&self, entry: &Entry) -> Option<(BlockNumber, u32)> {
+        let (first, _) = self.slices_of(entry).next()?;
+        Some((first.block, first.offset))
+    }
+
     fn check_blocks_exist(&self, extent: Extent) -> Result<()> {
         match extent.slice(extent.slice_count().wrapping_sub(1)) {
             Some(last) if last.block.0 >= self.block_count() => Err(broken_index(format_args!(

@@ -1,7 +1,9 @@
 //! A whole tree of entries in memory, changed by the rules that manifests are replayed by.
 
+mod admission;
 mod numbering;
 
+pub use admission::{invalid_entry, normalized, stored_path};
 pub use numbering::Numbering;
 
 use std::collections::{BTreeMap, HashMap};
@@ -18,6 +20,12 @@ pub struct NodeId(usize);
 
 impl NodeId {
     pub const ROOT: Self = Self(0);
+
+    /// Nodes are numbered from 0 as they are made.
+    #[cfg(feature = "cli")]
+    pub fn index(self) -> usize {
+        self.0
+    }
 }
 
 pub struct Node {

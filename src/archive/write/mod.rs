@@ -49,9 +49,9 @@ use self::ledger::{Ledger, Role};
 use self::packer::Packer;
 use self::pipeline::Pipeline;
 use crate::archive::error::{Error, Result, stop_if_cancelled};
-use crate::archive::read::{names_of, push_name};
 use crate::archive::tree::Tree;
-use crate::format::description::{Body, Contents, Description, check_path};
+use crate::archive::tree::{invalid_entry, normalized, stored_path};
+use crate::format::description::{Body, Contents, Description};
 use crate::format::extent::Extent;
 use crate::format::manifest::{Change, ManifestWriter};
 use crate::format::metadata::{EntryKind, LinkGroup, MODE_BITS, Metadata, Special};
@@ -248,17 +248,7 @@ impl<W: Write> Writer<W> {
     /// The stored form of `path`, if the format can hold such an entry there.
     fn admit(&self, path: &[u8], description: &Description) -> Result<Vec<u8>> {
         stop_if_cancelled(&self.options.progress)?;
-        let stored = normalized(path);
-        if stored.is_empty() && !description.is_dir() {
-            return Err(invalid_entry(
-                path,
-                "only a directory can have an empty name",
-            ));
-        }
-        check_path(&stored)
-            .and_then(|()| description.check())
-            .map_err(|invalid| invalid_entry(path, invalid))?;
-        Ok(stored)
+        stored_path(path, description)
     }
 
     /// Puts a whole entry into the manifest and the tree.
@@ -334,18 +324,5 @@ impl<W: Write> fmt::Debug for Writer<W> {
             .debug_struct("Writer")
             .field("options", &self.options)
             .finish_non_exhaustive()
-    }
-}
-
-fn normalized(path: &[u8]) -> Vec<u8> {
-    let mut stored = Vec::with_capacity(path.len());
-    names_of(path).for_each(|name| push_name(&mut stored, name));
-    stored
-}
-
-fn invalid_entry(path: &[u8], reason: impl fmt::Display) -> Error {
-    Error::InvalidEntry {
-        path: path.to_vec(),
-        reason: reason.to_string(),
     }
 }

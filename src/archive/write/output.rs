@@ -58,14 +58,14 @@ impl Payload {
     }
 
     /// Another archive's block, whose dictionary has this id here.
-    pub fn passed(block: StoredBlock, dictionary: Option<DictionaryId>) -> Self {
+    pub fn passed(block: StoredBlock, raw_crc: u32, dictionary: Option<DictionaryId>) -> Self {
         Self {
             stored_crc: crc32fast::hash(&block.payload),
             bytes: block.payload,
             codec: block.codec,
             dictionary,
             raw_len: block.raw_len as u32,
-            raw_crc: block.raw_crc,
+            raw_crc,
         }
     }
 

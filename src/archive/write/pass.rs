@@ -54,6 +54,9 @@ impl Passed {
             return Ok(Some(number));
         }
         let stored = archive.stored_block(block)?;
+        let Some(raw_crc) = stored.raw_crc else {
+            return Ok(None);
+        };
         // Blocks that pass are no sample, and must not pile up behind training.
         writer.pipeline.train(|training| training.on_held(true))?;
         let dictionary = match &stored.dictionary {
@@ -64,7 +67,7 @@ impl Passed {
             None => None,
         };
         writer.packer.flush(&mut writer.pipeline);
-        let number = (writer.pipeline).pass_block(Payload::passed(stored, dictionary));
+        let number = (writer.pipeline).pass_block(Payload::passed(stored, raw_crc, dictionary));
         self.blocks.insert(block, number);
         Ok(Some(number))
     }

@@ -132,7 +132,7 @@ impl Blocks for RecordBlocks {
             codec: codec_of(&header)?,
             payload,
             raw_len: header.raw_len.get() as usize,
-            raw_crc: header.raw_crc.get(),
+            raw_crc: Some(header.raw_crc.get()),
             dictionary: self.dictionary_of(site, &header)?,
         })
     }

@@ -57,6 +57,11 @@ impl Groups {
         }
     }
 
+    /// Makes ready for the files of the archive that `reader` reads.
+    pub fn turn_to(&mut self, reader: LineReader) {
+        self.reader = reader;
+    }
+
     /// Makes ready for the next file.
     pub fn reset(&mut self) {
         (self.next, self.owed) = (FIRST_LINE, 0);

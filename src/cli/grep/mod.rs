@@ -10,13 +10,15 @@ use std::path::PathBuf;
 
 use anyhow::anyhow;
 
-use super::streams::archive_error;
-use super::{Context, Status};
+use super::streams::{archive_error, input_name};
+use super::{Context, ReadArgs, Status};
 use crate::analysis::search::{
     Event, Flow, Found, Hit, LineReader, Listener, Pattern, PatternError, PatternOptions,
     SearchOptions, SearchedFile, search_for,
 };
 use crate::archive;
+use crate::foreign::Reads;
+use crate::foreign::nested::Step;
 use crate::progress::Progress;
 use crate::text::escape;
 use groups::{Failure, Groups, Margins};
@@ -27,6 +29,7 @@ Examples:
   zivar grep 'TODO|FIXME' src.zva
   zivar grep -iw deadlock linux.zva kernel '*.rst'     Only below kernel/, and in .rst files
   zivar grep -C 2 panic logs.zva                       With two lines before and after each
+  zivar grep -z CVE hello.deb                          Inside its data.tar.xz and changelog.gz too
   zivar grep -lF -- '->next' linux.zva                 `--` lets a pattern start with a dash
 
 Exit status: 0 if a line matched, 1 if none did or a file was damaged. With -q nothing is printed, \
@@ -73,12 +76,17 @@ pub struct Args {
     /// Print the lines of binary files too
     #[arg(long, short = 'a')]
     text: bool,
+    /// Search inside the entries that are archives or compressed files too
+    #[arg(long, short = 'z')]
+    search_zip: bool,
     // Takes the place of the general option, so that grep's `-v` is refused and not misread.
     #[arg(long, hide = true)]
     verbose: bool,
     // What these ask of grep is always so here.
     #[arg(short = 'n', short_aliases = ['r', 'E', 'H'], hide = true, action = clap::ArgAction::Count)]
     from_habit: u8,
+    #[command(flatten)]
+    read: ReadArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -94,15 +102,21 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     if !context.options.quiet {
         args.warn_of_idle_options(context);
     }
-    let archive = context.open(&args.archive)?;
-    let selection = context.select(&archive, &args.archive, &args.paths)?;
+    let opener = args.read.opener(context).reading(Reads::InOrder);
+    let parts = context.open_parts(&args.archive, &args.paths, opener)?;
+    let selections = parts.iter().map(|part| part.select(context));
+    let selections = selections.collect::<anyhow::Result<Vec<_>>>()?;
     let mut printer = Printer {
         output: Output::new(&pattern, context)?,
-        groups: Groups::new(args.margins(), LineReader::new(&archive, args.text)),
+        groups: Groups::new(
+            args.margins(),
+            LineReader::new(parts[0].archive(), args.text),
+        ),
         args: &args,
         context,
         hits_in_file: 0,
         has_matched: false,
+        has_stopped: false,
         printed: Ok(()),
     };
     let options = SearchOptions {
@@ -110,15 +124,33 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         threads: context.threads(),
     };
     let progress = Progress::new();
-    search_for(
-        &archive,
-        selection.walk(),
-        &pattern,
-        options,
-        &progress,
-        &mut printer,
-    )
-    .map_err(|error| archive_error(&args.archive, error))?;
+    let mut search = |step: Step<'_>| {
+        match step {
+            Step::Entries(level, entries) => {
+                let archive = &level.archive;
+                printer.groups.turn_to(LineReader::new(archive, args.text));
+                search_for(archive, entries, &pattern, options, &progress, &mut printer)?;
+            }
+            Step::Trouble(path, message) => printer.report_trouble(path, message),
+        }
+        Ok(!printer.has_stopped)
+    };
+    for (part, selection) in parts.iter().zip(&selections) {
+        let (level, entries) = (
+            &part.level,
+            part.archive().in_reading_order(selection.walk()),
+        );
+        let goes_on = match args.search_zip {
+            true => level.walk_into(entries, &progress, &mut search),
+            false => {
+                let mut entries = entries.map(|item| item.map(|it| level.with_whole_path(it)));
+                search(Step::Entries(level, &mut entries))
+            }
+        };
+        if !goes_on.map_err(|error| archive_error(&part.name, error))? {
+            break;
+        }
+    }
     if !printer.has_matched {
         context.answer_no();
     }
@@ -179,6 +211,7 @@ struct Printer<'a> {
     context: &'a Context,
     hits_in_file: u64,
     has_matched: bool,
+    has_stopped: bool,
     /// The failure of the output that stopped the search, if any.
     printed: io::Result<()>,
 }
@@ -207,10 +240,20 @@ impl Listener for Printer<'_> {
 
 impl Printer<'_> {
     fn stop_if_failed(&mut self, printed: io::Result<Flow>) -> Flow {
-        printed.unwrap_or_else(|error| {
+        let flow = printed.unwrap_or_else(|error| {
             self.printed = Err(error);
             Flow::Stop
-        })
+        });
+        self.has_stopped |= flow == Flow::Stop;
+        flow
+    }
+
+    fn report_trouble(&mut self, path: &[u8], message: &str) {
+        let flushed = self.output.flush();
+        let (archive, path) = (input_name(&self.args.archive), escape(path));
+        self.context
+            .problem(format_args!("{archive}: {path}: {message}"));
+        self.stop_if_failed(flushed.map(|()| Flow::Continue));
     }
 
     fn note_binary(&mut self, file: &SearchedFile) -> io::Result<()> {

@@ -115,6 +115,7 @@ fn token_cells(detail: &BlockDetail, token: &Token) -> [String; 6] {
     let kind = match detail.source(token) {
         None => "literals",
         Some(Source::Dictionary(_)) => "dictionary",
+        Some(Source::Window(_)) => "window",
         Some(Source::Zeros) => "zeros",
         Some(Source::Block(_)) if token.repeats_distance => "repeat",
         Some(Source::Block(_)) => "match",

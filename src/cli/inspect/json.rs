@@ -158,6 +158,7 @@ pub(super) fn token(detail: &BlockDetail, token: &Token) -> Value {
     let source = match detail.source(token) {
         Some(Source::Block(_)) => "block",
         Some(Source::Dictionary(_)) => "dictionary",
+        Some(Source::Window(_)) => "window",
         Some(Source::Zeros) => "zeros",
         None => {
             return joined(

@@ -12,7 +12,7 @@ use anyhow::{Result, bail};
 
 use super::report::Report;
 use super::streams::{archive_error, input_name};
-use super::{Context, Status};
+use super::{Context, ReadArgs, Status};
 use crate::analysis::Selection;
 use crate::archive::{self, Archive, BlockNumber, Damage, Entry};
 use crate::text;
@@ -49,6 +49,8 @@ pub struct Args {
     /// Print JSON, one object a line
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    read: ReadArgs,
 }
 
 /// What the command line asks about.
@@ -80,7 +82,7 @@ pub fn run(args: Args, context: &Context) -> Result<Status> {
 
 impl<'a> Subject<'a> {
     fn open(args: &'a Args, context: &'a Context) -> Result<Self> {
-        let archive = context.open(&args.archive)?;
+        let archive = context.open(&args.archive, &args.read.opener(context).with_tokens(true))?;
         let mut subject = Self {
             args,
             context,

@@ -43,7 +43,7 @@ pub fn scheme_of(codec: Codec, payload: &[u8]) -> Result<(Scheme, &[u8]), Decode
         }
         Codec::Interval => Scheme::Interval(Alphabet::BYTES, take_integer_code(&mut rest)?),
         Codec::Recency => Scheme::Recency(Alphabet::BYTES, take_integer_code(&mut rest)?),
-        Codec::Store | Codec::Lz => {
+        _ => {
             let (what, id) = ("classic scheme", codec as u32);
             return Err(DecodeError::Unknown { what, id });
         }

@@ -85,7 +85,7 @@ impl Scheme {
     #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn for_blocks(codec: Codec, block_len: usize) -> Option<Self> {
         match codec {
-            Codec::Store | Codec::Lz => None,
+            Codec::Store | Codec::Lz | Codec::Deflate | Codec::Zstd | Codec::Unparsed => None,
             Codec::Zl77 => Some(Self::Zl77(Zl77::FOR_BLOCKS)),
             Codec::WynerZiv => Some(Self::WynerZiv(WynerZiv::for_blocks(block_len))),
             Codec::Interval => Some(Self::Interval(Alphabet::BYTES, IntegerCode::default())),

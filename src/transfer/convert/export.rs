@@ -5,9 +5,9 @@ use std::collections::hash_map::{self, HashMap};
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::entry::{Layout, Node, total_len};
-use super::{BUFFER_LEN, ConvertError, Report, Result};
 use crate::archive::{Archive, Device, Entry, EntryKind, Metadata, Place, Special};
+use crate::foreign::entry::{Layout, Node, total_len};
+use crate::foreign::{BUFFER_LEN, ForeignError, Report, Result};
 use crate::progress::Progress;
 
 /// Writes the given regions of a file one after another: exactly their bytes, or an error.
@@ -80,14 +80,14 @@ impl Exporter<'_> {
     ///
     /// A directory with made-up metadata is left out if what it holds implies it.
     fn for_each(&self, mut visit: impl FnMut(&[u8], &Entry) -> Result<()>) -> Result<()> {
-        let root = self.archive.root().map_err(ConvertError::Archive)?;
+        let root = self.archive.root().map_err(ForeignError::Archive)?;
         self.progress.start(root.totals().bytes);
         if !root.is_implied() {
             visit(b"", &root)?;
         }
         for item in self.archive.walk(&root) {
             self.check_cancelled()?;
-            let (path, entry) = item.map_err(ConvertError::Archive)?;
+            let (path, entry) = item.map_err(ForeignError::Archive)?;
             if !entry.is_implied() || entry.child_ids().is_empty() {
                 visit(&path, &entry)?;
             }
@@ -98,8 +98,8 @@ impl Exporter<'_> {
     fn add_file(&self, path: &[u8], file: &Entry, members: &mut dyn Members) -> Result<()> {
         let mut layout = Layout::empty(file.size());
         let pieces = self.archive.pieces(file, 0);
-        for piece in pieces.map_err(ConvertError::Archive)? {
-            let piece = piece.map_err(ConvertError::Archive)?;
+        for piece in pieces.map_err(ForeignError::Archive)? {
+            let piece = piece.map_err(ForeignError::Archive)?;
             if !matches!(piece.place, Place::Hole) {
                 layout.add(piece.file_offset..piece.file_offset + piece.length);
             }
@@ -119,7 +119,7 @@ impl Exporter<'_> {
             self.check_cancelled()?;
             let chunk = &mut buffer[..chunk_len(offset)];
             let read = self.archive.read_at(file, offset, chunk);
-            read.map_err(ConvertError::Archive)?;
+            read.map_err(ForeignError::Archive)?;
             write(output, chunk)?;
             self.progress.advance(chunk.len() as u64);
         }
@@ -128,14 +128,14 @@ impl Exporter<'_> {
 
     fn check_cancelled(&self) -> Result<()> {
         if self.progress.is_cancelled() {
-            return Err(ConvertError::Cancelled);
+            return Err(ForeignError::Cancelled);
         }
         Ok(())
     }
 }
 
 pub fn write(output: &mut (impl Write + ?Sized), bytes: &[u8]) -> Result<()> {
-    output.write_all(bytes).map_err(ConvertError::Write)
+    output.write_all(bytes).map_err(ForeignError::Write)
 }
 
 /// An output that knows how much has been written to it.

@@ -2,19 +2,12 @@
 
 use std::io::{self, Read, Write};
 
-use super::entry::{Layout, Node};
-use super::report::{abridged, inside};
-use super::{ConvertError, Loss, Report, Result};
-use crate::archive::{self, EntryKind, Metadata, SamplePlan, Writer};
+use crate::archive::{self, Metadata, SamplePlan, Writer};
+use crate::foreign::entry::{Layout, Node};
+use crate::foreign::obstacle::Obstacle;
+use crate::foreign::report::inside;
+use crate::foreign::{ForeignError, Report, Result};
 use crate::progress::Progress;
-use crate::text::escape;
-
-enum Obstacle<'a> {
-    /// A directory at the entry's own path.
-    Directory,
-    /// A file or a link where the entry needs a directory.
-    Parent(&'a [u8]),
-}
 
 pub struct Importer<'a, W: Write> {
     pub writer: &'a mut Writer<W>,
@@ -31,7 +24,7 @@ impl<'a, W: Write> Importer<'a, W> {
         let report = Report::default();
         let mut importer = Self { writer, report };
         match read(&mut importer) {
-            _ if progress.is_cancelled() => Err(ConvertError::Cancelled),
+            _ if progress.is_cancelled() => Err(ForeignError::Cancelled),
             outcome => outcome.map(|()| importer.report),
         }
     }
@@ -92,16 +85,8 @@ impl<'a, W: Write> Importer<'a, W> {
         self.settle(path, added, obstacle)
     }
 
-    /// The earlier entry that storing one at `path` would push out, unless it is only an older
-    /// version of the same file.
     fn obstacle<'p>(&self, path: &'p [u8], is_directory: bool) -> Option<Obstacle<'p>> {
-        if let Some(kind) = self.writer.kind_of(path) {
-            return (kind == EntryKind::Directory && !is_directory).then_some(Obstacle::Directory);
-        }
-        let mut parents = memchr::memrchr_iter(b'/', abridged(path)).map(|end| &path[..end]);
-        let (parent, kind) =
-            parents.find_map(|parent| Some((parent, self.writer.kind_of(parent)?)))?;
-        (kind != EntryKind::Directory).then_some(Obstacle::Parent(parent))
+        Obstacle::find(path, is_directory, |path| self.writer.kind_of(path))
     }
 
     fn settle(
@@ -110,38 +95,11 @@ impl<'a, W: Write> Importer<'a, W> {
         added: archive::Result<()>,
         obstacle: Option<Obstacle<'_>>,
     ) -> Result<()> {
-        match added {
-            Ok(()) => self.note_changes(path, obstacle),
-            Err(archive::Error::InvalidEntry { reason, .. }) => self.report.skip(path, reason),
-            Err(
-                archive::Error::NotFound { path: target }
-                | archive::Error::NotAFile { path: target },
-            ) => {
-                let target = escape(abridged(&target));
-                let reason = format!("it is a hard link to {target}, which is no earlier file");
-                self.report.skip(path, reason);
-            }
-            Err(archive::Error::Source(error)) => {
-                return Err(ConvertError::reading(error, inside(path)));
-            }
-            Err(error) => return Err(ConvertError::copying(error)),
-        }
-        Ok(())
-    }
-
-    fn note_changes(&mut self, path: &[u8], obstacle: Option<Obstacle<'_>>) {
-        if path.starts_with(b"/") {
-            self.report.note(Loss::AbsolutePath, path);
-        }
-        match obstacle {
-            Some(Obstacle::Directory) => self.report.note(Loss::ReplacedDirectory, path),
-            Some(Obstacle::Parent(parent)) => {
-                let path = escape(abridged(path));
-                self.report
-                    .skip(parent, format!("{path} needs a directory in its place"));
-            }
-            None => {}
-        }
+        let settled = self.report.settle(path, added, obstacle);
+        settled.map_err(|error| match error {
+            archive::Error::Source(error) => ForeignError::reading(error, inside(path)),
+            error => ForeignError::copying(error),
+        })
     }
 }
 
@@ -157,5 +115,5 @@ pub fn train<W: Write>(
     };
     writer
         .train(&samples, total_bytes)
-        .map_err(ConvertError::copying)
+        .map_err(ForeignError::copying)
 }

@@ -1,32 +1,21 @@
 //! Conversion between zivar archives, tar and zip, entry by entry and with nothing unpacked.
 
-pub(super) mod access_list;
-pub(super) mod compression;
-pub(super) mod entry;
-mod error;
 pub(super) mod export;
 pub(super) mod import;
-pub(super) mod report;
 #[cfg(test)]
-pub(super) mod testing;
-mod unwrapped;
+pub(crate) mod testing;
 
-use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::Write;
 
-use super::sniff::Foreign;
 use super::{tar, zip};
-use crate::archive::{Archive, Copier, Writer};
+use crate::archive::{Archive, Copier, Metadata, Writer};
+use crate::foreign::sniff::Foreign;
+use crate::foreign::zip::NameEncoding;
+use crate::foreign::{ForeignError, Loss, Report, Result, Unwrapped};
 use crate::progress::Progress;
-pub use error::ConvertError;
+use crate::source::{ReadAt, Source};
 use import::Importer;
-pub use report::{Loss, Report};
-pub use unwrapped::Unwrapped;
-pub use {tar::write_tar, tar::write_tar_gz, zip::NameEncoding, zip::stream_zip, zip::write_zip};
-
-pub(super) type Result<T> = std::result::Result<T, ConvertError>;
-
-pub(super) const BUFFER_LEN: usize = 128 << 10;
+pub use {tar::write_tar, tar::write_tar_gz, zip::stream_zip, zip::write_zip};
 
 /// How a tar or zip is read.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,24 +30,28 @@ pub struct ImportOptions {
 ///
 /// After an error the writer holds only some of the entries, and should be dropped.
 pub fn import<W: Write>(
-    mut file: File,
+    file: &dyn Source,
     format: Foreign,
     writer: &mut Writer<W>,
     options: &ImportOptions,
     progress: &Progress,
 ) -> Result<Report> {
-    let file_len = file.metadata().map_err(ConvertError::Read)?.len();
+    let file_len = file.size();
     progress.start(file_len);
     if format == Foreign::Tar(None) {
         import::train(writer, file_len, |plan| {
-            tar::sample(&file, file_len, plan).ok()
+            tar::sample(file, file_len, plan).ok()
         })?;
     }
-    file.rewind().map_err(ConvertError::Read)?;
     match format {
-        Foreign::Tar(_) => import_tar(Unwrapped::open(file, progress)?, writer, options, progress),
+        Foreign::Tar(_) => import_tar(
+            Unwrapped::open(ReadAt::new(file, 0), progress)?,
+            writer,
+            options,
+            progress,
+        ),
         Foreign::Zip => Importer::run(writer, progress, |importer| {
-            zip::import(&file, options.name_encoding, importer, progress)
+            zip::import(file, options.name_encoding, importer, progress)
         }),
     }
 }
@@ -73,15 +66,32 @@ pub fn import_tar<W: Write>(
     Importer::run(writer, progress, |importer| {
         match tar::import(&mut input.bytes, options, importer) {
             outcome if !input.ignored_trailing_bytes() => return outcome,
-            Err(ConvertError::Truncated(place)) => {
+            Err(ForeignError::Truncated(place)) => {
                 let cause = "its compressed data breaks off, and other bytes follow";
-                return Err(ConvertError::damaged(place, cause));
+                return Err(ForeignError::damaged(place, cause));
             }
             outcome => outcome?,
         }
         match input.ignored_zip() {
             true => importer.report.skip_trailing_zip(),
             false => importer.report.note(Loss::TrailingBytes, b""),
+        }
+        Ok(())
+    })
+}
+
+/// Adds all that `input` yields as one file.
+pub fn import_one<W: Write>(
+    mut input: Unwrapped<'_>,
+    name: &[u8],
+    metadata: &Metadata,
+    writer: &mut Writer<W>,
+    progress: &Progress,
+) -> Result<Report> {
+    Importer::run(writer, progress, |importer| {
+        importer.add_stream(name, metadata, 0, &mut input.bytes)?;
+        if input.ignored_trailing_bytes() {
+            importer.report.note(Loss::TrailingBytes, b"");
         }
         Ok(())
     })
@@ -95,45 +105,15 @@ pub fn repack<W: Write>(
     writer: &mut Writer<W>,
     progress: &Progress,
 ) -> Result<Report> {
-    let root = archive.root().map_err(ConvertError::Archive)?;
+    let root = archive.root().map_err(ForeignError::Archive)?;
     progress.start(root.totals().bytes);
-    writer.train_from(archive).map_err(ConvertError::copying)?;
+    writer.train_from(archive).map_err(ForeignError::copying)?;
     let mut copier = Copier::new(archive);
     let entries = std::iter::once(Ok((Vec::new(), root.clone()))).chain(archive.walk(&root));
     for item in entries {
-        let (path, entry) = item.map_err(ConvertError::Archive)?;
+        let (path, entry) = item.map_err(ForeignError::Archive)?;
         let copied = writer.copy_entry(&path, archive, &entry, &mut copier);
-        copied.map_err(ConvertError::copying)?;
+        copied.map_err(ForeignError::copying)?;
     }
     Ok(Report::default())
-}
-
-fn stop_if_cancelled(progress: &Progress) -> io::Result<()> {
-    match progress.is_cancelled() {
-        true => Err(io::Error::other("cancelled")),
-        false => Ok(()),
-    }
-}
-
-/// A reader that counts its bytes as progress, and fails once the job is cancelled.
-pub(super) struct Watched<'a, R> {
-    pub input: R,
-    pub progress: &'a Progress,
-}
-
-impl<R: Read> Read for Watched<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            stop_if_cancelled(self.progress)?;
-            match self.input.read(buffer) {
-                Ok(length) => {
-                    self.progress.advance(length as u64);
-                    return Ok(length);
-                }
-                // The decoders do not all survive a retry.
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
-    }
 }

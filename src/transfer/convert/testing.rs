@@ -5,8 +5,8 @@ use std::io::{Read, Write};
 use super::{ImportOptions, Loss, Report, Result, import};
 use crate::archive::{Archive, BlockSize, Metadata, Timestamp, WriteOptions, Writer};
 use crate::codec::Method;
+use crate::foreign::sniff::{Foreign, sniff};
 use crate::progress::Progress;
-use crate::transfer::sniff::{Foreign, sniff};
 
 pub fn writer() -> Writer<Vec<u8>> {
     let options = WriteOptions::new()
@@ -24,10 +24,8 @@ pub fn metadata(mode: u32) -> Metadata {
     Metadata::new(mode, Timestamp::new(1_000_000_000, 0))
 }
 
-pub fn file_of(bytes: &[u8]) -> std::fs::File {
-    let mut file = tempfile::tempfile().unwrap();
-    file.write_all(bytes).unwrap();
-    file
+pub fn file_of(bytes: &[u8]) -> Vec<u8> {
+    bytes.to_vec()
 }
 
 pub fn sniffed(bytes: &[u8]) -> Option<Foreign> {
@@ -46,7 +44,7 @@ impl Imported {
         let format = Foreign::of_stream(bytes).unwrap_or(Foreign::Zip);
         let mut writer = writer();
         let report = import(
-            file_of(bytes),
+            &file_of(bytes),
             format,
             &mut writer,
             &options,

@@ -128,6 +128,9 @@ impl<'a, 'r> Finisher<'a, 'r> {
                 ProblemKind::Damaged,
                 format!("the archive cannot be read: {error}"),
             ),
+            Err(Failure::Archive(Error::Unreadable { reason })) => {
+                (ProblemKind::Unreadable, reason)
+            }
             Err(Failure::Archive(error)) => return Err(error),
         };
         let extent = if entry.is_dir() {

@@ -221,7 +221,7 @@ pub fn extract(
     let mut planner = plan::Planner::new(&job, Arc::clone(&top), selection.walk());
     let mut finisher = finish::Finisher::new(&job, &mut reporter);
     let result = pool::ordered(
-        options.usable_threads(),
+        job.archive.reading_threads(options.usable_threads()),
         &mut planner,
         || place::Placer::new(&job),
         |placer, batch| placer.run(batch),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Job;
 use super::folder::Folder;
 use super::place::{Failure, LargeFile, Outcome, Placer, Target, Unfinished};
-use crate::archive::{Entry, Error, Piece, Place, Result};
+use crate::archive::{Entry, Error, Fault, Order, Piece, Place, Result};
 use crate::format::description::FileIdentity;
 use crate::transfer::directories::{self, is_within};
 use crate::transfer::problem::ProblemKind;
@@ -47,6 +47,10 @@ pub(super) struct Planner<'a, Entries> {
     linked_files: HashSet<FileIdentity>,
     /// The directories whose metadata is to be restored, parents first.
     directories: Vec<Unfinished>,
+    /// Where files are best read as they are stored: those that wait until all folders are made.
+    deferred: Vec<Target>,
+    /// Whether those have been sorted, the next one last.
+    is_walked: bool,
     /// The large file that is being handed out, and how far.
     large: Option<(Arc<LargeFile>, u64)>,
     batch: Vec<Task>,
@@ -66,6 +70,8 @@ impl<'a, Entries> Planner<'a, Entries> {
             taken: HashMap::new(),
             linked_files: HashSet::new(),
             directories: Vec::new(),
+            deferred: Vec::new(),
+            is_walked: false,
             large: None,
             batch: Vec::new(),
             work: 0,
@@ -84,9 +90,22 @@ impl<'a, Entries> Planner<'a, Entries> {
         if entry.is_dir() {
             self.enter(path, entry, true);
         } else if let Some(target) = self.target(path, entry) {
-            self.plan_leaf(target);
+            match self.job.archive.profile().order {
+                Order::Any => self.plan_leaf(target),
+                Order::AsStored | Order::Strict => self.deferred.push(target),
+            }
         }
         Ok(())
+    }
+
+    fn next_deferred(&mut self) -> Option<Target> {
+        if !std::mem::replace(&mut self.is_walked, true) {
+            let archive = self.job.archive;
+            (self.deferred).sort_by_cached_key(|target| archive.stored_position(&target.entry));
+            self.deferred.reverse();
+        }
+        self.work += WORK_PER_ENTRY * u64::from(!self.deferred.is_empty());
+        self.deferred.pop()
     }
 
     /// Makes `directory` the deepest ancestor, entering those on the way that were not selected.
@@ -178,6 +197,12 @@ impl<'a, Entries> Planner<'a, Entries> {
         if self.claim(&target).is_some() {
             return self.pass(Outcome::Done(target, Err(collision())));
         }
+        if let Some(Fault::Damaged(damage)) =
+            self.job.archive.profile().faults.get(&target.entry.id())
+        {
+            let failure = Failure::Archive(damage.clone().into());
+            return self.pass(Outcome::Done(target, Err(failure)));
+        }
         let file = target.entry.identity();
         if file.is_some_and(|file| !self.linked_files.insert(file)) {
             return self.pass(Outcome::Link(target));
@@ -235,6 +260,9 @@ impl<Entries: Iterator<Item = Result<(Vec<u8>, Entry)>>> Iterator for Planner<'_
                 self.plan_part(file, offset)
             } else if let Some(item) = self.entries.next() {
                 item.and_then(|(path, entry)| self.plan(path, entry))
+            } else if let Some(target) = self.next_deferred() {
+                self.plan_leaf(target);
+                Ok(())
             } else {
                 break;
             };

@@ -11,10 +11,10 @@ use rustix::process::{getegid, geteuid, getgroups};
 
 use super::Job;
 use super::folder::Folder;
+use crate::accounts::{Accounts, Ids};
 use crate::archive::{Attribute, Entry, EntryKind, Owner};
 use crate::text;
 use crate::transfer::access::{self, ACCESS_LIST, Access, DEFAULT_LIST, SHARED_BITS};
-use crate::transfer::accounts::{Accounts, Ids};
 use crate::transfer::node::{self, Node};
 use crate::transfer::system::Stat;
 

@@ -10,9 +10,9 @@ use rustix::fs::FileType;
 use xattr::FileExt;
 
 use super::PackOptions;
+use crate::accounts::Accounts;
 use crate::archive::{Attribute, Metadata, Timestamp, limits};
 use crate::text;
-use crate::transfer::accounts::Accounts;
 use crate::transfer::system::Stat;
 
 /// Where an entry's extended attributes can be read.

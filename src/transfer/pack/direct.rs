@@ -15,11 +15,11 @@ use super::fitted::{Fitted, Spool};
 use super::target::{Copied, Target};
 use crate::archive::{EntryKind, Error, Metadata, Result, Special};
 use crate::codec::Level;
+use crate::foreign::entry::{Layout, Node};
+use crate::foreign::{BUFFER_LEN, ForeignError, Report};
 use crate::progress::Progress;
 use crate::text;
-use crate::transfer::convert::entry::{Layout, Node};
 use crate::transfer::convert::export::Members;
-use crate::transfer::convert::{BUFFER_LEN, ConvertError, Report};
 use crate::transfer::patterns::normalize;
 use crate::transfer::zip::{self, ZipWriter};
 use crate::transfer::{Output, tar};
@@ -45,7 +45,7 @@ pub struct Direct<'a> {
 impl Direct<'_> {
     /// Writes to `output` what `pack` stores, and reports what the format could not hold of it.
     /// If `pack` fails, the output is left so that its reader fails too.
-    pub fn write<T, E: From<ConvertError>>(
+    pub fn write<T, E: From<ForeignError>>(
         format: DirectFormat,
         output: &mut Output,
         progress: &Progress,
@@ -108,7 +108,7 @@ impl Direct<'_> {
             .add_file(path, metadata, &layout, &mut |_, output| {
                 io::copy(&mut file, output)
                     .map(drop)
-                    .map_err(ConvertError::Write)
+                    .map_err(ForeignError::Write)
             });
         added.map_err(writing)
     }
@@ -130,9 +130,9 @@ impl Direct<'_> {
                 let mut fitted = Fitted::new(regions, output, &mut self.buffer, self.progress);
                 read = match contents.copy_to(&mut fitted) {
                     Err(Error::Source(error)) => Err(error),
-                    copied => Ok(copied.map_err(ConvertError::copying)?),
+                    copied => Ok(copied.map_err(ForeignError::copying)?),
                 };
-                fitted.finish().map_err(ConvertError::copying)
+                fitted.finish().map_err(ForeignError::copying)
             });
         added.map_err(writing)?;
         let (reading, stated_len) = (read.as_ref().ok().copied(), layout.size);
@@ -233,10 +233,10 @@ fn digest(path: &[u8]) -> [u8; 16] {
 }
 
 /// Sorts an error from a tar's or zip's writer. None of them leaves the output usable.
-fn writing(error: ConvertError) -> Error {
+fn writing(error: ForeignError) -> Error {
     match error {
-        ConvertError::Cancelled => Error::Cancelled,
-        ConvertError::Write(error) => Error::Io(error),
+        ForeignError::Cancelled => Error::Cancelled,
+        ForeignError::Write(error) => Error::Io(error),
         other => Error::Io(io::Error::other(other)),
     }
 }

@@ -2,10 +2,11 @@
 
 use std::io::{BufRead, Write};
 
-use super::member::Body;
-use super::read::Reader;
+use crate::foreign::Result;
+use crate::foreign::tar::member::Body;
+use crate::foreign::tar::read::Reader;
+use crate::transfer::convert::ImportOptions;
 use crate::transfer::convert::import::Importer;
-use crate::transfer::convert::{ImportOptions, Result};
 
 /// Adds every member of `input` to `importer`.
 pub fn import<W: Write>(

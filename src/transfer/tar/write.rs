@@ -6,16 +6,16 @@ use std::io::{BufWriter, Write};
 use ::tar::{EntryType, Header};
 use flate2::write::GzEncoder;
 
-use super::pax::{attribute_key, format_time, push_record};
-use super::{BLOCK_LEN, padding_after, sparse};
 use crate::archive::{Archive, Device, EntryKind, Metadata, Special};
 use crate::codec::Level;
+use crate::foreign::access_list::AccessList;
+use crate::foreign::entry::{Layout, Node, total_len};
+use crate::foreign::tar::pax::{attribute_key, format_time, push_record};
+use crate::foreign::tar::{BLOCK_LEN, padding_after, sparse};
+use crate::foreign::{BUFFER_LEN, ForeignError, Report, Result};
 use crate::progress::Progress;
 use crate::transfer::access::{ACCESS_LIST, DEFAULT_LIST};
-use crate::transfer::convert::access_list::AccessList;
-use crate::transfer::convert::entry::{Layout, Node, total_len};
 use crate::transfer::convert::export::{Counted, Fill, Members, Severable, export, write};
-use crate::transfer::convert::{BUFFER_LEN, ConvertError, Report, Result};
 
 /// tar programs read and write 20 blocks at a time, and `tar --delete` loses a shorter last record.
 const RECORD_LEN: u64 = 20 * BLOCK_LEN as u64;
@@ -43,7 +43,7 @@ pub fn write_tar_gz(
 }
 
 /// Writes a tar of what `add` puts into it. If that fails, so will the tar's reader.
-pub fn with_tar<T, E: From<ConvertError>>(
+pub fn with_tar<T, E: From<ForeignError>>(
     output: impl Write,
     add: impl FnOnce(&mut dyn Members) -> std::result::Result<T, E>,
 ) -> std::result::Result<T, E> {
@@ -56,12 +56,12 @@ pub fn with_tar<T, E: From<ConvertError>>(
     let end = (tar.output.position + 2 * BLOCK_LEN as u64).next_multiple_of(RECORD_LEN);
     let zeros = vec![0; (end - tar.output.position) as usize];
     write(&mut tar.output, &zeros)?;
-    tar.output.flush().map_err(ConvertError::Write)?;
+    tar.output.flush().map_err(ForeignError::Write)?;
     Ok(added)
 }
 
 /// [`with_tar`] through gzip.
-pub fn with_tar_gz<T, E: From<ConvertError>>(
+pub fn with_tar_gz<T, E: From<ForeignError>>(
     output: impl Write,
     level: Level,
     add: impl FnOnce(&mut dyn Members) -> std::result::Result<T, E>,
@@ -71,7 +71,7 @@ pub fn with_tar_gz<T, E: From<ConvertError>>(
     let mut encoder = GzEncoder::new(Severable { output, is_severed }, level);
     let added = with_tar(&mut encoder, add).inspect_err(|_| is_severed.set(true))?;
     let finished = encoder.finish().and_then(|mut output| output.flush());
-    finished.map_err(ConvertError::Write)?;
+    finished.map_err(ForeignError::Write)?;
     Ok(added)
 }
 

@@ -4,16 +4,18 @@ use std::io::{Seek, Write};
 
 use jiff::tz::TimeZone;
 
-use super::time::DosTime;
 use super::write::{NewEntry, ZipWriter};
-use super::{DOS_DIRECTORY, DOS_READ_ONLY, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, extra};
 use crate::archive::{Archive, EntryKind, Metadata};
 use crate::codec::Level;
+use crate::foreign::entry::{Layout, Node};
+use crate::foreign::zip::time::DosTime;
+use crate::foreign::zip::{
+    DOS_DIRECTORY, DOS_READ_ONLY, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, extra,
+};
+use crate::foreign::{ForeignError, Loss, Report, Result};
 use crate::progress::Progress;
 use crate::transfer::access::Access;
-use crate::transfer::convert::entry::{Layout, Node};
 use crate::transfer::convert::export::{Fill, Members, export};
-use crate::transfer::convert::{ConvertError, Loss, Report, Result};
 
 /// The bits that let the group and others list a directory and enter it.
 const ALL_ENTER: u32 = 0o055;
@@ -47,7 +49,7 @@ fn export_to(zip: ZipWriter<impl Write>, archive: &Archive, progress: &Progress)
 
 /// Writes a zip of what `add` puts into it. If that fails, so will the zip's reader.
 /// Its DOS times are those of `zone`.
-pub fn with_zip<T, E: From<ConvertError>>(
+pub fn with_zip<T, E: From<ForeignError>>(
     writer: ZipWriter<impl Write>,
     zone: TimeZone,
     add: impl FnOnce(&mut dyn Members) -> std::result::Result<T, E>,
@@ -60,7 +62,7 @@ pub fn with_zip<T, E: From<ConvertError>>(
     };
     let added = add(&mut zip);
     match added {
-        Ok(_) => zip.writer.finish().map_err(ConvertError::Write)?,
+        Ok(_) => zip.writer.finish().map_err(ForeignError::Write)?,
         // The first error is the one to report.
         Err(_) => drop(zip.writer.break_off()),
     }
@@ -116,7 +118,7 @@ impl<W: Write> Members for Zip<W> {
         };
         let new = self.describe(path, metadata, file_type);
         let added = self.writer.add_stored(&new, &contents);
-        added.map_err(ConvertError::Write)
+        added.map_err(ForeignError::Write)
     }
 
     fn add_file(
@@ -131,14 +133,14 @@ impl<W: Write> Members for Zip<W> {
             return self
                 .writer
                 .add_stored(&new, b"")
-                .map_err(ConvertError::Write);
+                .map_err(ForeignError::Write);
         }
         if layout.has_holes() {
             self.report.note(Loss::Holes, path);
         }
         let mut file = self.writer.begin_deflated(&new, layout.size);
         fill(&Layout::dense(layout.size).regions, &mut file)?;
-        file.finish().map_err(ConvertError::Write)
+        file.finish().map_err(ForeignError::Write)
     }
 
     fn report(&mut self) -> &mut Report {

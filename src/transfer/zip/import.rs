@@ -1,27 +1,27 @@
 //! Stores a zip's entries in an archive, in the order in which the zip stores them.
 
-use std::fs::File;
+use crate::source::Source;
 use std::io::{Read, Write};
 
-use super::contents::Method;
-use super::describe::{self, Description, describe};
-use super::mode::Kind;
-use super::names::NameEncoding;
-use super::place::Entry;
-use super::read::Zip;
-use super::records::ENCRYPTED_FLAG;
 use super::sample::sample;
 use crate::archive::limits::MAX_PATH_LEN;
+use crate::foreign::entry::Node;
+use crate::foreign::report::{abridged, inside};
+use crate::foreign::zip::NameEncoding;
+use crate::foreign::zip::contents::Method;
+use crate::foreign::zip::describe::{self, Description, describe};
+use crate::foreign::zip::mode::Kind;
+use crate::foreign::zip::place::Entry;
+use crate::foreign::zip::read::Zip;
+use crate::foreign::zip::records::ENCRYPTED_FLAG;
+use crate::foreign::{ForeignError, Loss, Result};
 use crate::progress::Progress;
 use crate::text::escape;
-use crate::transfer::convert::entry::Node;
 use crate::transfer::convert::import::{Importer, train};
-use crate::transfer::convert::report::{abridged, inside};
-use crate::transfer::convert::{ConvertError, Loss, Result};
 
 /// Adds every entry of `file` to `importer`.
 pub fn import<W: Write>(
-    file: &File,
+    file: &dyn Source,
     name_encoding: Option<NameEncoding>,
     importer: &mut Importer<'_, W>,
     progress: &Progress,
@@ -39,7 +39,7 @@ pub fn import<W: Write>(
     let mut position = 0;
     for entry in zip.entries() {
         if progress.is_cancelled() {
-            return Err(ConvertError::Cancelled);
+            return Err(ForeignError::Cancelled);
         }
         progress.advance(entry.data.start - position);
         position = entry.data.end;
@@ -58,11 +58,11 @@ fn check_readable(entry: &Entry, name_encoding: Option<NameEncoding>) -> Result<
     let fields = &entry.record.header.fields;
     let path = || abridged(&describe::path(&entry.record, name_encoding).0).to_vec();
     if fields.flags.get() & ENCRYPTED_FLAG != 0 {
-        return Err(ConvertError::Encrypted(path()));
+        return Err(ForeignError::Encrypted(path()));
     }
     match Method::from_number(fields.method.get()) {
         Ok(_) => Ok(()),
-        Err(name) => Err(ConvertError::Unsupported(format!(
+        Err(name) => Err(ForeignError::Unsupported(format!(
             "{} is compressed with {name}, which zivar does not read",
             escape(&path())
         ))),
@@ -84,7 +84,7 @@ fn store<W: Write>(
         progress.advance(entry.data.end - entry.data.start);
         return importer.add(path, metadata, Node::Directory);
     }
-    let failed = |error| ConvertError::reading(error, inside(path));
+    let failed = |error| ForeignError::reading(error, inside(path));
     let mut contents = zip.open(entry, progress).map_err(failed)?;
     if description.kind == Kind::File {
         importer.add_stream(path, metadata, entry.size.least, &mut contents)?;

@@ -2,8 +2,8 @@
 
 use std::io::Read;
 
-use super::read::Zip;
 use crate::archive::SamplePlan;
+use crate::foreign::zip::read::Zip;
 use crate::progress::Progress;
 
 /// The beginnings of evenly spread entries, joined into samples of a block's length.

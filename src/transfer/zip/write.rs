@@ -9,11 +9,11 @@ use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use flate2::write::DeflateEncoder;
 use zerocopy::IntoBytes;
 
-use super::records::*;
-use super::time::DosTime;
-use super::{UNIX_SYSTEM, extra};
 use crate::codec::Level;
-use crate::transfer::convert::BUFFER_LEN;
+use crate::foreign::BUFFER_LEN;
+use crate::foreign::zip::records::*;
+use crate::foreign::zip::time::DosTime;
+use crate::foreign::zip::{UNIX_SYSTEM, extra};
 use crate::transfer::convert::export::Counted;
 
 /// From this size on, an entry's deflated length may need 64 bits: level 1 can add an eighth.

@@ -187,7 +187,7 @@ fn explanation(
     let (bytes, start, place) = match source {
         Some(Source::Block(start)) => (&reading.detail.bytes[..], start, "this block"),
         Some(Source::Dictionary(start)) => (reading.dictionary(), start, "the dictionary"),
-        Some(Source::Zeros) => {
+        Some(Source::Zeros | Source::Window(_)) => {
             return canvas.remark(area, "Copied from the zeros that the window starts with.");
         }
         None => return canvas.remark(area, "No match covers these bytes, so each is spelled out."),

@@ -158,7 +158,7 @@ impl Reading {
         match self.detail.source(&token) {
             Some(Source::Block(position)) => self.jump(position, None),
             Some(Source::Dictionary(position)) => self.jump(position, Some(token.length)),
-            Some(Source::Zeros) => {
+            Some(Source::Zeros | Source::Window(_)) => {
                 return Effect::note("It copies the zeros that the window starts with");
             }
             None => return Effect::note("Literals have no source: they are spelled out"),

@@ -65,7 +65,7 @@ pub fn check_spans(frame: &[u8], replay: &Replay) {
         let (payload, raw_len) = (payload(frame, span), span.raw_len as usize);
         let start = end - raw_len;
         let (tokens, bits) = check_tokens(&mut parser, &payload, raw_len).expect("it parses");
-        assert_eq!(bits, span.bits.into());
+        assert_eq!(bits, u64::from(span.bits));
         for token in tokens.iter().filter(|token| token.is_match()) {
             let (target, len) = (start + token.position as usize, token.length as usize);
             let source = target - token.distance as usize;

@@ -1,8 +1,8 @@
 //! Access lists that come as text.
 
 use super::*;
+use crate::foreign::access_list::AccessList;
 use crate::transfer::access::{ACCESS_LIST, DEFAULT_LIST};
-use crate::transfer::convert::access_list::AccessList;
 
 const LIST: &str = "user::rw-\nuser:1234:rw-\ngroup::---\nmask::rw-\nother::---\n";
 

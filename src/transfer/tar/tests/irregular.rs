@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::archive::Archive;
-use crate::transfer::sniff::{Embedded, find_tar};
+use crate::foreign::sniff::{Embedded, find_tar};
 
 #[test]
 fn only_the_last_extended_header_of_a_kind_counts() {

@@ -6,14 +6,15 @@ use std::sync::Arc;
 
 use ::tar::Header;
 
-use super::pax::push_record;
 use super::*;
 use crate::archive::{Attribute, Device, EntryKind, Owner, SamplePlan, Special, Timestamp};
+use crate::foreign::Loss;
+use crate::foreign::compression::Compression;
+use crate::foreign::sniff::Foreign;
+use crate::foreign::tar::BLOCK_LEN;
+use crate::foreign::tar::pax::push_record;
 use crate::progress::Progress;
-use crate::transfer::convert::Loss;
-use crate::transfer::convert::compression::Compression;
 use crate::transfer::convert::testing::*;
-use crate::transfer::sniff::Foreign;
 
 /// A tar put together by hand, so that it can be as odd as real ones.
 #[derive(Default)]

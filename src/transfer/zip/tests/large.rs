@@ -1,19 +1,19 @@
 //! Zips that need zip64 and lack it. Their gigabytes are holes, and are not read.
 
-use std::fs::File;
+use crate::source::FileSource;
 use std::io::Read;
 use std::os::unix::fs::FileExt;
 
-use super::super::contents::{Contents, Method, Size};
-use super::super::read::Zip;
 use super::*;
+use crate::foreign::zip::contents::{Contents, Method, Size};
+use crate::foreign::zip::read::Zip;
 
 const GIB: u64 = 1 << 30;
 
 /// A zip after `prefix_len` zeros, of entries with a method, a stored length and a size. All its
 /// numbers are cut to 32 bits, and its directory is backward.
-fn sparse_zip(prefix_len: u64, entries: &[(u16, u64, u64)]) -> File {
-    let (file, mut records, mut offset) = (file_of(b""), Vec::new(), 0);
+fn sparse_zip(prefix_len: u64, entries: &[(u16, u64, u64)]) -> FileSource {
+    let (file, mut records, mut offset) = (tempfile::tempfile().unwrap(), Vec::new(), 0);
     for (name, &(method, stored_len, size)) in (b'a'..).zip(entries) {
         let sizes = longs(&[0, stored_len as u32, size as u32]);
         let shared = [shorts(&[20, 8, method, 0, 33]), sizes, shorts(&[1, 0])].concat();
@@ -37,7 +37,7 @@ fn sparse_zip(prefix_len: u64, entries: &[(u16, u64, u64)]) -> File {
     .concat();
     file.write_all_at(&[directory, end].concat(), prefix_len + offset)
         .unwrap();
-    file
+    FileSource::new(file, false).unwrap()
 }
 
 fn losses(report: &Report) -> Vec<Loss> {

@@ -9,10 +9,12 @@ use std::sync::Arc;
 use super::*;
 use crate::archive::{Archive, Attribute, Owner, SamplePlan, Special, Timestamp};
 use crate::codec::Level;
+use crate::foreign::sniff::Foreign;
+use crate::foreign::zip::{NameEncoding, TYPE_DIRECTORY, TYPE_FILE, TYPE_MASK, mode, read};
+use crate::foreign::{Loss, Report};
 use crate::progress::Progress;
+use crate::transfer::convert::ImportOptions;
 use crate::transfer::convert::testing::*;
-use crate::transfer::convert::{ImportOptions, Loss, Report};
-use crate::transfer::sniff::Foreign;
 
 const DOS: u8 = 0;
 const TEXT: &[u8] = b"one two three, one two three, one two three";

@@ -1,8 +1,8 @@
 //! Attributes that are not quite Unix modes.
 
 use super::*;
+use crate::foreign::access_list::AccessList;
 use crate::transfer::access::ACCESS_LIST;
-use crate::transfer::convert::access_list::AccessList;
 
 const UNIX: u8 = 3;
 

@@ -2,11 +2,11 @@
 
 use std::io::Read;
 
-use super::super::read::Zip;
-use super::super::records::DESCRIPTOR_FLAG;
-use super::super::time::DosTime;
 use super::super::write::{NewEntry, ZipWriter};
 use super::*;
+use crate::foreign::zip::read::Zip;
+use crate::foreign::zip::records::DESCRIPTOR_FLAG;
+use crate::foreign::zip::time::DosTime;
 
 #[test]
 fn only_a_long_deflated_entry_on_a_pipe_has_a_descriptor() {

@@ -1,0 +1,249 @@
+//! Opening an ARCHIVE argument of any format, and the archives that its PATHs go on through.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, anyhow, bail};
+
+use super::streams::{archive_error, input_name, is_standard, salvage_line};
+use super::{Context, parse_size};
+use crate::archive::{self, Archive, Entry, Error, OpenOptions};
+use crate::foreign::nested::Level;
+use crate::foreign::zip::NameEncoding;
+use crate::foreign::{DEFAULT_TEMPORARY_LIMIT, Input, Opener, ReadOptions, Reads, sniff};
+use crate::transfer::{is_glob, normalize};
+
+// The options of every command that reads other formats too.
+#[derive(clap::Args, Clone, Copy, Debug)]
+#[command(next_help_heading = "Other formats")]
+pub struct ReadArgs {
+    /// The encoding of zip names that are not marked as UTF-8: cp866, shift_jis, gbk, ... or raw
+    #[arg(long, value_name = "ENCODING")]
+    pub name_encoding: Option<NameEncoding>,
+    /// Read a tar to the end of the input: past end-of-archive markers, and without needing one
+    #[arg(long, alias = "ignore-zeros")]
+    pub ignore_end_marker: bool,
+    /// The most that temporary files may take, to go back in a compressed stream [default: 8G]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_temp: Option<u64>,
+}
+
+impl ReadArgs {
+    pub fn opener(&self, context: &Context) -> Opener {
+        self.opener_with(context.open_options(), context)
+    }
+
+    /// [`opener`](Self::opener) with other options for a `.zva`.
+    pub fn opener_with(&self, zva: OpenOptions, context: &Context) -> Opener {
+        let options = ReadOptions {
+            name_encoding: self.name_encoding,
+            ignore_end_marker: self.ignore_end_marker,
+            temporary_limit: self.max_temp.unwrap_or(DEFAULT_TEMPORARY_LIMIT),
+        };
+        Opener::new(zva, options, context.threads())
+    }
+}
+
+/// An open archive, and the PATH arguments that name something in it.
+pub struct Part {
+    pub level: Level,
+    /// For messages: the ARCHIVE argument, and then the way from there.
+    pub name: PathBuf,
+    /// As they go on inside it. None means all.
+    pub paths: Vec<OsString>,
+}
+
+impl Part {
+    pub fn archive(&self) -> &Archive {
+        &self.level.archive
+    }
+
+    pub fn select(&self, context: &Context) -> anyhow::Result<crate::transfer::Selection> {
+        context.select(self.archive(), &self.name, &self.paths)
+    }
+}
+
+/// An opener for reading in order what `paths` name.
+fn narrowed(opener: Opener, paths: &[OsString]) -> Opener {
+    let paths = paths.iter().map(|path| path.as_bytes());
+    let is_narrow = paths.len() > 0 && !paths.clone().any(is_glob);
+    match opener.reads() {
+        Reads::InOrder | Reads::Paths(_) if is_narrow => {
+            opener.reading(Reads::Paths(paths.map(normalize).collect()))
+        }
+        Reads::Paths(_) => opener.reading(Reads::InOrder),
+        _ => opener,
+    }
+}
+
+/// The file that `path` names, or that was spooled from there, as an input.
+pub fn input_of(file: &File, path: &Path, opener: &Opener) -> archive::Result<Input> {
+    let is_named = !is_standard(path) && path.is_file();
+    let name = path.file_name().filter(|_| is_named);
+    opener.input(file.try_clone()?, name.map(OsStr::as_bytes))
+}
+
+/// Explains why `file`, which came from `path`, is no archive of any format.
+pub fn unknown_format(path: &Path, file: &File, error: Error) -> anyhow::Error {
+    if !matches!(error, Error::NotAnArchive) {
+        return archive_error(path, error);
+    }
+    let mut head = [0; 16];
+    let len = std::os::unix::fs::FileExt::read_at(file, &mut head, 0).unwrap_or(0);
+    let name = input_name(path);
+    match sniff::unsupported_format(&head[..len]) {
+        Some(format) => anyhow!("{name}: it is in {format} format, which zivar does not read"),
+        None => anyhow!("{name}: {error}, nor in any other format that zivar reads"),
+    }
+}
+
+impl Context {
+    /// Opens an archive of any format, and tells what is wrong with it.
+    pub fn open(&self, path: &Path, opener: &Opener) -> anyhow::Result<Archive> {
+        self.open_from(&self.input_file(path)?, path, opener)
+    }
+
+    fn open_from(&self, file: &File, path: &Path, opener: &Opener) -> anyhow::Result<Archive> {
+        let archive = self.open_silently(file, path, opener);
+        let archive = archive.map_err(|error| unknown_format(path, file, error))?;
+        self.tell_of(&archive, path);
+        Ok(archive)
+    }
+
+    /// Opens `file`, which came from `path`, and leaves all messages to the caller.
+    pub fn open_silently(
+        &self,
+        file: &File,
+        path: &Path,
+        opener: &Opener,
+    ) -> archive::Result<Archive> {
+        match opener.zva().open_file(file.try_clone()?) {
+            Err(Error::NotAnArchive) => {
+                let _watch = self.watch_passively("reading");
+                opener.open_foreign(&input_of(file, path, opener)?, self.passive_progress())
+            }
+            opened => opened,
+        }
+    }
+
+    /// Opens the archive at `path`, and those that any of `paths` go on through.
+    /// An opener that reads [in order](Reads::InOrder) prepares only for those paths.
+    pub fn open_parts(
+        &self,
+        path: &Path,
+        paths: &[OsString],
+        opener: Opener,
+    ) -> anyhow::Result<Vec<Part>> {
+        self.open_parts_from(&self.input_file(path)?, path, paths, opener)
+    }
+
+    /// [`open_parts`](Self::open_parts) for a file that is open already.
+    pub fn open_parts_from(
+        &self,
+        file: &File,
+        path: &Path,
+        paths: &[OsString],
+        opener: Opener,
+    ) -> anyhow::Result<Vec<Part>> {
+        let opener = narrowed(opener, paths);
+        let level = Level::outermost(self.open_from(file, path, &opener)?, opener);
+        self.divide(Part {
+            level,
+            name: path.to_owned(),
+            paths: paths.to_vec(),
+        })
+    }
+
+    /// The one part of `parts`, for a command that cannot take more.
+    pub fn only_part(&self, mut parts: Vec<Part>) -> anyhow::Result<Part> {
+        if let [first, second, ..] = &parts[..] {
+            let (first, second) = (input_name(&first.name), input_name(&second.name));
+            bail!("the paths lie in two archives, {first} and {second}\nname those of just one");
+        }
+        parts.pop().context("no archive was opened")
+    }
+
+    /// Hands each of a part's paths on to the innermost archive that it goes through.
+    pub fn divide(&self, mut part: Part) -> anyhow::Result<Vec<Part>> {
+        // Each file that is gone through, with the paths as they were and as they go on.
+        let mut files: Vec<(Entry, Vec<OsString>, Vec<OsString>)> = Vec::new();
+        let is_all = part.paths.is_empty();
+        for path in std::mem::take(&mut part.paths) {
+            let found = part.level.file_on_the_way(path.as_bytes());
+            let Some((file, rest)) = found.map_err(|error| archive_error(&part.name, error))?
+            else {
+                part.paths.push(path);
+                continue;
+            };
+            let known = files.iter().position(|it| it.0.id() == file.id());
+            let index = known.unwrap_or(files.len());
+            files.extend(known.is_none().then(|| (file, Vec::new(), Vec::new())));
+            files[index].1.push(path);
+            files[index].2.push(OsString::from_vec(rest));
+        }
+        let mut parts = Vec::new();
+        for (file, whole_paths, mut paths) in files {
+            if paths.iter().any(|path| path.is_empty()) {
+                paths.clear();
+            }
+            let inside = part.archive().path_of(&file).unwrap_or_default();
+            let outer = if is_standard(&part.name) {
+                Path::new("standard input")
+            } else {
+                &part.name
+            };
+            let name = outer.join(OsStr::from_bytes(&inside));
+            let watch = self.watch_passively("reading");
+            let entered = (part.level).enter(
+                &file,
+                |opener| narrowed(opener, &paths),
+                self.passive_progress(),
+            );
+            drop(watch);
+            match entered {
+                Ok(level) => {
+                    self.tell_of(&level.archive, &name);
+                    parts.extend(self.divide(Part { level, name, paths })?);
+                }
+                Err(Error::NotAnArchive | Error::Empty) => part.paths.extend(whole_paths),
+                Err(error) => return Err(archive_error(&name, error)),
+            }
+        }
+        if is_all || !part.paths.is_empty() {
+            parts.insert(0, part);
+        }
+        Ok(parts)
+    }
+
+    /// Warns of what is odd about an archive that has opened. What is lost is told last of all,
+    /// where it will be seen, and makes the status 1.
+    pub fn tell_of(&self, archive: &Archive, path: &Path) {
+        for warning in self.warnings_of(archive, path) {
+            self.warn(format_args!("{}: {warning}", input_name(path)));
+        }
+        self.tell_of_format(archive, path);
+    }
+
+    /// As much of [`tell_of`](Self::tell_of) as comes from another format.
+    pub fn tell_of_format(&self, archive: &Archive, path: &Path) {
+        let (name, profile) = (input_name(path), archive.profile());
+        for warning in &profile.warnings {
+            self.warn(format_args!("{name}: {warning}"));
+        }
+        for problem in profile.losses() {
+            self.problem_at_end(format!("{name}: {problem}"));
+        }
+    }
+
+    /// What to warn of in a `.zva` that has opened. One that may be outdated makes the status 1.
+    pub fn warnings_of(&self, archive: &Archive, path: &Path) -> Vec<String> {
+        let mut warnings: Vec<_> = archive.warnings().iter().map(ToString::to_string).collect();
+        if let Some(last) = warnings.last_mut().filter(|_| archive.may_be_outdated()) {
+            self.answer_no();
+            *last += &format!("\n{} recovers what is left of it", salvage_line(path));
+        }
+        warnings
+    }
+}

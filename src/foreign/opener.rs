@@ -1,0 +1,250 @@
+//! Opens an archive of any format.
+
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
+
+use super::decoded::{DEFAULT_TEMPORARY_LIMIT, Workspace};
+use super::job::Job;
+use super::zip::NameEncoding;
+use super::{Kind, ar, compressed, png, seven_zip, tar, zip};
+use crate::archive::{Archive, Entry, Error, Metadata, OpenOptions, Owner, Result, Timestamp};
+use crate::progress::Progress;
+use crate::source::{Source, Suffix};
+
+/// How many archives may lie around the one that is read. A zip can be made that holds itself.
+pub const MAX_NESTING: usize = 8;
+
+/// A file that may be an archive.
+#[derive(Clone)]
+pub struct Input {
+    pub source: Arc<dyn Source>,
+    /// Its last name, if it has one. One compressed file is named after it.
+    pub name: Option<Vec<u8>>,
+    /// That file gets this too.
+    pub metadata: Metadata,
+}
+
+impl Input {
+    pub fn unnamed(source: Arc<dyn Source>) -> Self {
+        Self {
+            source,
+            name: None,
+            metadata: Metadata::new(0o644, Timestamp::now()),
+        }
+    }
+
+    pub fn of_entry(archive: &Archive, file: &Entry) -> Result<Self> {
+        let mut metadata = file.metadata().clone();
+        metadata.mode &= 0o777;
+        Ok(Self {
+            source: Arc::new(archive.open_entry(file)?),
+            name: Some(file.name().to_vec()),
+            metadata,
+        })
+    }
+}
+
+/// What the user has said about how to read.
+#[derive(Clone, Copy, Debug)]
+pub struct ReadOptions {
+    /// For zip names that are not marked as UTF-8. `None` goes by the system that made the zip.
+    pub name_encoding: Option<NameEncoding>,
+    /// Reads a tar to the end of the input: past end-of-archive markers, and without needing one.
+    pub ignore_end_marker: bool,
+    /// The most that all temporary files together may take.
+    pub temporary_limit: u64,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self {
+            name_encoding: None,
+            ignore_end_marker: false,
+            temporary_limit: DEFAULT_TEMPORARY_LIMIT,
+        }
+    }
+}
+
+/// Which files' bytes a job is going to read, so that opening can prepare for that and no more.
+/// Any file that is listed can be read all the same.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reads {
+    Nothing,
+    /// In order, only what opening has not checked already.
+    Checks,
+    /// These paths, in their stored form, and all below them. If each is there, and no link lies on
+    /// the way to it, other entries may be left out.
+    Paths(Vec<Vec<u8>>),
+    /// Any, in the archive's [order](crate::archive::Order).
+    InOrder,
+    /// Any, in any order.
+    Anywhere,
+}
+
+impl Reads {
+    /// Whether a stream that opening decodes will be wanted again.
+    pub(super) fn comes_back(&self) -> bool {
+        !matches!(self, Self::Nothing | Self::Checks)
+    }
+
+    /// Whether `path`, in its stored form, is wanted or lies on the way to what is.
+    pub(super) fn has(&self, path: &[u8]) -> bool {
+        let is_within = |path: &[u8], above: &[u8]| {
+            let rest = path.strip_prefix(above);
+            above.is_empty() || matches!(rest, Some([] | [b'/', ..]))
+        };
+        match self {
+            Self::Nothing | Self::Checks => false,
+            Self::Paths(paths) => {
+                (paths.iter()).any(|it| is_within(path, it) || is_within(it, path))
+            }
+            Self::InOrder | Self::Anywhere => true,
+        }
+    }
+}
+
+/// Opens archives for one job. Its clones, and those for the archives inside, share their memory
+/// and their limit on temporary files.
+#[derive(Clone)]
+pub struct Opener {
+    pub(super) zva: OpenOptions,
+    pub(super) options: ReadOptions,
+    pub(super) threads: usize,
+    pub(super) reads: Reads,
+    pub(super) wants_tokens: bool,
+    pub(super) workspace: Arc<Workspace>,
+    depth: usize,
+}
+
+impl Opener {
+    /// For reading [anywhere](Reads::Anywhere), without tokens.
+    pub fn new(zva: OpenOptions, options: ReadOptions, threads: usize) -> Self {
+        Self {
+            zva,
+            options,
+            threads,
+            reads: Reads::Anywhere,
+            wants_tokens: false,
+            workspace: Arc::new(Workspace::new(options.temporary_limit)),
+            depth: 0,
+        }
+    }
+
+    pub fn zva(&self) -> &OpenOptions {
+        &self.zva
+    }
+
+    pub fn reads(&self) -> &Reads {
+        &self.reads
+    }
+
+    #[must_use]
+    pub fn reading(mut self, reads: Reads) -> Self {
+        self.reads = reads;
+        self
+    }
+
+    /// Whether blocks are to be the format's own, so that they have tokens. That takes a pass over
+    /// all the data.
+    #[must_use]
+    pub fn with_tokens(mut self, wants_tokens: bool) -> Self {
+        self.wants_tokens = wants_tokens;
+        self
+    }
+
+    /// The opener for the files in an archive that this one has opened.
+    pub fn inside(&self) -> Result<Self> {
+        if self.depth == MAX_NESTING {
+            return Err(Error::unreadable(format_args!(
+                "it lies inside more than {MAX_NESTING} archives, and zivar goes no deeper"
+            )));
+        }
+        Ok(Self {
+            depth: self.depth + 1,
+            ..self.clone()
+        })
+    }
+
+    /// A local file as an input. Without a `name` its metadata is not taken either.
+    pub fn input(&self, file: File, name: Option<&[u8]>) -> Result<Input> {
+        let status = file.metadata()?;
+        let mut input = Input::unnamed(Arc::new(self.zva.file_source(file)?));
+        if let Some(name) = name {
+            let mtime = Timestamp::new(status.mtime(), status.mtime_nsec() as u32);
+            input.metadata = Metadata::new(status.mode() & 0o777, mtime);
+            input.metadata.owner = Arc::new(Owner {
+                uid: status.uid(),
+                gid: status.gid(),
+                ..Owner::default()
+            });
+            input.name = Some(name.to_vec());
+        }
+        Ok(input)
+    }
+
+    /// Opens `input`, or fails with [`Error::NotAnArchive`] or [`Error::Empty`].
+    ///
+    /// Damage that leaves anything to read is no error: the [profile](Archive::profile) tells of it.
+    /// `progress` counts bytes of the input.
+    pub fn open(&self, input: &Input, progress: &Progress) -> Result<Archive> {
+        self.open_any(input, &mut Job::new(self, progress, None))
+    }
+
+    /// [`open`](Self::open), which hands `show` the archive as far as it is known whenever that
+    /// takes a while. Each such edition numbers its entries and blocks afresh.
+    pub fn open_gradually(
+        &self,
+        input: &Input,
+        progress: &Progress,
+        show: &mut dyn FnMut(Archive),
+    ) -> Result<Archive> {
+        self.open_any(input, &mut Job::new(self, progress, Some(show)))
+    }
+
+    /// [`open`](Self::open) for an input that is known to be no `.zva`.
+    pub fn open_foreign(&self, input: &Input, progress: &Progress) -> Result<Archive> {
+        open_foreign(input, &mut Job::new(self, progress, None))
+    }
+
+    /// The bytes of `input` as they are decoded, if it is one compressed file.
+    pub fn stream(&self, input: &Input) -> Result<Option<impl Read + use<>>> {
+        Ok(match Kind::of_foreign(&*input.source)? {
+            Some((Kind::Compressed, 0)) => compressed::stream_of_one_file(input)?,
+            _ => None,
+        })
+    }
+
+    pub(super) fn open_any(&self, input: &Input, job: &mut Job<'_>) -> Result<Archive> {
+        match self.zva.open_source(input.source.clone()) {
+            Err(Error::NotAnArchive) => open_foreign(input, job),
+            opened => opened,
+        }
+    }
+}
+
+fn open_foreign(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
+    let (kind, start) = Kind::of_foreign(&*input.source)?.ok_or(Error::NotAnArchive)?;
+    let mut input = input.clone();
+    if start > 0 {
+        let whole = input.source;
+        input.source = Arc::new(Suffix { start, whole });
+        job.warnings.push(format!(
+            "a script of {start} bytes comes before the archive, and is in none of its figures"
+        ));
+    }
+    job.progress.start(input.source.size());
+    let archive = match kind {
+        Kind::Zva => Err(Error::NotAnArchive),
+        Kind::Tar => tar::open(&input, job),
+        Kind::Zip => zip::open(&input, job),
+        Kind::SevenZip => seven_zip::open(&input, job),
+        Kind::Ar => ar::open(&input, job),
+        Kind::Png => png::open(&input, job),
+        Kind::Compressed => compressed::open(&input, job),
+    }?;
+    let mut profile = archive.profile().clone();
+    profile.warnings.append(&mut job.warnings);
+    Ok(archive.with_profile(profile))
+}

@@ -1,0 +1,1 @@
+//! Foreign archives through the [`Opener`].
