@@ -41,6 +41,10 @@ impl Entry {
         Self(self.0 + len as u32 * 0x101)
     }
 
+    fn code_len(self) -> usize {
+        (self.0 >> 8 & 15) as usize
+    }
+
     #[inline(always)]
     pub fn is_literal(self) -> bool {
         self.0 & Self::LITERAL != 0
@@ -137,19 +141,22 @@ impl<const MAIN_BITS: usize, const LEN: usize> Table<MAIN_BITS, LEN> {
     /// Like zlib, it accepts only two incomplete codes: an empty one, and a single code of one bit.
     pub fn build(&mut self, lengths: &[u8], meanings: &[Entry]) -> Result<(), Flaw> {
         const { assert!(MAIN_BITS <= MAX_MAIN_BITS) };
-        let mut counts = [0; MAX_CODE_LEN + 1];
-        for &len in lengths {
-            counts[usize::from(len & 15)] += 1;
+        // A small block leaves most symbols without a code, so they are dropped before the sort.
+        let (mut unsorted, mut coded) = ([Entry(0); MAX_SYMBOLS], 0);
+        for (&len, meaning) in lengths.iter().zip(meanings) {
+            unsorted[coded] = meaning.with_code_len(len.into());
+            coded += usize::from(len != 0);
         }
-        // Symbols without a code sort last.
+        let mut counts = [0; MAX_CODE_LEN + 1];
+        for entry in &unsorted[..coded] {
+            counts[entry.code_len()] += 1;
+        }
         let mut places = [0; MAX_CODE_LEN + 1];
         let mut space = 0;
         for len in 1..=MAX_CODE_LEN {
-            places[len] = places[0];
-            places[0] += counts[len];
+            places[len] = places[len - 1] + counts[len - 1];
             space += counts[len] << (MAX_CODE_LEN - len);
         }
-        let coded = places[0];
         if space > 1 << MAX_CODE_LEN {
             return Err(Flaw::OverSubscribed);
         }
@@ -157,10 +164,9 @@ impl<const MAIN_BITS: usize, const LEN: usize> Table<MAIN_BITS, LEN> {
             return Err(Flaw::Incomplete);
         }
         let mut sorted = [Entry(0); MAX_SYMBOLS];
-        for (&len, meaning) in lengths.iter().zip(meanings) {
-            let len = usize::from(len & 15);
-            sorted[places[len]] = meaning.with_code_len(len);
-            places[len] += 1;
+        for &entry in &unsorted[..coded] {
+            sorted[places[entry.code_len()]] = entry;
+            places[entry.code_len()] += 1;
         }
         let long = self.place_short_codes(&sorted[..coded], &counts);
         self.place_long_codes(long);
@@ -193,7 +199,7 @@ impl<const MAIN_BITS: usize, const LEN: usize> Table<MAIN_BITS, LEN> {
         let mut padded_code: usize = 1 << MAX_CODE_LEN;
         let mut subtable = 0..1 << MAIN_BITS;
         for &entry in sorted.iter().rev() {
-            let bits = (entry.0 >> 8 & 15) as usize - MAIN_BITS;
+            let bits = entry.code_len() - MAIN_BITS;
             let opens_subtable = padded_code.is_multiple_of(1 << most_bits);
             padded_code -= 1 << (most_bits - bits);
             if opens_subtable {
