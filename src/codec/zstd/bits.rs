@@ -33,7 +33,7 @@ pub fn bits_below_mark(stream: &[u8]) -> Result<usize, Fault> {
 /// Zeros follow the start, so that a loop need only check [`remaining`](Self::remaining) once it is done.
 pub struct BackwardReader<'a> {
     stream: &'a [u8],
-    /// The byte at which `word` starts. It never grows, and is negative near the stream's start.
+    /// The byte at which `word` starts. It is negative near the stream's start.
     word_start: isize,
     word: u64,
     /// How many of the word's low bits are unread.
@@ -53,7 +53,7 @@ impl<'a> BackwardReader<'a> {
     /// Starts with the first `remaining` bits unread, refilled.
     #[inline(always)]
     pub fn with_remaining(stream: &'a [u8], remaining: usize) -> Self {
-        assert!(remaining / 8 < stream.len());
+        debug_assert!(remaining / 8 < stream.len());
         let mut reader = Self {
             stream,
             word_start: (remaining / 8) as isize - 7,
@@ -68,13 +68,14 @@ impl<'a> BackwardReader<'a> {
     pub fn refill(&mut self) {
         self.word_start -= ((self.unread ^ 63) / 8) as isize;
         self.unread |= Self::REFILL_BITS;
-        self.word = if self.word_start >= 0 {
-            // SAFETY: the first word ended inside the stream, and each later one starts no higher.
-            u64::from_le_bytes(unsafe { *self.stream.as_ptr().offset(self.word_start).cast() })
-        } else {
-            std::hint::cold_path();
-            let missing_bits = self.word_start.unsigned_abs().min(8) as u32 * 8;
-            little_endian(self.stream).unbounded_shl(missing_bits)
+        let onwards = self.stream.get(self.word_start as usize..);
+        self.word = match onwards.and_then(<[u8]>::first_chunk) {
+            Some(&word) => u64::from_le_bytes(word),
+            None => {
+                std::hint::cold_path();
+                let missing_bits = self.word_start.unsigned_abs().min(8) as u32 * 8;
+                little_endian(self.stream).unbounded_shl(missing_bits)
+            }
         };
     }
 

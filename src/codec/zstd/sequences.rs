@@ -47,17 +47,17 @@ impl Default for RecentOffsets {
 
 impl RecentOffsets {
     /// Turns an `Offset_Value` into an offset, which becomes the most recent.
+    ///
+    /// New and repeated offsets alternate too freely for a branch to be predicted.
     #[inline(always)]
     fn resolve(&mut self, offset_value: usize, literals_length: usize) -> u32 {
         let [first, second, third] = self.0;
-        if offset_value > 3 {
-            self.0 = [offset_value as u32 - 3, first, second];
-            return self.0[0];
-        }
         // Without literals the latest offset would only continue its match, so the choices shift.
         let choice = offset_value + usize::from(literals_length == 0);
+        let fresh = (offset_value as u32).wrapping_sub(3);
+        let unlisted = select_unpredictable(offset_value > 3, fresh, first.wrapping_sub(1));
         let near = select_unpredictable(choice == 1, first, second);
-        let far = select_unpredictable(choice == 3, third, first.wrapping_sub(1));
+        let far = select_unpredictable(choice == 3, third, unlisted);
         self.0 = [
             select_unpredictable(choice < 3, near, far),
             select_unpredictable(choice == 1, second, first),
