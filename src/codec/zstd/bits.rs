@@ -30,7 +30,8 @@ pub fn bits_below_mark(stream: &[u8]) -> Result<usize, Fault> {
 
 /// Reads a bitstream from its end to its start.
 ///
-/// Zeros follow the start, so that a loop need only check [`remaining`](Self::remaining) once it is done.
+/// Zeros follow the start, so that a loop need only check [`remaining`](Self::remaining) once it is
+/// done.
 pub struct BackwardReader<'a> {
     stream: &'a [u8],
     /// The byte at which `word` starts. It is negative near the stream's start.

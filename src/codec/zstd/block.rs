@@ -130,7 +130,8 @@ impl Context {
         Ok((copier.finish()?, inherited))
     }
 
-    /// Reads a compressed block that yields at most `max_len` bytes, up to its sequences' bitstream.
+    /// Reads a compressed block that yields at most `max_len` bytes, up to its sequences'
+    /// bitstream.
     #[inline(always)]
     pub fn read_sections<'a>(
         &mut self,
@@ -141,7 +142,8 @@ impl Context {
         self.tables.read_section(content)
     }
 
-    /// The preamble of the latest block. What a block reuses it leaves as it was, so it is still here.
+    /// The preamble of the latest block. What a block reuses it leaves as it was, so it is still
+    /// here.
     pub fn preamble(&self, inherited: Inherited) -> SmallVec<[u8; 16]> {
         let mut preamble = smallvec![0];
         if let Some(offsets) = inherited.offsets {

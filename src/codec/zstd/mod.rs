@@ -1,8 +1,8 @@
 //! Zstandard (RFC 8878), read for its bytes and for its tokens.
 //!
-//! A [`Frame`] replays a stream from its start, and can note a [`Span`](super::Span) for each block.
-//! A span carries what its block inherits, so a [`Parser`] can later take the blocks in any order.
-//! Both run the one loop in `sequences`, and differ only in where the sequences go.
+//! A [`Frame`] replays a stream from its start, and can note a [`Span`](super::Span) for each
+//! block. A span carries what its block inherits, so a [`Parser`] can later take the blocks in any
+//! order. Both run the one loop in `sequences`, and differ only in where the sequences go.
 
 mod bits;
 mod block;

@@ -179,8 +179,8 @@ fn parse_compressed(
     Ok((len, anatomy))
 }
 
-/// The bits of all the literals before each one, and last of all together. With these, pricing a run
-/// takes a subtraction instead of a loop whose length cannot be predicted.
+/// The bits of all the literals before each one, and last of all together. With these, pricing a
+/// run takes a subtraction instead of a loop whose length cannot be predicted.
 fn accumulate_costs<'a>(literals: &Literals, buffer: &'a mut Vec<u32>) -> &'a [u32] {
     let bytes = literals.bytes();
     if buffer.len() <= bytes.len() {
@@ -214,7 +214,8 @@ struct Reporter<'a, Visit> {
 }
 
 impl<Visit: FnMut(Token)> Reporter<'_, Visit> {
-    /// Reports the literals that no sequence took. Returns the block's length and its offsets' bits.
+    /// Reports the literals that no sequence took. Returns the block's length and its offsets'
+    /// bits.
     #[inline(always)]
     fn finish(mut self) -> Result<(usize, u32), Fault> {
         let run = self.costs.len() - 1;
