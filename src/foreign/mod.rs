@@ -25,8 +25,6 @@ mod seven_zip;
 pub mod sniff;
 mod table;
 pub mod tar;
-#[cfg(test)]
-mod tests;
 mod unwrapped;
 mod verify;
 mod watched;

@@ -132,7 +132,9 @@ impl Level {
     pub fn file_on_the_way(&self, path: &[u8]) -> Result<Option<(Entry, Vec<u8>)>> {
         let stored = normalized(path);
         let mut names = stored.split(|&byte| byte == b'/');
-        let mut entry = self.archive.root()?;
+        let Ok(mut entry) = self.archive.root() else {
+            return Ok(None);
+        };
         while entry.is_dir() {
             match names.next().map(|name| self.archive.child(&entry, name)) {
                 Some(Ok(Some(child))) => entry = child,

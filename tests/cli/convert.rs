@@ -88,7 +88,7 @@ fn a_refused_input_leaves_no_output() {
         ("convert tree.zva out.tar.xz", "--format"),
         ("convert tree.zva out.zip --codec store", "only --level"),
         ("convert tree.zva out.zip --window 4K", "only --level"),
-        ("convert cut out.tar", "only to a zivar archive"),
+        ("convert cut out.tar", "nothing was written"),
     ];
     for (line, words) in refusals {
         sandbox.run(line).status(2).says(words);
@@ -120,12 +120,12 @@ fn lost_details_warn_and_lost_entries_set_the_status() {
 }
 
 #[test]
-fn other_commands_name_the_format_and_the_way_in() {
+fn commands_that_take_only_ours_name_the_format_and_the_way_in() {
     let sandbox = packed_tree();
     for (name, what) in [("t.tgz", "gzip-compressed tar"), ("t.zip", "a zip")] {
         sandbox.run(&format!("convert tree.zva {name}")).ok();
-        for command in ["list", "grep x", "diff tree.zva"] {
-            let refused = sandbox.run(&format!("{command} {name}")).status(2);
+        for command in ["add {} tree", "remove {} noise", "salvage {} new.zva"] {
+            let refused = sandbox.run(&command.replace("{}", name)).status(2);
             refused.says(what).says(&format!("zivar convert {name}"));
         }
     }
@@ -184,13 +184,15 @@ fn every_format_is_read_inside_a_compressor() {
 }
 
 #[test]
-fn a_format_that_is_not_read_is_named_inside_a_compressor_too() {
-    let sandbox = Sandbox::new();
-    let lzop = b"\x89LZO\0\r\n\x1a\n";
-    for input in [lzop.to_vec(), gzip(lzop)] {
-        let refused = sandbox.pipe(&input, "convert - out.zva");
+fn a_format_that_is_not_read_is_named() {
+    let (sandbox, lzop) = (Sandbox::new(), b"\x89LZO\0\r\n\x1a\n");
+    for line in ["convert - out.zva", "convert - out.zip", "list -"] {
+        let refused = sandbox.pipe(lzop, line);
         refused.status(2).says("it is in lzop format");
     }
+    // Inside a compressor it is a file like any other.
+    let packed = sandbox.pipe(&gzip(lzop), "convert - -").ok();
+    assert_eq!(sandbox.pipe(&packed.stdout, "cat - data").ok().stdout, lzop);
 }
 
 #[test]

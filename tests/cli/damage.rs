@@ -73,15 +73,10 @@ fn what_does_not_open_is_named_by_every_command() {
     sandbox.write("empty", "");
     sandbox.write("text", prose(1, 5000));
     sandbox.write("cut", &archive[..archive.len() / 2]);
-    let mut tar = tar::Builder::new(Vec::new());
-    tar.append_path_with_name(sandbox.path("text"), "text")
-        .unwrap();
-    sandbox.write("old.tar", tar.into_inner().unwrap());
     for (name, cause) in [
         ("missing", "missing: No such file"),
         ("empty", "empty: the file is empty"),
         ("text", "text: not a zivar archive"),
-        ("old.tar", "`zivar convert old.tar old.zva`"),
         ("cut", "cut: the archive is truncated"),
     ] {
         for line in [

@@ -9,6 +9,7 @@ mod diff;
 mod direct;
 mod failures;
 mod figures;
+mod foreign;
 mod gitignore;
 mod grep;
 mod habits;

@@ -283,7 +283,7 @@ fn claimed_sizes_allocate_nothing() {
     });
     assert!(refusal(&wrapping.end()).contains("out of range"));
     let zstd_with_huge_window = [0x28, 0xb5, 0x2f, 0xfd, 0, 25 << 3, 1, 0, 0];
-    assert!(refusal(&zstd_with_huge_window).contains("512 MiB"));
+    assert!(refusal(&zstd_with_huge_window).contains("2 GiB"));
 }
 
 #[test]

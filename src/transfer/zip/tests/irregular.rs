@@ -74,7 +74,7 @@ fn anything_may_lie_before_and_after_a_zip() {
     assert_is_pair(&half_adjusted, &[UnlistedBytes, MisstatedEnd]);
     assert_eq!(sniffed(&[gzip(TEXT), pair()].concat()), Some(Foreign::Zip));
     assert_eq!(
-        sniffed(&[b"!<arch>\n", &pair()[..], b"more"].concat()),
+        sniffed(&[b"!<thin>\n", &pair()[..], b"more"].concat()),
         None
     );
 }

@@ -1,1 +1,0 @@
-//! Foreign archives through the [`Opener`].
