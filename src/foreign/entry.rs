@@ -1,9 +1,8 @@
 //! The terms in which the tar and zip readers and writers describe an entry.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::Loss;
+use super::{Loss, Losses};
 use crate::archive::Special;
 
 /// The id that systems give to an owner whom they cannot represent.
@@ -54,7 +53,7 @@ pub fn total_len(regions: &[Range<u64>]) -> u64 {
 }
 
 /// An owner's id as an archive can hold it.
-pub fn owner_id(id: i128, losses: &mut BTreeSet<Loss>) -> u32 {
+pub fn owner_id(id: i128, losses: &mut Losses) -> u32 {
     u32::try_from(id).unwrap_or_else(|_| {
         losses.insert(Loss::OwnerId);
         OVERFLOW_ID

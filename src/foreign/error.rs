@@ -10,6 +10,10 @@ pub type Result<T> = std::result::Result<T, ForeignError>;
 
 /// No message names its file. That is the output for [`Write`](Self::Write), and else the input.
 #[derive(Debug, thiserror::Error)]
+#[allow(
+    unnameable_types,
+    reason = "it is reachable only as a source of the public errors"
+)]
 pub enum ForeignError {
     #[error("{0}")]
     Read(#[source] io::Error),
@@ -98,6 +102,10 @@ pub fn unreadable_contents(error: io::Error) -> archive::Error {
 
 /// An I/O error that can be given more than once.
 #[derive(Clone, Debug)]
+#[allow(
+    unnameable_types,
+    reason = "it is reachable only as a source of the public errors"
+)]
 pub struct Failure {
     kind: io::ErrorKind,
     os_error: Option<i32>,

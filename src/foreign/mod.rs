@@ -33,8 +33,10 @@ pub mod zip;
 pub use decoded::DEFAULT_TEMPORARY_LIMIT;
 pub use error::{ForeignError, Result};
 pub use kind::Kind;
-pub use opener::{Input, MAX_NESTING, Opener, ReadOptions, Reads};
-pub use report::{Loss, Report};
+#[cfg(feature = "internals")]
+pub use opener::MAX_NESTING;
+pub use opener::{Input, Opener, ReadOptions, Reads};
+pub use report::{Loss, Losses, Report};
 pub use unwrapped::Unwrapped;
 pub use verify::{Checked, verify};
 pub use watched::Watched;

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
+use smallvec::SmallVec;
+
 use crate::text::{count, escape};
 
 /// An archive of nothing but bad entries must not fill the memory with their names.
@@ -107,6 +109,32 @@ impl Loss {
             Self::Holes => "holes were written as zeros",
             Self::RootMetadata => "the top directory's own metadata was not kept",
         }
+    }
+}
+
+/// A set of them, which takes no allocation: nearly every entry has one or two.
+#[derive(Clone, Default)]
+pub struct Losses(SmallVec<[Loss; 16]>);
+
+impl Losses {
+    pub fn insert(&mut self, loss: Loss) {
+        if !self.0.contains(&loss) {
+            self.0.push(loss);
+        }
+    }
+}
+
+impl Extend<Loss> for Losses {
+    fn extend<I: IntoIterator<Item = Loss>>(&mut self, losses: I) {
+        losses.into_iter().for_each(|loss| self.insert(loss));
+    }
+}
+
+impl std::ops::Deref for Losses {
+    type Target = [Loss];
+
+    fn deref(&self) -> &[Loss] {
+        &self.0
     }
 }
 

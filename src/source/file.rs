@@ -63,6 +63,11 @@ impl FileSource {
         (self.file.metadata()).is_ok_and(|status| status.file_type().is_block_device())
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn read_unmapped(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.file.read_exact_at(buffer, offset)
+    }
+
     fn len_now(&self) -> Option<u64> {
         let status = self.file.metadata().ok()?;
         status.is_file().then_some(status.len())

@@ -22,6 +22,9 @@ const ROOMS: [&str; 8] = [
 fn sources(module: &Path) -> Vec<(PathBuf, String)> {
     if let Ok(entries) = fs::read_dir(module) {
         let paths = entries.map(|entry| entry.unwrap().path());
+        let paths =
+            paths.filter(|path| path.is_dir() || path.extension().is_some_and(|it| it == "rs"));
+        let paths = paths.filter(|path| !path.ends_with("tests"));
         return paths.flat_map(|path| sources(&path)).collect();
     }
     let path = module.with_extension("rs");

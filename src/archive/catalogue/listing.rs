@@ -10,45 +10,25 @@ use crate::format::page::{EntryId, Page};
 
 /// Pages in order, as the numbering of a tree gives them.
 #[derive(Default)]
-pub struct Listing {
-    pages: Vec<Arc<Page>>,
-    extent_pages: Vec<Arc<ExtentList>>,
-}
-
-impl Listing {
-    /// The entries refer to these with each one's index as its offset.
-    #[cfg(feature = "cli")]
-    pub fn with_extent_pages(self, extent_pages: Vec<Arc<ExtentList>>) -> Self {
-        Self {
-            extent_pages,
-            ..self
-        }
-    }
-}
+pub struct Listing(Vec<Arc<Page>>);
 
 impl FromIterator<Page> for Listing {
     fn from_iter<I: IntoIterator<Item = Page>>(pages: I) -> Self {
-        Self {
-            pages: pages.into_iter().map(Arc::new).collect(),
-            extent_pages: Vec::new(),
-        }
+        Self(pages.into_iter().map(Arc::new).collect())
     }
 }
 
 impl Entries for Listing {
     fn count(&self) -> u64 {
-        self.pages.last().map_or(0, |page| page.entries().end)
+        self.0.last().map_or(0, |page| page.entries().end)
     }
 
     fn page_of(&self, id: EntryId) -> Result<Option<Arc<Page>>> {
-        let number = self
-            .pages
-            .partition_point(|page| page.entries().end <= id.0);
-        Ok(self.pages.get(number).cloned())
+        let number = self.0.partition_point(|page| page.entries().end <= id.0);
+        Ok(self.0.get(number).cloned())
     }
 
-    fn extent_page(&self, page: ExtentPageRef) -> Result<Arc<ExtentList>> {
-        let found = self.extent_pages.get(page.offset as usize).cloned();
-        found.ok_or_else(|| broken_index("an extent page was not found"))
+    fn extent_page(&self, _page: ExtentPageRef) -> Result<Arc<ExtentList>> {
+        Err(broken_index("an extent page was not found"))
     }
 }

@@ -20,12 +20,6 @@ pub struct NodeId(usize);
 
 impl NodeId {
     pub const ROOT: Self = Self(0);
-
-    /// Nodes are numbered from 0 as they are made.
-    #[cfg(feature = "cli")]
-    pub fn index(self) -> usize {
-        self.0
-    }
 }
 
 pub struct Node {

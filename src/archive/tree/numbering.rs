@@ -43,6 +43,7 @@ impl<'t> Numbering<'t> {
         tree: &'t Tree,
         block_info: impl FnMut(BlockNumber) -> Result<BlockInfo>,
     ) -> Result<Self> {
+        let mut placed = place(tree);
         let mut shares = Shares {
             block_info,
             charged_starts: Vec::new(),
@@ -51,26 +52,12 @@ impl<'t> Numbering<'t> {
             unique_bytes: 0,
             hole_bytes: 0,
         };
-        let numbering = Self::charging(tree, |_, contents| shares.charge(contents))?;
-        Ok(Self {
-            unique_bytes: shares.unique_bytes,
-            hole_bytes: shares.hole_bytes,
-            ..numbering
-        })
-    }
-
-    /// `charge` gives each file's stored bytes, and is called in the order of a walk.
-    pub fn charging(
-        tree: &'t Tree,
-        mut charge: impl FnMut(NodeId, &'t Contents) -> Result<u64>,
-    ) -> Result<Self> {
-        let mut placed = place(tree);
         let mut positions = vec![0; placed.len()];
         for (position, entry) in placed.iter_mut().enumerate() {
             positions[entry.id as usize] = position;
             if let Some(contents) = tree.node(entry.node).description.contents() {
                 entry.totals.bytes = contents.length;
-                entry.totals.stored_bytes = charge(entry.node, contents)?;
+                entry.totals.stored_bytes = shares.charge(contents)?;
             }
         }
         for position in (1..placed.len()).rev() {
@@ -84,19 +71,18 @@ impl<'t> Numbering<'t> {
             sum.bytes = sum.bytes.saturating_add(own.bytes);
             sum.stored_bytes = sum.stored_bytes.saturating_add(own.stored_bytes);
         }
+        let Shares {
+            unique_bytes,
+            hole_bytes,
+            ..
+        } = shares;
         Ok(Self {
             tree,
             placed,
             positions,
-            unique_bytes: 0,
-            hole_bytes: 0,
+            unique_bytes,
+            hole_bytes,
         })
-    }
-
-    /// The node that has become entry `id`.
-    #[cfg(feature = "cli")]
-    pub fn node_of(&self, id: EntryId) -> NodeId {
-        self.placed[self.positions[id.0 as usize]].node
     }
 
     pub fn entry_count(&self) -> u64 {

@@ -69,15 +69,6 @@ impl Inflater {
         Self::default()
     }
 
-    /// Prepares for a new stream, and drops any untaken spans. It keeps its buffers, and goes on
-    /// recording if it did.
-    pub fn reset(&mut self) {
-        self.input_offset = 0;
-        self.state = State::default();
-        self.window.clear();
-        self.recorder.reset();
-    }
-
     /// Like [`io::Read::read`]. Once it has returned 0 for an `output` that is not empty, `input`
     /// has been consumed to the stream's last byte and no further.
     ///

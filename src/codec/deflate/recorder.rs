@@ -61,11 +61,6 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn reset(&mut self) {
-        self.has_given_up = false;
-        self.spans.clear();
-    }
-
     pub fn take(&mut self) -> Vec<Span> {
         std::mem::take(&mut self.spans)
     }

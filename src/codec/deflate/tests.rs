@@ -316,17 +316,9 @@ fn goes_on_after_an_input_error_and_asks_for_no_more_than_the_stream() {
 }
 
 #[test]
-fn reset_forgets_the_stream_but_goes_on_recording() {
-    let mut inflater = Inflater::new();
-    let valid = mixed_stream();
-    assert!(replay(&mut inflater, &valid, 9, 9).spans.is_empty());
-    inflater.record_spans();
-    inflater.reset();
-    let reaching = stream(|w| w.fixed(true).repeat(3, 1).end());
-    assert!(replay(&mut inflater, &reaching, 9, 9).end.is_err());
-    inflater.reset();
-    let found = replay(&mut inflater, &valid, 9, 9);
-    assert_eq!(found.spans, check(&valid, 9, 9).spans);
+fn spans_are_recorded_only_on_request() {
+    let found = replay(&mut Inflater::new(), &mixed_stream(), 9, 9);
+    assert!(found.end.is_ok() && found.spans.is_empty());
 }
 
 #[test]

@@ -77,10 +77,6 @@ impl Frame {
         Ok(len)
     }
 
-    pub fn has_checksum(&self) -> bool {
-        self.header.has_checksum
-    }
-
     /// Notes a span for each block from now on, except while four million are waiting to be taken.
     pub fn record_spans(&mut self) {
         self.spans.get_or_insert_default();

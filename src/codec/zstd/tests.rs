@@ -52,8 +52,6 @@ fn parse_last(blocks: &[Vec<u8>]) -> (Vec<(u32, u32, u32)>, Anatomy) {
 fn samples_replay_and_parse() {
     for sample in samples::all() {
         assert!(bytes_of(sample.frame) == sample.original, "{}", sample.name);
-        let frame = Frame::open(&mut &sample.frame[..]).unwrap();
-        assert_eq!(frame.has_checksum(), sample.name != "records");
     }
 }
 

@@ -40,7 +40,11 @@ impl Source for Tracked {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         self.furthest
             .fetch_max(offset + buffer.len() as u64, Relaxed);
-        self.source.read_exact_at(buffer, offset)
+        // Each part is read once or twice, so a map would only hold on to memory.
+        match self.source.local_file() {
+            Some(file) => file.read_unmapped(buffer, offset),
+            None => self.source.read_exact_at(buffer, offset),
+        }
     }
 }
 
@@ -111,31 +115,28 @@ impl Solid {
             self.keep_all();
         }
         inventory.profile.is_one_file = true;
-        let put = |inventory: &mut Inventory, size| {
-            inventory.places.clear();
-            inventory.add_file(name, metadata.clone(), Place::whole(ONLY_STREAM, size))
-        };
         let result = loop {
             match self.pass(u64::MAX) {
                 Ok(1..) => job.tick(self.input_position(), || {
-                    put(inventory, self.decoded().known_len())?;
+                    let place = Place::whole(ONLY_STREAM, self.decoded().known_len());
+                    inventory.add_file(name, metadata.clone(), place)?;
                     self.edition(inventory)
                 })?,
                 ended => break ended,
             }
         };
         let size = self.decoded().known_len();
-        put(inventory, size)?;
+        let mut place = Place::whole(ONLY_STREAM, size);
         if let Err(error) = result {
-            let place = format!("after {}", crate::text::counted(size, "byte", "bytes"));
-            let error = match ForeignError::reading(error, place) {
+            let after = format!("after {}", crate::text::counted(size, "byte", "bytes"));
+            let error = match ForeignError::reading(error, after) {
                 error @ ForeignError::Read(_) => return Err(error.into()),
                 error => error,
             };
             inventory.profile.problems.push(error.to_string());
-            inventory.places[0].fault = Some(Box::new(Fault::Damaged(damage(error))));
+            place.fault = Some(Box::new(Fault::Damaged(damage(error))));
         }
-        Ok(())
+        inventory.add_file(name, metadata, place)
     }
 
     /// The archive, once the stream has been read to its end or to damage.
@@ -183,12 +184,11 @@ fn cast_doubt(inventory: &mut Inventory, unchecked: Range<u64>, is_cut: bool) {
         inventory.profile.unchecked = Some("its last checksum is lost with its end".to_owned());
         return;
     }
+    if inventory.profile.is_one_file {
+        return;
+    }
     let mut count = 0;
-    for place in inventory
-        .places
-        .iter_mut()
-        .filter(|place| place.fault.is_none())
-    {
+    for place in inventory.places_mut().filter(|place| place.fault.is_none()) {
         let raw = place.raw();
         if !raw.is_empty() && raw.end > unchecked.start && raw.end <= unchecked.end {
             place.fault = Some(Box::new(Fault::InDoubt));

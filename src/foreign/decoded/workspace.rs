@@ -111,8 +111,8 @@ impl Workspace {
 
     /// Puts `bytes` aside, or says why there is no room, as a clause with its way out.
     pub(super) fn keep(&self, bytes: Vec<u8>, spool: &Spool) -> Result<Kept, String> {
-        if let Some(charge) = Charged::within(&self.memory_bytes, bytes.len(), KEPT_IN_MEMORY_BYTES)
-        {
+        let in_memory = KEPT_IN_MEMORY_BYTES.min(self.temporary_limit);
+        if let Some(charge) = Charged::within(&self.memory_bytes, bytes.len(), in_memory) {
             let place = Place::Memory(bytes);
             return Ok(Kept { place, charge });
         }

@@ -45,28 +45,30 @@ pub fn open(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
     let mut solid = Solid::new(input, Some(coded), start, job.opener, &mut inventory);
     solid.read_one_file(FILE_NAME, input.metadata.clone(), &mut inventory, job)?;
 
-    let (file, profile) = (&mut inventory.places[0], &mut inventory.profile);
+    let (size, ending) = (solid.decoded().known_len(), solid.decoded().ending());
+    let is_whole = ending.is_some_and(|ending| ending.failure.is_none());
+    let profile = &mut inventory.profile;
     let mut faults = chunks.image_problem;
     match chunks.picture.map(|picture| picture.data_len()) {
-        Some(needed) if file.size < needed && file.fault.is_none() => {
-            let (size, needed) = (count(file.size), count(needed));
+        Some(needed) if size < needed && is_whole => {
+            let (size, needed) = (count(size), count(needed));
             let problem =
                 format!("its image data has {size} bytes, and its picture needs {needed}");
             profile.problems.push(faults.get_or_insert(problem).clone());
         }
-        Some(needed) if file.size > needed => {
-            let excess = count(file.size - needed);
+        Some(needed) if size > needed => {
+            let excess = count(size - needed);
             (profile.warnings).push(format!(
                 "its image data has {excess} more bytes than its picture"
             ));
         }
         _ => {}
     }
-    if let Some(problem) = faults {
+    profile.problems.splice(..0, chunks.problems);
+    profile.problems.dedup();
+    if let Some((file, problem)) = inventory.places_mut().next_back().zip(faults) {
         file.fault
             .get_or_insert(Box::new(Fault::Damaged(damage(problem))));
     }
-    profile.problems.splice(..0, chunks.problems);
-    profile.problems.dedup();
     solid.finish(inventory, job)
 }

@@ -1,14 +1,13 @@
 //! The access lists that a tar holds as text, beside an entry's mode.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::header::until_nul;
 use crate::accounts::Accounts;
 use crate::archive::limits::{MAX_ATTRIBUTES, MAX_ATTRIBUTES_LEN};
 use crate::archive::{Attribute, Metadata, Owner};
-use crate::foreign::Loss;
 use crate::foreign::access_list::{AccessList, Name, lines};
+use crate::foreign::{Loss, Losses};
 use crate::format::metadata::{ACCESS_LIST, DEFAULT_LIST, SHARED_BITS};
 
 /// Linux holds lists of some 8,000 lines. Each name in a longer text would be looked up in vain.
@@ -72,7 +71,7 @@ impl AccessTexts {
         mut self,
         metadata: &mut Metadata,
         accounts: &mut Accounts,
-        losses: &mut BTreeSet<Loss>,
+        losses: &mut Losses,
     ) {
         for (name, text) in [(ACCESS_LIST, &self.access), (DEFAULT_LIST, &self.default)] {
             if lines(text).next().is_none() || metadata.attributes.iter().any(|it| it.name == name)

@@ -1,6 +1,5 @@
 //! What a header and the extended headers before it say about an entry.
 
-use std::collections::BTreeSet;
 use std::io::{self, BufRead, Take};
 use std::mem::take;
 use std::sync::Arc;
@@ -13,8 +12,8 @@ use super::{invalid, sparse};
 use crate::accounts::Accounts;
 use crate::archive::limits::MAX_OWNER_NAME_LEN;
 use crate::archive::{Attribute, Device, Metadata, Owner, Special, Timestamp};
-use crate::foreign::Loss;
 use crate::foreign::entry::{Layout, Node, owner_id};
+use crate::foreign::{Loss, Losses};
 
 const SET_ID: u32 = 0o6000;
 
@@ -22,7 +21,7 @@ pub struct Entry {
     pub path: Vec<u8>,
     pub metadata: Metadata,
     pub body: Body,
-    pub losses: BTreeSet<Loss>,
+    pub losses: Losses,
 }
 
 pub enum Body {

@@ -1,6 +1,6 @@
 //! pax extended headers: `LENGTH key=value\n` records that override the fields of a header.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io;
 
 use super::access::AccessTexts;
@@ -9,7 +9,7 @@ use super::invalid;
 use super::sparse::PaxSparse;
 use crate::archive::Timestamp;
 use crate::archive::limits::{MAX_ATTRIBUTES, MAX_ATTRIBUTES_LEN};
-use crate::foreign::Loss;
+use crate::foreign::{Loss, Losses};
 use crate::format::metadata::ACCESS_LIST;
 
 const NANOS_PER_SECOND: u32 = 1_000_000_000;
@@ -33,7 +33,7 @@ pub struct Overrides {
     attributes_len: usize,
     pub access: AccessTexts,
     pub sparse: PaxSparse,
-    pub losses: BTreeSet<Loss>,
+    pub losses: Losses,
 }
 
 impl Overrides {

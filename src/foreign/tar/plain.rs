@@ -16,7 +16,8 @@ const BUFFER_LEN: u64 = 4 * BLOCK_LEN as u64;
 
 pub fn open(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
     let mut inventory = Inventory::new("tar", input.source.size());
-    inventory.profile.unchecked = Some("a tar has checksums only of its headers".to_owned());
+    inventory.profile.unchecked =
+        Some("a tar has no checksums but those of its headers".to_owned());
     let mut plain = Plain {
         source: input.source.clone(),
         position: 0,

@@ -229,7 +229,7 @@ impl<R: BufRead> Reader<R> {
         if self.global.len() > MAX_GLOBAL_LEN {
             return Err(invalid("its global headers are larger than 64 KiB"));
         }
-        for loss in take(&mut self.global.losses) {
+        for &loss in take(&mut self.global.losses).iter() {
             report.note(loss, b"");
         }
         Ok(())

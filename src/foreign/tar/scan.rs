@@ -76,7 +76,7 @@ impl Scan<'_, '_> {
         let mut reader = Reader::up_to_marker(input);
         while let Some(entry) = reader.next_entry(&mut self.inventory.report)? {
             let (path, metadata) = (&entry.path, entry.metadata);
-            for &loss in &entry.losses {
+            for &loss in entry.losses.iter() {
                 self.inventory.report.note(loss, path);
             }
             let (input, mut left) = reader.hand_over_data();

@@ -1,10 +1,10 @@
 //! A zip's entries into an inventory, from the best record of them that it has.
 
 use std::collections::BTreeSet;
-use std::io::{self, Read};
+use std::io::{self, BufReader, Read};
 use std::ops::Range;
 
-use super::contents::{Method, Size};
+use super::contents::{Contents, Method, Size};
 use super::describe::{Description, describe};
 use super::directory::Record;
 use super::mode::Kind;
@@ -20,8 +20,9 @@ use crate::foreign::error::{damage, unreadable_contents};
 use crate::foreign::inventory::{Inventory, Place};
 use crate::foreign::report::{abridged, inside};
 use crate::foreign::table::Stream;
-use crate::foreign::{ForeignError, Input, Opener, Reads};
+use crate::foreign::{BUFFER_LEN, ForeignError, Input, Loss, Opener, Reads, Watched};
 use crate::progress::Progress;
+use crate::source::ReadAt;
 use crate::text::{counted, escape};
 
 /// Deflate makes two bytes of nothing.
@@ -87,8 +88,9 @@ impl<'a> Catalogue<'a> {
             _ => None,
         };
         if only.is_none() {
-            self.items
-                .reserve(end.stated_count.min(end.stated_len / 46) as usize);
+            let count = end.stated_count.min(end.stated_len / 46) as usize;
+            self.items.reserve(count);
+            self.inventory.reserve(count);
         }
         let placer = Placer {
             file,
@@ -177,7 +179,7 @@ impl<'a> Catalogue<'a> {
             mut metadata,
             losses,
         } = describe(entry, self.opener.options.name_encoding);
-        for loss in losses {
+        for &loss in losses.iter() {
             self.inventory.report.note(loss, &path);
         }
         if !has_mode {
@@ -186,7 +188,13 @@ impl<'a> Catalogue<'a> {
         if kind == Kind::Directory {
             return self.inventory.add(&path, metadata, Node::Directory);
         }
-        let item = self.item(entry, room, cut);
+        let size = self.size_of(entry);
+        let item = self.item(
+            entry,
+            room,
+            cut.map_or(size, |cut| cut.readable_len),
+            cut.is_some(),
+        );
         let mut fault = cut.map(|_| damage("its data is cut short"));
         if cut.is_some() {
             let problem = ForeignError::Truncated(inside(&path)).to_string();
@@ -209,7 +217,7 @@ impl<'a> Catalogue<'a> {
             stored: entry.data.clone(),
             is_plain: matches!(item.method, Ok(Method::Stored)),
         });
-        let mut place = Place::whole(stream, entry.size.least);
+        let mut place = Place::whole(stream, size);
         if let Err(refusal) = &item.method
             && let Refusal::Damaged(_) = **refusal
         {
@@ -228,9 +236,31 @@ impl<'a> Catalogue<'a> {
         Ok(())
     }
 
-    fn item(&mut self, entry: &Entry, room: Option<Range<u64>>, cut: Option<Cut>) -> Item {
+    /// A size that may have lost its high bits, and is too small for the data, is found by decoding.
+    fn size_of(&mut self, entry: &Entry) -> u64 {
+        let (stated, stored_len) = (entry.size.least, entry.data.end - entry.data.start);
+        if entry.size.step.is_none()
+            || entry.record.is_encrypted()
+            || stated >= stored_len - stored_len / 16
+        {
+            return stated;
+        }
+        let input = ReadAt::range(&*self.input.source, entry.data.clone());
+        let progress = &self.progress.uncounted();
+        let stored = BufReader::with_capacity(BUFFER_LEN, Watched { input, progress });
+        let contents = Contents::new(
+            Method::Deflate,
+            stored,
+            entry.size,
+            entry.record.header.fields.crc.get(),
+        );
+        let size = contents.and_then(|mut contents| io::copy(&mut contents, &mut io::sink()));
+        size.inspect(|_| self.inventory.report.note(Loss::WrappedNumbers, b""))
+            .unwrap_or(stated)
+    }
+
+    fn item(&mut self, entry: &Entry, room: Option<Range<u64>>, size: u64, is_cut: bool) -> Item {
         let (record, stored_len) = (&entry.record, entry.data.end - entry.data.start);
-        let size = cut.map_or(entry.size.least, |cut| cut.readable_len);
         let method = match (
             &entry.failure,
             Method::from_number(record.header.fields.method.get()),
@@ -257,7 +287,7 @@ impl<'a> Catalogue<'a> {
             place: room.unwrap_or(entry.data.clone()),
             stored_len,
             size,
-            crc: cut.is_none().then_some(record.header.fields.crc.get()),
+            crc: (!is_cut).then_some(record.header.fields.crc.get()),
             method: method.map_err(Box::new),
         }
     }

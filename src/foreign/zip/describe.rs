@@ -1,6 +1,5 @@
 //! An entry's path and metadata, from all that its records say.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::directory::Record;
@@ -10,8 +9,8 @@ use super::place::Entry;
 use super::records::{STORED_METHOD, UTF8_FLAG};
 use super::{DOS_HIDDEN_OR_SYSTEM, TYPE_DIRECTORY, TYPE_MASK, time};
 use crate::archive::{Metadata, Owner};
-use crate::foreign::Loss;
 use crate::foreign::entry::owner_id;
+use crate::foreign::{Loss, Losses};
 
 /// FAT, OS/2, NTFS and VFAT; Info-ZIP's number for NTFS is 11, and PKWARE's is 10.
 const DOS_SYSTEMS: [u8; 5] = [0, 6, 10, 11, 14];
@@ -20,7 +19,7 @@ pub struct Description {
     pub path: Vec<u8>,
     pub kind: Kind,
     pub metadata: Metadata,
-    pub losses: BTreeSet<Loss>,
+    pub losses: Losses,
 }
 
 pub fn describe(entry: &Entry, name_encoding: Option<NameEncoding>) -> Description {

@@ -1,9 +1,7 @@
 //! Extra fields: where a zip keeps large numbers, Unicode names, precise times and owners.
 
-use std::collections::BTreeSet;
-
 use crate::archive::{Owner, Timestamp};
-use crate::foreign::Loss;
+use crate::foreign::{Loss, Losses};
 
 pub const ZIP64: u16 = 0x0001;
 pub const NTFS_TIMES: u16 = 0x000a;
@@ -43,7 +41,7 @@ pub struct Extras {
     pub unicode_name: Option<Vec<u8>>,
     /// Whether it has a field whose local form says more, as the old ones for owners do.
     pub has_more_locally: bool,
-    pub losses: BTreeSet<Loss>,
+    pub losses: Losses,
 }
 
 impl Extras {
@@ -137,9 +135,9 @@ impl Extras {
                 str::from_utf8(name).ok()?;
                 self.unicode_name.get_or_insert_with(|| name.to_vec());
             }
-            WINDOWS_SECURITY => drop(self.losses.insert(Loss::AccessControl)),
+            WINDOWS_SECURITY => self.losses.insert(Loss::AccessControl),
             _ if STRUCTURAL.contains(&id) => {}
-            _ => drop(self.losses.insert(Loss::UnknownRecord)),
+            _ => self.losses.insert(Loss::UnknownRecord),
         }
         Some(())
     }

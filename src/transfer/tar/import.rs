@@ -17,7 +17,7 @@ pub fn import<W: Write>(
     let mut reader = Reader::new(input, options.ignore_end_marker);
     while let Some(entry) = reader.next_entry(&mut importer.report)? {
         let (path, metadata) = (&entry.path, &entry.metadata);
-        for &loss in &entry.losses {
+        for &loss in entry.losses.iter() {
             importer.report.note(loss, path);
         }
         match entry.body {

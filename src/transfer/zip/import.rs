@@ -77,7 +77,7 @@ fn store<W: Write>(
     progress: &Progress,
 ) -> Result<()> {
     let (path, metadata) = (&description.path, &description.metadata);
-    for &loss in &description.losses {
+    for &loss in description.losses.iter() {
         importer.report.note(loss, path);
     }
     if description.kind == Kind::Directory {
