@@ -55,6 +55,11 @@ pub trait Streams: Send + Sync {
     /// Appends `range` of a stream to `output`, and checks all that can be checked by then.
     fn read(&self, stream: StreamNumber, range: Range<u64>, output: &mut Vec<u8>) -> Result<()>;
 
+    /// Checks part of one file that has been read, where a block may hold sound and damaged ones.
+    fn check(&self, _stream: StreamNumber, _range: Range<u64>) -> Result<()> {
+        Ok(())
+    }
+
     /// Where a byte of the coded source lies in the archive, if the two are not the same.
     fn archive_offset(&self, coded_offset: u64) -> u64 {
         coded_offset
@@ -308,6 +313,12 @@ impl Blocks for Table {
     fn decode(&self, block: BlockNumber, scratch: &mut Scratch) -> Result<()> {
         let (stream, range) = self.raw_range(block)?;
         (self.reader).read(stream, range, scratch.decoder.output_to_fill())
+    }
+
+    fn check(&self, slice: Slice) -> Result<()> {
+        let (stream, block) = self.raw_range(slice.block)?;
+        let start = block.start + u64::from(slice.offset);
+        (self.reader).check(stream, start..start + u64::from(slice.length))
     }
 
     fn stored(&self, block: BlockNumber) -> Result<StoredBlock> {

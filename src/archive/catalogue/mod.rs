@@ -72,6 +72,12 @@ pub trait Blocks: Send + Sync {
     /// Leaves a block's original bytes, checked, in `scratch`.
     fn decode(&self, block: BlockNumber, scratch: &mut Scratch) -> Result<()>;
 
+    /// Checks part of a block that has been decoded, for formats whose checksums cover files and
+    /// not blocks. Such a block may be decoded with wrong bytes in it, or only as far as its damage.
+    fn check(&self, _slice: crate::format::extent::Slice) -> Result<()> {
+        Ok(())
+    }
+
     /// A block as it is stored, for parsing into tokens or passing on.
     fn stored(&self, block: BlockNumber) -> Result<StoredBlock>;
 
