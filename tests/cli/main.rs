@@ -21,6 +21,7 @@ mod packing;
 mod privileges;
 mod reading;
 mod recovery;
+mod seven_zip;
 mod shortcuts;
 pub mod support;
 pub mod system;
