@@ -144,7 +144,7 @@ fn tell_of_entries(folders: &Folders, targets: &Targets, profile: &mut Profile) 
         let links = counted(count as u64, "link lies", "links lie");
         profile.warnings.push(format!(
             "{links} behind more than {} of solid data, so `{UNREAD_TARGET}` stands for the \
-             target; `list --costs` reads that far",
+             target; -l or --costs reads that far",
             size(LISTING_BYTES)
         ));
     }
