@@ -225,8 +225,12 @@ impl Opener {
 }
 
 fn open_foreign(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
-    let (kind, start) = Kind::of_foreign(&*input.source)?.ok_or(Error::NotAnArchive)?;
     let mut input = input.clone();
+    // Other formats are mostly read straight through, and a map would only hold on to memory.
+    if let Some(file) = input.source.local_file() {
+        input.source = Arc::new(file.unmapped()?);
+    }
+    let (kind, start) = Kind::of_foreign(&*input.source)?.ok_or(Error::NotAnArchive)?;
     if start > 0 {
         let whole = input.source;
         input.source = Arc::new(Suffix { start, whole });

@@ -63,9 +63,14 @@ impl FileSource {
         (self.file.metadata()).is_ok_and(|status| status.file_type().is_block_device())
     }
 
+    /// The same bytes, read with system calls.
     #[cfg(feature = "cli")]
-    pub(crate) fn read_unmapped(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.file.read_exact_at(buffer, offset)
+    pub(crate) fn unmapped(&self) -> io::Result<Self> {
+        Ok(Self {
+            file: self.file.try_clone()?,
+            mapping: None,
+            ..*self
+        })
     }
 
     fn len_now(&self) -> Option<u64> {

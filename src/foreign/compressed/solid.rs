@@ -40,11 +40,7 @@ impl Source for Tracked {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         self.furthest
             .fetch_max(offset + buffer.len() as u64, Relaxed);
-        // Each part is read once or twice, so a map would only hold on to memory.
-        match self.source.local_file() {
-            Some(file) => file.read_unmapped(buffer, offset),
-            None => self.source.read_exact_at(buffer, offset),
-        }
+        self.source.read_exact_at(buffer, offset)
     }
 }
 

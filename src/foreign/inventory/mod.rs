@@ -18,7 +18,9 @@ use super::entry::{Layout, Node};
 use super::obstacle::Obstacle;
 use super::table::{Stream, StreamNumber};
 use crate::archive::tree::{check_proportion, normalized, stored_path};
-use crate::archive::{EntryKind, Error, Fault, LinkGroup, Metadata, Profile, Result, Special};
+use crate::archive::{
+    EntryKind, Error, Fault, LinkGroup, Metadata, Owner, Profile, Result, Special,
+};
 use crate::format::description::{Body, Contents, Description, check_name, check_path_size};
 use crate::format::metadata::MODE_BITS;
 
@@ -201,7 +203,7 @@ impl Inventory {
         let inodes = Arc::make_mut(&mut self.inodes);
         if let Some(latest) = inodes
             .last()
-            .filter(|it| it.metadata.owner == metadata.owner)
+            .filter(|it| is_same(&it.metadata.owner, &metadata.owner))
         {
             metadata.owner = latest.metadata.owner.clone();
         }
@@ -320,4 +322,12 @@ impl Inventory {
         self.latest_directory = directory.map(|directory| (spelled.to_vec(), directory, depth));
         Ok(true)
     }
+}
+
+/// `==`, but with no `memcmp` of empty names: on some processors that takes as long as all else
+/// that is done for an entry, since their pointers lead nowhere.
+fn is_same(one: &Owner, other: &Owner) -> bool {
+    (one.uid, one.gid) == (other.uid, other.gid)
+        && one.user.iter().eq(&other.user)
+        && one.group.iter().eq(&other.group)
 }

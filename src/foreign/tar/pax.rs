@@ -50,7 +50,7 @@ impl Overrides {
     }
 
     /// How many bytes of names and attributes it holds.
-    pub fn len(&self) -> usize {
+    pub fn held_len(&self) -> usize {
         let texts = [&self.path, &self.link_target, &self.user, &self.group];
         let texts_len: usize = texts.into_iter().flatten().map(Vec::len).sum();
         texts_len + self.attributes_len + self.access.len()

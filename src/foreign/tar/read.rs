@@ -226,7 +226,7 @@ impl<R: BufRead> Reader<R> {
         self.global.apply(records)?;
         // A list of regions describes one file.
         self.global.sparse = Default::default();
-        if self.global.len() > MAX_GLOBAL_LEN {
+        if self.global.held_len() > MAX_GLOBAL_LEN {
             return Err(invalid("its global headers are larger than 64 KiB"));
         }
         for &loss in take(&mut self.global.losses).iter() {

@@ -203,7 +203,10 @@ impl<'a> Catalogue<'a> {
             return match self.start_of(&item) {
                 Ok(target) => self.inventory.add(&path, metadata, Node::Symlink(target)),
                 Err(error @ Error::Io(_)) => Err(error),
-                Err(error) => Ok(self.inventory.report.skip(&path, error)),
+                Err(error) => {
+                    self.inventory.report.skip(&path, error);
+                    Ok(())
+                }
             };
         } else if item.size == 0 && item.is_located && !entry.record.is_encrypted() {
             // No read will ever check it.
