@@ -11,7 +11,8 @@ use anyhow::{anyhow, bail};
 use super::opening::{Part, input_of};
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, ReadArgs, Status, parse_size};
-use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error};
+use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error, Fault};
+use crate::foreign::compression::Decoding;
 use crate::foreign::{ForeignError, Reads};
 use crate::pool;
 use crate::size::{Offset, parse_offset};
@@ -95,6 +96,10 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         },
     )?;
     output.flush()?;
+    if let Some(Fault::Damaged(_)) = archive.profile().faults.get(&file.id()) {
+        let path = escape(wanted.path.as_bytes());
+        bail!("{}: {path} is wrong or incomplete", input_name(&part.name));
+    }
     Ok(Status::Done)
 }
 
@@ -138,16 +143,20 @@ impl Args {
     }
 
     /// Writes the wanted bytes of one compressed file as they are decoded.
-    fn copy(&self, mut stream: impl Read, start: u64, context: &Context) -> anyhow::Result<()> {
+    fn copy(
+        &self,
+        mut stream: Box<dyn Decoding>,
+        start: u64,
+        context: &Context,
+    ) -> anyhow::Result<()> {
         let (mut output, mut buffer) = (context.output()?, vec![0; PART_LEN as usize]);
         let (end, mut position) = (start.saturating_add(self.length.unwrap_or(u64::MAX)), 0);
         while position < end {
             let length = stream.read(&mut buffer).map_err(|error| {
-                let place = format!("after {}", text::counted(position, "byte", "bytes"));
                 anyhow!(
                     "{}: {}",
                     input_name(&self.archive),
-                    ForeignError::reading(error, place)
+                    ForeignError::after_decoding(error, position)
                 )
             });
             let length @ 1.. = length.inspect_err(|_| drop(output.flush()))? else {
@@ -157,7 +166,14 @@ impl Args {
             output.write_all(&buffer[within(start)..within(end)])?;
             position += length as u64;
         }
-        Ok(output.flush()?)
+        output.flush()?;
+        if stream.outcome().has_trailing_bytes {
+            let name = input_name(&self.archive);
+            context.warn(format_args!(
+                "{name}: the data after the end of the archive was not read"
+            ));
+        }
+        Ok(())
     }
 }
 

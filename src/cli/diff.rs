@@ -44,15 +44,20 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let archive = context.open(&args.archive, &opener)?;
     let old = Tree::of_archive(&archive).with_context(|| input_name(&args.archive))?;
     let is_directory = !is_standard(&args.other) && args.other.is_dir();
-    let new = if is_directory {
-        Tree::of_directory(&args.other, args.archive.metadata().ok().as_ref())
-    } else {
-        Tree::of_archive(&context.open(&args.other, &opener)?)
+    let other = (!is_directory)
+        .then(|| context.open(&args.other, &opener))
+        .transpose()?;
+    let new = match &other {
+        Some(other) => Tree::of_archive(other),
+        None => Tree::of_directory(&args.other, args.archive.metadata().ok().as_ref()),
     };
     let new = new.with_context(|| input_name(&args.other))?;
     let options = DiffOptions {
         times: args.times,
-        threads: context.threads(),
+        threads: other.iter().fold(
+            archive.reading_threads(context.threads()),
+            |threads, other| other.reading_threads(threads),
+        ),
     };
     print_changes([&old, &new], options, context)?;
     if is_directory && holds_only_the_directory(&archive, &args.other) {

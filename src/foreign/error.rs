@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io;
 
 use crate::archive::{self, Damage, Part};
-use crate::text::escape;
+use crate::text::{counted, escape};
 
 pub type Result<T> = std::result::Result<T, ForeignError>;
 
@@ -57,6 +57,16 @@ impl ForeignError {
             io::ErrorKind::UnexpectedEof => Self::Truncated(place.to_string()),
             io::ErrorKind::Unsupported => Self::Unsupported(error.to_string()),
             _ => Self::damaged(place, error),
+        }
+    }
+
+    /// [`reading`](Self::reading) for one compressed file, of which `len` bytes have been decoded.
+    pub fn after_decoding(error: io::Error, len: u64) -> Self {
+        let bytes = counted(len, "byte", "bytes");
+        match error.kind() {
+            io::ErrorKind::UnexpectedEof => Self::reading(error, format_args!("after {bytes}")),
+            // Damage can go unnoticed until the checksum.
+            _ => Self::reading(error, format_args!("in or right after its first {bytes}")),
         }
     }
 

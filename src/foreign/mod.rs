@@ -38,7 +38,7 @@ pub use opener::MAX_NESTING;
 pub use opener::{Input, Opener, ReadOptions, Reads};
 pub use report::{Loss, Losses, Report};
 pub use unwrapped::Unwrapped;
-pub use verify::{Checked, verify};
+pub use verify::{Checked, check_file, verify};
 pub use watched::Watched;
 
 pub const BUFFER_LEN: usize = 128 << 10;

@@ -14,6 +14,8 @@ pub enum Step<'a> {
     Entries(&'a Level, &'a mut (dyn Iterator<Item = Found> + Send)),
     /// The path of an archive, and why some or all that it holds is missing.
     Trouble(&'a [u8], &'a str),
+    /// The path of an archive, and what is odd about it.
+    Warning(&'a [u8], &'a str),
 }
 
 /// An archive, and the way to it from the outermost one.
@@ -95,19 +97,33 @@ impl Level {
         visit: &mut dyn FnMut(Step<'_>) -> Result<bool>,
     ) -> Result<bool> {
         let in_order = |opener: Opener| opener.reading(Reads::InOrder).with_tokens(false);
+        let as_it_is = |visit: &mut dyn FnMut(Step<'_>) -> Result<bool>| {
+            visit(Step::Entries(
+                self,
+                &mut std::iter::once(Ok((path.clone(), file.clone()))),
+            ))
+        };
         let level = match self.enter(&file, in_order, &progress.uncounted()) {
             Ok(level) => level,
-            Err(Error::NotAnArchive) => {
-                return visit(Step::Entries(self, &mut std::iter::once(Ok((path, file)))));
-            }
+            Err(Error::NotAnArchive) => return as_it_is(visit),
             Err(error @ Error::Cancelled) => return Err(error),
-            Err(error) => return visit(Step::Trouble(&path, &format!("not looked into: {error}"))),
+            Err(error) => {
+                let trouble = format!("not looked into: {error}");
+                return Ok(visit(Step::Trouble(&path, &trouble))? && as_it_is(visit)?);
+            }
         };
-        let archive = &level.archive;
-        for problem in archive.profile().losses() {
-            if !visit(Step::Trouble(&path, problem))? {
+        let (archive, profile) = (&level.archive, level.archive.profile());
+        let warnings = profile
+            .warnings
+            .iter()
+            .map(|warning| Step::Warning(&path, warning));
+        for step in warnings.chain(profile.losses().map(|loss| Step::Trouble(&path, loss))) {
+            if !visit(step)? {
                 return Ok(false);
             }
+        }
+        if archive.entry_count() == 1 && !profile.problems.is_empty() {
+            return as_it_is(visit);
         }
         match archive.root() {
             Ok(root) => level.walk_into(

@@ -1,10 +1,10 @@
 //! Opens an archive of any format.
 
 use std::fs::File;
-use std::io::Read;
 use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 
+use super::compression::Decoding;
 use super::decoded::{DEFAULT_TEMPORARY_LIMIT, Workspace};
 use super::job::Job;
 use super::zip::NameEncoding;
@@ -209,7 +209,7 @@ impl Opener {
     }
 
     /// The bytes of `input` as they are decoded, if it is one compressed file.
-    pub fn stream(&self, input: &Input) -> Result<Option<impl Read + use<>>> {
+    pub fn stream(&self, input: &Input) -> Result<Option<Box<dyn Decoding>>> {
         Ok(match Kind::of_foreign(&*input.source)? {
             Some((Kind::Compressed, 0)) => compressed::stream_of_one_file(input)?,
             _ => None,

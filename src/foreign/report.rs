@@ -36,6 +36,7 @@ pub enum Loss {
     MalformedExtra,
     MalformedField,
     DisagreeingRecords,
+    DisagreeingNames,
     DirectorySize,
     RootAccess,
     StackedHeaders,
@@ -95,6 +96,9 @@ impl Loss {
             Self::MalformedField => "malformed names, modes, owners or times were mended",
             Self::DisagreeingRecords => {
                 "an entry's two records disagree, so the one that fits its data was used"
+            }
+            Self::DisagreeingNames => {
+                "an entry's two records give it different names, and either may be damaged"
             }
             Self::DirectorySize => "sizes and data given for directories were ignored",
             Self::RootAccess => {
@@ -178,7 +182,7 @@ impl Report {
     /// The losses that are worth telling when an archive is only read.
     pub fn irregularities(&self) -> impl Iterator<Item = String> {
         let notable = self.losses().filter(|(loss, _)| loss.is_irregularity());
-        notable.map(|(_, message)| message)
+        notable.map(|(_, message)| message.replacen("not kept", "not read", 1))
     }
 
     /// Records a loss at `path`, which is empty for the archive as a whole.

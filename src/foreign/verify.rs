@@ -44,7 +44,7 @@ pub fn verify(archive: &Archive, threads: usize, progress: &Progress) -> Result<
         (!batch.is_empty()).then_some(batch)
     });
     let check_all = |reader: &mut BlockReader, batch: Vec<(Vec<u8>, Entry)>| {
-        let check = |(path, file)| (check(reader, &file, progress), path, file);
+        let check = |(path, file)| (check_file(reader, &file, progress), path, file);
         batch.into_iter().map(check).collect::<Vec<_>>()
     };
     let threads = archive.reading_threads(threads);
@@ -56,16 +56,13 @@ pub fn verify(archive: &Archive, threads: usize, progress: &Progress) -> Result<
         |results| {
             for (result, path, file) in results {
                 match (archive.profile().faults.get(&file.id()), result) {
-                    (Some(Fault::Damaged(damage)), _) => {
-                        checked.damaged.push((path, damage.clone().into()))
-                    }
                     (_, Err(error @ Error::Damaged(_))) => checked.damaged.push((path, error)),
                     (_, Err(error @ Error::Unreadable { .. })) => {
                         checked.unreadable.push((path, error))
                     }
                     (_, Err(error)) => return Err(error),
                     (Some(Fault::InDoubt), Ok(())) => checked.in_doubt.push(path),
-                    (None, Ok(())) => {}
+                    (_, Ok(())) => {}
                 }
             }
             Ok(())
@@ -74,8 +71,12 @@ pub fn verify(archive: &Archive, threads: usize, progress: &Progress) -> Result<
     Ok(checked)
 }
 
-fn check(reader: &mut BlockReader, file: &Entry, progress: &Progress) -> Result<()> {
+/// Reads as much of one file as it takes to know that it is not damaged.
+pub fn check_file(reader: &mut BlockReader, file: &Entry, progress: &Progress) -> Result<()> {
     let archive = reader.archive().clone();
+    if let Some(Fault::Damaged(damage)) = archive.profile().faults.get(&file.id()) {
+        return Err(damage.clone().into());
+    }
     for piece in archive.pieces(file, 0)? {
         stop_if_cancelled(progress)?;
         let piece = piece?;

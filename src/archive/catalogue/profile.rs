@@ -30,7 +30,7 @@ pub struct Profile {
     pub was_read_whole: bool,
     /// The damage that opening it has met.
     pub problems: Vec<String>,
-    /// The entries that are left out although they are not damaged, and why.
+    /// The entries that are left out or may be misnamed although their data is sound, and why.
     pub omissions: Vec<String>,
     /// What is irregular, or is shown otherwise than it is stored.
     pub warnings: Vec<String>,

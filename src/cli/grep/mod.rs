@@ -131,7 +131,8 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
                 printer.groups.turn_to(LineReader::new(archive, args.text));
                 search_for(archive, entries, &pattern, options, &progress, &mut printer)?;
             }
-            Step::Trouble(path, message) => printer.report_trouble(path, message),
+            Step::Trouble(path, message) => printer.say(path, message, Context::problem),
+            Step::Warning(path, message) => printer.say(path, message, Context::warn),
         }
         Ok(!printer.has_stopped)
     };
@@ -248,11 +249,10 @@ impl Printer<'_> {
         flow
     }
 
-    fn report_trouble(&mut self, path: &[u8], message: &str) {
+    fn say(&mut self, path: &[u8], message: &str, say: fn(&Context, String)) {
         let flushed = self.output.flush();
         let (archive, path) = (input_name(&self.args.archive), escape(path));
-        self.context
-            .problem(format_args!("{archive}: {path}: {message}"));
+        say(self.context, format!("{archive}: {path}: {message}"));
         self.stop_if_failed(flushed.map(|()| Flow::Continue));
     }
 

@@ -39,7 +39,7 @@ impl Layers {
         }
         match result {
             Err(error) if head.is_empty() => {
-                Err(ForeignError::reading(error, "at its start").into())
+                Err(ForeignError::reading(error, "before anything can be decoded").into())
             }
             _ if layers.0.is_empty() => Err(Error::NotAnArchive),
             _ => Ok((layers, head)),

@@ -4,11 +4,11 @@ mod layers;
 pub mod name;
 mod solid;
 
-use std::io::Read;
 use std::sync::Arc;
 
 use self::layers::Layers;
 pub use self::solid::Solid;
+use super::compression::Decoding;
 use super::decoded::Whole;
 use super::inventory::Inventory;
 use super::job::Job;
@@ -38,7 +38,7 @@ pub fn holds_tar(head: &[u8], input: &Input) -> bool {
     sniff::starts_tar(head) && (head.iter().any(|&byte| byte != 0) || name::may_be_of_tar(input))
 }
 
-pub fn stream_of_one_file(input: &Input) -> Result<Option<impl Read + use<>>> {
+pub fn stream_of_one_file(input: &Input) -> Result<Option<Box<dyn Decoding>>> {
     let (layers, head) = Layers::of(&input.source)?;
     let is_one_file = matches!(Holds::of(&head, input), Holds::OneFile);
     Ok(is_one_file.then(|| layers.decoder(input.source.clone())))

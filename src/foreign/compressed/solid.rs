@@ -124,8 +124,7 @@ impl Solid {
         let size = self.decoded().known_len();
         let mut place = Place::whole(ONLY_STREAM, size);
         if let Err(error) = result {
-            let after = format!("after {}", crate::text::counted(size, "byte", "bytes"));
-            let error = match ForeignError::reading(error, after) {
+            let error = match ForeignError::after_decoding(error, size) {
                 error @ ForeignError::Read(_) => return Err(error.into()),
                 error => error,
             };

@@ -47,6 +47,7 @@ impl<R: BufRead> LzmaMember<Lookahead<R>> {
         let mut decoder = open_lzma(input, properties, window, size)?;
         // This also consumes the end mark that a stream of known size may have.
         decoder.set_relaxed_end_condition(false);
+        decoder.set_defer_errors(true);
         Ok(Self {
             decoded: CrcReader::new(decoder),
             decoded_len: 0,

@@ -13,10 +13,9 @@ mod lzw;
 mod signature;
 #[cfg(test)]
 mod tests;
+mod xz;
 
 use std::io::{self, BufRead, Read};
-
-use lzma_rust2::XzReader;
 
 use crate::codec::{Codec, zstd};
 use crate::foreign::zip::LOCAL_SIGNATURE;
@@ -31,6 +30,7 @@ pub use lzma::open_lzma;
 use lzw::LzwStream;
 pub use signature::Compression;
 use signature::{LEGACY_LZ4_SIGNATURE, SIGNATURE_LEN, SKIPPABLE_HEADER_LEN, skippable_len};
+use xz::Xz;
 
 /// The most history that a stream may make its decoder keep.
 pub const MAX_WINDOW_LEN: u64 = 512 << 20;
@@ -63,7 +63,7 @@ enum State<R: BufRead> {
 enum Member<R: BufRead> {
     Gzip(Box<GzipMember<R>>),
     Bzip2(bzip2::bufread::BzDecoder<R>),
-    Xz(Box<XzReader<R>>),
+    Xz(Xz<R>),
     /// With where it starts in the input.
     Zstd(Box<zstd::Frame>, R, u64),
     Lzma(Box<LzmaMember<R>>),
@@ -196,11 +196,7 @@ impl<R: BufRead> Member<Lookahead<R>> {
         Ok(match compression {
             Compression::Gzip => Self::Gzip(Box::new(GzipMember::open(input)?)),
             Compression::Bzip2 => Self::Bzip2(bzip2::bufread::BzDecoder::new(input)),
-            Compression::Xz => {
-                // The decoder counts its tables too.
-                let limit_kib = (MAX_WINDOW_LEN >> 10) as u32 + 1024;
-                Self::Xz(Box::new(XzReader::new_mem_limit(input, false, limit_kib)))
-            }
+            Compression::Xz => Self::Xz(Xz::open(input)?),
             Compression::Zstd => {
                 let start = input.position();
                 Self::Zstd(Box::new(zstd::Frame::open(&mut input)?), input, start)
@@ -217,10 +213,7 @@ impl<R: BufRead> Member<Lookahead<R>> {
         match self {
             Self::Gzip(decoder) => decoder.read(buffer),
             Self::Bzip2(decoder) => decoder.read(buffer),
-            Self::Xz(decoder) => decoder.read(buffer).map_err(|error| match error.kind() {
-                io::ErrorKind::OutOfMemory => window_too_large(),
-                _ => error,
-            }),
+            Self::Xz(decoder) => decoder.read(buffer),
             Self::Zstd(frame, input, _) => frame.read(input, buffer),
             Self::Lzma(decoder) => decoder.read(buffer),
             Self::Lz4(decoder) => decoder.read(buffer),
@@ -244,7 +237,7 @@ impl<R: BufRead> Member<Lookahead<R>> {
         Ok(match self {
             Self::Gzip(decoder) => decoder.finish()?,
             Self::Bzip2(decoder) => decoder.into_inner(),
-            Self::Xz(decoder) => decoder.into_inner(),
+            Self::Xz(decoder) => decoder.into_input(),
             Self::Zstd(_, input, _) => input,
             Self::Lzma(decoder) => decoder.finish()?,
             Self::Lz4(decoder) => decoder.into_input(),

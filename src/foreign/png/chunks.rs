@@ -43,7 +43,10 @@ impl Chunks {
                 Ok(kind) if kind == *b"IEND" => break,
                 Ok(_) => {}
                 Err(error) => {
-                    let place = format!("in the chunk at byte {}", count(position));
+                    let place = match position == source.size() {
+                        true => "without its IEND chunk".to_owned(),
+                        false => format!("in the chunk at byte {}", count(position)),
+                    };
                     match ForeignError::reading(error, place) {
                         error @ ForeignError::Read(_) => return Err(error.into()),
                         error => chunks.problems.push(error.to_string()),

@@ -180,7 +180,13 @@ impl<'a> Catalogue<'a> {
             losses,
         } = describe(entry, self.opener.options.name_encoding);
         for &loss in losses.iter() {
-            self.inventory.report.note(loss, &path);
+            match loss {
+                Loss::DisagreeingNames => {
+                    let doubt = format!("{}: {}", escape(abridged(&path)), loss.description());
+                    self.inventory.profile.omissions.push(doubt);
+                }
+                _ => self.inventory.report.note(loss, &path),
+            }
         }
         if !has_mode {
             metadata.mode &= 0o700;

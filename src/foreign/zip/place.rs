@@ -14,7 +14,7 @@ use super::directory::{Record, Stated};
 use super::end::End;
 use super::records::{DESCRIPTOR_FLAG, LocalHeader, SEE_ZIP64, WRAP_LEN, len_of, read_field};
 use crate::foreign::error::Failure;
-use crate::foreign::{ForeignError, Result};
+use crate::foreign::{ForeignError, Loss, Result};
 use crate::source::ReadAt;
 
 /// The longest record of sizes that may follow an entry's data.
@@ -197,6 +197,9 @@ impl Placer<'_> {
         let mut rest = ReadAt::new(self.file, room.start + len_of::<LocalHeader>());
         let name = read_field(&mut rest, header.fields.name_len)?;
         let extra = read_field(&mut rest, header.fields.extra_len)?;
+        if are_different(&name, &record.name) {
+            record.extras.losses.insert(Loss::DisagreeingNames);
+        }
         let zip64 = record.extras.apply(&extra, &name);
         let narrow = [header.fields.size.get(), header.fields.stored_len.get()];
         let [size, stored_len] = Stated::widen(narrow, &zip64);
@@ -238,6 +241,21 @@ impl Placer<'_> {
             record.stored_len.may_have_wrapped() && spare % WRAP_LEN <= MAX_DESCRIPTOR_LEN;
         Ok(start..room.end - if has_wrapped { spare % WRAP_LEN } else { spare })
     }
+}
+
+/// Some programs spell a name in two encodings or with two kinds of slash, or give it only once.
+fn are_different(local: &[u8], central: &[u8]) -> bool {
+    let names = |path: &[u8]| {
+        let names = path
+            .split(|byte| b"/\\\0".contains(byte))
+            .filter(|name| !name.is_empty());
+        names.map(<[u8]>::to_vec).collect::<Vec<_>>()
+    };
+    local != central
+        && !local.is_empty()
+        && local.is_ascii()
+        && central.is_ascii()
+        && names(local) != names(central)
 }
 
 /// The size of a stored entry is the length of its data. That of a deflated one shows only as it

@@ -45,9 +45,29 @@ pub fn diff<E>(
     options: DiffOptions,
     mut on_change: impl FnMut(&[u8], Change) -> Result<(), E>,
 ) -> Result<(), E> {
-    let mut merge = Merge::new(old, new);
+    let merge = Merge::new(old, new);
+    let Some(side) = [old, new].iter().position(|tree| tree.root.has_order()) else {
+        return compare(merge, options, |path, change| on_change(&path, change));
+    };
+    // Going by name would decode the same parts of a stream again and again.
+    let (mut pairs, mut changes) = (Vec::from_iter(merge), Vec::new());
+    pairs.sort_by_cached_key(|pair| pair.sides.as_ref().ok()?[side].as_ref()?.stored_position());
+    compare(pairs.into_iter(), options, |path, change| {
+        changes.push((path, change));
+        Ok(())
+    })?;
+    changes.sort_by(|left, right| directories::walk_order(&left.0, &right.0));
+    (changes.into_iter()).try_for_each(|(path, change)| on_change(&path, change))
+}
+
+/// Reports the pairs that differ, in the order given.
+fn compare<E>(
+    mut pairs: impl Iterator<Item = Pair>,
+    options: DiffOptions,
+    mut on_change: impl FnMut(Vec<u8>, Change) -> Result<(), E>,
+) -> Result<(), E> {
     let links = ComparedLinks::default();
-    let batches = std::iter::from_fn(|| next_batch(&mut merge));
+    let batches = std::iter::from_fn(|| next_batch(&mut pairs));
     let compare_all = |comparer: &mut Comparer, batch: Vec<Pair>| {
         let changed = |pair: Pair| Some((pair.path, comparer.compare(pair.sides, &links)?));
         batch.into_iter().filter_map(changed).collect::<Vec<_>>()
@@ -62,7 +82,7 @@ pub fn diff<E>(
         compare_all,
         |changes| {
             let mut changes = changes.into_iter();
-            changes.try_for_each(|(path, change)| on_change(&path, change))
+            changes.try_for_each(|(path, change)| on_change(path, change))
         },
     )
 }
@@ -73,11 +93,11 @@ struct Pair {
     sides: io::Result<[Option<Node>; 2]>,
 }
 
-fn next_batch(merge: &mut Merge) -> Option<Vec<Pair>> {
+fn next_batch(pairs: &mut impl Iterator<Item = Pair>) -> Option<Vec<Pair>> {
     let (mut batch, mut bytes) = (Vec::new(), 0_u64);
     while batch.len() < BATCH_PATHS
         && bytes < BATCH_BYTES
-        && let Some(pair) = merge.next()
+        && let Some(pair) = pairs.next()
     {
         if let Ok([Some(old), Some(_)]) = &pair.sides {
             bytes = bytes.saturating_add(old.size);
@@ -205,6 +225,9 @@ impl Comparer {
             }
             false => self.end_alike(open()?)?,
         };
+        if !is_same {
+            old.check().and_then(|()| new.check())?;
+        }
         Ok((!is_same).then_some("contents"))
     }
 

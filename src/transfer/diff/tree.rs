@@ -10,7 +10,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustix::fs::{Dir, FileType, Mode, OFlags};
 
-use crate::archive::{Archive, Device, Entry, EntryKind, FileIdentity, Place, Timestamp};
+use crate::archive::{
+    Archive, BlockNumber, Device, Entry, EntryKind, FileIdentity, Order, Place, Timestamp,
+};
+use crate::foreign;
+use crate::progress::Progress;
 use crate::transfer::directories::{self, Chain, Links};
 use crate::transfer::system::{self, FileId, Stat};
 
@@ -129,6 +133,29 @@ impl Node {
                 children.map(|entry| Ok(named(entry?))).collect()
             }
             Origin::Disk(disk, path) => disk.list(path),
+        }
+    }
+
+    /// Where its bytes lie, if its archive is best read in that order.
+    pub fn stored_position(&self) -> Option<(BlockNumber, u32)> {
+        match &self.origin {
+            Origin::Archive(archive, entry) if self.has_order() => archive.stored_position(entry),
+            _ => None,
+        }
+    }
+
+    pub fn has_order(&self) -> bool {
+        matches!(&self.origin, Origin::Archive(archive, _) if archive.profile().order != Order::Any)
+    }
+
+    /// Fails if its bytes are not those that were stored. In another format than ours, that may
+    /// show only once all have been read.
+    pub fn check(&self) -> io::Result<()> {
+        match &self.origin {
+            Origin::Archive(archive, entry) if archive.profile().is_foreign() => Ok(
+                foreign::check_file(&mut archive.cached_reader(), entry, &Progress::new())?,
+            ),
+            _ => Ok(()),
         }
     }
 

@@ -41,6 +41,8 @@ fn a_cut_costs_the_file_that_it_falls_in_and_those_after() {
     let archives = [
         gzip(&plain),
         zstd_of_runs(&plain),
+        xz(&plain),
+        lzma(&plain),
         plain,
         zip(&files),
         streamed_zip(&files),
@@ -61,7 +63,7 @@ fn a_cut_costs_the_file_that_it_falls_in_and_those_after() {
         assert_eq!(sandbox.pipe(cut, "cat - a").status(1).stdout, files[0].1);
         let start = sandbox.pipe(cut, "cat - b");
         assert!(
-            start.code != Some(0) && start.stdout.len() > 100_000,
+            start.code == Some(2) && start.stdout.len() > 100_000,
             "{number}"
         );
         assert!(files[1].1.starts_with(&start.stdout));
@@ -82,7 +84,7 @@ fn one_compressed_file_gives_its_start_but_is_not_extracted() {
         for line in ["cat -", "cat - data"] {
             let start = sandbox.pipe(bytes, line).says(cause);
             assert!(
-                start.code != Some(0)
+                start.code == Some(2)
                     && start.stdout.len() > 40_000
                     && log.starts_with(&start.stdout)
             );
@@ -178,6 +180,49 @@ fn damage_in_a_zip_costs_only_its_entry() {
             assert!(sandbox.pipe(&bytes, "cat - b").status(2).stdout.is_empty());
             assert_eq!(sandbox.pipe(&bytes, "verify -").lines(), ["b"]);
         }
+    }
+}
+
+#[test]
+fn diff_tells_damage_from_a_change() {
+    let (sandbox, files) = (Sandbox::new(), [("long", vec![7; 3 << 20])]);
+    let mut bytes = stored_zip(&files);
+    sandbox.write("good.zip", &bytes);
+    bytes[1000] ^= 1;
+    let compared = sandbox.pipe(&bytes, "diff good.zip -").status(1);
+    assert!(compared.says("cannot compare long").stdout.is_empty());
+}
+
+#[test]
+fn a_name_that_the_two_records_disagree_on_is_reported() {
+    let mut bytes = zip(&three());
+    bytes[30] = b'x';
+    Sandbox::new()
+        .pipe(&bytes, "verify -")
+        .status(1)
+        .says("a: an entry's two records give it different names");
+}
+
+#[test]
+fn what_follows_a_stream_is_not_dropped_silently() {
+    let bytes = [zstd(b"first"), b"junk".to_vec(), zstd(b"second")].concat();
+    for line in ["cat -", "cat - data", "list -", "verify -"] {
+        Sandbox::new()
+            .pipe(&bytes, line)
+            .ok()
+            .says("after the end of the archive was not read");
+    }
+}
+
+#[test]
+fn a_cut_xz_or_lzma_stream_gives_nearly_all_before_the_cut() {
+    let log = prose(1, 200_000);
+    for whole in [xz(&log), lzma(&log)] {
+        let start = Sandbox::new()
+            .pipe(&whole[..whole.len() - 100], "cat -")
+            .status(2)
+            .stdout;
+        assert!(start.len() > 190_000 && log.starts_with(&start));
     }
 }
 
@@ -283,7 +328,7 @@ fn a_pngs_chunks_and_stream_are_both_checked() {
     assert_eq!(verified.lines(), ["scanlines"]);
     let start = sandbox
         .pipe(&whole[..whole.len() / 2], "cat -")
-        .status(1)
+        .status(2)
         .says("truncated");
     assert!(!start.stdout.is_empty() && scanlines.starts_with(&start.stdout));
 }

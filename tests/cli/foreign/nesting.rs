@@ -113,7 +113,7 @@ fn damage_inside_is_named_and_the_search_goes_on() {
     let cut = gzip(b"a needle\nand more\n");
     let files = [
         ("a.gz", cut[..cut.len() - 4].to_vec()),
-        ("b.zip", b"PK\x03\x04 no".to_vec()),
+        ("b.zip", b"PK\x03\x04 needle".to_vec()),
         ("c", b"needle\n".to_vec()),
     ];
     let found = Sandbox::new()
@@ -124,7 +124,7 @@ fn damage_inside_is_named_and_the_search_goes_on() {
             .says("a.gz: it is truncated")
             .says("b.zip: not looked into")
             .lines(),
-        ["a.gz/a", "c"]
+        ["a.gz/a", "b.zip", "c"]
     );
 }
 

@@ -139,6 +139,13 @@ fn extracting_and_searching_need_no_temporary_file() {
     for (name, contents) in &files {
         assert!(sandbox.read(format!("out/{name}")) == *contents, "{name}");
     }
+    sandbox.write("out/3/9", "changed");
+    sandbox.write("out/0/50", "changed");
+    sandbox.write("out/z", "new");
+    assert_eq!(
+        sandbox.run("diff a.tar.zst out --max-temp 0").lines(),
+        ["M 0/50", "M 3/9", "A z"]
+    );
     let found = sandbox.run("grep -lF 0 a.tar.zst --max-temp 0").silent();
     assert_eq!(found.lines(), [&names[usize::from(b'0') - 1]]);
 }
