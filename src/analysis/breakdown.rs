@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::costs::{Cost, Costs, StretchId};
 use super::selection::for_each_file;
-use crate::archive::{Archive, Entry, EntryId, Result, Space};
+use crate::archive::{Archive, Entry, EntryId, Result};
 use crate::progress::Progress;
 
 const COSTLIEST_FILES: usize = 100;
@@ -21,29 +21,34 @@ pub struct ArchiveCosts {
     pub total: u64,
     /// The sum of the files' sizes.
     pub original_bytes: u64,
-    space: Space,
+    parts: Vec<(&'static str, u64)>,
 }
 
 impl ArchiveCosts {
     pub fn of(archive: &Archive) -> Result<Self> {
-        let space = archive.space()?;
+        let parts = if archive.profile().is_foreign() {
+            archive.profile().parts.clone()
+        } else {
+            let space = archive.space()?;
+            vec![
+                ("data", space.data),
+                ("block headers", space.block_headers),
+                ("dictionary", space.dictionary),
+                ("manifests", space.manifests),
+                ("index", space.index),
+                ("dead space", space.dead),
+            ]
+        };
         Ok(Self {
-            total: space.total,
+            total: archive.space()?.total,
             original_bytes: archive.root()?.totals().bytes,
-            space,
+            parts,
         })
     }
 
-    /// The parts by name. They add up to `total`.
-    pub fn parts(&self) -> [(&'static str, u64); 6] {
-        [
-            ("data", self.space.data),
-            ("block headers", self.space.block_headers),
-            ("dictionary", self.space.dictionary),
-            ("manifests", self.space.manifests),
-            ("index", self.space.index),
-            ("dead space", self.space.dead),
-        ]
+    /// The parts by name, which depend on the format. They add up to `total`.
+    pub fn parts(&self) -> Vec<(&'static str, u64)> {
+        self.parts.clone()
     }
 }
 

@@ -141,6 +141,7 @@ fn cost(cost: Cost) -> Value {
 pub(super) fn archive(costs: &ArchiveCosts) -> Value {
     let parts = costs
         .parts()
+        .into_iter()
         .map(|(name, bytes)| (name.replace(' ', "_"), bytes));
     json!({
         "archive_bytes": costs.total,
