@@ -23,6 +23,7 @@ mod opening;
 mod options;
 mod path_list;
 mod remove;
+mod repack;
 mod report;
 mod salvage;
 mod scheme_options;

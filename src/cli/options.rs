@@ -67,6 +67,11 @@ impl WriteArgs {
         self.level.0.unwrap_or_default()
     }
 
+    /// Whether any compression option was given.
+    pub fn is_any_given(&self) -> bool {
+        self.level.0.is_some() || self.goes_beyond_level()
+    }
+
     /// Whether any option was given that only a zivar archive can follow.
     pub fn goes_beyond_level(&self) -> bool {
         self.flags_beyond_level().any(|(_, is_given)| is_given)

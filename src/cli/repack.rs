@@ -1,0 +1,78 @@
+//! Packing an input to a temporary archive, to show what zivar would make of it.
+
+use std::fs::File;
+use std::io::{BufWriter, Seek, Write};
+use std::path::Path;
+
+use anyhow::Context as _;
+
+use super::streams::{input_name, is_standard};
+use super::{Context, WriteArgs};
+use crate::archive::{Archive, Writer};
+use crate::text::without_error_number;
+use crate::transfer::{self, Event, PackOptions, Repeats, Severity, convert};
+
+/// Packs what lies at `path` to a file that has no name, so that it goes away however the program
+/// ends.
+///
+/// `file` is `None` for a folder. If `foreign` is given, its entries are packed and not the file's
+/// own bytes. What could not be packed is added to `warnings`.
+pub fn pack_for_a_look(
+    path: &Path,
+    file: Option<&File>,
+    foreign: Option<&Archive>,
+    write: &WriteArgs,
+    context: &Context,
+    warnings: &mut Vec<String>,
+) -> anyhow::Result<Archive> {
+    let mut pack = || {
+        let temporary = tempfile::tempfile()?;
+        let mut writer = Writer::new(BufWriter::new(&temporary), &write.options(context)?)?;
+        let _watch = context.watch("Packing");
+        match foreign {
+            Some(archive) => {
+                let report = convert::repack(archive, &mut writer, context.progress())?;
+                warnings.extend(report.messages());
+            }
+            None => pack_files(path, file, &mut writer, warnings)?,
+        }
+        writer.finish()?.0.flush()?;
+        anyhow::Ok(context.open_options().open_file(temporary)?)
+    };
+    pack().with_context(|| format!("cannot pack {} to a temporary archive", input_name(path)))
+}
+
+fn pack_files(
+    path: &Path,
+    file: Option<&File>,
+    writer: &mut Writer<impl Write>,
+    warnings: &mut Vec<String>,
+) -> anyhow::Result<()> {
+    let options = PackOptions::new();
+    let mut repeats = Repeats::default();
+    let on_event = |event: Event<'_>| match event {
+        Event::Problem(problem) if problem.severity() == Severity::Error => {
+            warnings.push(without_error_number(&problem.to_string()));
+        }
+        Event::Problem(problem) => repeats.add(problem),
+        Event::Entry(_) => {}
+    };
+    match file {
+        None => {
+            transfer::pack(writer, &["."], &options.directory(path), on_event)?;
+        }
+        Some(_) if !is_standard(path) && path.is_file() => {
+            let real = path.canonicalize()?;
+            let options = options.directory(real.parent().unwrap_or(&real));
+            transfer::pack(writer, real.file_name().as_slice(), &options, on_event)?;
+        }
+        Some(mut spooled) => {
+            // Trying it as an archive may have moved its position.
+            spooled.rewind()?;
+            transfer::pack_stream(writer, b"input", spooled, &options)?;
+        }
+    }
+    let counted = repeats.messages().into_iter();
+    warnings.extend(counted.map(|(_, message)| without_error_number(&message)));
+    Ok(())
+}
