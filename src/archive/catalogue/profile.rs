@@ -99,6 +99,11 @@ impl Profile {
         self.formats.last() != Some(&OUR_FORMAT)
     }
 
+    /// Whether several files lie in one compressed stream, which leaves none a size of its own.
+    pub fn is_solid(&self) -> bool {
+        self.order != Order::Any && !self.is_one_file
+    }
+
     /// All that is missing or may be wrong. Any of it makes a command's status 1.
     pub fn losses(&self) -> impl Iterator<Item = &String> {
         self.problems.iter().chain(&self.omissions)
