@@ -1,15 +1,15 @@
 //! One block, parsed from its stored bytes.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::cut::{Layout, cut};
+use super::cut::{self, Layout};
+use super::meter::Meter;
 use super::selection::Portion;
 use super::summary::{Accumulator, Statistics};
 use super::{Counts, noise};
 use crate::archive::catalogue::BlockInfo;
 use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result};
-use crate::codec::{Anatomy, Codec, DecodeError, Decoder, Dictionary, Token, classic};
+use crate::codec::{Anatomy, Codec, DecodeError, Decoder, Dictionary, Token};
 
 /// How much of what lies before a DEFLATE or zstd block is at hand to show a match's source.
 const SHOWN_WINDOW_LEN: u32 = 2 << 20;
@@ -19,10 +19,6 @@ const WINDOW_MARGIN: u32 = 1 << 10;
 /// A block's figures, without the distributions.
 #[derive(Clone, Debug)]
 pub struct BlockRow {
-    #[cfg_attr(
-        not(feature = "cli"),
-        expect(dead_code, reason = "the program lists blocks")
-    )]
     pub block: BlockNumber,
     pub codec: Codec,
     /// Where the payload lies in the archive.
@@ -36,15 +32,20 @@ pub(super) struct Parsed {
     pub(super) row: BlockRow,
     /// Whether other bytes than the selected ones lie in the block.
     pub(super) is_shared: bool,
+    /// The bits of each stretch that was asked about; none if the block has no tokens.
+    pub(super) prices: Vec<u32>,
     layout: Layout,
     literal_bits: Option<[u8; 256]>,
 }
 
 /// Reports the tokens of `portion`, cut to its ranges, and counts them.
+///
+/// On the way it prices the stretches of the block that begin at `starts`.
 pub(super) fn parse(
     archive: &Archive,
     decoder: &mut Decoder,
     portion: Portion<'_>,
+    starts: Vec<u32>,
     mut visit: impl FnMut(Token),
 ) -> Result<Parsed> {
     let info = archive.block_info(portion.block)?;
@@ -68,23 +69,22 @@ pub(super) fn parse(
         visit(token);
     };
     let undecodable = |error| undecodable(portion.block, archive_offset, &error);
-    let mut tokens = Vec::new();
-    let anatomy = match is_shared {
-        true => decoder.parse(coded, |token| tokens.push(token)),
-        false => decoder.parse(coded, &mut count),
-    };
-    let anatomy = anatomy.map_err(undecodable)?;
-    let layout = Layout::of(&anatomy, coded.raw_len);
     let originals: Vec<_> = portion.within(coded.raw_len).collect();
-    let (places, mut borrowed_bytes) = (layout.places_of(&originals), 0);
-    counts.bits = match is_shared {
-        true => cut(&tokens, &anatomy, &originals, coded.raw_len, |token| {
-            borrowed_bytes += u64::from(token.length) * u64::from(is_borrowed(token, &places));
+    let mut meter = Meter::new(starts);
+    let (anatomy, share) = if is_shared {
+        let cut = cut::parse(decoder, coded, &originals, &mut meter, count);
+        cut.map(|(anatomy, share)| (anatomy, Some(share)))
+    } else {
+        let whole = decoder.parse(coded, |token| {
+            meter.take(token);
             count(token);
-        }),
-        false => anatomy.bits,
-    };
-    counts.borrowed_bytes = borrowed_bytes;
+        });
+        whole.map(|anatomy| (anatomy, None))
+    }
+    .map_err(undecodable)?;
+    let layout = Layout::of(&anatomy, coded.raw_len);
+    (counts.bits, counts.borrowed_bytes) =
+        share.map_or((anatomy.bits, 0), |it| (it.bits, it.borrowed_bytes));
     counts.raw_bytes = raw_len as u64;
     // A DEFLATE block need not end with a byte, and the table says which bytes count as whose.
     counts.stored_bytes = match has_window && !is_shared {
@@ -94,6 +94,13 @@ pub(super) fn parse(
     if has_window {
         counts.window_matches = std::mem::take(&mut counts.dictionary_matches);
     }
+    let is_verbatim =
+        anatomy.literal_bits.is_none() && anatomy.bits.literals == 8 * coded.raw_len as u64;
+    if coded.codec == Codec::Store || has_window && is_verbatim {
+        counts.verbatim_bytes = counts.raw_bytes;
+    }
+    let prices = (meter.prices(decoder, coded, &anatomy)).map_err(undecodable)?;
+    let places = layout.places_of(&originals);
     noise::count(decoder, coded, &places, &costly_runs, &mut counts).map_err(undecodable)?;
     let row = BlockRow {
         block: portion.block,
@@ -105,6 +112,7 @@ pub(super) fn parse(
     Ok(Parsed {
         row,
         is_shared,
+        prices,
         layout,
         literal_bits: anatomy.literal_bits,
     })
@@ -118,9 +126,11 @@ fn unparsed(portion: Portion<'_>, info: BlockInfo) -> Parsed {
         .within(whole)
         .map(|it| share_before(it.end) - share_before(it.start));
     let raw_bytes = portion.len_within(whole) as u64;
+    let stored_bytes = shares.sum();
     let counts = Counts {
         raw_bytes,
-        stored_bytes: shares.sum(),
+        stored_bytes,
+        unparsed_stored_bytes: stored_bytes,
         unparsed_bytes: raw_bytes,
         ..Counts::default()
     };
@@ -133,6 +143,7 @@ fn unparsed(portion: Portion<'_>, info: BlockInfo) -> Parsed {
             counts,
         },
         is_shared: raw_bytes < whole as u64,
+        prices: Vec::new(),
         layout: Layout::of(&Anatomy::default(), whole),
         literal_bits: None,
     }
@@ -146,13 +157,48 @@ fn undecodable(block: BlockNumber, archive_offset: u64, error: &DecodeError) -> 
     })
 }
 
-/// Whether `token` copies from a part of its block outside `places`.
-fn is_borrowed(token: Token, places: &[Range<u32>]) -> bool {
-    let Some(source) = token.position.checked_sub(token.distance) else {
-        return false;
-    };
-    let place = places.get(places.partition_point(|place| place.end <= source));
-    token.is_match() && place.is_none_or(|place| source < place.start)
+/// All that is known of a block without its bytes, which in a stream can take long to reach.
+#[cfg(feature = "cli")]
+pub struct BlockFigures {
+    pub row: BlockRow,
+    pub statistics: Statistics,
+    /// A classic scheme's parameters, as the command line takes them.
+    pub parameters: Option<String>,
+}
+
+#[cfg(feature = "cli")]
+impl BlockFigures {
+    pub fn of(archive: &Archive, block: BlockNumber) -> Result<Self> {
+        let (parsed, statistics) = parse_alone(archive, &mut Decoder::new(), block, &mut |_| {})?;
+        let stored = archive.stored_block(block)?;
+        let scheme = crate::codec::classic::scheme_of(stored.codec, &stored.payload).ok();
+        Ok(Self {
+            row: parsed.row,
+            statistics,
+            parameters: scheme.map(|(scheme, _)| scheme.to_string()),
+        })
+    }
+}
+
+fn parse_alone(
+    archive: &Archive,
+    decoder: &mut Decoder,
+    block: BlockNumber,
+    visit: &mut dyn FnMut(Token),
+) -> Result<(Parsed, Statistics)> {
+    let mut accumulator = Accumulator::default();
+    let parsed = parse(
+        archive,
+        decoder,
+        Portion::whole(block),
+        Vec::new(),
+        |token| {
+            accumulator.record(token);
+            visit(token);
+        },
+    )?;
+    accumulator.add_block(&parsed);
+    Ok((parsed, accumulator.finish(archive)))
 }
 
 /// Where a match's first byte comes from.
@@ -185,8 +231,6 @@ pub struct BlockDetail {
     /// The bytes that the tokens describe: a filter is not undone.
     pub bytes: Vec<u8>,
     dictionary: Option<Arc<Dictionary>>,
-    /// A classic scheme's parameters, as the command line takes them.
-    pub(crate) parameters: Option<String>,
     layout: Layout,
     literal_bits: Option<[u8; 256]>,
 }
@@ -219,14 +263,10 @@ impl Archive {
 
 impl BlockDetail {
     fn read(archive: &Archive, block: BlockNumber) -> Result<Self> {
-        let mut decoder = Decoder::new();
-        let mut accumulator = Accumulator::default();
-        let mut tokens = Vec::new();
-        let parsed = parse(archive, &mut decoder, Portion::whole(block), |token| {
-            accumulator.record(token);
-            tokens.push(token);
+        let (mut decoder, mut tokens) = (Decoder::new(), Vec::new());
+        let (parsed, statistics) = parse_alone(archive, &mut decoder, block, &mut |token| {
+            tokens.push(token)
         })?;
-        accumulator.add_block(&parsed);
 
         let stored = archive.stored_block(block)?;
         let coded = stored.coded();
@@ -249,14 +289,12 @@ impl BlockDetail {
                 .map_err(|error| undecodable(block, parsed.row.archive_offset, &error))?
                 .to_vec(),
         };
-        let scheme = classic::scheme_of(coded.codec, coded.payload).ok();
         Ok(Self {
             row: parsed.row,
-            statistics: accumulator.finish(),
+            statistics,
             tokens,
             bytes,
             dictionary,
-            parameters: scheme.map(|(scheme, _)| scheme.to_string()),
             layout: parsed.layout,
             literal_bits: parsed.literal_bits,
         })

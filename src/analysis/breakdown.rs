@@ -59,6 +59,8 @@ pub struct Breakdown {
     pub total: Cost,
     /// The original bytes in holes.
     pub hole_bytes: u64,
+    /// The original bytes that a foreign archive lacks, as it does when it is cut short.
+    pub missing_bytes: u64,
     pub types: Vec<TypeCost>,
     pub costliest: Vec<FileCost>,
 }
@@ -67,7 +69,7 @@ impl Breakdown {
     /// The original bytes that repeat others of these files, and so are stored once.
     pub fn deduplicated_bytes(&self) -> u64 {
         let present = self.total.size.saturating_sub(self.hole_bytes);
-        present.saturating_sub(self.total.raw_bytes)
+        (present.saturating_sub(self.missing_bytes)).saturating_sub(self.total.raw_bytes)
     }
 }
 
@@ -130,8 +132,15 @@ pub fn breakdown(
             }
         });
         if cost.raw_bytes < cost.size {
+            let earlier_holes = result.hole_bytes;
             let holes = archive.holes(file)?.into_iter().map(|it| it.end - it.start);
             result.hole_bytes = holes.fold(result.hole_bytes, u64::saturating_add);
+            if archive.profile().is_foreign() {
+                // None of its files repeats its own bytes, so what is left over is not there.
+                let holes = result.hole_bytes - earlier_holes;
+                let missing = (cost.size - cost.raw_bytes).saturating_sub(holes);
+                result.missing_bytes = result.missing_bytes.saturating_add(missing);
+            }
         }
 
         let place = (result.costliest).partition_point(|it| it.cost.bits >= cost.bits);

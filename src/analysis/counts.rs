@@ -39,6 +39,10 @@ pub struct Counts {
     pub(super) misfit_bytes: u64,
     /// Bytes in matches that copy from a part of their block that is not selected.
     pub(super) borrowed_bytes: u64,
+    /// Original bytes that lie in the archive as they are.
+    pub(crate) verbatim_bytes: u64,
+    /// What the unparsed bytes take.
+    pub(super) unparsed_stored_bytes: u64,
 }
 
 impl Counts {
@@ -55,6 +59,18 @@ impl Counts {
     /// The length of the average match.
     pub fn mean_match_length(&self) -> f64 {
         ratio(self.matched_bytes, self.matches)
+    }
+
+    /// The counts of only the bytes that have tokens.
+    #[cfg(feature = "cli")]
+    pub(crate) fn parsed(&self) -> Self {
+        Self {
+            raw_bytes: self.raw_bytes - self.unparsed_bytes,
+            stored_bytes: self.stored_bytes - self.unparsed_stored_bytes,
+            unparsed_bytes: 0,
+            unparsed_stored_bytes: 0,
+            ..*self
+        }
     }
 
     /// Where the bits went, by name.
@@ -102,6 +118,8 @@ impl AddAssign for Counts {
         self.incompressible_bits += other.incompressible_bits;
         self.misfit_bytes += other.misfit_bytes;
         self.borrowed_bytes += other.borrowed_bytes;
+        self.verbatim_bytes += other.verbatim_bytes;
+        self.unparsed_stored_bytes += other.unparsed_stored_bytes;
         self.bits.literals += other.bits.literals;
         self.bits.tokens += other.bits.tokens;
         self.bits.offsets += other.bits.offsets;

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::meter::Meter;
 use super::ratio;
-use crate::codec::{Anatomy, BitBudget, Token};
+use crate::codec::{Anatomy, BitBudget, Codec, Coded, DecodeError, Decoder, Token};
 
 /// Where a block's original bytes lie among those that its tokens describe.
 #[derive(Clone, Copy, Debug)]
@@ -45,26 +46,70 @@ impl Layout {
     }
 }
 
-/// Reports the parts of `tokens` that yield the bytes `originals`, and returns their share of the bits.
-pub(super) fn cut(
-    tokens: &[Token],
-    anatomy: &Anatomy,
+/// What falls to some of a block's bytes.
+pub(super) struct Share {
+    pub(super) bits: BitBudget,
+    /// Those of them that are copied from other bytes of the block.
+    pub(super) borrowed_bytes: u64,
+}
+
+/// Reports the parts of a block's tokens that yield the bytes `originals`. `meter` gets them whole.
+pub(super) fn parse(
+    decoder: &mut Decoder,
+    coded: Coded<'_>,
     originals: &[Range<usize>],
-    raw_len: usize,
+    meter: &mut Meter,
     mut visit: impl FnMut(Token),
-) -> BitBudget {
-    let places = Layout::of(anatomy, raw_len).places_of(originals);
-    let mut ahead = places.as_slice();
-    let (mut all, mut own) = (TokenBits::default(), TokenBits::default());
-    for &token in tokens {
-        all.add(token);
-        while ahead
-            .first()
-            .is_some_and(|range| range.end <= token.position)
-        {
-            ahead = &ahead[1..];
+) -> Result<(Anatomy, Share), DecodeError> {
+    let cutter_for =
+        |anatomy: &Anatomy| Cutter::new(Layout::of(anatomy, coded.raw_len).places_of(originals));
+    // Only `lz` can move the bytes, and it says so last. Other blocks may be too large to hold.
+    let (may_move, mut held) = (coded.codec == Codec::Lz, Vec::new());
+    let mut cutter = cutter_for(&Anatomy::default());
+    let anatomy = decoder.parse(coded, |token| {
+        meter.take(token);
+        match may_move {
+            true => held.push(token),
+            false => cutter.take(token, &mut visit),
         }
-        let end = token.position + token.length;
+    })?;
+    if may_move {
+        cutter = cutter_for(&anatomy);
+        (held.into_iter()).for_each(|token| cutter.take(token, &mut visit));
+    }
+    let overheads = originals.iter();
+    let overhead = overheads.map(|bytes| overhead_of(anatomy.bits, bytes, coded.raw_len));
+    let share = Share {
+        bits: (cutter.own).share_of(anatomy.bits, cutter.all, overhead.sum()),
+        borrowed_bytes: cutter.borrowed_bytes,
+    };
+    Ok((anatomy, share))
+}
+
+#[derive(Default)]
+struct Cutter {
+    places: Vec<Range<u32>>,
+    /// How many of those lie behind.
+    passed: usize,
+    all: TokenBits,
+    own: TokenBits,
+    borrowed_bytes: u64,
+}
+
+impl Cutter {
+    fn new(places: Vec<Range<u32>>) -> Self {
+        Self {
+            places,
+            ..Self::default()
+        }
+    }
+
+    fn take(&mut self, token: Token, visit: &mut impl FnMut(Token)) {
+        self.all.add(token);
+        while (self.places.get(self.passed)).is_some_and(|range| range.end <= token.position) {
+            self.passed += 1;
+        }
+        let (ahead, end) = (&self.places[self.passed..], token.position + token.length);
         for range in ahead.iter().take_while(|range| range.start < end) {
             let position = range.start.max(token.position);
             let length = range.end.min(end) - position;
@@ -75,73 +120,32 @@ pub(super) fn cut(
                 bits,
                 ..token
             };
-            own.add(part);
+            self.own.add(part);
+            self.borrowed_bytes += u64::from(length) * u64::from(is_borrowed(part, &self.places));
             visit(part);
         }
     }
-    let overheads = originals.iter();
-    let overhead = overheads.map(|bytes| overhead_of(anatomy.bits, bytes, raw_len));
-    own.share_of(anatomy.bits, all, overhead.sum())
+}
+
+/// Whether `token` copies from a part of its block outside `places`.
+fn is_borrowed(token: Token, places: &[Range<u32>]) -> bool {
+    let Some(source) = token.position.checked_sub(token.distance) else {
+        return false;
+    };
+    let place = places.get(places.partition_point(|place| place.end <= source));
+    token.is_match() && place.is_none_or(|place| source < place.start)
 }
 
 /// The share of a block's tables and headers that falls to some of its original bytes.
-fn overhead_of(block: BitBudget, bytes: &Range<usize>, raw_len: usize) -> u64 {
+pub(super) fn overhead_of(block: BitBudget, bytes: &Range<usize>, raw_len: usize) -> u64 {
     let until = |end: usize| (block.tables + block.headers) * end as u64 / raw_len.max(1) as u64;
     until(bytes.end) - until(bytes.start)
 }
 
 /// The bits of `token` that lie before `position`, going by length. Its parts then add up exactly.
-fn bits_before(token: Token, position: u32) -> u32 {
+pub(super) fn bits_before(token: Token, position: u32) -> u32 {
     let len = position.saturating_sub(token.position).min(token.length);
     (u64::from(token.bits) * u64::from(len) / u64::from(token.length)) as u32
-}
-
-/// A block's bits summed along it, to price many ranges as [`cut`] prices one.
-#[cfg(feature = "cli")]
-pub(super) struct RunningBits<'t> {
-    tokens: &'t [Token],
-    /// The bits before each token, and after the last.
-    before: Vec<u64>,
-    bits: BitBudget,
-    layout: Layout,
-    raw_len: usize,
-}
-
-#[cfg(feature = "cli")]
-impl<'t> RunningBits<'t> {
-    pub(super) fn new(tokens: &'t [Token], anatomy: &Anatomy, raw_len: usize) -> Self {
-        let sums = tokens.iter().scan(0, |sum, token| {
-            *sum += u64::from(token.bits);
-            Some(*sum)
-        });
-        Self {
-            tokens,
-            before: std::iter::once(0).chain(sums).collect(),
-            bits: anatomy.bits,
-            layout: Layout::of(anatomy, raw_len),
-            raw_len,
-        }
-    }
-
-    /// The bits of the tokens that yield these original bytes, and their share of the rest.
-    pub(super) fn bits_of(&self, original: Range<usize>) -> u64 {
-        let overhead = overhead_of(self.bits, &original, self.raw_len);
-        let places = self.layout.places_of(&[original]).into_iter();
-        overhead
-            + places
-                .map(|it| self.until(it.end) - self.until(it.start))
-                .sum::<u64>()
-    }
-
-    fn until(&self, position: u32) -> u64 {
-        let whole =
-            (self.tokens).partition_point(|token| token.position + token.length <= position);
-        let part = self
-            .tokens
-            .get(whole)
-            .map_or(0, |&token| bits_before(token, position));
-        self.before[whole] + u64::from(part)
-    }
 }
 
 #[derive(Clone, Copy, Default)]

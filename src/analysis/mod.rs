@@ -5,6 +5,7 @@ mod counts;
 mod cut;
 mod distribution;
 mod frequencies;
+mod meter;
 mod noise;
 mod selection;
 mod summary;
@@ -34,7 +35,7 @@ mod verdict;
 pub mod yardstick;
 
 #[cfg(feature = "cli")]
-pub use block::{BlockRow, Source};
+pub use block::{BlockFigures, BlockRow, Source};
 #[cfg(feature = "cli")]
 pub use breakdown::{ArchiveCosts, Breakdown, breakdown, extension_of};
 #[cfg(all(feature = "cli", feature = "internals"))]

@@ -7,10 +7,15 @@ use super::block::{self, Parsed};
 use super::distribution::Tally;
 use super::selection::Portion;
 use super::{Counts, Distribution, Selection, stop_if_cancelled};
-use crate::archive::{Archive, Damage, Entry, Error, Part, Result};
+use crate::archive::{Archive, BlockNumber, Damage, Entry, Error, Part, Result};
 use crate::codec::{Codec, Decoder, Token};
 use crate::pool;
 use crate::progress::Progress;
+
+/// Each thread's tally of distances can take 16 MiB where the window is long, as only zstd's is.
+const MAX_FOREIGN_THREADS: usize = 6;
+/// The matches of a foreign block, which can be millions, are tallied this many at a time.
+const FOREIGN_BATCH_LEN: usize = 1 << 15;
 
 /// How some bytes were compressed.
 #[derive(Clone, Debug, Default)]
@@ -33,6 +38,12 @@ pub struct Statistics {
     pub filters: Vec<(String, u64)>,
     /// Why blocks could not be read. They are in no other figure.
     pub damage: Vec<Damage>,
+    /// Whether another program wrote the blocks.
+    #[cfg_attr(
+        not(feature = "cli"),
+        expect(dead_code, reason = "the program gives verdicts")
+    )]
+    pub(super) is_foreign: bool,
 }
 
 impl Archive {
@@ -97,7 +108,7 @@ impl Accumulator {
         }
     }
 
-    pub(super) fn finish(self) -> Statistics {
+    pub(super) fn finish(self, archive: &Archive) -> Statistics {
         Statistics {
             counts: self.counts,
             lengths: self.matches.lengths.distribution(),
@@ -107,6 +118,7 @@ impl Accumulator {
             codecs: commonest_first(self.codecs.into_values()),
             filters: commonest_first(self.filters),
             damage: self.damage,
+            is_foreign: archive.profile().is_foreign(),
         }
     }
 }
@@ -115,6 +127,12 @@ impl MatchTallies {
     fn record(&mut self, length: u32, distance: u32) {
         self.lengths.record(length);
         self.distances.record(distance);
+    }
+
+    fn record_all(&mut self, matches: &[(u32, u32)]) {
+        for &(length, distance) in matches {
+            self.record(length, distance);
+        }
     }
 }
 
@@ -138,19 +156,28 @@ struct Worker<'a> {
 }
 
 impl Worker<'_> {
-    fn parse(&mut self, archive: &Archive, portion: Portion<'_>) -> Result<Parsed> {
-        let mut matches = 0;
-        let parsed = block::parse(archive, &mut self.decoder, portion, |token| {
+    fn parse(
+        &mut self,
+        archive: &Archive,
+        portion: Portion<'_>,
+        starts: Vec<u32>,
+    ) -> Result<Parsed> {
+        // A foreign block was decoded when its archive was opened.
+        let (is_sound, mut matches) = (archive.profile().is_foreign(), 0);
+        let parsed = block::parse(archive, &mut self.decoder, portion, starts, |token| {
             if matches == self.pending.len() {
-                self.pending.resize(2 * matches + 1, (0, 0));
+                if is_sound && matches >= FOREIGN_BATCH_LEN {
+                    self.own.record_all(&self.pending);
+                    matches = 0;
+                } else {
+                    self.pending.resize(2 * matches + 1, (0, 0));
+                }
             }
             // Literals are written too and then overwritten, which spares an unpredictable branch.
             self.pending[matches] = (token.length, token.distance);
             matches += usize::from(token.is_match());
         })?;
-        for &(length, distance) in &self.pending[..matches] {
-            self.own.record(length, distance);
-        }
+        self.own.record_all(&self.pending[..matches]);
         Ok(parsed)
     }
 }
@@ -170,6 +197,22 @@ pub fn summarise(
     threads: usize,
     progress: &Progress,
 ) -> Result<Statistics> {
+    let (no_starts, ignore) = (&|_| Vec::new(), &mut |_, _| {});
+    summarise_and_price(archive, selection, no_starts, ignore, threads, progress)
+}
+
+/// [`summarise`], which in the same pass prices the stretches that begin at each block's `starts`.
+pub(super) fn summarise_and_price(
+    archive: &Archive,
+    selection: &Selection,
+    starts: &(dyn Fn(BlockNumber) -> Vec<u32> + Sync),
+    keep_prices: &mut dyn FnMut(BlockNumber, Vec<u32>),
+    mut threads: usize,
+    progress: &Progress,
+) -> Result<Statistics> {
+    if archive.profile().is_foreign() {
+        threads = threads.min(MAX_FOREIGN_THREADS);
+    }
     progress.start(selection.raw_bytes(archive).unwrap_or(0));
     let total = Mutex::default();
     let mut accumulator = Accumulator::default();
@@ -179,12 +222,15 @@ pub fn summarise(
         own: MatchTallies::default(),
         total: &total,
     };
-    let work = |worker: &mut Worker<'_>, portion| worker.parse(archive, portion);
+    let work = |worker: &mut Worker<'_>, portion: Portion<'_>| {
+        worker.parse(archive, portion, starts(portion.block))
+    };
     pool::ordered(threads, selection.portions(), new_worker, work, |parsed| {
         match parsed {
             Ok(parsed) => {
                 progress.advance(parsed.row.counts.raw_bytes);
                 accumulator.add_block(&parsed);
+                keep_prices(parsed.row.block, parsed.prices);
             }
             Err(Error::Damaged(damage)) if damage.part != Part::Index => {
                 accumulator.damage.push(damage)
@@ -194,7 +240,7 @@ pub fn summarise(
         stop_if_cancelled(progress)
     })?;
     accumulator.matches = total.into_inner().unwrap_or_else(PoisonError::into_inner);
-    Ok(accumulator.finish())
+    Ok(accumulator.finish(archive))
 }
 
 /// Hands `sink` a row for the whole of each selected block, in order. Progress counts blocks.
@@ -204,14 +250,11 @@ pub fn block_rows<Failure: From<Error>>(
     selection: &Selection,
     threads: usize,
     progress: &Progress,
-    mut sink: impl FnMut(
-        crate::BlockNumber,
-        Result<super::BlockRow>,
-    ) -> std::result::Result<(), Failure>,
+    mut sink: impl FnMut(BlockNumber, Result<super::BlockRow>) -> std::result::Result<(), Failure>,
 ) -> std::result::Result<(), Failure> {
     progress.start(selection.len());
     let work = |decoder: &mut Decoder, number| {
-        let parsed = block::parse(archive, decoder, Portion::whole(number), |_| {});
+        let parsed = block::parse(archive, decoder, Portion::whole(number), Vec::new(), |_| {});
         (number, parsed.map(|parsed| parsed.row))
     };
     pool::ordered(

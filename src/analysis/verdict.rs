@@ -11,21 +11,25 @@ use crate::text::{percent, size};
 #[derive(Clone, Copy, Debug)]
 pub struct Verdict {
     finding: Finding,
+    /// Of the bytes that have tokens.
     counts: Counts,
+    unparsed_bytes: u64,
     median_distance: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
 enum Finding {
     Empty,
+    EmptyBlocks,
     Unreadable,
     NoTokens,
     TooSmall,
     AlreadyCompressed,
     Mixed,
     Stored { is_shared: bool },
+    Uncompressed,
     Misfit,
-    Borrowed,
+    Borrowed { is_in_stream: bool },
     Grew,
     SymbolCoded,
     LongRuns,
@@ -40,33 +44,41 @@ enum Finding {
 impl Finding {
     /// The first rule that applies decides; `docs/statistics.md` lists them.
     fn of(statistics: &Statistics) -> Self {
-        let counts = &statistics.counts;
-        let share = |bytes| ratio(bytes, counts.raw_bytes - counts.unparsed_bytes);
+        let counts = &statistics.counts.parsed();
+        let (is_foreign, is_empty) = (statistics.is_foreign, statistics.counts.raw_bytes == 0);
+        let share = |bytes| ratio(bytes, counts.raw_bytes);
+        let is_uncompressed = is_foreign && counts.verbatim_bytes == counts.raw_bytes;
         let only = |wanted: &[Codec]| statistics.codecs.iter().all(|(it, _)| wanted.contains(it));
         let from_dictionary = ratio(counts.dictionary_matches, counts.matches);
         let on_literals = ratio(counts.bits.literals, counts.bits.total());
         let is_shared = statistics.shared_blocks > 0;
         let rules = [
+            (is_empty && !statistics.damage.is_empty(), Self::Unreadable),
+            (is_empty && statistics.blocks > 0, Self::EmptyBlocks),
+            (is_empty, Self::Empty),
+            (counts.raw_bytes == 0, Self::NoTokens),
             (
-                counts.raw_bytes == 0 && !statistics.damage.is_empty(),
-                Self::Unreadable,
-            ),
-            (counts.raw_bytes == 0, Self::Empty),
-            (counts.unparsed_bytes == counts.raw_bytes, Self::NoTokens),
-            (
-                counts.raw_bytes < MIN_BYTES_TO_JUDGE && share(counts.stored_bytes) > 0.8,
+                counts.raw_bytes < MIN_BYTES_TO_JUDGE
+                    && share(counts.stored_bytes) > 0.8
+                    && !is_uncompressed,
                 Self::TooSmall,
             ),
             (
                 share(counts.incompressible_bytes) >= 0.9,
                 Self::AlreadyCompressed,
             ),
+            (is_uncompressed, Self::Uncompressed),
             (only(&[Codec::Store]), Self::Stored { is_shared }),
             (share(counts.incompressible_bytes) >= 0.25, Self::Mixed),
             (share(counts.misfit_bytes) >= 0.25, Self::Misfit),
             (counts.stored_bytes > counts.raw_bytes, Self::Grew),
             (only(&[Codec::Interval, Codec::Recency]), Self::SymbolCoded),
-            (share(counts.borrowed_bytes) >= 0.8, Self::Borrowed),
+            (
+                share(counts.borrowed_bytes) >= 0.8,
+                Self::Borrowed {
+                    is_in_stream: is_foreign,
+                },
+            ),
             (share(counts.run_bytes) >= 0.5, Self::LongRuns),
             (counts.matched_share() < 0.5, Self::FewRepeats),
             (
@@ -93,7 +105,8 @@ impl Verdict {
     pub(super) fn of(statistics: &Statistics) -> Self {
         Self {
             finding: Finding::of(statistics),
-            counts: statistics.counts,
+            counts: statistics.counts.parsed(),
+            unparsed_bytes: statistics.counts.unparsed_bytes,
             median_distance: statistics.distances.median,
         }
     }
@@ -101,15 +114,15 @@ impl Verdict {
     /// A name for the finding that scripts can rely on.
     pub fn name(&self) -> &'static str {
         match self.finding {
-            Finding::Empty => "empty",
+            Finding::Empty | Finding::EmptyBlocks => "empty",
             Finding::Unreadable => "unreadable",
             Finding::NoTokens => "no-tokens",
             Finding::TooSmall => "too-small",
             Finding::AlreadyCompressed => "already-compressed",
             Finding::Mixed => "mixed",
-            Finding::Stored { .. } => "stored",
+            Finding::Stored { .. } | Finding::Uncompressed => "stored",
             Finding::Misfit => "shared-codes",
-            Finding::Borrowed => "like-neighbours",
+            Finding::Borrowed { .. } => "like-neighbours",
             Finding::Grew => "grew",
             Finding::SymbolCoded => "symbol-coded",
             Finding::LongRuns => "long-runs",
@@ -139,6 +152,10 @@ impl fmt::Display for Verdict {
             Finding::Empty => {
                 "Nothing to compress: empty files, holes and links take no block".into()
             }
+            Finding::EmptyBlocks => {
+                "Yields no bytes: an empty block only ends a stream, or flushes it".into()
+            }
+            Finding::Uncompressed => "Stored as it is: no compression was applied".into(),
             Finding::Unreadable => "Unreadable: every block is damaged".into(),
             Finding::NoTokens => "No tokens to show: only the sizes are known".into(),
             Finding::TooSmall => "Too small to gain much: so few bytes hardly repeat".into(),
@@ -149,7 +166,11 @@ impl fmt::Display for Verdict {
                 "Paying for its neighbours: {} of the bytes could shrink, but their block's codes suit other files",
                 of_raw(counts.misfit_bytes)
             ),
-            Finding::Borrowed => format!(
+            Finding::Borrowed { is_in_stream: true } => format!(
+                "Much like its neighbours: at least {} of the bytes copy other entries of the archive",
+                of_raw(counts.borrowed_bytes)
+            ),
+            Finding::Borrowed { is_in_stream: false } => format!(
                 "Much like its neighbours: {} of the bytes copy earlier files in the same block",
                 of_raw(counts.borrowed_bytes)
             ),
@@ -196,6 +217,10 @@ impl fmt::Display for Verdict {
             Finding::LongRepeats => format!("Long repeats: {repeats}"),
             Finding::Repeats => format!("Many repeats: {repeats}"),
         };
+        if self.unparsed_bytes > 0 && counts.raw_bytes > 0 {
+            let parsed = size(counts.raw_bytes);
+            return write!(formatter, "{sentence} (in the {parsed} with tokens).");
+        }
         write!(formatter, "{sentence}.")
     }
 }

@@ -10,6 +10,7 @@ mod direct;
 mod failures;
 mod figures;
 mod foreign;
+mod foreign_figures;
 mod gitignore;
 mod grep;
 mod habits;

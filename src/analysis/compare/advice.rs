@@ -4,6 +4,7 @@ use super::choice::{Choice, LEVELS, classic_methods, lz};
 use super::contents::{Contents, Scope};
 use super::figures::{self, Theory};
 use super::forecast::{Drawn, Effort, Forecast, Forecaster};
+use super::foreign;
 use super::layout::Layout;
 use super::overhead::Index;
 use super::survey::Survey;
@@ -28,9 +29,12 @@ pub struct Row {
     pub name: String,
     /// The flags that make an archive so; `None` for a yardstick, and for the archive as it is.
     pub flags: Option<String>,
+    /// 0 for a foreign archive as it is, which has none.
     pub block_size: u64,
     /// Whether it has the level, the codec and the block size that `convert` would keep.
     pub is_current: bool,
+    /// Whether it is what `convert` makes of a foreign archive when it is given no flags.
+    pub is_default: bool,
     pub forecast: Forecast,
 }
 
@@ -39,11 +43,15 @@ pub struct Row {
 pub struct Advice {
     /// The original bytes of the selection, with shared ones counted once.
     pub total_bytes: u64,
+    /// How many of those the first table and the theory rest on.
+    pub sample_bytes: u64,
     /// How many of those were read to look for duplicates and far repeats.
     pub surveyed_bytes: u64,
     /// Whether the archive says what it was made with. If not, level 4 is taken for its own.
     pub knows_settings: bool,
     pub stored: Row,
+    /// Whether its size is only a share, by length, of a stream that has no tokens.
+    pub stored_is_estimate: bool,
     /// Each level and scheme at the present block size, then the yardsticks.
     pub schemes: Vec<Row>,
     /// The archive's own level or codec, by rising block size.
@@ -68,10 +76,52 @@ pub fn advise(
     threads: usize,
     progress: &Progress,
 ) -> Result<Advice> {
+    if archive.profile().is_foreign() {
+        return foreign::advise(archive, selection, scope, effort, threads, progress);
+    }
+    let start = Start {
+        archive,
+        selection,
+        scope,
+        listed: scope,
+        size_to_beat: None,
+    };
+    advise_from(start, effort, threads, progress)
+}
+
+/// The `.zva` that the forecasts start from.
+pub(super) struct Start<'a> {
+    pub archive: &'a Archive,
+    pub selection: &'a Selection,
+    pub scope: Scope<'a>,
+    /// The same bytes, in the order that a writer would get them.
+    pub listed: Scope<'a>,
+    /// `None` for what the selection takes in this archive.
+    pub size_to_beat: Option<u64>,
+}
+
+pub(super) fn advise_from(
+    start: Start<'_>,
+    effort: Effort,
+    threads: usize,
+    progress: &Progress,
+) -> Result<Advice> {
+    let Start {
+        archive,
+        selection,
+        scope,
+        ..
+    } = start;
     // How much there is to encode depends on what the first trials show.
     progress.start(0);
     let own = Choice::of(archive)?;
-    let contents = Contents::list(archive, selection, scope, effort.survey_bytes, progress)?;
+    let contents = Contents::list(
+        archive,
+        selection,
+        start.listed,
+        effort.survey_bytes,
+        progress,
+    )?;
     let survey = Survey::take(archive, contents, threads, progress)?;
     let total_bytes = survey.contents.raw_bytes;
     let (index, dictionary_share) = match scope {
@@ -106,16 +156,18 @@ pub fn advise(
     let block_sizes = search.block_sizes(&sizes)?;
     let combinations = search.combinations(&sizes)?;
 
-    let now = stored.forecast.size;
+    let now = start.size_to_beat.unwrap_or(stored.forecast.size);
     let best = search.best(now, |_| true);
     let best_for_reads = best
         .filter(|(best, _)| best.block_size.get() > own.block_size.get())
         .and_then(|_| search.best(now, |it| it.block_size.get() <= own.block_size.get()));
     Ok(Advice {
         total_bytes,
+        sample_bytes: stored.forecast.sample_bytes,
         surveyed_bytes: survey.raw_bytes.min(total_bytes),
         knows_settings: archive.settings()?.is_some(),
         stored,
+        stored_is_estimate: false,
         schemes,
         block_sizes,
         combinations,
@@ -302,6 +354,7 @@ impl Search<'_> {
             flags: Some(choice.flags(self.own)),
             block_size: choice.block_size.get() as u64,
             is_current: choice == self.own,
+            is_default: false,
             forecast,
         }
     }
@@ -318,6 +371,7 @@ impl Search<'_> {
             flags: None,
             block_size: self.own.block_size.get() as u64,
             is_current: false,
+            is_default: false,
             forecast,
         }
     }

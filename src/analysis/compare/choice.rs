@@ -41,7 +41,10 @@ impl Choice {
         Ok(Self {
             method: settings.map_or(lz(Level::DEFAULT), |it| it.method.unwrap_or(lz(it.level))),
             dictionary: true,
-            block_size: archive.block_size(),
+            block_size: match archive.profile().is_foreign() {
+                true => BlockSize::DEFAULT,
+                false => archive.block_size(),
+            },
         })
     }
 

@@ -8,6 +8,7 @@
 //! | `overhead` | Adds the dictionary, the headers and the index |
 //! | `forecast` | Joins these into the size and the times of one `choice` |
 //! | `advice` | Decides which choices to try, and which is best |
+//! | `foreign` | Packs an archive of another format first, so that the steps above can start from a `.zva` |
 //!
 //! `schemes` is the explorer's quick comparison of blocks as they lie.
 
@@ -16,6 +17,7 @@ mod choice;
 mod contents;
 mod figures;
 mod forecast;
+mod foreign;
 mod layout;
 mod overhead;
 mod rate;

@@ -3,9 +3,9 @@
 use super::choice::{Choice, LEVELS, classic_methods, lz};
 use super::figures::{self, Theory};
 use super::trial::{self, Coder, YARDSTICKS};
-use crate::analysis::{Selection, ratio};
+use crate::analysis::{Selection, ratio, summarise};
 use crate::archive::{Archive, Result};
-use crate::codec::Level;
+use crate::codec::{Codec, Level};
 use crate::progress::Progress;
 
 /// What each scheme made of some blocks, and what theory says of them.
@@ -24,21 +24,28 @@ pub struct Trial {
 }
 
 /// Encodes all of a small selection in every scheme. Progress counts the bytes encoded.
+///
+/// Blocks of another format come first as they are, and are then cut to zivar's usual length.
 pub fn compare_schemes(
     archive: &Archive,
     selection: &Selection,
     threads: usize,
     progress: &Progress,
 ) -> Result<Comparison> {
+    let (own, dictionary) = (Choice::of(archive)?, archive.dictionary()?);
     let (mut reader, mut blocks) = (archive.block_reader(), Vec::new());
     for portion in selection.portions() {
         let bytes = reader.block(portion.block)?;
         let ranges = portion.within(bytes.len()).map(|range| &bytes[range]);
-        blocks.push(ranges.collect::<Vec<_>>().concat());
+        let selected = ranges.collect::<Vec<_>>().concat();
+        match archive.profile().is_foreign() {
+            true => blocks.extend(selected.chunks(own.block_size.get()).map(<[u8]>::to_vec)),
+            false => blocks.push(selected),
+        }
     }
     let raw_bytes = blocks.iter().map(|it| it.len() as u64).sum();
 
-    let (own, dictionary) = (Choice::of(archive)?, archive.dictionary()?);
+    let as_stored = as_stored(archive, selection, progress)?;
     let mut choices = Vec::from(LEVELS.map(|level| own.with(lz(level))));
     if dictionary.is_some() {
         choices.push(own.with(lz(Level::DEFAULT)).without_dictionary());
@@ -67,7 +74,26 @@ pub fn compare_schemes(
     let weights = vec![1.0; blocks.len()];
     Ok(Comparison {
         raw_bytes,
-        trials,
+        trials: as_stored.into_iter().chain(trials).collect(),
         theory: figures::of(&blocks, &weights, achieved, threads, progress)?,
     })
+}
+
+/// What a foreign archive has made of the selection.
+fn as_stored(
+    archive: &Archive,
+    selection: &Selection,
+    progress: &Progress,
+) -> Result<Option<Trial>> {
+    if !archive.profile().is_foreign() {
+        return Ok(None);
+    }
+    let statistics = summarise(archive, selection, 1, progress)?;
+    let name = match statistics.codecs.first() {
+        Some((Codec::Unparsed, _)) => "as stored, estimated".to_owned(),
+        Some((codec, _)) if codec.has_window() => format!("as stored, {}", codec.name()),
+        _ => "as stored".to_owned(),
+    };
+    let stored_bytes = statistics.counts.stored_bytes;
+    Ok(Some(Trial { name, stored_bytes }))
 }

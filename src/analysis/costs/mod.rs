@@ -11,8 +11,8 @@ use std::collections::HashMap;
 use self::stretches::Stretches;
 pub(super) use self::stretches::{StretchId, Use};
 use self::summing::Summing;
-use super::Selection;
-use crate::archive::{Archive, Entry, EntryId, Error, Result, Totals};
+use super::{Selection, Statistics};
+use crate::archive::{Archive, Entry, EntryId, Result, Totals};
 use crate::progress::Progress;
 use crate::text;
 
@@ -108,15 +108,25 @@ impl Costs {
         threads: usize,
         progress: &Progress,
     ) -> Result<Self> {
-        if archive.entry_count() >= u32::MAX.into() {
-            return Err(Error::unsupported(
-                "too many entries to work out their costs",
-            ));
-        }
         let mut stretches = Stretches::find(archive, progress)?;
         let is_wanted = |block| scope.is_none_or(|scope| scope.has(block));
         stretches.price(is_wanted, threads, progress)?;
+        Self::sum(archive, stretches, progress)
+    }
 
+    /// [`of`](Self::of) and [`summarise`](super::summarise) together, which parses each block once.
+    pub fn with_statistics(
+        archive: &Archive,
+        selection: &Selection,
+        threads: usize,
+        progress: &Progress,
+    ) -> Result<(Self, Statistics)> {
+        let mut stretches = Stretches::find(archive, progress)?;
+        let statistics = stretches.price_and_summarise(selection, threads, progress)?;
+        Ok((Self::sum(archive, stretches, progress)?, statistics))
+    }
+
+    fn sum(archive: &Archive, stretches: Stretches, progress: &Progress) -> Result<Self> {
         let summing = Summing::over(archive, &stretches, progress)?;
         Ok(Self {
             stretches,

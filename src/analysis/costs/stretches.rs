@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use crate::analysis::cut::RunningBits;
-use crate::analysis::stop_if_cancelled;
+use crate::analysis::meter::Meter;
+use crate::analysis::summary::summarise_and_price;
+use crate::analysis::{Selection, Statistics, stop_if_cancelled};
 use crate::archive::{Archive, BlockNumber, Entry, Error, Result};
 use crate::codec::Decoder;
 use crate::pool;
@@ -61,6 +62,11 @@ pub struct Stretches {
 impl Stretches {
     /// Reads the whole index, and no block.
     pub fn find(archive: &Archive, progress: &Progress) -> Result<Self> {
+        if archive.entry_count() >= u32::MAX.into() {
+            return Err(Error::unsupported(
+                "too many entries to work out their costs",
+            ));
+        }
         progress.start(archive.entry_count());
         let mut starts: Vec<Point> = Vec::new();
         for (_, entry) in archive.walk(&archive.root()?).flatten() {
@@ -106,25 +112,49 @@ impl Stretches {
             let prices = unpriced.split_off_mut(..starts.len())?;
             is_wanted(starts[0].block()).then_some((starts, prices))
         });
-        let work = |(decoder, tokens): &mut (Decoder, Vec<_>),
-                    (starts, prices): (&[Point], &mut [u32])| {
+        let work = |decoder: &mut Decoder, (starts, prices): (&[Point], &mut [u32])| {
             let stored = archive.stored_block(starts[0].block())?;
-            tokens.clear();
-            let Ok(anatomy) = decoder.parse(stored.coded(), |token| tokens.push(token)) else {
-                return Ok(());
-            };
-            let running = RunningBits::new(tokens, &anatomy, stored.raw_len);
-            for (price, bytes) in prices.iter_mut().zip(ranges(starts, stored.raw_len as u32)) {
-                *price = running.bits_of(bytes.start as usize..bytes.end as usize) as u32;
+            let mut meter = Meter::new(starts.iter().map(|start| start.offset()).collect());
+            let anatomy = decoder.parse(stored.coded(), |token| meter.take(token));
+            if let Ok(found) = anatomy.and_then(|it| meter.prices(decoder, stored.coded(), &it)) {
+                prices.copy_from_slice(&found);
             }
             Ok(())
         };
         pool::ordered(threads, blocks, Default::default, work, |done| match done {
-            Ok(()) | Err(Error::Damaged(_) | Error::Unsupported { .. }) => {
+            Ok(())
+            | Err(Error::Damaged(_) | Error::Unsupported { .. } | Error::Unreadable { .. }) => {
                 stop_if_cancelled(progress)
             }
             Err(error) => Err(error),
         })
+    }
+
+    /// [`price`](Self::price) for the blocks of `selection`, whose statistics come of the same pass.
+    pub fn price_and_summarise(
+        &mut self,
+        selection: &Selection,
+        threads: usize,
+        progress: &Progress,
+    ) -> Result<Statistics> {
+        let (starts, prices) = (&self.starts, &mut self.prices);
+        let first_of = |block| starts.partition_point(|start| start.block() < block);
+        let starts_of = |block| {
+            let own = starts[first_of(block)..].iter();
+            let own = own.take_while(|start| start.block() == block);
+            own.map(|start| start.offset()).collect()
+        };
+        let mut keep = |block, found: Vec<u32>| {
+            prices[first_of(block)..][..found.len()].copy_from_slice(&found);
+        };
+        summarise_and_price(
+            &self.archive,
+            selection,
+            &starts_of,
+            &mut keep,
+            threads,
+            progress,
+        )
     }
 
     /// Every [`StretchId`] is below this.
@@ -134,7 +164,9 @@ impl Stretches {
 
     /// Visits the stretches of `entry` in order. Says whether the index could give them all.
     pub fn visit(&self, entry: &Entry, mut visit: impl FnMut(Use)) -> bool {
-        let mut is_whole = true;
+        let (mut is_whole, profile) = (true, self.archive.profile());
+        // The size of a chunk without tokens is itself only its share of a stream.
+        let has_only_shares = profile.is_solid() && profile.why_no_tokens.is_some();
         for (slice, times) in self.archive.slices_of(entry) {
             let Ok(info) = self.archive.block_info(slice.block) else {
                 is_whole = false;
@@ -153,7 +185,7 @@ impl Stretches {
                     len: slice.length,
                     times,
                     bits,
-                    is_estimate: false,
+                    is_estimate: has_only_shares,
                 });
                 continue;
             }

@@ -30,6 +30,8 @@ struct OpenFolder {
 /// both users is the one that would count it twice; the folders above get it from that one.
 pub(super) struct Summing {
     users: Vec<Users>,
+    /// Whether the index gives each file the size of a stream of its own, as that of a zip does.
+    has_own_streams: bool,
     open: Vec<OpenFolder>,
     visited: u32,
     first_links: HashMap<FileIdentity, EntryId>,
@@ -42,6 +44,7 @@ impl Summing {
     pub fn over(archive: &Archive, stretches: &Stretches, progress: &Progress) -> Result<Self> {
         let mut summing = Self {
             users: vec![Users::default(); stretches.count()],
+            has_own_streams: archive.profile().formats.last() == Some(&"zip"),
             open: Vec::new(),
             visited: 0,
             first_links: HashMap::new(),
@@ -84,6 +87,10 @@ impl Summing {
         }
         let is_whole = stretches.visit(entry, |stretch| self.count(stretch, id, &mut cost));
         cost.is_estimate |= !is_whole;
+        if self.has_own_streams && entry.is_file() {
+            // That also counts what lies around the blocks, such as the header of a zstd frame.
+            cost.bits = cost.bits.max(entry.stored_bytes().saturating_mul(8));
+        }
         self.settle(id, cost);
     }
 
@@ -162,7 +169,7 @@ impl Summing {
         }
         if let Some(OpenFolder { sum, .. }) = self.open.last_mut() {
             sum.raw_bytes += cost.raw_bytes;
-            sum.bits += cost.bits;
+            sum.bits = sum.bits.saturating_add(cost.bits);
             sum.shared_bytes = sum.shared_bytes.saturating_add(cost.shared_bytes);
             sum.is_estimate |= cost.is_estimate;
         }

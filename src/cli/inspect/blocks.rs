@@ -5,10 +5,10 @@
 use anyhow::Result;
 
 use super::{Subject, json};
-use crate::analysis::{self, BlockDetail, BlockRow, Source};
+use crate::analysis::{self, BlockDetail, BlockFigures, BlockRow, Source};
 use crate::archive::{BlockNumber, Error, Part};
 use crate::cli::report::Report;
-use crate::codec::Token;
+use crate::codec::{Codec, Token};
 use crate::text::{self, count, percent};
 
 /// How many of a token's bytes are shown.
@@ -23,34 +23,45 @@ pub(super) fn print_rows(subject: &Subject<'_>, report: &mut Report) -> Result<(
         ..
     } = subject;
     if !args.json {
+        subject.print_caveat(report)?;
+        let last = if subject.is_foreign() {
+            "Bits"
+        } else {
+            "Filter"
+        };
         let titles = [
             "Block", "Codec", "Original", "Stored", "%", "Literals", "Matches", "Matched", "Mean",
-            "Filter",
+            last,
         ];
-        report.heading(block_line(titles.map(str::to_owned)))?;
+        report.heading(block_line(titles.map(str::to_owned), subject))?;
     }
-    analysis::block_rows(
-        archive,
-        selection,
-        context.threads(),
-        context.progress(),
-        |_, row| {
-            match row {
-                Ok(row) if args.json => report.json(&json::row(&row))?,
-                Ok(row) => report.line(block_line(block_cells(row)))?,
-                Err(Error::Damaged(damage)) if damage.part != Part::Index => {
-                    subject.report_damage(&[damage])
-                }
-                Err(error) => return Err(error.into()),
+    let mut has_unparsed = false;
+    let (threads, progress) = (context.threads(), context.progress());
+    analysis::block_rows(archive, selection, threads, progress, |_, row| {
+        match row {
+            Ok(row) if args.json => subject.print_json(json::row(subject, &row), report)?,
+            Ok(row) => {
+                has_unparsed |= row.codec == Codec::Unparsed;
+                report.line(block_line(block_cells(row, subject), subject))?;
             }
-            Ok(())
-        },
-    )
+            Err(Error::Damaged(damage)) if damage.part != Part::Index => {
+                subject.report_damage(&[damage])
+            }
+            Err(error) => return Err(error.into()),
+        }
+        anyhow::Ok(())
+    })?;
+    if has_unparsed {
+        let why = subject.why_no_tokens();
+        report.line(format_args!("\nUnparsed rows have no tokens: {why}."))?;
+        report.line("They are even pieces of a stream, and ~ marks a share of it by length.")?;
+    }
+    Ok(())
 }
 
-fn block_cells(row: BlockRow) -> [String; 10] {
+fn block_cells(row: BlockRow, subject: &Subject<'_>) -> [String; 10] {
     let counts = row.counts;
-    [
+    let mut cells = [
         row.block.0.to_string(),
         row.codec.name().to_owned(),
         count(counts.raw_bytes),
@@ -63,11 +74,19 @@ fn block_cells(row: BlockRow) -> [String; 10] {
             0 => "-".to_owned(),
             _ => format!("{:.1}", counts.mean_match_length()),
         },
-        row.filter.unwrap_or_default(),
-    ]
+        match subject.is_foreign() {
+            true => count(counts.bits.total()),
+            false => row.filter.unwrap_or_default(),
+        },
+    ];
+    if row.codec == Codec::Unparsed {
+        cells[3..5].iter_mut().for_each(|cell| cell.insert(0, '~'));
+        cells[5..].fill("-".to_owned());
+    }
+    cells
 }
 
-fn block_line(cells: [String; 10]) -> String {
+fn block_line(cells: [String; 10], subject: &Subject<'_>) -> String {
     let [
         block,
         codec,
@@ -78,11 +97,13 @@ fn block_line(cells: [String; 10]) -> String {
         matches,
         matched,
         mean,
-        filter,
+        last,
     ] = cells;
+    // A filter's name is aligned to the left, and a count of bits to the right.
+    let width = if subject.is_foreign() { 9 } else { 0 };
     let line = format!(
         "{block:>6}  {codec:<9} {raw:>9} {stored:>9} {share:>6} {literals:>9} {matches:>8} \
-         {matched:>7} {mean:>7}  {filter}"
+         {matched:>7} {mean:>7}  {last:>width$}"
     );
     line.trim_end().to_owned()
 }
@@ -92,18 +113,37 @@ pub(super) fn print_tokens(
     block: BlockNumber,
     report: &mut Report,
 ) -> Result<()> {
+    if subject.is_foreign()
+        && BlockFigures::of(subject.archive, block)?.row.codec == Codec::Unparsed
+    {
+        let line = format!(
+            "{} has no tokens to show: {}",
+            subject.title(),
+            subject.why_no_tokens()
+        );
+        match subject.args.json {
+            true => subject.context.warn(line),
+            false => report.line(format_args!("{line}."))?,
+        }
+        return Ok(());
+    }
     let detail = subject.archive.block_detail(block)?;
     if let Some(filter) = &detail.row.filter {
         let note = format!("the tokens describe the block's bytes after the {filter} filter");
         subject.context.note(note);
     }
     if !subject.args.json {
+        subject.print_caveat(report)?;
         let titles = ["Position", "Length", "Distance", "Bits", "Kind", "Bytes"];
         report.heading(token_line(titles.map(str::to_owned)))?;
     }
     for token in &detail.tokens {
         if subject.args.json {
-            report.json(&json::token(&detail, token))?;
+            let mut fields = json::token(&detail, token);
+            if subject.origin.is_repacked() {
+                fields["repacked"] = true.into();
+            }
+            report.json(&fields)?;
         } else {
             report.line(token_line(token_cells(&detail, token)))?;
         }

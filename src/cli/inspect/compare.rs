@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::Subject;
-use super::json::{joined, rounded};
+use super::json::{joined, marked, rounded};
 use crate::analysis::{self, Advice, Effort, Forecast, Row, Scope, ratio};
 use crate::cli::report::{Report, Table};
 use crate::text::{percent, size};
@@ -30,18 +30,25 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     drop(watch);
     subject.report_damage(&advice.damage);
 
-    let sample_bytes = advice.stored.forecast.sample_bytes;
+    let sample_bytes = advice.sample_bytes;
     if sample_bytes == 0 {
         context.note(format_args!("{} has no data to compare", subject.title()));
     } else if args.json {
-        print_json(&advice, report)?;
+        print_json(&advice, subject, report)?;
     } else {
         let extent = extent(sample_bytes, advice.total_bytes);
         let title = subject.title();
         report.heading(format_args!("{title}: {extent}, encoded in every scheme"))?;
-        print_advice(&advice, report)?;
+        // A whole foreign file is compared at its own length, whatever lies around its archive.
+        if !(subject.is_foreign() && matches!(scope, Scope::Archive)) {
+            subject.print_caveat(report)?;
+        }
+        match advice.schemes.iter().find(|row| row.is_default) {
+            Some(default) => print_conversion(&advice, default, subject, report)?,
+            None => print_advice(&advice, report)?,
+        }
         print_tables(&advice, report)?;
-        print_notes(&advice, scope, report)?;
+        print_notes(&advice, scope, subject, report)?;
     }
     Ok(())
 }
@@ -84,6 +91,41 @@ fn print_advice(advice: &Advice, report: &mut Report) -> io::Result<()> {
         ))?;
     }
     Ok(())
+}
+
+/// The advice for a foreign archive, which has no level or block size of ours to depart from.
+fn print_conversion(
+    advice: &Advice,
+    default: &Row,
+    subject: &Subject<'_>,
+    report: &mut Report,
+) -> io::Result<()> {
+    let (now, size_by_default) = (advice.stored.forecast.size, default.forecast.size);
+    report.line(format_args!(
+        "As {} it takes {}. With no flags zivar would make it {}, which is {} of that.",
+        subject.archive.profile().format_name(),
+        stored_size(advice),
+        size(size_by_default),
+        percent(size_by_default, now),
+    ))?;
+    let Some(best) = &advice.best else {
+        return report.line("No choice of zivar's would save as much as 1% of what it takes now.");
+    };
+    let flags = |row: &Row| row.flags.clone().unwrap_or_default();
+    let saved = saving(&best.forecast, now);
+    report.line(format_args!("{} does best, and {saved}.", flags(best)))?;
+    if let Some(row) = &advice.best_for_reads {
+        let (flags, saved) = (flags(row), saving(&row.forecast, now));
+        report.line(format_args!(
+            "With blocks no larger than the default, {flags} {saved}."
+        ))?;
+    }
+    Ok(())
+}
+
+fn stored_size(advice: &Advice) -> String {
+    let mark = if advice.stored_is_estimate { "~" } else { "" };
+    format!("{mark}{}", size(advice.stored.forecast.size))
 }
 
 fn saving(forecast: &Forecast, now: u64) -> String {
@@ -154,19 +196,25 @@ fn table<'a>(title: &str, rows: impl IntoIterator<Item = &'a Row>, advice: &Advi
     ]);
     for row in rows {
         let forecast = &row.forecast;
-        let is_yardstick = row.flags.is_none() && !std::ptr::eq(row, &advice.stored);
+        let is_stored = std::ptr::eq(row, &advice.stored);
+        let is_yardstick = row.flags.is_none() && !is_stored;
+        let mark = match row {
+            _ if row.is_current => " (now)",
+            _ if row.is_default => " (default)",
+            _ => "",
+        };
         let flags = if is_yardstick { "(a yardstick)" } else { "" };
         table.row([
-            format!(
-                "  {}{}",
-                row.name,
-                if row.is_current { " (now)" } else { "" }
-            ),
+            format!("  {}{mark}", row.name),
             format!(
                 "{:.2}",
                 8.0 * ratio(forecast.payload_bytes, advice.total_bytes)
             ),
-            size(forecast.size),
+            if is_stored {
+                stored_size(advice)
+            } else {
+                size(forecast.size)
+            },
             match forecast.margin {
                 0 => String::new(),
                 margin => percent(margin.max(forecast.size / 1000), forecast.size),
@@ -179,12 +227,24 @@ fn table<'a>(title: &str, rows: impl IntoIterator<Item = &'a Row>, advice: &Advi
     table
 }
 
-fn print_notes(advice: &Advice, scope: Scope<'_>, report: &mut Report) -> io::Result<()> {
+fn print_notes(
+    advice: &Advice,
+    scope: Scope<'_>,
+    subject: &Subject<'_>,
+    report: &mut Report,
+) -> io::Result<()> {
     report.line("")?;
     report.line(match scope {
         Scope::Archive => "Size is the whole archive's. Bits/byte, and a yardstick's size, count the coded data alone.",
+        _ if subject.is_foreign() => "Size is the coded data as stored. zivar's rows pack these bytes alone, and add block headers and any dictionary.",
         _ => "Size adds block headers and a share of the dictionary to the coded data, which Bits/byte counts.",
     })?;
+    if advice.stored_is_estimate {
+        let why = subject.why_no_tokens();
+        report.line(format_args!(
+            "~ marks a share of the compressed stream by length: {why}."
+        ))?;
+    }
     report.line("± is how far off a size may be, about 19 times in 20.")?;
     report.line("Pack is the time to compress it all, and Read to decode one block, on one core of this machine.")?;
     if advice.surveyed_bytes < advice.total_bytes {
@@ -197,10 +257,13 @@ fn print_notes(advice: &Advice, scope: Scope<'_>, report: &mut Report) -> io::Re
         report
             .line("The archive does not say what level it was made with, so \"now\" is level 4.")?;
     }
-    report.line("The flags go with `zivar create` and `zivar convert OLD.zva NEW.zva`.")
+    report.line(match subject.is_foreign() {
+        true => "The flags go with `zivar convert FILE NEW.zva`.",
+        false => "The flags go with `zivar create` and `zivar convert OLD.zva NEW.zva`.",
+    })
 }
 
-fn print_json(advice: &Advice, report: &mut Report) -> io::Result<()> {
+fn print_json(advice: &Advice, subject: &Subject<'_>, report: &mut Report) -> io::Result<()> {
     let total_bytes = advice.total_bytes;
     let sample = |sample_bytes: u64| {
         json!({
@@ -211,7 +274,12 @@ fn print_json(advice: &Advice, report: &mut Report) -> io::Result<()> {
     };
     let object = |kind: &str, row: &Row| {
         let fields = row_fields(kind, row, total_bytes);
-        joined(fields, sample(row.forecast.sample_bytes))
+        let is_estimate = advice.stored_is_estimate && std::ptr::eq(row, &advice.stored);
+        let fields = joined(
+            marked(fields, is_estimate),
+            sample(row.forecast.sample_bytes),
+        );
+        joined(fields, subject.origin.fields())
     };
     report.json(&object("current", &advice.stored))?;
     for row in &advice.schemes {
@@ -227,7 +295,7 @@ fn print_json(advice: &Advice, report: &mut Report) -> io::Result<()> {
         if index == 0 {
             fields["no_rate_because"] = json!(advice.theory.omission);
         }
-        report.json(&joined(fields, sample(advice.stored.forecast.sample_bytes)))?;
+        subject.print_json(joined(fields, sample(advice.sample_bytes)), report)?;
     }
     for row in &advice.block_sizes {
         report.json(&object("block-size", row))?;
@@ -247,6 +315,7 @@ fn row_fields(kind: &str, row: &Row, total_bytes: u64) -> Value {
         "block-size" => forecast.payload_bytes.saturating_add(forecast.header_bytes),
         _ => forecast.payload_bytes,
     };
+    let has_blocks = row.block_size > 0;
     json!({
         "kind": kind,
         "name": row.name,
@@ -254,9 +323,10 @@ fn row_fields(kind: &str, row: &Row, total_bytes: u64) -> Value {
         "stored_bytes": forecast.sample_stored_bytes,
         "projected_bytes": projected_bytes,
         "flags": row.flags,
-        "block_size": row.block_size,
+        "block_size": has_blocks.then_some(row.block_size),
         "current": row.is_current,
-        "decoded_per_read": forecast.decoded_per_read,
+        "default": row.is_default,
+        "decoded_per_read": has_blocks.then_some(forecast.decoded_per_read),
         "dictionary_bytes": forecast.dictionary_bytes,
         "size_bytes": forecast.size,
         "margin_bytes": forecast.margin,

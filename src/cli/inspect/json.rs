@@ -2,11 +2,15 @@
 
 use serde_json::{Map, Value, json};
 
+use super::Subject;
+use super::summary::Summary;
+use super::tables::LIST_LEN;
 use crate::analysis::{
-    ArchiveCosts, BlockDetail, BlockRow, Breakdown, Cost, Counts, Distribution, Source, Statistics,
+    ArchiveCosts, BlockDetail, BlockFigures, BlockRow, Cost, Counts, Distribution, Source,
+    Statistics,
 };
 use crate::cli::json::{hex, hex_unless_text, text_of};
-use crate::codec::Token;
+use crate::codec::{Codec, Token};
 
 /// `first` with the fields of `second` after its own.
 pub(super) fn joined(mut first: Value, second: Value) -> Value {
@@ -26,8 +30,8 @@ fn by_name<Name: AsRef<str>>(parts: impl IntoIterator<Item = (Name, u64)>) -> Ma
     parts.into_iter().map(field).collect()
 }
 
-fn counts(counts: &Counts) -> Value {
-    json!({
+fn counts(subject: &Subject<'_>, counts: &Counts) -> Value {
+    let mut fields = json!({
         "raw_bytes": counts.raw_bytes,
         "stored_bytes": counts.stored_bytes,
         "bits_per_byte": rounded(counts.bits_per_byte()),
@@ -36,10 +40,16 @@ fn counts(counts: &Counts) -> Value {
         "matched_bytes": counts.matched_bytes,
         "repeated_offsets": counts.repeated_offsets,
         "dictionary_matches": counts.dictionary_matches,
+        "window_matches": counts.window_matches,
+        "unparsed_bytes": counts.unparsed_bytes,
         "run_bytes": counts.run_bytes,
         "incompressible_bytes": counts.incompressible_bytes,
         "bits": by_name(counts.budget_parts()),
-    })
+    });
+    if counts.unparsed_bytes > 0 {
+        fields["why_no_tokens"] = subject.why_no_tokens().into();
+    }
+    fields
 }
 
 fn distribution(spread: &Distribution) -> Value {
@@ -63,25 +73,27 @@ fn findings(statistics: &Statistics) -> Value {
     })
 }
 
-pub(super) fn row(row: &BlockRow) -> Value {
+pub(super) fn row(subject: &Subject<'_>, row: &BlockRow) -> Value {
     let place = json!({
         "block": row.block.0,
         "codec": row.codec.name(),
         "filter": row.filter,
         "archive_offset": row.archive_offset,
     });
-    joined(place, counts(&row.counts))
+    let fields = joined(place, counts(subject, &row.counts));
+    marked(fields, row.codec == Codec::Unparsed)
 }
 
-pub(super) fn block(detail: &BlockDetail) -> Value {
-    let parameters = json!({ "parameters": detail.parameters });
+pub(super) fn block(subject: &Subject<'_>, figures: &BlockFigures) -> Value {
+    let parameters = json!({ "parameters": figures.parameters });
     joined(
-        joined(row(&detail.row), parameters),
-        findings(&detail.statistics),
+        joined(row(subject, &figures.row), parameters),
+        findings(&figures.statistics),
     )
 }
 
-pub(super) fn summary(statistics: &Statistics, files: &Breakdown) -> Value {
+pub(super) fn summary(subject: &Subject<'_>, summary: &Summary) -> Value {
+    let (statistics, files) = (&summary.statistics, &summary.files);
     let codecs = statistics
         .codecs
         .iter()
@@ -93,6 +105,7 @@ pub(super) fn summary(statistics: &Statistics, files: &Breakdown) -> Value {
         "shared_bytes": files.total.shared_bytes,
         "deduplicated_bytes": files.deduplicated_bytes(),
         "hole_bytes": files.hole_bytes,
+        "missing_bytes": files.missing_bytes,
         "blocks": statistics.blocks,
         "shared_blocks": statistics.shared_blocks,
         "damaged_blocks": statistics.damage.len(),
@@ -106,18 +119,41 @@ pub(super) fn summary(statistics: &Statistics, files: &Breakdown) -> Value {
             cost(kind.cost),
         )
     });
-    let costliest = (files.costliest.iter().take(super::summary::LIST_LEN))
+    let costliest = (files.costliest.iter().take(LIST_LEN))
         .map(|file| joined(named("path", &file.path), cost(file.cost)));
     let lists = json!({
         "types": types.collect::<Value>(),
         "costliest": costliest.collect::<Value>(),
+        "formats": subject.archive.profile().formats,
     });
-    let figures = joined(counts(&statistics.counts), findings(statistics));
-    joined(joined(extent, figures), lists)
+    let outside = |it: Cost| {
+        let sizes = json!({ "raw_bytes": it.raw_bytes, "cost_bytes": it.bytes() });
+        json!({ "outside_files": marked(sizes, it.is_estimate) })
+    };
+    let always = [
+        counts(subject, &statistics.counts),
+        findings(statistics),
+        lists,
+    ];
+    let sometimes = [
+        summary.space.as_ref().map(archive),
+        summary.outside.map(outside),
+        (summary.partner.as_ref()).map(|path| named("shares_with", path)),
+    ];
+    let parts = always.into_iter().chain(sometimes.into_iter().flatten());
+    marked(parts.fold(extent, joined), summary.is_estimate)
+}
+
+/// Says so if the stored size among `fields` is only a share by length.
+pub(super) fn marked(mut fields: Value, is_estimate: bool) -> Value {
+    if is_estimate {
+        fields["cost_is_estimate"] = true.into();
+    }
+    fields
 }
 
 /// A name as text, and under `FIELD_hex` too if it is not UTF-8.
-pub(super) fn named(field: &str, name: &[u8]) -> Value {
+fn named(field: &str, name: &[u8]) -> Value {
     let mut fields = json!({ field: text_of(name) });
     if let Some(digits) = hex_unless_text(name) {
         fields[format!("{field}_hex")] = digits.into();
@@ -126,19 +162,16 @@ pub(super) fn named(field: &str, name: &[u8]) -> Value {
 }
 
 fn cost(cost: Cost) -> Value {
-    let mut fields = json!({
+    let fields = json!({
         "size": cost.size,
         "raw_bytes": cost.raw_bytes,
         "cost_bytes": cost.bytes(),
         "shared_bytes": cost.shared_bytes,
     });
-    if cost.is_estimate {
-        fields["cost_is_estimate"] = true.into();
-    }
-    fields
+    marked(fields, cost.is_estimate)
 }
 
-pub(super) fn archive(costs: &ArchiveCosts) -> Value {
+fn archive(costs: &ArchiveCosts) -> Value {
     let parts = costs
         .parts()
         .into_iter()

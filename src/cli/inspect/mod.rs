@@ -3,16 +3,20 @@
 mod blocks;
 mod compare;
 mod json;
+mod origin;
 mod summary;
+mod tables;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
+use serde_json::Value;
 
+use self::origin::Origin;
 use super::report::Report;
 use super::streams::{archive_error, input_name};
-use super::{Context, ReadArgs, Status};
+use super::{Context, ReadArgs, Status, WriteArgs};
 use crate::analysis::Selection;
 use crate::archive::{self, Archive, BlockNumber, Damage, Entry};
 use crate::text;
@@ -23,13 +27,22 @@ Examples:
   zivar inspect src.zva src/main.rs           The same for one file, or a directory
   zivar inspect src.zva --compare             What would do better?
   zivar inspect src.zva --blocks --json       A row for each block, for a script
-  zivar inspect src.zva --block 7 --tokens    Every match and literal of block 7";
+  zivar inspect src.zva --block 7 --tokens    Every match and literal of block 7
+  zivar inspect app.jar                       A zip's, a tarball's or a PNG's own matches
+  zivar inspect src.tar.gz --compare          The file as it is, beside what zivar would make of it
+  zivar inspect src -9                        How a folder would compress at level 9
+
+The compression options apply where ARCHIVE is packed first.";
 
 /// Explain how an archive, a directory, a file or a block was compressed
+///
+/// A folder or a plain file is first packed to a temporary archive in TMPDIR. So is an archive of
+/// another format, given --repack or any compression option.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The archive, or - for standard input
+    /// An archive of any format, a folder or a file; - is standard input
+    #[arg(value_hint = clap::ValueHint::AnyPath)]
     archive: PathBuf,
     /// Files, directories or globs in the archive [default: all of it]
     #[arg(value_name = "PATH")]
@@ -49,15 +62,21 @@ pub struct Args {
     /// Print JSON, one object a line
     #[arg(long)]
     json: bool,
+    /// Show what zivar would make of an archive of another format, instead of the archive itself
+    #[arg(long)]
+    repack: bool,
     #[command(flatten)]
     read: ReadArgs,
+    #[command(flatten)]
+    write: WriteArgs,
 }
 
 /// What the command line asks about.
 struct Subject<'a> {
     args: &'a Args,
     context: &'a Context,
-    archive: Archive,
+    origin: &'a Origin,
+    archive: &'a Archive,
     /// The files and directories that were named; none for the whole archive.
     entries: Vec<Entry>,
     selection: Selection,
@@ -65,7 +84,8 @@ struct Subject<'a> {
 
 pub fn run(args: Args, context: &Context) -> Result<Status> {
     let mut report = Report::new(context)?;
-    let outcome = Subject::open(&args, context).and_then(|subject| match args.block {
+    let origin = Origin::open(&args, context)?;
+    let outcome = Subject::of(&origin, &args, context).and_then(|subject| match args.block {
         _ if args.compare => compare::print(&subject, &mut report),
         _ if args.blocks => blocks::print_rows(&subject, &mut report),
         Some(block) if args.tokens => blocks::print_tokens(&subject, block, &mut report),
@@ -73,7 +93,7 @@ pub fn run(args: Args, context: &Context) -> Result<Status> {
         None => summary::print(&subject, &mut report),
     });
     outcome.map_err(|error| match error.downcast::<archive::Error>() {
-        Ok(error) => archive_error(&args.archive, error),
+        Ok(error) => archive_error(&origin.part.name, error),
         Err(error) => error,
     })?;
     report.finish()?;
@@ -81,26 +101,26 @@ pub fn run(args: Args, context: &Context) -> Result<Status> {
 }
 
 impl<'a> Subject<'a> {
-    fn open(args: &'a Args, context: &'a Context) -> Result<Self> {
-        let archive = context.open(&args.archive, &args.read.opener(context).with_tokens(true))?;
+    fn of(origin: &'a Origin, args: &'a Args, context: &'a Context) -> Result<Self> {
+        let archive = origin.part.archive();
         let mut subject = Self {
             args,
             context,
-            entries: Vec::new(),
-            selection: Selection::whole(&archive),
+            origin,
             archive,
+            entries: Vec::new(),
+            selection: Selection::whole(archive),
         };
-        if !args.paths.is_empty() {
-            let chosen = context.select(&subject.archive, &args.archive, &args.paths)?;
+        if !origin.part.paths.is_empty() {
+            let chosen = origin.part.select(context)?;
             subject.entries = chosen
                 .chosen()
                 .iter()
                 .map(|(_, entry)| entry.clone())
                 .collect();
-            subject.selection =
-                Selection::of(&subject.archive, &subject.entries, context.progress())?;
+            subject.selection = Selection::of(archive, &subject.entries, context.progress())?;
         } else if !args.blocks && args.block.is_none() {
-            subject.selection = Selection::in_use(&subject.archive, context.progress())?;
+            subject.selection = Selection::in_use(archive, context.progress())?;
         }
         if let Some(block) = args.block {
             subject.check_holds(block)?;
@@ -127,14 +147,41 @@ impl<'a> Subject<'a> {
         )
     }
 
+    fn archive_name(&self) -> String {
+        let name = input_name(&self.origin.part.name);
+        match self.origin.is_repacked() {
+            true => format!("{name} (repacked)"),
+            false => name,
+        }
+    }
+
+    fn is_foreign(&self) -> bool {
+        self.archive.profile().is_foreign()
+    }
+
+    /// Why the unparsed blocks have no tokens, as a clause.
+    fn why_no_tokens(&self) -> &str {
+        let why = self.archive.profile().why_no_tokens.as_deref();
+        why.unwrap_or("zivar has no token parser for them")
+    }
+
+    /// Prints what the figures are of, if that is not the file that was named.
+    fn print_caveat(&self, report: &mut Report) -> std::io::Result<()> {
+        self.origin
+            .caveat()
+            .map_or(Ok(()), |line| report.line(line))
+    }
+
+    /// Prints `figures`, and the fields that say what they are of.
+    fn print_json(&self, figures: Value, report: &mut Report) -> std::io::Result<()> {
+        report.json(&json::joined(figures, self.origin.fields()))
+    }
+
     /// The archive and the paths in it, as they were typed.
     fn name(&self) -> String {
-        let paths = self
-            .args
-            .paths
-            .iter()
-            .map(|path| text::escape(path.as_encoded_bytes()));
-        let archive = input_name(&self.args.archive);
+        let paths =
+            (self.origin.part.paths.iter()).map(|path| text::escape(path.as_encoded_bytes()));
+        let archive = self.archive_name();
         match paths.collect::<Vec<_>>().join(", ") {
             paths if paths.is_empty() => archive,
             paths => format!("{paths} in {archive}"),
@@ -144,7 +191,7 @@ impl<'a> Subject<'a> {
     /// [`name`](Self::name), or the block that was asked for.
     fn title(&self) -> String {
         match self.args.block {
-            Some(block) => format!("Block {} of {}", block.0, input_name(&self.args.archive)),
+            Some(block) => format!("Block {} of {}", block.0, self.archive_name()),
             None => self.name(),
         }
     }
@@ -152,7 +199,7 @@ impl<'a> Subject<'a> {
     /// Names blocks that the figures leave out, which makes the exit status 1.
     fn report_damage(&self, damage: &[Damage]) {
         for damage in damage {
-            let archive = input_name(&self.args.archive);
+            let archive = self.archive_name();
             self.context
                 .problem(format_args!("{archive}: {damage}; it is left out"));
         }

@@ -5,84 +5,123 @@ use std::io;
 
 use anyhow::Result;
 
+use super::tables::{LIST_LEN, print_files, print_statistics, shares};
 use super::{Subject, json};
 use crate::analysis::{
-    self, ArchiveCosts, Breakdown, Bucket, Cost, Costs, Counts, Distribution, Statistics, ratio,
+    self, ArchiveCosts, BlockFigures, Breakdown, Cost, Costs, Statistics, ratio,
 };
 use crate::archive::BlockNumber;
-use crate::cli::report::{Report, Table, bar};
+use crate::cli::report::Report;
+use crate::codec::Codec;
 use crate::text::{self, count, counted, percent, size};
 
-const BAR_WIDTH: usize = 24;
-const HISTOGRAM_WIDTH: usize = 14;
-/// The buckets at either end of a histogram become one row while they hold less than this share.
-const THIN_TAIL: f64 = 0.01;
-/// How many file types and files are named.
-pub(super) const LIST_LEN: usize = 5;
+/// The figures of the whole archive or of some of its entries.
+pub(super) struct Summary {
+    pub statistics: Statistics,
+    pub files: Breakdown,
+    /// For the whole archive only.
+    pub space: Option<ArchiveCosts>,
+    /// What the blocks of a whole foreign archive hold beside its files, if anything.
+    pub outside: Option<Cost>,
+    /// Whether the stored size is only a share, by length, of a stream that has no tokens.
+    pub is_estimate: bool,
+    /// What a single entry shares, in words and by the other file's path.
+    sharing: Option<String>,
+    pub partner: Option<Vec<u8>>,
+}
+
+impl Summary {
+    fn of(subject: &Subject<'_>) -> Result<Self> {
+        let (archive, context) = (subject.archive, subject.context);
+        let is_whole = subject.entries.is_empty();
+        let entries = match is_whole {
+            true => &vec![archive.root()?],
+            false => &subject.entries,
+        };
+        let (_watch, progress) = (context.watch("inspecting"), context.progress());
+        let (costs, statistics) =
+            Costs::with_statistics(archive, &subject.selection, context.threads(), progress)?;
+        let files = analysis::breakdown(archive, entries, &costs, progress)?;
+        let (counts, total) = (statistics.counts, files.total);
+        let raw_bytes = counts.raw_bytes.saturating_sub(total.raw_bytes);
+        let outside = Cost {
+            size: raw_bytes,
+            raw_bytes,
+            bits: 8 * counts.stored_bytes.saturating_sub(total.bytes()),
+            shared_bytes: 0,
+            is_estimate: total.is_estimate,
+        };
+        let only = entries.first().filter(|_| entries.len() == 1 && !is_whole);
+        let partner = only.and_then(|entry| costs.partner(entry));
+        Ok(Self {
+            space: is_whole.then(|| ArchiveCosts::of(archive)).transpose()?,
+            outside: (is_whole && subject.is_foreign() && raw_bytes > 0).then_some(outside),
+            is_estimate: !is_whole && counts.unparsed_bytes > 0 && total.is_estimate,
+            sharing: only.and_then(|entry| costs.sharing(archive, entry)),
+            partner: (partner.map(|it| archive.path_of(&archive.entry(it.id)?))).transpose()?,
+            statistics,
+            files,
+        })
+    }
+}
 
 pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
-    let Subject {
-        args,
-        context,
-        archive,
-        selection,
-        ..
-    } = subject;
-    let is_whole = args.paths.is_empty();
-    let entries = if is_whole {
-        &vec![archive.root()?]
-    } else {
-        &subject.entries
-    };
-    let (watch, threads) = (context.watch("inspecting"), context.threads());
-    let costs = Costs::of(archive, Some(selection), threads, context.progress())?;
-    let files = analysis::breakdown(archive, entries, &costs, context.progress())?;
-    let statistics = analysis::summarise(archive, selection, threads, context.progress())?;
-    let space = is_whole.then(|| ArchiveCosts::of(archive)).transpose()?;
-    drop(watch);
+    let summary = Summary::of(subject)?;
+    let (statistics, files) = (&summary.statistics, &summary.files);
     subject.report_damage(&statistics.damage);
-
-    let only = entries.first().filter(|_| entries.len() == 1);
-    if args.json {
-        let partner = only.and_then(|entry| costs.partner(entry));
-        let more = match (&space, partner) {
-            (Some(space), _) => json::archive(space),
-            (_, Some(partner)) => json::named(
-                "shares_with",
-                &archive.path_of(&archive.entry(partner.id)?)?,
-            ),
-            _ => Default::default(),
-        };
-        return Ok(report.json(&json::joined(json::summary(&statistics, &files), more))?);
+    if subject.args.json {
+        return Ok(subject.print_json(json::summary(subject, &summary), report)?);
     }
-    let (counts, file_count) = (&statistics.counts, counted(files.files, "file", "files"));
-    let mut result = outcome(counts.raw_bytes, counts.stored_bytes);
-    if counts.raw_bytes != files.total.size {
-        let which = match statistics.damage.is_empty() {
-            true => "distinct",
-            false => "distinct and readable",
-        };
-        result = format!("{}; {which}: {result}", size(files.total.size));
-    }
-    report.heading(format_args!("{}: {file_count}, {result}", subject.title()))?;
+    report.heading(headline(subject, &summary))?;
+    subject.print_caveat(report)?;
     report.line(statistics.verdict())?;
     report.line("")?;
-    if let Some(space) = &space {
+    if subject.is_foreign() {
+        fact(report, "Format", &subject.archive.profile().format_name())?;
+    }
+    if let Some(space) = &summary.space {
         fact(report, "Archive", &format!("{} in all", size(space.total)))?;
     }
-    let sharing = only.and_then(|entry| costs.sharing(archive, entry));
-    print_savings(&files, sharing, is_whole, report)?;
-    if statistics.blocks > 0 {
-        print_blocks_used(&statistics, report)?;
-        print_statistics(&statistics, report)?;
+    print_outside(subject, &summary, report)?;
+    print_savings(subject, &summary, report)?;
+    print_blocks_used(subject, statistics, report)?;
+    if statistics.counts.unparsed_bytes > 0 && files.total.is_estimate {
+        let meaning = "~ marks a share of the compressed stream, going by length alone";
+        fact(report, "Estimates", meaning)?;
     }
-    if let Some(space) = &space {
+    print_tokens_used(subject, statistics, report)?;
+    if let Some(space) = &summary.space {
         report.table(&shares("Archive file", "Bytes", &space.parts()))?;
     }
     if files.files > 1 {
-        print_files(&files, report)?;
+        let has_distinct = !subject.is_foreign() || files.deduplicated_bytes() > 0;
+        print_files(files, has_distinct, report)?;
     }
     Ok(())
+}
+
+fn headline(subject: &Subject<'_>, summary: &Summary) -> String {
+    let (counts, files) = (&summary.statistics.counts, &summary.files);
+    let mut result = outcome(counts.raw_bytes, counts.stored_bytes, summary.is_estimate);
+    if counts.raw_bytes != files.total.size {
+        let is_readable = summary.statistics.damage.is_empty() && files.missing_bytes == 0;
+        let which = match (subject.is_foreign(), is_readable) {
+            (false, true) => "distinct",
+            (false, false) => "distinct and readable",
+            (true, false) => "readable",
+            _ if summary.outside.is_some() && is_tar(subject) => "as a tar",
+            _ if summary.outside.is_some() => "with what is not listed",
+            _ if files.deduplicated_bytes() > 0 => "distinct",
+            _ => "without holes",
+        };
+        result = format!("{}; {which}: {result}", size(files.total.size));
+    }
+    let file_count = counted(files.files, "file", "files");
+    format!("{}: {file_count}, {result}", subject.title())
+}
+
+fn is_tar(subject: &Subject<'_>) -> bool {
+    subject.archive.profile().formats.last() == Some(&"tar")
 }
 
 pub(super) fn print_block(
@@ -90,291 +129,199 @@ pub(super) fn print_block(
     block: BlockNumber,
     report: &mut Report,
 ) -> Result<()> {
-    let detail = subject.archive.block_detail(block)?;
+    let figures = BlockFigures::of(subject.archive, block)?;
     if subject.args.json {
-        return Ok(report.json(&json::block(&detail))?);
+        return Ok(subject.print_json(json::block(subject, &figures), report)?);
     }
-    let row = &detail.row;
-    let result = outcome(row.counts.raw_bytes, row.counts.stored_bytes);
+    let (counts, is_unparsed) = (figures.row.counts, figures.row.codec == Codec::Unparsed);
+    let result = outcome(counts.raw_bytes, counts.stored_bytes, is_unparsed);
     report.heading(format_args!("{}: {result}", subject.title()))?;
-    report.line(detail.statistics.verdict())?;
+    subject.print_caveat(report)?;
+    report.line(figures.statistics.verdict())?;
     report.line("")?;
-    let codec = [Some(row.codec.name()), detail.parameters.as_deref()];
-    fact(
-        report,
-        "Codec",
-        &codec.into_iter().flatten().collect::<Vec<_>>().join(" "),
-    )?;
-    fact(report, "Filter", row.filter.as_deref().unwrap_or("none"))?;
-    let payload = counted(row.counts.stored_bytes, "byte", "bytes");
-    fact(
-        report,
-        "Payload",
-        &format!("{payload} at offset {}", count(row.archive_offset)),
-    )?;
-
+    print_coding(subject, &figures, report)?;
     if !subject.entries.is_empty() {
-        fact(
-            report,
-            "Counted",
-            "the whole block, whichever files its bytes belong to",
-        )?;
+        let extent = "the whole block, whichever files its bytes belong to";
+        fact(report, "Counted", extent)?;
     }
 
     let blocks = BTreeSet::from([block]);
-    let files = subject
-        .archive
-        .files_in_blocks(&blocks, subject.context.progress())?;
+    let files = (subject.archive).files_in_blocks(&blocks, subject.context.progress())?;
     for (index, (path, _)) in files.iter().take(LIST_LEN).enumerate() {
-        fact(
-            report,
-            if index == 0 { "Holds" } else { "" },
-            &text::escape(path),
-        )?;
+        let label = if index == 0 { "Holds" } else { "" };
+        fact(report, label, &text::escape(path))?;
     }
-    if files.len() > LIST_LEN {
-        fact(
-            report,
-            "",
-            &format!("and {} more", count((files.len() - LIST_LEN) as u64)),
-        )?;
+    if let more @ 1.. = files.len().saturating_sub(LIST_LEN) {
+        fact(report, "", &format!("and {} more", count(more as u64)))?;
     }
-    Ok(print_statistics(&detail.statistics, report)?)
+    Ok(print_tokens_used(subject, &figures.statistics, report)?)
 }
 
-fn outcome(raw_bytes: u64, stored_bytes: u64) -> String {
-    let sizes = format!("{} → {}", size(raw_bytes), size(stored_bytes));
+/// How one block is coded, and where it lies.
+fn print_coding(
+    subject: &Subject<'_>,
+    figures: &BlockFigures,
+    report: &mut Report,
+) -> io::Result<()> {
+    let (row, offset) = (&figures.row, count(figures.row.archive_offset));
+    if row.codec == Codec::Unparsed {
+        let meaning = "this is a piece of a compressed stream, and ~ marks its share by length";
+        fact(
+            report,
+            "Tokens",
+            &format!("none: {}", subject.why_no_tokens()),
+        )?;
+        return fact(report, "Estimates", meaning);
+    }
+    let codec = [Some(row.codec.name()), figures.parameters.as_deref()];
+    let codec: Vec<_> = codec.into_iter().flatten().collect();
+    fact(report, "Codec", &codec.join(" "))?;
+    if !subject.is_foreign() {
+        fact(report, "Filter", row.filter.as_deref().unwrap_or("none"))?;
+    }
+    let payload = match row.codec {
+        Codec::Deflate => {
+            let bits = counted(row.counts.bits.total(), "bit", "bits");
+            format!("{bits}, starting in the byte at offset {offset}")
+        }
+        _ => {
+            let bytes = counted(row.counts.stored_bytes, "byte", "bytes");
+            format!("{bytes} at offset {offset}")
+        }
+    };
+    fact(report, "Payload", &payload)
+}
+
+fn outcome(raw_bytes: u64, stored_bytes: u64, is_estimate: bool) -> String {
+    let mark = if is_estimate { "~" } else { "" };
+    let sizes = format!("{} → {mark}{}", size(raw_bytes), size(stored_bytes));
     if raw_bytes == 0 {
         return sizes;
     }
-    let rate = 8.0 * ratio(stored_bytes, raw_bytes);
-    format!(
-        "{sizes}, {}, {rate:.2} bits per byte",
-        percent(stored_bytes, raw_bytes)
-    )
+    let (share, rate) = (
+        percent(stored_bytes, raw_bytes),
+        8.0 * ratio(stored_bytes, raw_bytes),
+    );
+    format!("{sizes}, {mark}{share}, {mark}{rate:.2} bits per byte")
 }
 
 fn fact(report: &mut Report, label: &str, value: &str) -> io::Result<()> {
     report.line(format_args!("{label:<10} {value}"))
 }
 
-fn print_blocks_used(statistics: &Statistics, report: &mut Report) -> io::Result<()> {
-    let tally = |name: &str, blocks: u64| format!("{} {name}", count(blocks));
-    let codecs: Vec<_> = statistics
-        .codecs
-        .iter()
-        .map(|(it, n)| tally(it.name(), *n))
-        .collect();
-    let mut blocks = codecs.join(", ");
-    if statistics.shared_blocks > 0 {
-        let mixed = counted(statistics.shared_blocks, "also holds", "also hold");
-        blocks += &format!("; {mixed} other bytes, whose tokens are not counted");
-    }
-    fact(report, "Blocks", &blocks)?;
-    let on = |(name, blocks): &(String, u64)| format!("{name} on {}", count(*blocks));
-    let filters: Vec<_> = statistics.filters.iter().map(on).collect();
-    let filters = if filters.is_empty() {
-        "none".to_owned()
-    } else {
-        filters.join(", ")
+/// What the files cost, apart from all else that was compressed with them.
+fn print_outside(subject: &Subject<'_>, summary: &Summary, report: &mut Report) -> io::Result<()> {
+    let Some(outside) = summary.outside else {
+        return Ok(());
     };
-    fact(report, "Filters", &filters)
+    let shown = |cost: Cost| {
+        let (raw, stored) = (size(cost.raw_bytes), cost.shown());
+        format!("{raw} → {stored}")
+    };
+    fact(report, "Files", &shown(summary.files.total))?;
+    let (label, what) = match is_tar(subject) {
+        true => (
+            "Headers",
+            "the tar's headers, its padding, and all else that is in no file",
+        ),
+        false => ("Unlisted", "entries that were replaced or left out"),
+    };
+    fact(report, label, &format!("{}: {what}", shown(outside)))
 }
 
-/// What was saved before compression began. `sharing` is what a single entry shares.
-fn print_savings(
-    files: &Breakdown,
-    sharing: Option<String>,
-    is_whole: bool,
+/// The blocks by codec. In a foreign archive only those count that its format has.
+fn print_blocks_used(
+    subject: &Subject<'_>,
+    statistics: &Statistics,
     report: &mut Report,
 ) -> io::Result<()> {
-    let part = |bytes| {
-        format!(
-            "{}, {} of the size",
-            size(bytes),
-            percent(bytes, files.total.size)
-        )
-    };
-    if let duplicates @ 1.. = files.deduplicated_bytes() {
+    let (counts, is_foreign) = (&statistics.counts, subject.is_foreign());
+    let codecs: Vec<_> = (statistics.codecs.iter())
+        .filter(|(codec, _)| !is_foreign || codec.has_window())
+        .map(|(codec, blocks)| format!("{} {}", count(*blocks), codec.name()))
+        .collect();
+    if !codecs.is_empty() {
+        let mut blocks = codecs.join(", ");
+        if statistics.shared_blocks > 0 {
+            let mixed = counted(statistics.shared_blocks, "also holds", "also hold");
+            blocks += &format!("; {mixed} other bytes, whose tokens are not counted");
+        }
+        fact(report, "Blocks", &blocks)?;
+    }
+    if !is_foreign && statistics.blocks > 0 {
+        let on = |(name, blocks): &(String, u64)| format!("{name} on {}", count(*blocks));
+        let filters: Vec<_> = statistics.filters.iter().map(on).collect();
+        let filters = Some(filters.join(", ")).filter(|names| !names.is_empty());
+        fact(report, "Filters", filters.as_deref().unwrap_or("none"))?;
+    }
+    let parsed_bytes = counts.parsed().raw_bytes;
+    if is_foreign && (1..parsed_bytes).contains(&counts.verbatim_bytes) {
+        let bytes = size(counts.verbatim_bytes);
         fact(
             report,
-            "Duplicates",
-            &format!("{}, stored once", part(duplicates)),
+            "Stored",
+            &format!("{bytes} without compression, counted as literals"),
         )?;
     }
-    if let holes @ 1.. = files.hole_bytes {
-        fact(report, "Holes", &format!("{}, not stored", part(holes)))?;
-    }
-    match (sharing, files.total.shared_bytes) {
-        (Some(sharing), _) => fact(report, "Shared", &sharing),
-        (None, shared @ 1..) if !is_whole => {
-            let shared = format!("{}, already stored for earlier files", part(shared));
-            fact(report, "Shared", &shared)
+    let why = subject.why_no_tokens();
+    match (counts.unparsed_bytes, parsed_bytes) {
+        (0, _) => Ok(()),
+        (_, 0) => fact(report, "Tokens", &format!("none: {why}")),
+        (unparsed, parsed) => {
+            let (parsed, share) = (size(parsed), percent(parsed, counts.raw_bytes));
+            fact(
+                report,
+                "Tokens",
+                &format!("cover {parsed}, {share} of the bytes"),
+            )?;
+            fact(
+                report,
+                "",
+                &format!("none for the other {}: {why}", size(unparsed)),
+            )
         }
-        _ => Ok(()),
     }
 }
 
-fn print_statistics(statistics: &Statistics, report: &mut Report) -> io::Result<()> {
-    let counts = &statistics.counts;
-    let bytes = [
-        ("in matches", counts.matched_bytes),
-        ("literals", counts.literals),
-    ];
-    report.table(&shares("Original data", "Bytes", &bytes))?;
-    report.table(&shares("Stored as", "Bits", &counts.budget_parts()))?;
-    if counts.matches > 0 {
-        report.line("")?;
-        report.line(match_sources(counts))?;
-        report.table(&spreads(&statistics.lengths, &statistics.distances))?;
-    }
-    Ok(())
-}
-
-/// Named parts, each with its share and a bar, and their total.
-fn shares(title: &str, unit: &str, parts: &[(&str, u64)]) -> Table {
-    let total = parts.iter().map(|(_, amount)| amount).sum();
-    // Fixed widths line up the tables under one another.
-    let mut table = Table::new(&[
-        &format!("{title:<15}"),
-        &format!(">{unit:>13}"),
-        "> Share",
-        "",
-    ]);
-    for &(name, amount) in parts {
-        let drawn = bar(ratio(amount, total), BAR_WIDTH);
-        table.row([
-            format!("  {name}"),
-            count(amount),
-            percent(amount, total),
-            drawn,
-        ]);
-    }
-    table.row(["  total".to_owned(), count(total)]);
-    table
-}
-
-fn match_sources(counts: &Counts) -> String {
-    format!(
-        "{}: {} repeat the previous offset, {} come from the dictionary",
-        counted(counts.matches, "match", "matches"),
-        percent(counts.repeated_offsets, counts.matches),
-        percent(counts.dictionary_matches, counts.matches),
-    )
-}
-
-/// The two distributions side by side.
-fn spreads(lengths: &Distribution, distances: &Distribution) -> Table {
-    let gap = " ".repeat(HISTOGRAM_WIDTH + 2);
-    let mut table = Table::new(&["Match length   ", ">", &gap, "Distance", ">", ""]);
-    let (left, right) = (spread_rows(lengths), spread_rows(distances));
-    for index in 0..left.len().max(right.len()) {
-        let cells = |rows: &[[String; 3]]| rows.get(index).cloned().unwrap_or_default();
-        table.row(cells(&left).into_iter().chain(cells(&right)));
-    }
-    table
-}
-
-fn spread_rows(spread: &Distribution) -> Vec<[String; 3]> {
-    let tenths = (spread.mean * 10.0).round() as u64;
-    let figures = [
-        ("  mean", format!("{}.{}", count(tenths / 10), tenths % 10)),
-        ("  median", count(spread.median.into())),
-        ("  maximum", count(spread.max.into())),
-    ];
-    let rows = histogram_rows(spread);
-    let tallest = rows.iter().map(|(_, count)| *count).max().unwrap_or(0);
-    let rows = rows.into_iter().map(|(label, count)| {
-        let drawn = bar(ratio(count, tallest), HISTOGRAM_WIDTH);
-        [format!("  {label}"), percent(count, spread.count), drawn]
-    });
-    let figures = figures.map(|(name, value)| [name.to_owned(), value, String::new()]);
-    figures.into_iter().chain(rows).collect()
-}
-
-/// The histogram's labels and counts, with each thin tail gathered into one row.
-fn histogram_rows(spread: &Distribution) -> Vec<(String, u64)> {
-    let buckets = spread.histogram.as_slice();
-    let total = |buckets: &[Bucket]| buckets.iter().map(|bucket| bucket.count).sum::<u64>();
-    let is_thin = |buckets: &[Bucket]| ratio(total(buckets), spread.count) < THIN_TAIL;
-    let sizes = || (2..buckets.len()).rev();
-    let low = sizes().find(|&len| is_thin(&buckets[..len])).unwrap_or(0);
-    let high = sizes().find(|&len| is_thin(&buckets[buckets.len() - len..]));
-    let (body, high) = buckets.split_at(buckets.len() - high.unwrap_or(0));
-    let (low, body) = body.split_at(low);
-
-    let below = low
-        .last()
-        .map(|last| (format!("< {}", text::typed_size(last.to + 1)), total(low)));
-    let above = high
-        .first()
-        .map(|first| (format!("≥ {}", text::typed_size(first.from)), total(high)));
-    let rows = body
-        .iter()
-        .map(|bucket| (bucket_label(bucket), bucket.count));
-    below.into_iter().chain(rows).chain(above).collect()
-}
-
-fn bucket_label(bucket: &Bucket) -> String {
-    match bucket.from {
-        1 => "1".to_owned(),
-        from @ ..1024 => format!("{from}–{}", bucket.to),
-        from => format!("{}–{}", text::typed_size(from), text::typed_size(2 * from)),
+/// The tables of the tokens, unless there are none to speak of.
+fn print_tokens_used(
+    subject: &Subject<'_>,
+    statistics: &Statistics,
+    report: &mut Report,
+) -> io::Result<()> {
+    let is_coded = |(codec, _): &(Codec, u64)| !subject.is_foreign() || codec.has_window();
+    match statistics.codecs.iter().any(is_coded) {
+        true => print_statistics(statistics, report),
+        false => Ok(()),
     }
 }
 
-fn print_files(files: &Breakdown, report: &mut Report) -> io::Result<()> {
-    let table = |title| Table::new(&[">    Size", ">Distinct", ">    Cost", ">     %", title]);
-    let row = |cost: Cost, label| {
-        let (whole, distinct) = (size(cost.size), size(cost.raw_bytes));
-        [whole, distinct, cost.shown(), cost.shown_percent(), label]
+/// What was saved before compression began.
+fn print_savings(subject: &Subject<'_>, summary: &Summary, report: &mut Report) -> io::Result<()> {
+    let files = &summary.files;
+    // Only hard links share bytes in the other formats.
+    let copies = if subject.is_foreign() {
+        "Hard links"
+    } else {
+        "Duplicates"
     };
-    let mut types = table("Costliest types");
-    for kind in files.types.iter().take(LIST_LEN) {
-        let name = match kind.extension.as_slice() {
-            [] => "no extension".to_owned(),
-            extension => format!(".{}", text::escape(extension)),
-        };
-        let label = format!("{name} ({})", counted(kind.files, "file", "files"));
-        types.row(row(kind.cost, label));
+    let shared_bytes = match (&summary.space, &summary.sharing) {
+        (None, None) => files.total.shared_bytes,
+        _ => 0,
+    };
+    let parts = [
+        (copies, files.deduplicated_bytes(), "stored once"),
+        ("Holes", files.hole_bytes, "not stored"),
+        ("Missing", files.missing_bytes, "not in the archive"),
+        ("Shared", shared_bytes, "already stored for earlier files"),
+    ];
+    for (label, bytes, meaning) in parts.into_iter().filter(|part| part.1 > 0) {
+        let (bytes, share) = (size(bytes), percent(bytes, files.total.size));
+        fact(
+            report,
+            label,
+            &format!("{bytes}, {share} of the size, {meaning}"),
+        )?;
     }
-    report.table(&types)?;
-    let mut costliest = table("Costliest files");
-    for file in files.costliest.iter().take(LIST_LEN) {
-        let sharing = file.sharing.as_ref().map(|sharing| format!(" ({sharing})"));
-        let label = text::escape(&file.path).into_owned() + &sharing.unwrap_or_default();
-        costliest.row(row(file.cost, label));
-    }
-    report.table(&costliest)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn thin_tails_are_gathered_and_nothing_is_lost() {
-        let counts = [1, 2, 500, 0, 490, 3, 0, 4];
-        let bucket = |(count, bit): (u64, u32)| Bucket {
-            from: 1 << bit,
-            to: (2 << bit) - 1,
-            count,
-        };
-        let spread = Distribution {
-            count: 1000,
-            histogram: counts.into_iter().zip(6..).map(bucket).collect(),
-            ..Distribution::default()
-        };
-        let expected = [
-            ("< 256", 3),
-            ("256–511", 500),
-            ("512–1023", 0),
-            ("1K–2K", 490),
-            ("≥ 2K", 7),
-        ];
-        assert_eq!(
-            histogram_rows(&spread),
-            expected.map(|(label, count)| (label.to_owned(), count))
-        );
-    }
+    (summary.sharing.as_ref()).map_or(Ok(()), |sharing| fact(report, "Shared", sharing))
 }
