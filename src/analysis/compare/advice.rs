@@ -50,7 +50,8 @@ pub struct Advice {
     /// Whether the archive says what it was made with. If not, level 4 is taken for its own.
     pub knows_settings: bool,
     pub stored: Row,
-    /// Whether its size is only a share, by length, of a stream that has no tokens.
+    /// Whether its size is only a share, by length, of a stream that has no tokens. The best
+    /// rows are then those that beat zivar's default.
     pub stored_is_estimate: bool,
     /// Each level and scheme at the present block size, then the yardsticks.
     pub schemes: Vec<Row>,

@@ -42,7 +42,7 @@ pub(super) fn advise(
             _ => Scope::Entries(&files),
         },
         listed: Scope::Entries(&files),
-        size_to_beat: Some(as_it_is.size),
+        size_to_beat: (!as_it_is.is_estimate).then_some(as_it_is.size),
     };
     let advice = advise_from(start, effort, threads, progress)?;
     Ok(as_it_is.put_into(advice))

@@ -100,16 +100,25 @@ fn print_conversion(
     subject: &Subject<'_>,
     report: &mut Report,
 ) -> io::Result<()> {
-    let (now, size_by_default) = (advice.stored.forecast.size, default.forecast.size);
-    report.line(format_args!(
-        "As {} it takes {}. With no flags zivar would make it {}, which is {} of that.",
-        subject.archive.profile().format_name(),
-        stored_size(advice),
-        size(size_by_default),
-        percent(size_by_default, now),
-    ))?;
+    let format = subject.archive.profile().format_name();
+    let (mut now, by_default) = (advice.stored.forecast.size, default.forecast.size);
+    let conversion = format!("With no flags zivar would make it {}", size(by_default));
+    if advice.stored_is_estimate {
+        now = by_default;
+        report.line(format_args!(
+            "As a part of {format} it has no size of its own. {conversion}."
+        ))?;
+    } else {
+        let (stored, share) = (size(now), percent(by_default, now));
+        report.line(format_args!(
+            "As {format} it takes {stored}. {conversion}, which is {share} of that."
+        ))?;
+    }
     let Some(best) = &advice.best else {
-        return report.line("No choice of zivar's would save as much as 1% of what it takes now.");
+        let now = size(now);
+        return report.line(format_args!(
+            "No choice of flags would save as much as 1% of {now}."
+        ));
     };
     let flags = |row: &Row| row.flags.clone().unwrap_or_default();
     let saved = saving(&best.forecast, now);

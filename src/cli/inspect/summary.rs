@@ -109,7 +109,7 @@ fn headline(subject: &Subject<'_>, summary: &Summary) -> String {
             (false, true) => "distinct",
             (false, false) => "distinct and readable",
             (true, false) => "readable",
-            _ if summary.outside.is_some() && is_tar(subject) => "as a tar",
+            _ if summary.outside.is_some() && is_tar_in_stream(subject) => "as a tar",
             _ if summary.outside.is_some() => "with what is not listed",
             _ if files.deduplicated_bytes() > 0 => "distinct",
             _ => "without holes",
@@ -120,8 +120,9 @@ fn headline(subject: &Subject<'_>, summary: &Summary) -> String {
     format!("{}: {file_count}, {result}", subject.title())
 }
 
-fn is_tar(subject: &Subject<'_>) -> bool {
-    subject.archive.profile().formats.last() == Some(&"tar")
+fn is_tar_in_stream(subject: &Subject<'_>) -> bool {
+    let profile = subject.archive.profile();
+    profile.formats.last() == Some(&"tar") && profile.is_solid()
 }
 
 pub(super) fn print_block(
@@ -214,12 +215,13 @@ fn print_outside(subject: &Subject<'_>, summary: &Summary, report: &mut Report) 
     let Some(outside) = summary.outside else {
         return Ok(());
     };
-    let shown = |cost: Cost| {
-        let (raw, stored) = (size(cost.raw_bytes), cost.shown());
-        format!("{raw} → {stored}")
+    // Headers shrink far more than files do, so a share by length would only mislead.
+    let shown = |cost: Cost| match cost.is_estimate {
+        true => size(cost.raw_bytes),
+        false => format!("{} → {}", size(cost.raw_bytes), cost.shown()),
     };
     fact(report, "Files", &shown(summary.files.total))?;
-    let (label, what) = match is_tar(subject) {
+    let (label, what) = match is_tar_in_stream(subject) {
         true => (
             "Headers",
             "the tar's headers, its padding, and all else that is in no file",
