@@ -97,8 +97,31 @@ impl<W: Write> Writer<W> {
 
     /// Trains the dictionary on blocks spread evenly over `archive`.
     pub(crate) fn train_from(&mut self, archive: &Archive) -> Result<()> {
-        let blocks = archive.block_count();
-        let total_bytes = archive.listed_bytes();
+        self.train_from_blocks(archive, archive.block_count(), archive.listed_bytes())
+    }
+
+    /// Trains it as if `archive` came as a stream, of which only the start can be held back.
+    #[cfg(feature = "cli")]
+    pub(crate) fn train_from_start(&mut self, archive: &Archive) -> Result<()> {
+        use super::training::{ASSUMED_PREFIXES, TRAINING_PREFIX_BYTES};
+        let (mut blocks, mut bytes) = (0, 0);
+        while bytes < TRAINING_PREFIX_BYTES as u64 {
+            if blocks == archive.block_count() {
+                return self.train_from(archive);
+            }
+            bytes += archive.listed_len(BlockNumber(blocks));
+            blocks += 1;
+        }
+        self.train_from_blocks(archive, blocks, bytes * ASSUMED_PREFIXES)
+    }
+
+    /// Samples the first `blocks`, for an input of `total_bytes`.
+    fn train_from_blocks(
+        &mut self,
+        archive: &Archive,
+        blocks: u64,
+        total_bytes: u64,
+    ) -> Result<()> {
         let mut samples = Vec::new();
         if let Some(plan) = self.sample_plan(total_bytes) {
             let (mut reader, mut next) = (archive.block_reader(), 0);

@@ -6,9 +6,9 @@ use crate::codec::{self, Dictionary, Level, Method};
 use crate::pool::Ticket;
 
 /// How much of an input of unknown length is held back to train on.
-const TRAINING_PREFIX_BYTES: usize = 32 << 20;
+pub const TRAINING_PREFIX_BYTES: usize = 32 << 20;
 /// An input that is still going after its prefix is taken to be this many times as long.
-const ASSUMED_PREFIXES: u64 = 4;
+pub const ASSUMED_PREFIXES: u64 = 4;
 
 /// Exists for as long as a dictionary may yet be trained.
 pub struct Training {
