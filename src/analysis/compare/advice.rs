@@ -85,6 +85,7 @@ pub fn advise(
         selection,
         scope,
         listed: scope,
+        is_streamed: false,
         size_to_beat: None,
     };
     advise_from(start, effort, threads, progress)
@@ -97,6 +98,8 @@ pub(super) struct Start<'a> {
     pub scope: Scope<'a>,
     /// The same bytes, in the order that a writer would get them.
     pub listed: Scope<'a>,
+    /// Whether `convert` would read them once from start to end.
+    pub is_streamed: bool,
     /// `None` for what the selection takes in this archive.
     pub size_to_beat: Option<u64>,
 }
@@ -141,6 +144,7 @@ pub(super) fn advise_from(
             survey: &survey,
             index,
             dictionary_share,
+            is_streamed: start.is_streamed,
             effort,
             threads,
             progress,

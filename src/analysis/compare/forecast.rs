@@ -92,6 +92,8 @@ pub(super) struct Forecaster<'a> {
     pub index: Option<Index<'a>>,
     /// How much of a dictionary the selection pays for.
     pub dictionary_share: f64,
+    /// Whether `convert` would read its input once from start to end.
+    pub is_streamed: bool,
     pub effort: Effort,
     pub threads: usize,
     pub progress: &'a Progress,
@@ -138,8 +140,8 @@ impl Forecaster<'_> {
 
     /// Tries choices that all have the block size of `drawn`.
     pub fn try_on(&mut self, drawn: &Drawn, choices: &[Choice]) -> Result<Vec<Forecast>> {
-        let (archive, mut trained) = (self.archive, Vec::new());
-        let train = |(): &mut (), choice: &Choice| overhead::train(archive, *choice);
+        let (archive, is_streamed, mut trained) = (self.archive, self.is_streamed, Vec::new());
+        let train = |(): &mut (), choice: &Choice| overhead::train(archive, *choice, is_streamed);
         let keep = |result: Result<Trained>| {
             trained.push(result?);
             stop_if_cancelled(self.progress)

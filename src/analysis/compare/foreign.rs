@@ -11,7 +11,8 @@ use super::forecast::{Effort, Forecast};
 use crate::analysis::selection::for_each_file;
 use crate::analysis::{Selection, ratio, stop_if_cancelled, summarise};
 use crate::archive::{
-    Archive, Copier, Entry, Error, Metadata, OpenOptions, Result, Timestamp, WriteOptions, Writer,
+    Archive, Copier, Entry, Error, Metadata, OpenOptions, Profile, Result, Timestamp, WriteOptions,
+    Writer,
 };
 use crate::progress::Progress;
 
@@ -42,10 +43,20 @@ pub(super) fn advise(
             _ => Scope::Entries(&files),
         },
         listed: Scope::Entries(&files),
+        is_streamed: matches!(scope, Scope::Archive) && is_streamed(archive.profile()),
         size_to_beat: (!as_it_is.is_estimate).then_some(as_it_is.size),
     };
     let advice = advise_from(start, effort, threads, progress)?;
     Ok(as_it_is.put_into(advice))
+}
+
+/// Whether it is a compressed tar or one compressed file, which `convert` reads as it comes.
+fn is_streamed(profile: &Profile) -> bool {
+    match profile.formats[..] {
+        [_, .., "tar"] => true,
+        ["png"] => false,
+        _ => profile.is_one_file,
+    }
 }
 
 /// What the selection takes in the foreign archive.

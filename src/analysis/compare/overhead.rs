@@ -42,12 +42,16 @@ pub(super) struct Trained {
     pub seconds: f64,
 }
 
-pub(super) fn train(archive: &Archive, choice: Choice) -> Result<Trained> {
+/// Of an input that `is_streamed` it sees only the start.
+pub(super) fn train(archive: &Archive, choice: Choice, is_streamed: bool) -> Result<Trained> {
     if choice.level().is_none() || !choice.dictionary {
         return Ok(Trained::default());
     }
     let mut writer = Writer::new(Vec::new(), &choice.options())?;
-    let (outcome, seconds) = timed(|| writer.train_from(archive));
+    let (outcome, seconds) = timed(|| match is_streamed {
+        true => writer.train_from_start(archive),
+        false => writer.train_from(archive),
+    });
     outcome?;
     let written = Archive::from_bytes(writer.finish()?.0)?;
     Ok(Trained {
