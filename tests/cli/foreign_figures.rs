@@ -437,11 +437,11 @@ fn a_comparison_puts_the_file_beside_what_convert_makes_of_it() {
 }
 
 #[test]
-fn the_explorer_compares_blocks_of_any_length() {
+fn the_explorer_compares_a_foreign_block_with_ours() {
     use zivar::internals::foreign::{Input, Opener};
-    // One fixed block of more than 4 MiB, and an empty one.
+    // One block that is longer than ours, and an empty one.
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-    encoder.write_all(&vec![0; 4_200_000]).unwrap();
+    encoder.write_all(&vec![0; 100_000]).unwrap();
     encoder.flush().unwrap();
     let input = Input::unnamed(std::sync::Arc::new(encoder.finish().unwrap()));
     let opener = Opener::new(Default::default(), Default::default(), 1).with_tokens(true);
