@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Archive, Entry, Piece, Place};
-use crate::archive::catalogue::Scratch;
+use crate::archive::catalogue::{Scratch, Stage};
 use crate::archive::error::{Error, Part, Result, broken_index};
 use crate::format::extent::{BlockNumber, Slice};
 
@@ -110,6 +110,9 @@ impl BlockReader {
         match (piece.slice(), piece.place) {
             (Some(slice), _) => self.slice(slice).map(Some),
             (_, Place::Hole) => Ok(None),
+            _ if self.archive.profile().stage == Stage::Listing => Err(Error::Unreadable {
+                reason: "this part of the file has not been reached yet".to_owned(),
+            }),
             _ if self.archive.profile().is_foreign() => Err(Error::damaged(
                 Part::Foreign,
                 None,
