@@ -1,63 +1,75 @@
-//! `zivar browse`: the explorer, on an archive or on anything that can be packed into one.
+//! `zivar browse`: the explorer, on an archive of any format or on anything that can be packed.
 
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Seek, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, bail};
 
 use super::convert::not_a_zip;
-use super::streams::{archive_error, input_name, is_standard, sniff_file, source_of};
-use super::{Context, Status, WriteArgs, signals};
-use crate::archive::{self, Archive, Writer};
-use crate::foreign::sniff::Foreign;
-use crate::foreign::zip::NameEncoding;
-use crate::progress::Progress;
-use crate::text::without_error_number;
-use crate::transfer::convert::{self, ImportOptions};
-use crate::transfer::{self, Event, PackOptions, Repeats, Severity};
-use crate::tui::{self, Origin, Theme};
+use super::opening::input_of;
+use super::repack::pack_for_a_look;
+use super::streams::{archive_error, input_name, is_standard};
+use super::{Context, ReadArgs, Status, WriteArgs, signals};
+use crate::archive::{Archive, Error};
+use crate::foreign::Opener;
+use crate::tui::{self, Origin, Subject, Theme};
 
 const EXAMPLES: &str = "\
 Examples:
   zivar browse linux.zva            Explore an archive; `zivar linux.zva` does the same
+  zivar browse release.tar.gz       Look inside a tar, a zip, a .deb or a PNG, as it is
+  zivar browse --repack app.jar     See what zivar would make of its entries
   zivar browse src                  See how a folder would compress
-  zivar browse release.tar.gz       Look inside a tar or zip
   zivar browse --codec zl77 a.txt   Watch the 1977 scheme at work on a file
 
-The compression options apply where FILE has to be packed first. Press ? for the keys.";
+Press ? for the keys.";
 
 /// Explore an archive, down to each block's matches
 ///
-/// A folder, a plain file, a tar or a zip is first packed to a temporary archive in TMPDIR.
+/// A folder or a plain file is first packed to a temporary archive in TMPDIR. So is an archive in
+/// another format, if --repack or any compression option is given.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// An archive, a folder, a tar, a zip or any other file; - is standard input
+    /// An archive of any format, a folder or any other file; - is standard input
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     file: PathBuf,
-    /// The encoding of zip names that are not marked as UTF-8: cp866, shift_jis, gbk, ... or raw
-    #[arg(long, value_name = "ENCODING")]
-    name_encoding: Option<NameEncoding>,
+    /// Show what zivar would make of an archive in another format, and not the archive itself
+    #[arg(long)]
+    repack: bool,
+    #[command(flatten)]
+    read: ReadArgs,
     #[command(flatten)]
     write: WriteArgs,
 }
 
-/// What has to be packed before it can be explored.
-enum Unpacked {
-    Folder,
-    Plain(File),
-    Foreign(File, Foreign),
+/// What FILE has turned out to be.
+enum Found {
+    AsItIs(Subject, Origin),
+    /// To be packed first: a folder, a plain file, or a file with the archive that it is.
+    ToPack(Option<File>, Option<Archive>),
+}
+
+impl Found {
+    fn archive(&self) -> Option<&Archive> {
+        match self {
+            Self::AsItIs(subject, _) => Some(subject.archive()),
+            Self::ToPack(_, archive) => archive.as_ref(),
+        }
+    }
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
-    let name = input_name(&args.file);
-    let opened = open(&args.file, context)?;
-    if args.name_encoding.is_some() && !matches!(opened, Err(Unpacked::Foreign(_, Foreign::Zip))) {
-        return Err(not_a_zip(&args.file));
+    let (path, opener) = (&args.file, args.read.opener(context));
+    let found = open(&args, &opener, context)?;
+    // Any other archive may hold a zip.
+    if args.read.name_encoding.is_some() && found.archive().is_none() {
+        return Err(not_a_zip(path));
     }
-    if opened.is_ok() {
+    if matches!(found, Found::AsItIs(..)) {
         let why = "on a zivar archive, which is shown as it is\n`zivar convert` repacks one";
+        context.warn_of_idle([("--repack", args.repack)], why);
         args.write.warn_of_all(why, context);
     }
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
@@ -69,16 +81,20 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         );
     }
     let mut warnings = Vec::new();
-    let (archive, origin) = match opened {
-        Ok(opened) => opened,
-        Err(input) => pack(input, &args, context, &mut warnings)
-            .map(|archive| (archive, Origin::Repacked))
-            .with_context(|| format!("cannot pack {name} to a temporary archive"))?,
+    let (subject, origin) = match found {
+        Found::AsItIs(subject, origin) => (subject, origin),
+        Found::ToPack(file, foreign) => {
+            let (file, foreign) = (file.as_ref(), foreign.as_ref());
+            if let Some(profile) = foreign.map(Archive::profile) {
+                warnings.extend(profile.losses().chain(&profile.warnings).cloned());
+            }
+            let packed = pack_for_a_look(path, file, foreign, &args.write, context, &mut warnings)?;
+            (Subject::whole(packed, opener), Origin::Repacked)
+        }
     };
-    let said = context.warnings_of(&archive, &args.file);
-    warnings.extend(said.iter().map(|warning| warning.replace('\n', "; ")));
+    warnings.extend(context.warnings_of(subject.archive(), path));
     let options = tui::Options {
-        name: short_name(&args.file).unwrap_or(name),
+        name: short_name(path).unwrap_or_else(|| input_name(path)),
         origin,
         theme: if context.colors_output() {
             Theme::Colour
@@ -92,7 +108,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     if let Some(signal) = signals::received() {
         signals::die_of(signal);
     }
-    let ending = tui::run(archive, options).context("cannot use the terminal")?;
+    let ending = tui::run(subject, options).context("cannot use the terminal")?;
     for notice in ending.notices {
         context.problem(notice);
     }
@@ -102,10 +118,10 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     }
 }
 
-/// The archive at `path`, or else what lies there instead.
-fn open(path: &Path, context: &Context) -> anyhow::Result<Result<(Archive, Origin), Unpacked>> {
+fn open(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Found> {
+    let path = &args.file;
     if !is_standard(path) && path.is_dir() {
-        return Ok(Err(Unpacked::Folder));
+        return Ok(Found::ToPack(None, None));
     }
     let file = context.input_file(path)?;
     let origin = if !is_standard(path) && path.is_file() {
@@ -114,83 +130,29 @@ fn open(path: &Path, context: &Context) -> anyhow::Result<Result<(Archive, Origi
     } else {
         Origin::Stream
     };
+    let copy = file.try_clone()?;
+    let found = match opener.zva().open_file(file.try_clone()?) {
+        Ok(archive) => Ok(Found::AsItIs(
+            Subject::whole(archive, opener.clone()),
+            origin,
+        )),
+        Err(Error::NotAnArchive) if args.repack || args.write.is_any_given() => {
+            let foreign = context.open_silently(&file, path, opener);
+            foreign.map(|archive| Found::ToPack(Some(copy), Some(archive)))
+        }
+        Err(Error::NotAnArchive) => input_of(&file, path, opener)
+            .and_then(|input| Subject::open(input, opener.clone()))
+            .map(|subject| Found::AsItIs(subject, origin)),
+        Err(error) => Err(error),
+    };
     // A file that calls itself an archive and is none should be diagnosed, not packed.
     let claims_to_be_one = path.extension().is_some_and(|extension| extension == "zva");
-    match context.open_options().open_file(file.try_clone()?) {
-        Ok(archive) => Ok(Ok((archive, origin))),
-        Err(error @ (archive::Error::NotAnArchive | archive::Error::Empty)) => {
-            match sniff_file(&file).with_context(|| input_name(path))? {
-                Some(format) => Ok(Err(Unpacked::Foreign(file, format))),
-                None if claims_to_be_one => Err(archive_error(path, error)),
-                None => Ok(Err(Unpacked::Plain(file))),
-            }
+    match found {
+        Err(Error::NotAnArchive | Error::Empty) if !claims_to_be_one => {
+            Ok(Found::ToPack(Some(file), None))
         }
-        Err(error) => Err(archive_error(path, error)),
+        found => found.map_err(|error| archive_error(path, error)),
     }
-}
-
-/// Packs to a file that has no name, so that it goes away however the program ends.
-fn pack(
-    input: Unpacked,
-    args: &Args,
-    context: &Context,
-    warnings: &mut Vec<String>,
-) -> anyhow::Result<Archive> {
-    let file = tempfile::tempfile()?;
-    let mut write_options = args.write.options(context)?;
-    if let Unpacked::Foreign(..) = input {
-        // Importing counts the bytes that it reads, whose total is known, rather than those stored.
-        write_options = write_options.progress(Progress::new());
-    }
-    let mut writer = Writer::new(BufWriter::new(&file), &write_options)?;
-    let _watch = context.watch("Packing");
-    let options = PackOptions::new();
-    let mut repeats = Repeats::default();
-    let on_event = |event: Event<'_>| match event {
-        Event::Problem(problem) if problem.severity() == Severity::Error => {
-            warnings.push(without_error_number(&problem.to_string()));
-        }
-        Event::Problem(problem) => repeats.add(problem),
-        Event::Entry(_) => {}
-    };
-    match input {
-        Unpacked::Folder => {
-            transfer::pack(
-                &mut writer,
-                &["."],
-                &options.directory(&args.file),
-                on_event,
-            )?;
-        }
-        Unpacked::Plain(_) if !is_standard(&args.file) && args.file.is_file() => {
-            let real = args.file.canonicalize()?;
-            let options = options.directory(real.parent().unwrap_or(&real));
-            transfer::pack(&mut writer, real.file_name().as_slice(), &options, on_event)?;
-        }
-        Unpacked::Plain(mut spooled) => {
-            // Trying it as an archive moved its position.
-            spooled.rewind()?;
-            transfer::pack_stream(&mut writer, b"input", spooled, &options)?;
-        }
-        Unpacked::Foreign(foreign, format) => {
-            let options = ImportOptions {
-                name_encoding: args.name_encoding,
-                ..ImportOptions::default()
-            };
-            let report = convert::import(
-                &source_of(&foreign)?,
-                format,
-                &mut writer,
-                &options,
-                context.progress(),
-            )?;
-            warnings.extend(report.messages());
-        }
-    }
-    let counted = repeats.messages().into_iter();
-    warnings.extend(counted.map(|(_, message)| without_error_number(&message)));
-    writer.finish()?.0.flush()?;
-    Ok(context.open_options().open_file(file)?)
 }
 
 /// The last name in the path, which for `.` is that of the folder itself.

@@ -5,8 +5,8 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use super::opening::Program;
 use Action as A;
 use Context::{
-    Blocks, Confirmation, Dialog, Files, Overview, Prompt, Question, Results, Tokens, Viewer,
-    Waiting,
+    Blocks, Confirmation, Dialog, Entering, Files, Overview, Picture, Prompt, Question, Results,
+    Tokens, Viewer, Waiting,
 };
 use Key::{Char, Code, Control};
 
@@ -19,6 +19,7 @@ pub enum Context {
     Tokens,
     Overview,
     Results,
+    Picture,
     Prompt,
     /// What to do about files in the way.
     Question,
@@ -26,6 +27,8 @@ pub enum Context {
     Confirmation,
     /// Work that must end, or be cancelled, before anything else is done.
     Waiting,
+    /// A file is slow to open.
+    Entering,
     Dialog,
 }
 
@@ -46,6 +49,8 @@ pub enum Step {
 pub enum Action {
     Move(Step),
     Open,
+    View,
+    Picture,
     Back,
     Cancel,
     Tab(usize),
@@ -178,13 +183,14 @@ const fn bind(
     }
 }
 
-const SCREENS: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results];
-const SCROLLING: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Dialog];
+const SCREENS: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture];
+#[rustfmt::skip]
+const SCROLLING: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Dialog];
 const LISTS: &[Context] = &[Files, Overview, Results];
 const MARKING: &[Context] = &[Files, Results];
 const WITH_AN_ENTRY: &[Context] = &[Files, Overview, Results, Viewer];
 #[rustfmt::skip]
-const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Prompt, Question, Confirmation, Waiting, Dialog];
+const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Prompt, Question, Confirmation, Waiting, Entering, Dialog];
 
 const ENTER: Key = Code(KeyCode::Enter);
 const ESCAPE: Key = Code(KeyCode::Esc);
@@ -197,12 +203,13 @@ static BINDINGS: &[Binding] = &[
     bind(LISTS, &[ENTER, Code(KeyCode::Right), Char('l')], A::Open, "open", "open the entry"),
     bind(&[Viewer], &[ENTER, Char('b')], A::Open, "block", "block under the cursor"),
     bind(&[Blocks], &[ENTER], A::Open, "tokens", "this block's tokens"),
+    bind(&[Picture], &[ENTER], A::Open, "tokens", "the tokens of this pixel"),
     bind(&[Tokens], RIGHT, A::Move(Step::Right), "next", "next token"),
     bind(&[Tokens], LEFT, A::Move(Step::Left), "previous", "previous token"),
     bind(&[Tokens], &[ENTER], A::Open, "follow match", "go to the match's source"),
     bind(&[Viewer], &[Char('q'), Char('h')], A::Back, "back", "back to where you were"),
     bind(&[Viewer], BACKSPACE, A::Back, "", "back to where you were"),
-    bind(&[Files, Blocks, Tokens, Overview, Results], BACKSPACE, A::Back, "back", "back to where you were"),
+    bind(&[Files, Blocks, Tokens, Overview, Results, Picture], BACKSPACE, A::Back, "back", "back to where you were"),
     bind(LISTS, LEFT, A::Back, "", "back to where you were"),
     bind(&[Overview], &[Char('v')], A::Verify, "verify", "check every byte"),
     bind(&[Overview], &[Char('r')], A::Recount, "", "count what was cancelled"),
@@ -226,6 +233,8 @@ static BINDINGS: &[Binding] = &[
     bind(WITH_AN_ENTRY, &[Char('p')], A::OpenIn(Program::Pager), "pager", "open a copy in $PAGER"),
     bind(WITH_AN_ENTRY, &[Char('e')], A::OpenIn(Program::Editor), "", "open a copy in $EDITOR"),
     bind(WITH_AN_ENTRY, &[Char('o')], A::OpenIn(Program::Opener), "", "open a copy by its type"),
+    bind(MARKING, &[Char('v')], A::View, "", "view an archive's bytes"),
+    bind(&[Files, Viewer], &[Char('i')], A::Picture, "", "a PNG's costs by pixel"),
     bind(&[Files], &[Char('r')], A::Reverse, "reverse", "reverse the order"),
     bind(&[Blocks], &[Char('w')], A::Worst, "worst", "worst block on the map"),
     bind(&[Blocks], &[Char('b')], A::Best, "best", "best block on the map"),
@@ -236,8 +245,8 @@ static BINDINGS: &[Binding] = &[
     bind(&[Blocks], &[Char(':')], A::GoTo, "go to", "go to a block number"),
     bind(&[Blocks], &[Char('v')], A::Verify, "verify", "check every byte"),
     bind(&[Viewer], &[Code(KeyCode::Left)], A::Move(Step::Left), "", "left"),
-    bind(&[Blocks], LEFT, A::Move(Step::Left), "", "left"),
-    bind(&[Viewer, Blocks], RIGHT, A::Move(Step::Right), "", "right"),
+    bind(&[Blocks, Picture], LEFT, A::Move(Step::Left), "", "left"),
+    bind(&[Viewer, Blocks, Picture], RIGHT, A::Move(Step::Right), "", "right"),
     bind(&[Dialog], &[ESCAPE, ENTER, Char('q'), Char('?'), Code(KeyCode::Backspace)], A::Cancel, "close", "close"),
     bind(SCROLLING, &[Code(KeyCode::Up), Char('k')], A::Move(Step::Up), "", "up"),
     bind(SCROLLING, &[Code(KeyCode::Down), Char('j')], A::Move(Step::Down), "", "down"),
@@ -259,6 +268,7 @@ static BINDINGS: &[Binding] = &[
     bind(&[Confirmation], &[Char('y'), Char('Y')], A::Confirm, "yes", "yes"),
     bind(&[Confirmation], &[Char('n'), Char('N'), ESCAPE], A::Cancel, "no", "no"),
     bind(&[Waiting], &[ESCAPE, Char('q')], A::Cancel, "", "cancel"),
+    bind(&[Entering], &[ESCAPE, Code(KeyCode::Backspace)], A::Cancel, "", "cancel"),
     bind(&[Prompt], &[Control('u')], A::EraseAll, "clear", "erase everything"),
     bind(&[Prompt], &[Code(KeyCode::Tab)], A::Complete, "", "complete a folder"),
     bind(&[Prompt], &[Code(KeyCode::Up), Control('p')], A::Move(Step::Up), "", "an earlier text"),
@@ -272,7 +282,7 @@ static BINDINGS: &[Binding] = &[
     bind(EVERYWHERE, &[Control('z')], A::Suspend, "", "suspend"),
     bind(EVERYWHERE, &[Control('c')], A::Interrupt, "", "quit"),
     bind(SCREENS, &[Char('?')], A::Help, "help", "this help"),
-    bind(&[Files, Blocks, Tokens, Overview, Results], &[Char('q')], A::Quit, "quit", "quit"),
+    bind(&[Files, Blocks, Tokens, Overview, Results, Picture, Entering], &[Char('q')], A::Quit, "quit", "quit"),
     bind(&[Viewer], &[Char('Q')], A::Quit, "quit", "quit"),
 ];
 

@@ -5,13 +5,18 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
 use super::canvas::{Canvas, pad, spans, split_columns, split_rows, styled};
-use super::theme::Theme;
+use super::screen::Shared;
+use super::theme::{COST_GRADES, Theme};
 use crate::analysis::{Cost, Counts, Distribution, Statistics, ratio};
+use crate::codec::Codec;
 use crate::progress::Progress;
 use crate::text;
 
 /// Columns of one to eight eighths of a row's height.
 pub const LEVELS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
+
+pub const EMPTY_BLOCK: &str =
+    "An empty block: it yields no bytes, and only pads or ends the stream.";
 
 /// `part` of `whole`, in `steps` steps; never 0 unless `part` is.
 fn scaled(part: u64, whole: u64, steps: usize) -> usize {
@@ -90,7 +95,13 @@ pub fn containment(files: u64, archive: u64, theme: Theme) -> Line<'static> {
 /// `2.21 bits/byte`, `93% matched` and `mean match 11.2 B`.
 pub fn match_summary(counts: &Counts, theme: Theme) -> Vec<Line<'static>> {
     let muted = |text: &str| styled(text, theme.muted());
-    let share = whole_percent(counts.matched_bytes, counts.raw_bytes);
+    let share = whole_percent(
+        counts.matched_bytes,
+        counts.raw_bytes - counts.unparsed_bytes,
+    );
+    if lacks_tokens(counts) {
+        return Vec::new();
+    }
     let mut parts = vec![
         spans![
             format!("{:.2}", counts.bits_per_byte()),
@@ -105,10 +116,42 @@ pub fn match_summary(counts: &Counts, theme: Theme) -> Vec<Line<'static>> {
     parts
 }
 
+/// The grades of cost. `sample` shows one, from its lowest cost and its name.
+pub fn cost_legend(
+    theme: Theme,
+    sample: impl Fn(f32, String) -> Vec<Span<'static>>,
+) -> Line<'static> {
+    let mut line = spans![styled("bits/byte", theme.muted())];
+    for (index, &floor) in COST_GRADES.iter().enumerate() {
+        let grade = match COST_GRADES.get(index + 1) {
+            Some(ceiling) => format!("{floor}–{ceiling}"),
+            None => format!("{floor}+"),
+        };
+        line.push_span(" ");
+        line.extend(sample(floor, grade));
+    }
+    line
+}
+
+/// Whether there are bytes, and none of them has a token.
+pub fn lacks_tokens(counts: &Counts) -> bool {
+    counts.raw_bytes > 0 && counts.unparsed_bytes == counts.raw_bytes
+}
+
 impl Canvas<'_> {
     /// Draws the verdict with its opening words stressed, and returns the room below.
-    pub fn verdict(&mut self, area: Rect, statistics: &Statistics) -> Rect {
-        let sentence = statistics.verdict().to_string();
+    pub fn verdict(&mut self, area: Rect, statistics: &Statistics, shared: &Shared) -> Rect {
+        let counts = &statistics.counts;
+        let sentence = match counts.unparsed_bytes {
+            0 if counts.raw_bytes == 0 && statistics.blocks > 0 => EMPTY_BLOCK.to_owned(),
+            0 => statistics.verdict().to_string(),
+            _ if lacks_tokens(counts) => shared.why_no_tokens(),
+            bytes => format!(
+                "{} {} have no tokens.",
+                statistics.verdict(),
+                text::size(bytes)
+            ),
+        };
         let rest = self.paragraph(area, &sentence, Style::new());
         let heat = self.theme.heat(statistics.counts.bits_per_byte() as f32);
         let opening = sentence.split_inclusive(':').next().unwrap_or_default();
@@ -119,6 +162,9 @@ impl Canvas<'_> {
     /// Counts, both histograms and where the bits went, as large as `area` allows.
     pub fn statistics(&mut self, area: Rect, statistics: &Statistics) {
         let (theme, counts) = (self.theme, &statistics.counts);
+        if lacks_tokens(counts) {
+            return;
+        }
         let muted = |text: &str| styled(text, theme.muted());
         let covered = spans![
             styled(text::count(counts.matches), theme.strong()),
@@ -128,7 +174,10 @@ impl Canvas<'_> {
                 " matches cover "
             }),
             styled(
-                text::percent(counts.matched_bytes, counts.raw_bytes),
+                text::percent(
+                    counts.matched_bytes,
+                    counts.raw_bytes - counts.unparsed_bytes
+                ),
                 theme.strong()
             ),
         ];
@@ -155,10 +204,16 @@ impl Canvas<'_> {
             area = self.distribution(gap(area), "length", &statistics.lengths, height, 0);
             area = self.distribution(gap(area), "distance", &statistics.distances, height, 1);
             let share = |part| whole_percent(part, counts.matches);
-            let shares = vec![
-                spans![share(counts.repeated_offsets), muted(" repeat a distance")],
-                spans![share(counts.dictionary_matches), muted(" dictionary")],
-            ];
+            let mut codecs = statistics.codecs.iter().map(|(codec, _)| *codec);
+            let mut shares = vec![match codecs.clone().any(Codec::has_window) {
+                true => spans![share(counts.window_matches), muted(" from earlier blocks")],
+                false => spans![share(counts.dictionary_matches), muted(" dictionary")],
+            }];
+            // DEFLATE has no code for the distance that was used last.
+            if !codecs.all(|it| matches!(it, Codec::Deflate | Codec::Store | Codec::Unparsed)) {
+                let repeated = spans![share(counts.repeated_offsets), muted(" repeat a distance")];
+                shares.insert(0, repeated);
+            }
             if area.height > budget_height {
                 area = self.flowed(area, shares);
             }
@@ -244,10 +299,17 @@ impl Canvas<'_> {
         let parts = counts.budget_parts().into_iter().enumerate();
         let mut parts: Vec<_> = parts.filter(|(_, (_, bits))| *bits > 0).collect();
         parts.sort_by_key(|(_, (_, bits))| std::cmp::Reverse(*bits));
+        let (amount, unit) = match counts.raw_bytes {
+            0 => (text::count(total), " in all, spent on"),
+            _ => (
+                format!("{:.2}", counts.bits_per_byte()),
+                " per byte, spent on",
+            ),
+        };
         let heading = spans![
             styled(pad("bits", 9), theme.strong()),
-            format!("{:.2}", counts.bits_per_byte()),
-            styled(" per byte, spent on", theme.muted()),
+            amount,
+            styled(unit, theme.muted()),
         ];
         let area = self.lines(area, &[heading]);
         if usize::from(area.height) < parts.len() {

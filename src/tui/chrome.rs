@@ -17,6 +17,17 @@ const KEY_GAP: u16 = 2;
 const PROGRESS_WIDTH: usize = 24;
 const CRUMB_SEPARATOR: &str = " › ";
 
+/// What the header says of the archive, and of whose figures are shown.
+pub struct Figures {
+    /// Left out for a `.zva` that was opened as such.
+    pub format: Option<String>,
+    pub is_repack: bool,
+    /// Whether more entries may come.
+    pub is_partial: bool,
+    /// The original and the stored size of everything.
+    pub totals: (u64, u64),
+}
+
 pub struct Regions {
     pub header: Rect,
     pub body: Rect,
@@ -48,6 +59,22 @@ impl Regions {
         let (trail, rest) = split_columns(self.header, width - tabs - totals);
         let (tabs, totals) = split_columns(rest, tabs);
         (split_columns(trail, 1).1, tabs, totals)
+    }
+
+    /// The place for the trail, and beside it the place and the text of the label for `figures`.
+    fn trail_and_label(&self, figures: &Figures) -> (Rect, Rect, String) {
+        let (room, _, totals) = self.header_parts();
+        let is_wide = !totals.is_empty();
+        let label = match &figures.format {
+            _ if figures.is_repack && is_wide => "figures of a repack".to_owned(),
+            _ if figures.is_repack => "repacked".to_owned(),
+            Some(format) if figures.is_partial && !is_wide => format!("{format}, partial"),
+            Some(format) => format.clone(),
+            None => return (room, Rect::default(), String::new()),
+        };
+        let label = format!("[{label}] ");
+        let (trail, place) = split_columns(room, room.width.saturating_sub(label.width() as u16));
+        (trail, place, label)
     }
 
     fn tabs(&self) -> [Rect; 3] {
@@ -93,8 +120,8 @@ impl Regions {
     }
 
     /// The names of `trail` that fit the header, each with its place and its index in the trail.
-    fn crumbs(&self, trail: &[String]) -> Vec<(Rect, usize, String)> {
-        let mut rest = self.header_parts().0;
+    fn crumbs(&self, trail: &[String], figures: &Figures) -> Vec<(Rect, usize, String)> {
+        let mut rest = self.trail_and_label(figures).0;
         let fitted = fitted_trail(trail, rest.width.saturating_sub(1).into());
         let placed = fitted.into_iter().map(|(index, name)| {
             let place;
@@ -106,8 +133,8 @@ impl Regions {
     }
 
     /// The index in `trail` of the name that is shown at this position.
-    pub fn crumb_at(&self, at: Position, trail: &[String]) -> Option<usize> {
-        let mut crumbs = self.crumbs(trail).into_iter();
+    pub fn crumb_at(&self, at: Position, trail: &[String], figures: &Figures) -> Option<usize> {
+        let mut crumbs = self.crumbs(trail, figures).into_iter();
         crumbs.find_map(|(place, index, _)| place.contains(at).then_some(index))
     }
 
@@ -143,12 +170,16 @@ fn fitted_trail(trail: &[String], width: usize) -> Vec<(usize, String)> {
 }
 
 impl Canvas<'_> {
-    /// `totals` are the original and the stored size of the whole archive.
-    pub fn header(&mut self, regions: &Regions, trail: &[String], tab: usize, totals: (u64, u64)) {
+    pub fn header(&mut self, regions: &Regions, trail: &[String], tab: usize, figures: &Figures) {
         let theme = self.theme;
-        let (trail_area, _, totals_area) = regions.header_parts();
+        let (trail_area, label_area, label) = regions.trail_and_label(figures);
+        let label_style = match figures.is_repack || figures.is_partial {
+            true => theme.marked(),
+            false => theme.special(),
+        };
+        self.line(label_area, 0, &spans![styled(label, label_style)]);
         let mut line = Line::default();
-        for (_, index, name) in regions.crumbs(trail) {
+        for (_, index, name) in regions.crumbs(trail, figures) {
             line.push_span(match index + 1 == trail.len() {
                 true => styled(name, theme.strong()),
                 false => styled(name + CRUMB_SEPARATOR, theme.muted()),
@@ -162,9 +193,16 @@ impl Canvas<'_> {
                 self.buffer.set_style(area, theme.selected());
             }
         }
-        let mut totals = containment(totals.0, totals.1, theme);
+        let (original, stored) = figures.totals;
+        let mut totals = match figures.is_partial {
+            true => spans![
+                crate::text::size(original),
+                styled(" so far", theme.marked())
+            ],
+            false => containment(original, stored, theme),
+        };
         totals.push_span(" ");
-        self.line_at_right(totals_area, 0, &totals);
+        self.line_at_right(regions.header_parts().2, 0, &totals);
     }
 
     pub fn key_bar(&mut self, regions: &Regions, context: Context, has_status: bool) {
@@ -187,7 +225,7 @@ impl Canvas<'_> {
         self.line(area, 0, &spans![span]);
     }
 
-    pub fn activity(&mut self, area: Rect, activity: &Activity<'_>) {
+    pub fn activity(&mut self, area: Rect, activity: &Activity<'_>, can_cancel: bool) {
         let (theme, progress) = (self.theme, activity.progress);
         let mut line = spans![styled(format!("{}… ", activity.label), theme.marked())];
         if let Some(total) = progress.total() {
@@ -199,7 +237,9 @@ impl Canvas<'_> {
                 percent_done(progress),
             ]);
         }
-        line.extend(spans!["  ", styled("esc", theme.accent()), " cancel"]);
+        if can_cancel {
+            line.extend(spans!["  ", styled("esc", theme.accent()), " cancel"]);
+        }
         self.line(area, 0, &line);
     }
 

@@ -62,7 +62,7 @@ impl Deletion {
         let (origin, entries, name) = (self.origin.clone(), chosen.into_set(), name.to_owned());
         self.planning = Some(shared.spawn(move |archive, progress| {
             Ok(plan(
-                origin.updatable()?,
+                origin.updatable(archive)?,
                 entries,
                 &name,
                 archive,
@@ -76,7 +76,7 @@ impl Deletion {
     }
 
     pub fn answer(&mut self, agrees: bool, shared: &Shared) {
-        let threads = shared.threads;
+        let threads = shared.settings.threads;
         if let Some((mut plan, _)) = self.asking.take().filter(|_| agrees) {
             self.running = Some(shared.spawn(move |archive, progress| {
                 let written = plan.carry_out(archive, threads, progress);
@@ -89,7 +89,7 @@ impl Deletion {
     pub fn update(&mut self) -> Option<Development> {
         match Job::collect(&mut self.planning) {
             Some(Ok(planned)) => self.asking = Some(planned),
-            Some(Err(refusal)) => return Some(failure(&refusal)),
+            Some(Err(refusal)) => return Some(Development::Failed(refusal.into())),
             None => {}
         }
         let (plan, outcome) = Job::collect(&mut self.running)?;
@@ -106,7 +106,7 @@ impl Deletion {
             Ok(Err(error)) => Development::Failed(Message::Problem(format!(
                 "Deleted {count}, but cannot show the result: {error}"
             ))),
-            Err(refusal) => failure(&refusal),
+            Err(refusal) => Development::Failed(refusal.into()),
         })
     }
 
@@ -130,13 +130,15 @@ impl Deletion {
     }
 }
 
-fn failure(refusal: &Refusal) -> Development {
-    Development::Failed(match refusal {
-        Refusal::Archive(Error::Cancelled) => {
-            Message::Note("Deletion cancelled; the archive is as it was".to_owned())
+impl From<Refusal> for Message {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Archive(Error::Cancelled) => {
+                Self::Note("Deletion cancelled; the archive is as it was".to_owned())
+            }
+            _ => Self::Problem(format!("Cannot delete: {refusal}")),
         }
-        _ => Message::Problem(format!("Cannot delete: {refusal}")),
-    })
+    }
 }
 
 fn plan(

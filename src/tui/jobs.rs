@@ -53,6 +53,11 @@ impl Workers {
         }
     }
 
+    /// Drops something large on another thread.
+    pub fn discard(&self, garbage: impl Send + 'static) {
+        self.spawn(move |_| drop(garbage));
+    }
+
     /// Runs `work`, which hands over items as it finds them.
     pub fn stream<Item: Send + 'static, T: Send + 'static>(
         &self,
@@ -148,6 +153,8 @@ impl<Item, T> Stream<Item, T> {
 pub struct Query<Key, T> {
     running: Option<(Key, Job<T>)>,
     answer: Option<(Key, T)>,
+    /// Whether the answer is only shown until there is a newer one.
+    is_stale: bool,
 }
 
 impl<Key, T> Default for Query<Key, T> {
@@ -155,6 +162,7 @@ impl<Key, T> Default for Query<Key, T> {
         Self {
             running: None,
             answer: None,
+            is_stale: false,
         }
     }
 }
@@ -172,9 +180,16 @@ impl<Key: PartialEq, T: Send + 'static> Query<Key, T> {
                 Some(result) => self.answer = Some((asked, result)),
             }
         }
-        if self.get(&key).is_none() {
+        if std::mem::take(&mut self.is_stale) || self.get(&key).is_none() {
             self.running = Some((key, start()));
         }
+    }
+
+    /// Asks again of a new edition. The old answer stays meanwhile, if its key has a successor.
+    pub fn carry_over(&mut self, successor: impl Fn(Key) -> Option<Key>) {
+        self.running = (self.running.take()).and_then(|(key, job)| Some((successor(key)?, job)));
+        self.answer = (self.answer.take()).and_then(|(key, it)| Some((successor(key)?, it)));
+        self.is_stale = true;
     }
 
     pub fn get(&self, key: &Key) -> Option<&T> {

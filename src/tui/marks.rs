@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::jobs::{Job, Workers};
+use super::renumbering::Renumbering;
 use super::screen::{Activity, Message};
 use crate::archive::{Archive, Entry, EntryId, Result};
 use crate::progress::Progress;
@@ -30,6 +31,10 @@ impl EntrySet {
             bulk: Arc::new(ids),
             flipped: BTreeSet::new(),
         }
+    }
+
+    pub fn renumbered(&self, renumbering: &Renumbering) -> Self {
+        Self::of(self.iter().filter_map(|id| renumbering.id(id)).collect())
     }
 
     pub fn len(&self) -> usize {
@@ -101,6 +106,14 @@ impl Marks {
         self.set.clone()
     }
 
+    /// The same marks in the next edition. No job may be adding any.
+    pub fn renumbered(&self, renumbering: &Renumbering) -> Self {
+        Self {
+            set: self.set.renumbered(renumbering),
+            ..Self::default()
+        }
+    }
+
     pub fn toggle(&mut self, id: EntryId) {
         self.set.set(id, !self.set.contains(id));
         if self.adding.is_some() {
@@ -141,6 +154,16 @@ impl Marks {
             let changed = self.set.flipped.symmetric_difference(&snapshot.flipped);
             self.set = EntrySet::of(changed.copied().filter(|id| self.contains(id)).collect());
         }
+    }
+
+    /// [`remove`](Self::remove) for a snapshot that has been renumbered, which takes a pass.
+    pub fn remove_each(&mut self, entries: &EntrySet) {
+        self.set = EntrySet::of(
+            self.set
+                .iter()
+                .filter(|&id| !entries.contains(id))
+                .collect(),
+        );
     }
 
     pub fn update(&mut self) -> Option<Message> {

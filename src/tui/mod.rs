@@ -3,6 +3,9 @@
 //! [`Explorer`] takes events and draws frames, and knows nothing of a real terminal; [`run`] connects
 //! the two. Each screen keeps its state and keys in `mod.rs` and its drawing, which changes nothing,
 //! in `draw.rs`. Whatever may be slow is a job (see `jobs`), collected in the screen's `update`.
+//!
+//! A screen knows one [`Archive`](crate::Archive). The explorer keeps a set of screens for each archive
+//! that has been entered, and has them carry their places over whenever a new edition arrives.
 
 mod bindings;
 mod blocks;
@@ -12,6 +15,7 @@ mod chrome;
 mod cursor;
 mod deletion;
 mod dialog;
+mod editions;
 mod explorer;
 mod extraction;
 mod files;
@@ -20,12 +24,15 @@ mod history;
 mod jobs;
 mod layout;
 mod marks;
+mod notices;
 mod opening;
 mod origin;
 mod overview;
 mod patterns;
+mod picture;
 mod prices;
 mod prompt;
+mod renumbering;
 mod results;
 mod screen;
 mod terminal;
@@ -34,6 +41,7 @@ mod tokens;
 mod verification;
 mod viewer;
 
+pub use editions::Subject;
 pub use explorer::{Explorer, Flow, Options};
 pub use origin::Origin;
 pub use terminal::run;

@@ -23,6 +23,10 @@ pub enum Refusal {
     Repacked,
     #[error("the archive came from a pipe or a device, not a named file")]
     Stream,
+    #[error("only a .zva can be updated, and the format here is {0}")]
+    Foreign(String),
+    #[error("this archive lies inside another, and cannot be updated there")]
+    Nested,
     #[error("the archive is read-only")]
     ReadOnly,
     #[error("the archive has changed on disk; quit and open it again")]
@@ -56,7 +60,11 @@ impl Origin {
     }
 
     /// The file, if nothing stands in the way of an update just now.
-    pub(super) fn updatable(self) -> Result<ArchiveFile, Refusal> {
+    pub(super) fn updatable(self, archive: &Archive) -> Result<ArchiveFile, Refusal> {
+        let profile = archive.profile();
+        if profile.is_foreign() || profile.formats.len() > 1 {
+            return Err(Refusal::Foreign(profile.format_name()));
+        }
         match self {
             Self::File(file) => file.check_updatable().map(|()| file),
             Self::Repacked => Err(Refusal::Repacked),

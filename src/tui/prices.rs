@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::editions;
 use super::jobs::{Job, Workers};
 use crate::analysis::{Cost, Costs};
 use crate::archive::{Archive, Entry, EntryId, Result, Totals};
@@ -51,6 +52,8 @@ pub struct Pricing {
 
 impl Pricing {
     pub fn start(archive: &Archive, workers: &Workers, threads: usize) -> Self {
+        // The next edition would make them useless, so until the last the estimates stand.
+        let is_whole = editions::is_whole(archive);
         // Nobody asked for this work, so it leaves a core for the keys.
         let (archive, threads) = (archive.clone(), threads.saturating_sub(1).max(1));
         let work = move |progress: &_| {
@@ -61,7 +64,7 @@ impl Pricing {
         };
         Self {
             prices: Prices::default(),
-            job: Some(workers.spawn(work)),
+            job: is_whole.then(|| workers.spawn(work)),
             failure: None,
         }
     }

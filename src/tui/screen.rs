@@ -12,19 +12,31 @@ use super::jobs::{Job, Workers};
 use super::marks::{EntrySet, Marks};
 use super::prices::Pricing;
 use super::prompt::{Prompt, Purpose};
+use super::renumbering::Renumbering;
 use super::verification::Verifier;
+use super::viewer::LineNumber;
+use crate::analysis::search::Pattern;
 use crate::archive::{self, Archive, Entry, EntryId};
+use crate::foreign::Opener;
 use crate::progress::Progress;
 use crate::text;
 
 /// How many rows one notch of the wheel moves.
 pub const WHEEL_ROWS: usize = 3;
 
-pub struct Shared {
-    pub archive: Archive,
-    pub workers: Workers,
+/// What is the same for every archive.
+#[derive(Clone)]
+pub struct Settings {
     pub threads: usize,
     pub time_zone: jiff::tz::TimeZone,
+}
+
+pub struct Shared {
+    pub archive: Archive,
+    /// What opened it, and leads on to the archives inside it.
+    pub opener: Opener,
+    pub workers: Workers,
+    pub settings: Settings,
     pub history: History,
     /// The original and the stored size of everything.
     pub totals: (u64, u64),
@@ -35,33 +47,45 @@ pub struct Shared {
 
 impl Shared {
     /// The one place that makes what depends on the archive, at the start and after an update.
-    pub fn new(
-        archive: Archive,
-        workers: Workers,
-        threads: usize,
-        time_zone: jiff::tz::TimeZone,
-    ) -> Self {
+    pub fn new(archive: Archive, opener: Opener, workers: Workers, settings: Settings) -> Self {
         let original = archive.root().map_or(0, |root| root.totals().bytes);
         let stored = archive.space().map_or(0, |space| space.total);
         Self {
-            pricing: Pricing::start(&archive, &workers, threads),
+            pricing: Pricing::start(&archive, &workers, settings.threads),
+            totals: (original, archive.profile().wrapped_len.unwrap_or(stored)),
             archive,
+            opener,
             workers,
-            threads,
-            time_zone,
+            settings,
             history: History::default(),
-            totals: (original, stored),
             marks: Marks::default(),
             verifier: Verifier::default(),
         }
     }
 
-    /// Starts afresh on a later generation, and returns the earlier one.
-    pub fn move_on_to(&mut self, archive: Archive) -> Archive {
-        let (workers, time_zone) = (self.workers.clone(), self.time_zone.clone());
-        let earlier = mem::replace(self, Self::new(archive, workers, self.threads, time_zone));
-        self.history = earlier.history;
-        earlier.archive
+    /// Starts afresh on a later generation or edition, and returns all that was of the earlier one.
+    pub fn move_on_to(&mut self, archive: Archive) -> Self {
+        let (opener, workers) = (self.opener.clone(), self.workers.clone());
+        let later = Self::new(archive, opener, workers, self.settings.clone());
+        let mut earlier = mem::replace(self, later);
+        self.history = mem::take(&mut earlier.history);
+        earlier
+    }
+
+    /// Moves on to a later edition, with the marks and any wish to verify.
+    pub fn carry_over(&mut self, renumbering: &Renumbering) {
+        let earlier = self.move_on_to(renumbering.later.clone());
+        self.marks = earlier.marks.renumbered(renumbering);
+        self.verifier = earlier.verifier;
+        self.verifier.damaged_blocks.clear();
+    }
+
+    /// Why some blocks have no tokens, as a sentence.
+    pub fn why_no_tokens(&self) -> String {
+        match &self.archive.profile().why_no_tokens {
+            Some(why) => format!("No tokens to show: {why}."),
+            None => "No tokens to show: only the sizes are known.".to_owned(),
+        }
     }
 
     /// Runs `work` on the archive in the background.
@@ -119,9 +143,21 @@ pub enum News {
     Problems(Dialog),
 }
 
+/// A search result that lies in an archive inside the one on screen.
+#[derive(Clone)]
+pub struct Sought {
+    /// From the root of that archive, and perhaps on through further ones.
+    pub path: Vec<u8>,
+    pub offset: u64,
+    pub line: Option<LineNumber>,
+    pub pattern: Option<Pattern>,
+}
+
 /// What a screen asks of the explorer.
 pub enum Effect {
     None,
+    /// Go into this file if it is an archive, and otherwise view it.
+    Enter(Entry, Option<Box<Sought>>),
     Descend(Box<dyn Screen>),
     Return,
     Ask(Prompt),
@@ -165,6 +201,10 @@ pub trait Screen {
     fn renewed(&self, _: &Renewal<'_>) -> Option<Box<dyn Screen>> {
         None
     }
+
+    /// Takes its place and its work over to the next edition, which `shared` has already.
+    /// Returns false if what it showed is not there, and it is then closed.
+    fn carry_over(&mut self, renumbering: &Renumbering, shared: &Shared) -> bool;
 
     /// Collects finished jobs, starts those now needed, and adapts to `area`.
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message>;

@@ -4,6 +4,7 @@
 //! black and on white alike; whatever sets a background sets the foreground too.
 
 use ratatui::style::{Color, Modifier, Style};
+use ratatui::text::Span;
 
 const BLUE: Color = Color::Indexed(32);
 const DEEP_BLUE: Color = Color::Indexed(25);
@@ -26,6 +27,7 @@ const REVERSED: Modifier = Modifier::REVERSED;
 const UNDERLINED: Modifier = Modifier::UNDERLINED;
 
 const HEAT_COLOURS: [Color; 6] = [BLUE, TEAL, GREEN, GOLD, ORANGE, RED];
+const SHADES: [&str; 6] = ["·", ":", "░", "▒", "▓", "█"];
 
 /// The bits per byte at which each grade of cost begins; finer where most bytes lie.
 pub const COST_GRADES: [f32; 6] = [0.0, 1.0, 2.0, 3.0, 5.0, 7.0];
@@ -131,6 +133,26 @@ impl Theme {
     /// [`heat`](Self::heat) of something that takes `stored` bytes for `original` ones.
     pub(super) fn heat_of(self, stored: u64, original: u64) -> Style {
         self.heat(stored as f32 * 8.0 / original.max(1) as f32)
+    }
+
+    /// A cell of a picture, from the bits per byte of its upper and its lower half.
+    /// Without colour the halves share one shade.
+    pub(super) fn dots(self, upper: Option<f32>, lower: Option<f32>) -> Span<'static> {
+        let colour = |bits| HEAT_COLOURS[cost_grade(bits)];
+        let shade = |bits| Span::raw(SHADES[cost_grade(bits)]);
+        let ink = |bits| Style::new().fg(colour(bits));
+        match (self, upper, lower) {
+            (_, None, None) => Span::raw(" "),
+            (Self::Colour, Some(upper), None) => Span::styled("▀", ink(upper)),
+            (Self::Colour, None, Some(lower)) => Span::styled("▄", ink(lower)),
+            (Self::Colour, Some(upper), Some(lower)) => {
+                Span::styled("▀", ink(upper).bg(colour(lower)))
+            }
+            (Self::Monochrome, Some(upper), Some(lower)) => shade((upper + lower) / 2.0),
+            (Self::Monochrome, Some(only), None) | (Self::Monochrome, None, Some(only)) => {
+                shade(only)
+            }
+        }
     }
 
     /// For a file's bytes, where only the style can show the cost.

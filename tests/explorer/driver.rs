@@ -1,6 +1,7 @@
 //! An explorer on a screen in memory.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
@@ -12,12 +13,16 @@ use ratatui::backend::TestBackend;
 use ratatui::buffer::{Buffer, Cell};
 use unicode_width::UnicodeWidthStr;
 use zivar::internals::archive::{Archive, OpenOptions};
-use zivar::internals::tui::{Explorer, Flow, Options, Origin, Theme};
+use zivar::internals::foreign::{Input, Opener, ReadOptions};
+use zivar::internals::source::Source;
+use zivar::internals::tui::{Explorer, Flow, Options, Origin, Subject, Theme};
 
 pub struct Driver {
     pub explorer: Explorer,
     size: (u16, u16),
     wakes: Receiver<()>,
+    /// Whether the reading of the archive is held up, and so must not be waited for.
+    pub is_held: bool,
 }
 
 /// Characters stand for themselves, and `<enter>`, `<^c>` and the like for other keys.
@@ -63,7 +68,7 @@ pub fn mouse(kind: MouseEventKind, (column, row): (u16, u16)) -> Event {
 pub fn options(theme: Theme) -> Options {
     Options {
         name: "test.zva".to_owned(),
-        origin: Origin::Repacked,
+        origin: Origin::Stream,
         theme,
         threads: 2,
         time_zone: jiff::tz::TimeZone::UTC,
@@ -71,12 +76,36 @@ pub fn options(theme: Theme) -> Options {
     }
 }
 
+/// Opens a file of any format as `zivar browse` does.
+pub fn subject(name: &str, source: impl Source + 'static, options: ReadOptions) -> Option<Subject> {
+    let input = Input {
+        source: Arc::new(source),
+        name: Some(name.into()),
+        metadata: crate::fixtures::metadata(0),
+    };
+    Subject::open(input, Opener::new(OpenOptions::new(), options, 2)).ok()
+}
+
 impl Driver {
+    /// Explores a file of any format, once all of it has been read.
+    pub fn on_file(name: &str, bytes: Vec<u8>) -> Self {
+        Self::on_subject(name, subject(name, bytes, ReadOptions::default()).unwrap()).settle()
+    }
+
+    /// As it is with its first edition.
+    pub fn on_subject(name: &str, subject: Subject) -> Self {
+        let options = Options {
+            name: name.to_owned(),
+            ..options(Theme::Colour)
+        };
+        Self::start(subject, (80, 24), options)
+    }
+
     pub fn new(archive: Archive) -> Self {
         Self::with(archive, (80, 24), Theme::Colour)
     }
 
-    pub fn with(archive: Archive, size: (u16, u16), theme: Theme) -> Self {
+    pub fn with(archive: impl Into<Subject>, size: (u16, u16), theme: Theme) -> Self {
         Self::start(archive, size, options(theme)).settle()
     }
 
@@ -98,13 +127,14 @@ impl Driver {
         Self::start(archive, (80, 24), options(Theme::Colour))
     }
 
-    fn start(archive: Archive, size: (u16, u16), options: Options) -> Self {
+    pub fn start(archive: impl Into<Subject>, size: (u16, u16), options: Options) -> Self {
         let (wake, wakes) = mpsc::channel();
         let explorer = Explorer::new(archive, options, move || _ = wake.send(()));
         let mut driver = Self {
             explorer,
             size,
             wakes,
+            is_held: false,
         };
         driver.send(Event::Resize(size.0, size.1));
         driver
@@ -121,14 +151,27 @@ impl Driver {
     }
 
     pub fn wait(&mut self) {
-        while self.explorer.is_busy() {
+        while self.explorer.is_busy() || (self.explorer.is_reading() && !self.is_held) {
             // A job that streams its results needs them collected before it can end.
             let _ = self.wakes.recv_timeout(Duration::from_millis(20));
             self.explorer.update();
         }
     }
 
-    fn settle(mut self) -> Self {
+    /// Goes on until `text` is on the screen.
+    #[track_caller]
+    pub fn awaits(&mut self, text: &str) -> &mut Self {
+        for _ in 0..6000 {
+            if self.screen().contains(text) {
+                break;
+            }
+            let _ = self.wakes.recv_timeout(Duration::from_millis(20));
+            self.explorer.update();
+        }
+        self.shows(text)
+    }
+
+    pub fn settle(mut self) -> Self {
         self.wait();
         self
     }

@@ -5,11 +5,16 @@
 mod costs;
 mod deleting;
 mod driver;
+mod editions;
 mod fixtures;
+mod foreign;
+mod foreign_files;
 mod journeys;
 mod marking;
+mod nesting;
 mod odd_archives;
 mod opening;
+mod pictures;
 mod places;
 mod random;
 mod snapshots;

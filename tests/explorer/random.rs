@@ -2,14 +2,16 @@
 
 use crossterm::event::{Event, MouseButton, MouseEventKind};
 use zivar::internals::archive::Archive;
-use zivar::internals::tui::Theme;
+use zivar::internals::foreign::ReadOptions;
+use zivar::internals::tui::{Subject, Theme};
 
-use crate::driver::{Driver, keys, mouse};
+use crate::driver::{Driver, keys, mouse, subject};
 use crate::fixtures::*;
+use crate::foreign_files::*;
 
 /// Every key but `x`, which would write wherever the later keys happen to say.
 const KEYS: &str = "<enter><enter><enter><enter><enter><back><esc><esc><tab><pgup><pgdn><^u><^w><up><left>\
-                    hhjjjkllgG 123abcdfFmnNqrstuvwyz/:@?%0e名*(";
+                    hhjjjkllgG 123abcdfFimnNqrstuvwyz/:@?%0e名*(";
 
 fn random_event(random: &mut fastrand::Rng, all_keys: &[Event]) -> Event {
     let place = (random.u16(..90), random.u16(..26));
@@ -26,10 +28,13 @@ fn random_event(random: &mut fastrand::Rng, all_keys: &[Event]) -> Event {
     }
 }
 
-fn storm(archive: Archive, seed: u64, events: usize) {
-    let (mut random, all_keys) = (fastrand::Rng::with_seed(seed), keys(KEYS));
+fn storm(archive: impl Into<Subject>, seed: u64, events: usize) {
     let theme = [Theme::Colour, Theme::Monochrome][seed as usize % 2];
-    let mut driver = Driver::with(archive, (1, 1), theme);
+    storm_at(&mut Driver::with(archive, (1, 1), theme), seed, events);
+}
+
+pub fn storm_at(driver: &mut Driver, seed: u64, events: usize) {
+    let (mut random, all_keys) = (fastrand::Rng::with_seed(seed), keys(KEYS));
     for _ in 0..events {
         let event = random_event(&mut random, &all_keys);
         let is_click = matches!(event, Event::Mouse(_));
@@ -44,11 +49,12 @@ fn storm(archive: Archive, seed: u64, events: usize) {
         driver.rows();
     }
     driver.send(Event::Resize(80, 24));
-    driver.press("<esc><esc>?").shows("Keys ·");
+    // Going back may bring up the warnings of an archive further out, which `?` would close.
+    driver.press("<esc><esc>1<esc>1?").shows("Keys ·");
 }
 
 /// `ZIVAR_TEST_SEEDS=500` makes it a longer hunt.
-fn seeds() -> u64 {
+pub fn seeds() -> u64 {
     std::env::var("ZIVAR_TEST_SEEDS").map_or(4, |count| count.parse().unwrap())
 }
 
@@ -73,6 +79,35 @@ fn no_damage_upsets_it() {
         }
         if let Ok(archive) = Archive::from_bytes(bytes) {
             storm(archive, seed, 120);
+        }
+    }
+}
+
+#[test]
+fn no_foreign_or_nested_archive_upsets_it() {
+    let files = [
+        ("a.zip", bundle()),
+        (
+            "a.tar.gz",
+            gzip(&tar(&[("a.zip", &bundle()), ("b.c", &source(1, 900))])),
+        ),
+        ("a.c.gz", flushed_gzip(&source(2, 300), 3000)),
+        ("a.c.zst", zstd(&source(3, 4000))),
+        ("a.c.lzma", lzma(&source(4, 300))),
+        ("a.png", half_noisy_png(37, 21, 2, true)),
+    ];
+    for seed in 0..seeds() {
+        for (name, mut bytes) in files.clone() {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let at = random.usize(bytes.len() / 4..bytes.len());
+            match seed % 4 {
+                2 => bytes[at] ^= 0x10,
+                3 => bytes.truncate(at),
+                _ => {}
+            }
+            if let Some(subject) = subject(name, bytes, ReadOptions::default()) {
+                storm(subject, seed, 150);
+            }
         }
     }
 }

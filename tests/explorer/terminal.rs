@@ -250,7 +250,7 @@ fn no_color_sends_no_colour_and_keeps_reverse_video() {
 }
 
 #[test]
-fn folders_files_tars_and_zips_are_packed_and_leave_nothing_behind() {
+fn folders_files_tars_and_zips_are_explored_and_leave_nothing_behind() {
     let folder = workplace();
     let path = folder.path();
     fs::create_dir(path.join("folder")).unwrap();
@@ -275,6 +275,24 @@ fn folders_files_tars_and_zips_are_packed_and_leave_nothing_behind() {
         session.await_text(expected).signal(Signal::KILL);
         session.child.wait().unwrap();
         assert_eq!(fs::read_dir(path.join("tmp")).unwrap().count(), 0);
+    }
+}
+
+#[test]
+fn the_header_says_whose_figures_these_are() {
+    let folder = workplace();
+    fs::write(folder.path().join("a.zip"), crate::foreign_files::bundle()).unwrap();
+    fs::write(folder.path().join("plain.c"), source(1, 50)).unwrap();
+    let cases = [
+        (&["a.zip"][..], "[zip]"),
+        (&["a.zip", "--repack"], "repack"),
+        (&["a.zip", "-9"], "repack"),
+        (&["plain.c"], "repack"),
+    ];
+    for (arguments, label) in cases {
+        let mut session = Session::start(folder.path(), &[&["browse"], arguments].concat(), "");
+        session.await_text(label).press("3").await_text("Costliest");
+        assert!(session.await_text(label).press("q").ends_restored(1));
     }
 }
 

@@ -12,7 +12,8 @@ use crate::text;
 use crate::tui::canvas::{
     Canvas, elide_start, inside, share, spans, split_columns, split_rows, styled,
 };
-use crate::tui::charts::{LEVELS, percent_done, shrinkage};
+use crate::tui::charts::{LEVELS, lacks_tokens, percent_done, shrinkage};
+use crate::tui::editions;
 use crate::tui::screen::Shared;
 use crate::tui::theme::Theme;
 
@@ -63,6 +64,13 @@ pub fn blocks(blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
         return;
     };
     match blocks.tenants.get(&block) {
+        Some(Ok(files)) if files.is_empty() => {
+            let remark = match shared.archive.profile().is_foreign() {
+                true => "It holds no file's bytes.",
+                false => "No file uses it any more.",
+            };
+            canvas.remark(tenants_area, remark);
+        }
         Some(Ok(files)) => tenants(files, blocks.scope.as_ref(), canvas, panes.tenants),
         Some(Err(error)) => _ = canvas.problem(tenants_area, &error.to_string()),
         None => {
@@ -81,7 +89,7 @@ pub fn blocks(blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
             canvas.problem(block_area, &error.to_string());
         }
         (_, Some(Ok(schemes))) => comparison::draw(schemes, canvas, block_area, panes.left),
-        (Some(Ok(summary)), None) => statistics(summary, blocks, canvas, block_area),
+        (Some(Ok(summary)), None) => statistics(summary, blocks, canvas, block_area, shared),
         (None, None) => {}
     }
 }
@@ -95,7 +103,12 @@ fn glyph(metric: Metric, value: f32, width: usize, theme: Theme) -> Span<'static
 fn block_map(blocks: &Blocks, map: &Map, canvas: &mut Canvas<'_>, panes: &Panes, shared: &Shared) {
     let (theme, metric, grid) = (canvas.theme, blocks.metric, &blocks.grid);
     let count = text::counted(map.blocks.len() as u64, "block", "blocks");
-    let inside = canvas.pane(panes.map, &format!("{count} · {}", metric.name()));
+    let so_far = if editions::may_grow(&shared.archive) {
+        " so far"
+    } else {
+        ""
+    };
+    let inside = canvas.pane(panes.map, &format!("{count}{so_far} · {}", metric.name()));
     let damaged = shared.verifier.damaged_blocks.iter();
     let damaged: Vec<_> = damaged
         .filter_map(|block| map.blocks.binary_search(block).ok())
@@ -135,9 +148,6 @@ fn block_map(blocks: &Blocks, map: &Map, canvas: &mut Canvas<'_>, panes: &Panes,
 
 fn tenants(files: &[Tenant], scope: Option<&Entry>, canvas: &mut Canvas<'_>, pane: Rect) {
     let area = inside(pane);
-    if files.is_empty() {
-        return canvas.remark(area, "No file uses it any more.");
-    }
     let is_own = |file: &Tenant| scope.is_some_and(|it| it.id() == file.entry.id());
     let (own, height) = (files.iter().position(is_own), usize::from(area.height));
     let skipped = own.map_or(0, |own| (own + 1).saturating_sub(height));
@@ -178,7 +188,13 @@ fn title(block: BlockNumber, summary: Option<&Summary>, theme: Theme) -> Line<'s
     spans![styled(title, theme.strong())]
 }
 
-fn statistics(summary: &Summary, blocks: &Blocks, canvas: &mut Canvas<'_>, area: Rect) {
+fn statistics(
+    summary: &Summary,
+    blocks: &Blocks,
+    canvas: &mut Canvas<'_>,
+    area: Rect,
+    shared: &Shared,
+) {
     let theme = canvas.theme;
     let line = |label: &str, Statistics { counts, .. }: &Statistics| {
         let mut line = spans![styled(label, theme.muted())];
@@ -198,7 +214,12 @@ fn statistics(summary: &Summary, blocks: &Blocks, canvas: &mut Canvas<'_>, area:
         _ => (vec![line("", &summary.statistics)], &summary.statistics),
     };
     let area = canvas.lines(area, &lines);
-    let area = canvas.verdict(area, shown);
+    let area = canvas.verdict(area, shown, shared);
     let area = split_rows(area, u16::from(area.height >= 23)).1;
+    if lacks_tokens(&shown.counts) {
+        let remark = "This is an even piece of a stream, and not a block of its format. \
+                      Its stored size is its share of the stream's, by length.";
+        return canvas.remark(area, remark);
+    }
     canvas.statistics(area, shown);
 }

@@ -104,12 +104,15 @@ impl Map {
             return;
         }
         self.parsed.clear();
-        let (archive, threads) = (shared.archive.clone(), shared.threads);
+        let (archive, threads) = (shared.archive.clone(), shared.settings.threads);
         let selection = self.selection.clone();
         self.survey = Some(shared.workers.stream(move |progress, sender| {
             analysis::block_rows(&archive, &selection, threads, progress, |_, row| {
                 let parsed = row.map(|row| {
                     let counts = row.counts;
+                    if counts.raw_bytes == counts.unparsed_bytes {
+                        return [f32::NAN; 2];
+                    }
                     [counts.matched_share(), counts.mean_match_length()].map(|it| it as f32)
                 });
                 sender.send(parsed).map_err(|_| Error::Cancelled)

@@ -14,6 +14,7 @@ use super::canvas::Canvas;
 use super::jobs::{Job, Query};
 use super::patterns;
 use super::prompt::{Prompt, Purpose};
+use super::renumbering::Renumbering;
 use super::results::Results;
 use super::screen::{Activity, Effect, Message, Screen, Shared};
 use super::tokens::Tokens;
@@ -48,6 +49,8 @@ pub struct Blocks {
     origin: Option<(BlockNumber, u32)>,
     mapping: Option<Job<Result<Map>>>,
     map: Option<Result<Map>>,
+    /// Whether the map lacks the blocks that the latest edition has added.
+    is_stale: bool,
     grid: Grid,
     index: usize,
     metric: Metric,
@@ -66,6 +69,7 @@ impl Blocks {
             origin: None,
             mapping: None,
             map: None,
+            is_stale: false,
             grid: Grid::default(),
             index: 0,
             metric: Metric::BitsPerByte,
@@ -136,7 +140,7 @@ impl Blocks {
             Some((origin, position)) if origin == block => position,
             _ => self.scope_start(block, shared).unwrap_or(0),
         };
-        Effect::descend(Tokens::new(block, position, self.trail(), shared))
+        Effect::descend(Tokens::new(block, position, self.trail.clone(), shared))
     }
 
     /// Where a small file starts in the block that it shares with others.
@@ -173,7 +177,7 @@ impl Blocks {
         if !self.comparing {
             return self.comparison = Query::default();
         }
-        let threads = shared.threads;
+        let threads = shared.settings.threads;
         self.comparison.want(block, || {
             shared.spawn(move |archive, progress| {
                 analysis::compare_schemes(archive, &Selection::block(block), threads, progress)
@@ -230,13 +234,41 @@ impl Screen for Blocks {
         self.trail.iter().cloned().chain(block).collect()
     }
 
+    fn carry_over(&mut self, renumbering: &Renumbering, _: &Shared) -> bool {
+        if let Some(scope) = &mut self.scope {
+            let Some(entry) = renumbering.entry(scope) else {
+                return false;
+            };
+            *scope = entry;
+        }
+        let kept = |block| renumbering.keeps(block).then_some(block);
+        match self.selected() {
+            Some(block) if renumbering.keeps(block) => self.is_stale = true,
+            selected => {
+                let origin = self.origin.filter(|(block, _)| Some(*block) == selected);
+                let spot = origin.or(selected.map(|block| (block, 0)));
+                self.origin = spot.and_then(|(block, position)| renumbering.spot(block, position));
+                (self.map, self.mapping, self.index) = (None, None, 0);
+            }
+        }
+        self.summary.carry_over(kept);
+        self.tenants.carry_over(kept);
+        self.comparison.carry_over(kept);
+        true
+    }
+
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
-        if let Some(map) = Job::collect(&mut self.mapping) {
-            if let (Ok(map), Some((origin, _))) = (&map, self.origin) {
-                self.index = map.blocks.binary_search(&origin).unwrap_or(0);
+        if let Some(mut map) = Job::collect(&mut self.mapping) {
+            if let Ok(map) = &mut map {
+                let selected = self.selected();
+                self.index = selected.map_or(0, |it| map.blocks.binary_search(&it).unwrap_or(0));
+                if self.metric != Metric::BitsPerByte {
+                    map.start_survey(shared);
+                }
             }
             self.map = Some(map);
-        } else if self.map.is_none() && self.mapping.is_none() {
+        }
+        if self.mapping.is_none() && (std::mem::take(&mut self.is_stale) || self.map.is_none()) {
             let scope = self.scope.clone();
             self.mapping =
                 Some(shared.spawn(|archive, progress| Map::of(archive, scope, progress)));
@@ -328,7 +360,8 @@ impl Screen for Blocks {
 
     fn activity(&self) -> Option<Activity<'_>> {
         let doing = |label, progress| Activity { label, progress };
-        let mapping = self.mapping.as_ref().map(Job::progress);
+        let mapping = self.mapping.as_ref().filter(|_| self.map.is_none());
+        let mapping = mapping.map(Job::progress);
         let survey = self.map().and_then(|map| map.survey.as_ref());
         (mapping.map(|progress| doing("Mapping", progress)))
             .or(self.comparison.progress().map(|it| doing("Comparing", it)))
@@ -343,7 +376,7 @@ impl Screen for Blocks {
             self.metric = Metric::BitsPerByte;
             return true;
         }
-        if self.mapping.take().is_some() {
+        if self.mapping.take_if(|_| self.map.is_none()).is_some() {
             self.map = Some(Err(crate::archive::Error::Cancelled));
             return true;
         }

@@ -6,14 +6,18 @@ use crossterm::event::{
 use ratatui::layout::{Position, Rect};
 
 use super::{Explorer, Flow};
+use crate::archive::Entry;
 use crate::text;
 use crate::tui::bindings::{self, Action, Context, Step};
 use crate::tui::blocks::Blocks;
 use crate::tui::chrome::{Regions, TABS};
 use crate::tui::dialog::Dialog;
 use crate::tui::marks::Chosen;
+use crate::tui::origin::Refusal;
+use crate::tui::picture::CostPicture;
 use crate::tui::prompt::{Prompt, Purpose, SEARCH_HINT};
 use crate::tui::screen::Effect;
+use crate::tui::viewer::Viewer;
 
 impl Explorer {
     pub fn handle(&mut self, event: Event) -> Flow {
@@ -53,13 +57,16 @@ impl Explorer {
         if let Some(dialog) = &mut self.dialog {
             dialog.scroll(step, Regions::of(self.area).body);
         } else if !self.is_covered() {
-            self.tabs.screen_mut().scroll(step, &mut self.shared);
+            self.visit
+                .tabs
+                .screen_mut()
+                .scroll(step, &mut self.visit.shared);
         }
         Flow::Continue
     }
 
-    fn is_covered(&self) -> bool {
-        self.context() != self.tabs.screen().context()
+    pub(super) fn is_covered(&self) -> bool {
+        self.context() != self.visit.tabs.screen().context()
     }
 
     fn click(&mut self, at: Position) -> Flow {
@@ -73,9 +80,9 @@ impl Explorer {
             self.dialog = None;
             return Flow::Continue;
         }
-        let effect = match regions.crumb_at(at, &self.trail()) {
-            Some(depth) => self.tabs.go_up_to(depth, &self.shared),
-            None => (self.tabs.screen_mut()).click(at, regions.body, &mut self.shared),
+        let effect = match regions.crumb_at(at, &self.trail(), &self.figures()) {
+            Some(index) => self.go_up_to(index),
+            None => (self.visit.tabs.screen_mut()).click(at, regions.body, &mut self.visit.shared),
         };
         self.apply(effect);
         Flow::Continue
@@ -83,7 +90,7 @@ impl Explorer {
 
     fn perform(&mut self, action: Action) -> Flow {
         match (self.context(), action) {
-            (_, Action::Quit) if self.shared.marks.is_empty() => return Flow::Quit,
+            (_, Action::Quit) if self.marked() == 0 => return Flow::Quit,
             (_, Action::Quit) => self.ask_before_quitting(),
             (_, Action::Interrupt) => return Flow::Interrupt,
             (_, Action::Suspend) => return Flow::Suspend,
@@ -93,17 +100,18 @@ impl Explorer {
             }
             (Context::Dialog, _) => self.dialog = None,
             (Context::Prompt, _) => self.perform_on_prompt(action),
-            (Context::Question, _) => self.extraction.answer(action, &self.shared),
+            (Context::Question, _) => self.extraction.answer(action),
             (Context::Confirmation, _) => match (self.leaving.take(), action == Action::Confirm) {
                 (Some(_), true) => return Flow::Quit,
                 (Some(_), false) => {}
-                (None, agrees) => self.deletion.answer(agrees, &self.shared),
+                (None, agrees) => self.deletion.answer(agrees, &self.visit.shared),
             },
             (Context::Waiting, Action::Cancel) => {
                 self.deletion.cancel();
-                self.opening.cancel();
+                self.message = self.opening.cancel(&self.visit.shared);
             }
-            (Context::Waiting, _) => {}
+            (Context::Entering, Action::Cancel) => self.entering = None,
+            (Context::Waiting | Context::Entering, _) => {}
             _ => {
                 let effect = self.perform_on_screen(action);
                 self.apply(effect);
@@ -112,20 +120,29 @@ impl Explorer {
         Flow::Continue
     }
 
+    fn marked(&self) -> usize {
+        self.visits().map(|visit| visit.shared.marks.len()).sum()
+    }
+
     fn ask_before_quitting(&mut self) {
-        let marked = text::counted(self.shared.marks.len() as u64, "entry is", "entries are");
+        let marked = text::counted(self.marked() as u64, "entry is", "entries are");
         let question = format!("{marked} marked. Quit and forget the marks?");
         self.leaving = Some(Dialog::text("Quit?".to_owned(), vec![question]));
     }
 
     fn perform_on_screen(&mut self, action: Action) -> Effect {
-        let current = || self.tabs.screen().current(&self.shared);
-        let tab = self.tabs.current();
+        // Whoever acts on the list of files has stopped waiting for a search result, and has come to stay.
+        if self.visit.tabs.is_at_first_screen() || matches!(action, Action::Tab(_)) {
+            self.visit.sought = None;
+            self.visit.is_passage &= matches!(action, Action::Back | Action::Cancel);
+        }
+        let current = || self.visit.tabs.screen().current(&self.visit.shared);
+        let tab = self.visit.tabs.current();
         match action {
-            Action::Tab(wanted) if wanted == tab => self.tabs.return_to_first_screen(),
-            Action::Tab(wanted) => self.tabs.show(wanted),
-            Action::NextTab => self.tabs.show((tab + 1) % TABS.len()),
-            Action::PreviousTab => self.tabs.show((tab + TABS.len() - 1) % TABS.len()),
+            Action::Tab(wanted) if wanted == tab => self.visit.tabs.return_to_first_screen(),
+            Action::Tab(wanted) => self.visit.tabs.show(wanted),
+            Action::NextTab => self.visit.tabs.show((tab + 1) % TABS.len()),
+            Action::PreviousTab => self.visit.tabs.show((tab + TABS.len() - 1) % TABS.len()),
             Action::Help => self.dialog = Some(Dialog::help(self.context())),
             Action::Cancel => return self.cancel(),
             Action::Find => {
@@ -136,18 +153,20 @@ impl Explorer {
                 let label = "Search all contents";
                 return Effect::Ask(Prompt::new(Purpose::SearchArchive, label, SEARCH_HINT));
             }
-            Action::Verify => {
-                let shared = &mut self.shared;
-                (shared.verifier).start(&shared.archive, &shared.workers, shared.threads);
-            }
+            Action::Verify => self.visit.shared.verifier.ask(),
+            Action::View => match current().filter(Entry::is_file) {
+                Some(file) => return Effect::descend(Viewer::new(file, &self.visit.shared)),
+                None => return Effect::note("Only a file has bytes to view"),
+            },
+            Action::Picture => return CostPicture::descend_to(current(), &self.visit.shared),
             Action::ShowBlocks => {
                 if let Some(entry) = current() {
-                    return Effect::descend(Blocks::of_entry(entry, None, &self.shared));
+                    return Effect::descend(Blocks::of_entry(entry, None, &self.visit.shared));
                 }
             }
-            Action::Unmark => self.shared.marks.clear(),
+            Action::Unmark => self.visit.shared.marks.clear(),
             Action::Extract | Action::Delete | Action::MarkAll
-                if self.shared.marks.activity().is_some() =>
+                if self.visit.shared.marks.activity().is_some() =>
             {
                 return Effect::note("Entries are still being marked");
             }
@@ -155,28 +174,40 @@ impl Explorer {
                 return Effect::note("An extraction is still running");
             }
             Action::Extract => match self.chosen() {
-                Some(chosen) => return self.extraction.begin(chosen),
+                Some(chosen) => {
+                    self.extracted_depth = Some(self.around.len());
+                    return self.extraction.begin(chosen, &self.visit.shared);
+                }
                 None => return Effect::note("There is nothing here to extract"),
             },
             Action::Delete => match self.chosen() {
-                Some(chosen) => self.deletion.begin(chosen, &self.name, &self.shared),
+                Some(_) if !self.around.is_empty() => return Effect::Say(Refusal::Nested.into()),
+                Some(chosen) => self
+                    .deletion
+                    .begin(chosen, &self.visit.way[0], &self.visit.shared),
                 None => return Effect::note("There is nothing here to delete"),
             },
             Action::OpenIn(program) => {
-                return self.opening.begin(program, current(), &self.shared);
+                return self.opening.begin(program, current(), &self.visit.shared);
             }
-            _ => return self.tabs.screen_mut().act(action, &mut self.shared),
+            _ => {
+                return self
+                    .visit
+                    .tabs
+                    .screen_mut()
+                    .act(action, &mut self.visit.shared);
+            }
         }
         Effect::None
     }
 
     /// The marked entries on a screen that shows marks, or else the current one.
     fn chosen(&self) -> Option<Chosen> {
-        let (screen, marks) = (self.tabs.screen(), &self.shared.marks);
+        let (screen, marks) = (self.visit.tabs.screen(), &self.visit.shared.marks);
         if matches!(screen.context(), Context::Files | Context::Results) && !marks.is_empty() {
             return Some(Chosen::Marked(marks.snapshot()));
         }
-        screen.current(&self.shared).map(Chosen::Current)
+        screen.current(&self.visit.shared).map(Chosen::Current)
     }
 
     /// Stops the work that the status line shows, or else goes back.
@@ -184,26 +215,27 @@ impl Explorer {
         if self.extraction.cancel() {
             return Effect::None;
         }
-        if self.shared.marks.cancel() {
+        if self.visit.shared.marks.cancel() {
             return Effect::note("Marking cancelled");
         }
-        let screen = self.tabs.screen_mut();
+        let screen = self.visit.tabs.screen_mut();
         let was_working = screen.activity().is_some();
-        if !was_working && self.shared.verifier.cancel() {
+        if !was_working && self.visit.shared.verifier.cancel() {
             return Effect::note("Verifying cancelled");
         }
-        match screen.cancel(&mut self.shared) {
+        match screen.cancel(&mut self.visit.shared) {
             true if was_working => Effect::note("Cancelled"),
             true => Effect::None,
-            false => screen.act(Action::Back, &mut self.shared),
+            false => screen.act(Action::Back, &mut self.visit.shared),
         }
     }
 
     pub(super) fn apply(&mut self, effect: Effect) {
         match effect {
             Effect::None => {}
-            Effect::Descend(screen) => self.tabs.descend(screen),
-            Effect::Return => self.tabs.go_back(),
+            Effect::Descend(screen) => self.visit.tabs.descend(screen),
+            Effect::Enter(file, sought) => self.enter(file, sought.map(|it| *it)),
+            Effect::Return => self.go_back(),
             Effect::Ask(prompt) => self.prompt = Some(prompt),
             Effect::Say(message) => self.message = Some(message),
         }

@@ -1,8 +1,10 @@
 //! The explorer as a whole: tabs, each a stack of screens, and whatever lies over them.
 
 mod input;
+mod nesting;
 mod prompting;
 mod tabs;
+mod visit;
 
 use std::io;
 use std::process::ExitStatus;
@@ -12,18 +14,19 @@ use ratatui::layout::Rect;
 
 use super::bindings::Context;
 use super::canvas::Canvas;
-use super::chrome::Regions;
+use super::chrome::{Figures, Regions};
 use super::deletion::{Deleted, Deletion, Development};
 use super::dialog::Dialog;
+use super::editions::Subject;
 use super::extraction::Extraction;
 use super::jobs::Workers;
 use super::opening::{Launch, Opening};
 use super::origin::Origin;
 use super::prompt::Prompt;
-use super::screen::{Activity, Message, News, Renewal, Shared};
+use super::screen::{Activity, Message, News, Renewal, Settings};
 use super::theme::Theme;
-use crate::archive::Archive;
-use tabs::Tabs;
+use nesting::Entering;
+use visit::Visit;
 
 /// How to present an archive.
 pub struct Options {
@@ -50,10 +53,14 @@ pub enum Flow {
 }
 
 pub struct Explorer {
-    name: String,
     theme: Theme,
-    shared: Shared,
-    tabs: Tabs,
+    /// The archive on screen.
+    visit: Visit,
+    /// Those that it lies in, the outermost first.
+    around: Vec<Visit>,
+    entering: Option<Entering>,
+    /// Whether the outermost is only a temporary archive of the input.
+    is_repack: bool,
     area: Rect,
     prompt: Option<Prompt>,
     dialog: Option<Dialog>,
@@ -61,6 +68,8 @@ pub struct Explorer {
     leaving: Option<Dialog>,
     message: Option<Message>,
     extraction: Extraction,
+    /// How many archives lie around the one that is extracted from, until that is left.
+    extracted_depth: Option<usize>,
     deletion: Deletion,
     opening: Opening,
 }
@@ -68,24 +77,30 @@ pub struct Explorer {
 impl Explorer {
     /// `wake` is called from another thread whenever [`update`](Self::update) has news to collect.
     pub fn new(
-        archive: Archive,
+        subject: impl Into<Subject>,
         options: Options,
         wake: impl Fn() + Send + Sync + 'static,
     ) -> Self {
-        let workers = Workers::new(wake);
-        let shared = Shared::new(archive, workers, options.threads, options.time_zone);
-        let warnings = Some(options.warnings).filter(|warnings| !warnings.is_empty());
+        let settings = Settings {
+            threads: options.threads,
+            time_zone: options.time_zone,
+        };
+        let way = vec![options.name];
+        let mut visit = Visit::new(subject.into(), way, Workers::new(wake), settings);
+        visit.notices.add(options.warnings);
         Self {
-            name: options.name,
             theme: options.theme,
-            tabs: Tabs::new(&shared),
-            shared,
+            visit,
+            around: Vec::new(),
+            entering: None,
+            is_repack: matches!(options.origin, Origin::Repacked),
             area: Rect::default(),
             prompt: None,
-            dialog: warnings.map(|warnings| Dialog::text("Warning".to_owned(), warnings)),
+            dialog: None,
             leaving: None,
             message: None,
             extraction: Extraction::default(),
+            extracted_depth: None,
             deletion: Deletion::new(options.origin),
             opening: Opening::default(),
         }
@@ -93,43 +108,76 @@ impl Explorer {
 
     /// Whether any job is outstanding, so that progress should be redrawn now and then.
     pub fn is_busy(&self) -> bool {
-        self.shared.workers.is_busy()
+        self.visit.shared.workers.is_busy() || self.entering.is_some()
+    }
+
+    /// Whether editions are still to come. They wake nobody, so updates must go on meanwhile.
+    pub fn is_reading(&self) -> bool {
+        self.visits().any(Visit::is_reading)
+    }
+
+    fn visits(&self) -> impl Iterator<Item = &Visit> {
+        self.around.iter().chain([&self.visit])
     }
 
     /// Collects finished work and starts what is needed now. Call it after events, before drawing.
     pub fn update(&mut self) {
-        let mut message = match self.deletion.update() {
-            Some(Development::Failed(message)) => Some(message),
-            Some(Development::Deleted(deleted)) => Some(self.show_next_generation(deleted)),
-            None => None,
-        };
-        self.shared.pricing.update();
+        let mut news = Vec::from_iter(self.deletion.update().map(|it| match it {
+            Development::Failed(message) => News::Message(message),
+            Development::Deleted(deleted) => News::Message(self.show_next_generation(deleted)),
+        }));
+        self.go_on_entering();
+        // The file that is being entered is known by its present id.
+        if self.entering.is_none() {
+            self.adopt_editions();
+            self.seek();
+        }
         let body = Regions::of(self.area).body;
-        message = self.tabs.update(body, &mut self.shared).or(message);
-        message = self.shared.marks.update().or(message);
-        message = self.opening.update(&self.shared).or(message);
-        let verified = self.shared.verifier.update();
-        for news in verified
-            .into_iter()
-            .chain(self.extraction.update(&mut self.shared))
-        {
+        for Visit { shared, tabs, .. } in self.around.iter_mut().chain([&mut self.visit]) {
+            shared.pricing.update();
+            let messages = [tabs.update(body, shared), shared.marks.update()];
+            news.extend(messages.into_iter().flatten().map(News::Message));
+            let threads = shared.settings.threads;
+            news.extend((shared.verifier).update(&shared.archive, &shared.workers, threads));
+        }
+        news.extend(self.opening.update(&self.visit.shared).map(News::Message));
+        let source = (self.extracted_depth)
+            .map(|depth| self.around.get_mut(depth).unwrap_or(&mut self.visit));
+        news.extend(
+            self.extraction
+                .update(source.map(|it| &mut it.shared.marks)),
+        );
+        for news in news {
             match news {
-                News::Message(news) => message = Some(news),
+                News::Message(message) => self.message = Some(message),
                 News::Problems(dialog) => self.dialog = Some(dialog),
             }
         }
-        self.message = message.or(self.message.take());
+        if !self.is_covered() {
+            self.dialog = self.visit.notices.take();
+        }
+    }
+
+    fn adopt_editions(&mut self) {
+        for (depth, visit) in self.around.iter_mut().chain([&mut self.visit]).enumerate() {
+            if let Some(renumbering) = visit.adopt_edition() {
+                if self.extracted_depth == Some(depth) {
+                    self.extraction.carry_over(&renumbering);
+                }
+                visit.shared.workers.discard(renumbering);
+            }
+        }
     }
 
     /// An update numbers all entries afresh, so nothing that was derived from the archive is kept.
     fn show_next_generation(&mut self, deleted: Deleted) -> Message {
-        let earlier = self.shared.move_on_to(deleted.archive);
+        let earlier = self.visit.shared.move_on_to(deleted.archive);
         let renewal = Renewal {
-            earlier: &earlier,
+            earlier: &earlier.archive,
             deleted: &deleted.entries,
-            shared: &self.shared,
+            shared: &self.visit.shared,
         };
-        self.tabs = self.tabs.renewed(&renewal);
+        self.visit.tabs = self.visit.tabs.renewed(&renewal);
         deleted.message
     }
 
@@ -140,7 +188,7 @@ impl Explorer {
 
     /// Goes on after a program has ended, or has failed to start.
     pub fn resume(&mut self, launch: Launch, ending: io::Result<ExitStatus>) {
-        self.message = self.opening.finish(launch, ending, &self.shared);
+        self.message = self.opening.finish(launch, ending, &self.visit.shared);
     }
 
     /// Waits for the work that writes files to stop and tidy up. Returns what was cut short.
@@ -156,8 +204,9 @@ impl Explorer {
             (_, Some(_)) => Context::Prompt,
             _ if self.extraction.question().is_some() => Context::Question,
             _ if self.confirmation().is_some() => Context::Confirmation,
+            _ if self.entering.is_some() => Context::Entering,
             _ if self.awaited().is_some() => Context::Waiting,
-            _ => self.tabs.screen().context(),
+            _ => self.visit.tabs.screen().context(),
         }
     }
 
@@ -171,19 +220,27 @@ impl Explorer {
     }
 
     fn activity(&self) -> Option<Activity<'_>> {
-        (self.awaited())
+        (self.entering.as_ref().map(Entering::activity))
+            .or_else(|| self.awaited())
             .or_else(|| self.extraction.activity())
-            .or_else(|| self.shared.marks.activity())
-            .or_else(|| self.tabs.screen().activity())
-            .or_else(|| self.shared.verifier.activity())
+            .or_else(|| self.visit.shared.marks.activity())
+            .or_else(|| self.visit.tabs.screen().activity())
+            .or_else(|| self.visit.shared.verifier.activity())
     }
 
     fn has_status(&self) -> bool {
-        self.prompt.is_some() || self.message.is_some() || self.activity().is_some()
+        self.prompt.is_some()
+            || self.message.is_some()
+            || self.activity().is_some()
+            || self.visit.is_reading()
     }
 
     fn trail(&self) -> Vec<String> {
-        [vec![self.name.clone()], self.tabs.screen().trail()].concat()
+        [self.visit.way.clone(), self.visit.tabs.screen().trail()].concat()
+    }
+
+    fn figures(&self) -> Figures {
+        self.visit.figures(self.is_repack && self.around.is_empty())
     }
 
     pub fn draw(&self, frame: &mut Frame<'_>) {
@@ -192,9 +249,17 @@ impl Explorer {
             buffer: frame.buffer_mut(),
             theme: self.theme,
         };
-        let shared = &self.shared;
-        canvas.header(&regions, &self.trail(), self.tabs.current(), shared.totals);
-        self.tabs.screen().draw(&mut canvas, regions.body, shared);
+        let shared = &self.visit.shared;
+        canvas.header(
+            &regions,
+            &self.trail(),
+            self.visit.tabs.current(),
+            &self.figures(),
+        );
+        self.visit
+            .tabs
+            .screen()
+            .draw(&mut canvas, regions.body, shared);
         let question = self.extraction.question().or(self.confirmation());
         if let Some(dialog) = self.dialog.as_ref().or(question) {
             dialog.draw(&mut canvas, regions.body);
@@ -206,7 +271,9 @@ impl Explorer {
         } else if let Some(message) = &self.message {
             canvas.message(regions.status(), message);
         } else if let Some(activity) = self.activity() {
-            canvas.activity(regions.status(), &activity);
+            canvas.activity(regions.status(), &activity, true);
+        } else if let Some(reading) = self.visit.reading() {
+            canvas.activity(regions.status(), &reading, false);
         }
     }
 }

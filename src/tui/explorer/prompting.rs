@@ -16,7 +16,7 @@ impl Explorer {
             }
             Action::Move(step @ (Step::Up | Step::Down)) => {
                 if let Some(prompt) = &mut self.prompt {
-                    prompt.recall(step, self.shared.history.of(prompt.purpose));
+                    prompt.recall(step, self.visit.shared.history.of(prompt.purpose));
                 }
             }
             _ => self.edit_prompt(|prompt| prompt.edit(action)),
@@ -39,7 +39,7 @@ impl Explorer {
             return;
         };
         match self.deliver(&prompt) {
-            Ok(()) => self.shared.history.add(prompt.purpose, &prompt.text),
+            Ok(()) => self.visit.shared.history.add(prompt.purpose, &prompt.text),
             Err(complaint) => {
                 prompt.complaint = Some(complaint);
                 self.prompt = Some(prompt);
@@ -50,13 +50,18 @@ impl Explorer {
     fn deliver(&mut self, prompt: &Prompt) -> Result<(), String> {
         let Prompt { purpose, text, .. } = prompt;
         match purpose {
-            Purpose::Destination => self.extraction.choose_folder(text, &self.shared),
+            Purpose::Destination => self.extraction.choose_folder(text),
             Purpose::Find | Purpose::SearchArchive if text.is_empty() => {}
-            Purpose::Find => self.apply(Effect::descend(Results::by_name(text, &self.shared))),
-            Purpose::SearchArchive => {
-                self.apply(Effect::descend(Results::by_contents(text, &self.shared)?));
+            Purpose::Find => {
+                self.apply(Effect::descend(Results::by_name(text, &self.visit.shared)))
             }
-            _ => (self.tabs.screen_mut()).submit(*purpose, text, &mut self.shared)?,
+            Purpose::SearchArchive => {
+                self.apply(Effect::descend(Results::by_contents(
+                    text,
+                    &self.visit.shared,
+                )?));
+            }
+            _ => (self.visit.tabs.screen_mut()).submit(*purpose, text, &mut self.visit.shared)?,
         }
         Ok(())
     }

@@ -7,11 +7,13 @@ use crate::tui::blocks::Blocks;
 use crate::tui::chrome::TABS;
 use crate::tui::files::Files;
 use crate::tui::overview::Overview;
+use crate::tui::renumbering::Renumbering;
 use crate::tui::screen::{Effect, Message, Renewal, Screen, Shared};
 
 /// Screens can lead to each other for ever; beyond this many the oldest is forgotten.
 const DEEPEST_DESCENT: usize = 32;
 const FILES_TAB: usize = 0;
+const BLOCKS_TAB: usize = 1;
 
 pub struct Tabs {
     /// Never empty; the last screen of each is the one shown.
@@ -19,16 +21,24 @@ pub struct Tabs {
     current: usize,
     /// Tabs start no work before they are first shown.
     visited: [bool; TABS.len()],
+    is_nested: bool,
+}
+
+fn first_screen(tab: usize, shared: &Shared, is_nested: bool) -> Box<dyn Screen> {
+    match tab {
+        // One Backspace then undoes the Enter that led here.
+        FILES_TAB if is_nested => Box::new(Files::at_root(shared)),
+        FILES_TAB => Box::new(Files::at_start(shared)),
+        BLOCKS_TAB => Box::new(Blocks::of_archive()),
+        _ => Box::new(Overview::default()),
+    }
 }
 
 impl Tabs {
-    pub fn new(shared: &Shared) -> Self {
+    pub fn new(shared: &Shared, is_nested: bool) -> Self {
         Self {
-            stacks: [
-                vec![Box::new(Files::at_start(shared))],
-                vec![Box::new(Blocks::of_archive())],
-                vec![Box::new(Overview::default())],
-            ],
+            stacks: std::array::from_fn(|tab| vec![first_screen(tab, shared, is_nested)]),
+            is_nested,
             current: FILES_TAB,
             visited: Default::default(),
         }
@@ -36,7 +46,7 @@ impl Tabs {
 
     /// New tabs for the next generation, with every screen that can find its place there.
     pub fn renewed(&self, renewal: &Renewal<'_>) -> Self {
-        let mut tabs = Self::new(renewal.shared);
+        let mut tabs = Self::new(renewal.shared, self.is_nested);
         tabs.current = self.current;
         for (stack, earlier) in tabs.stacks.iter_mut().zip(&self.stacks) {
             let mut screens = earlier.iter().map(|screen| screen.renewed(renewal));
@@ -46,6 +56,17 @@ impl Tabs {
             stack.extend(screens.flatten());
         }
         tabs
+    }
+
+    pub fn carry_over(&mut self, renumbering: &Renumbering, shared: &Shared) {
+        for (tab, stack) in self.stacks.iter_mut().enumerate() {
+            let mut above = stack.split_off(1);
+            if !stack[0].carry_over(renumbering, shared) {
+                stack[0] = first_screen(tab, shared, self.is_nested);
+            }
+            above.retain_mut(|screen| screen.carry_over(renumbering, shared));
+            stack.append(&mut above);
+        }
     }
 
     pub fn current(&self) -> usize {
@@ -86,11 +107,18 @@ impl Tabs {
         }
     }
 
-    pub fn go_back(&mut self) {
+    /// Returns whether there was anywhere to go back to.
+    pub fn go_back(&mut self) -> bool {
+        let was_at_first = self.is_at_first_screen();
         match &mut self.stacks[self.current] {
             stack if stack.len() > 1 => drop(stack.pop()),
             _ => self.current = FILES_TAB,
         }
+        !was_at_first
+    }
+
+    pub fn is_at_first_screen(&self) -> bool {
+        self.current == FILES_TAB && self.stacks[FILES_TAB].len() == 1
     }
 
     pub fn return_to_first_screen(&mut self) {
@@ -119,7 +147,7 @@ impl Tabs {
             ancestor(entry, levels, shared).ok()
         };
         let entry = stack.iter().rev().find_map(|screen| on_the_way(&**screen));
-        entry.map_or(Effect::None, |entry| Files::descend_to(entry, shared))
+        entry.map_or(Effect::None, |entry| Files::show(entry, shared))
     }
 }
 

@@ -5,10 +5,12 @@ use ratatui::style::Style;
 
 use super::draw::styled_name;
 use super::preview::{FilePreview, Judgement, Preview};
-use crate::archive::Entry;
+use crate::archive::{Entry, Fault};
+use crate::foreign::Kind;
 use crate::text;
 use crate::tui::canvas::{Canvas, spans, styled};
 use crate::tui::charts::{bar, compression_parts, heat_of, match_summary};
+use crate::tui::editions;
 use crate::tui::prices::Prices;
 use crate::tui::screen::Shared;
 
@@ -35,7 +37,15 @@ pub fn details(
         facts.push(spans![entry.kind().name()]);
     }
     if entry.is_dir() {
-        facts.push(spans![text::counted(totals.entries, "entry", "entries")]);
+        let so_far = if editions::may_grow(&shared.archive) {
+            " so far"
+        } else {
+            ""
+        };
+        facts.push(spans![
+            text::counted(totals.entries, "entry", "entries"),
+            so_far
+        ]);
         if cost.shared_bytes > 0 {
             facts.push(named("= shared ", cost.shared_bytes));
         }
@@ -48,7 +58,7 @@ pub fn details(
         facts.push(spans!["hard link"]);
     }
     if !entry.is_implied() {
-        let time = text::local_time(metadata.mtime.seconds(), &shared.time_zone);
+        let time = text::local_time(metadata.mtime.seconds(), &shared.settings.time_zone);
         let stamp = format!("{:04o} · {time}", metadata.mode);
         facts.push(spans![styled(stamp, theme.muted())]);
     }
@@ -61,32 +71,54 @@ pub fn details(
         );
     }
     match preview {
-        Some(Preview::File(preview)) => file(entry, preview, canvas, area),
+        Some(Preview::File(preview)) => file(entry, preview, canvas, area, shared),
         Some(Preview::Directory(children)) => costliest(children, prices, canvas, area),
         Some(Preview::Other) | None => {}
     }
 }
 
-fn file(entry: &Entry, preview: &FilePreview, canvas: &mut Canvas<'_>, mut area: Rect) {
-    let theme = canvas.theme;
+fn file(
+    entry: &Entry,
+    preview: &FilePreview,
+    canvas: &mut Canvas<'_>,
+    mut area: Rect,
+    shared: &Shared,
+) {
+    let (theme, profile) = (canvas.theme, shared.archive.profile());
     if let Some(sharing) = &preview.sharing {
         area = canvas.paragraph(area, &format!("= {sharing}"), theme.special());
     }
     if let Some(image) = &preview.image {
         area = canvas.paragraph(area, image, theme.accent());
     }
+    let hint = match preview.kind {
+        _ if profile.picture.is_some() => "i shows its costs as the picture.",
+        Some(Kind::Png) => "Enter goes to its image data; v shows its bytes.",
+        Some(_) => "Enter goes inside; v shows its bytes.",
+        None => "",
+    };
+    area = canvas.paragraph(area, hint, theme.accent());
     if entry.size() == 0 {
         return canvas.remark(area, "This file is empty.");
     }
-    let area = match &preview.judgement {
-        Ok(judgement) => verdict(judgement, canvas, area),
-        Err(error) => canvas.problem(area, &error.to_string()),
+    let fault = match profile.faults.get(&entry.id()) {
+        Some(Fault::Damaged(damage)) => Some(damage.to_string()),
+        Some(Fault::InDoubt) => {
+            Some("it may be wrong: a checksum that covers it failed".to_owned())
+        }
+        None => preview.page.refusal(),
+    };
+    let area = match (&preview.judgement, fault) {
+        (None, _) => canvas.paragraph(area, "Its end has not been reached yet.", theme.muted()),
+        (_, Some(fault)) => canvas.problem(area, &fault),
+        (Some(Ok(judgement)), None) => verdict(judgement, canvas, area, shared),
+        (Some(Err(error)), None) => canvas.problem(area, &error.to_string()),
     };
     let area = canvas.rule(area);
     preview.page.draw(canvas, area, |_| Style::new());
 }
 
-fn verdict(judgement: &Judgement, canvas: &mut Canvas<'_>, area: Rect) -> Rect {
+fn verdict(judgement: &Judgement, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) -> Rect {
     let (theme, statistics) = (canvas.theme, &judgement.statistics);
     let Some((first, last)) = judgement.first_and_last else {
         return canvas.paragraph(area, "All holes: it takes no block.", theme.strong());
@@ -107,7 +139,7 @@ fn verdict(judgement: &Judgement, canvas: &mut Canvas<'_>, area: Rect) -> Rect {
     }
     let facts = [vec![place], match_summary(&statistics.counts, theme)].concat();
     let area = canvas.flowed(area, facts);
-    canvas.verdict(area, statistics)
+    canvas.verdict(area, statistics, shared)
 }
 
 fn costliest(children: &[Entry], prices: &Prices, canvas: &mut Canvas<'_>, area: Rect) {

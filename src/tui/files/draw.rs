@@ -13,6 +13,7 @@ use crate::tui::canvas::{
     Canvas, elide_middle, inside, pad, share, spans, split_columns, split_rows, styled,
 };
 use crate::tui::charts::{bar, compression, heat_of};
+use crate::tui::editions;
 use crate::tui::screen::Shared;
 use crate::tui::theme::Theme;
 
@@ -113,7 +114,9 @@ fn list(files: &Files, level: &Level, canvas: &mut Canvas<'_>, panes: &Panes, sh
     let (theme, prices) = (canvas.theme, &shared.pricing.prices);
     let arrangement = &level.arrangement;
     canvas.pane(panes.list, "");
-    let title = compression(prices.of(&level.directory), theme);
+    let may_grow = editions::may_grow(&shared.archive);
+    let mut title = compression(prices.of(&level.directory), theme);
+    title.extend(may_grow.then(|| styled("  so far", theme.marked())));
     canvas.caption(panes.list, 0, title, false);
     canvas.corner_note(panes.list, &level.cursor.place());
     let mut notes = Vec::new();
@@ -132,6 +135,7 @@ fn list(files: &Files, level: &Level, canvas: &mut Canvas<'_>, panes: &Panes, sh
     );
     if level.listing.len() == 0 {
         let remark = match (arrangement.filter.is_empty(), level.trail.is_empty()) {
+            _ if may_grow => "Nothing has been found so far.",
             (false, _) => "No name matches the filter.",
             (true, true) => "This archive is empty.",
             (true, false) => "This directory is empty.",
@@ -207,7 +211,7 @@ fn entry_row(
             Some(Column::Cost) => figure(cost.shown(), Style::new()),
             Some(Column::Percent) => figure(cost.shown_percent(), heat),
             Some(Column::Time) => figure(
-                text::local_time(entry.metadata().mtime.seconds(), &shared.time_zone),
+                text::local_time(entry.metadata().mtime.seconds(), &shared.settings.time_zone),
                 theme.muted(),
             ),
             Some(Column::Name) => {

@@ -16,6 +16,7 @@ use super::cursor::Cursor;
 use super::jobs::{Job, Query};
 use super::patterns::NamePattern;
 use super::prompt::{Prompt, Purpose};
+use super::renumbering::Renumbering;
 use super::screen::{Activity, Effect, Message, Renewal, Screen, Shared};
 use super::viewer::Viewer;
 use crate::archive::{Archive, Entry, EntryId, Result, stop_if_cancelled};
@@ -37,6 +38,8 @@ struct Level {
     arrangement: Arrangement,
     /// Whether `listing` is in the order of costs that were only estimates.
     is_by_estimates: bool,
+    /// Whether it lacks the entries that the latest edition has added.
+    is_stale: bool,
     cursor: Cursor,
     /// The entry to keep selected when the order changes; with none, the first.
     chosen: Option<EntryId>,
@@ -50,6 +53,8 @@ pub struct Files {
     /// The directories descended from.
     above: Vec<Level>,
     wanted: Arrangement,
+    /// Whether it is still where it started, so that a new edition may have it start elsewhere.
+    is_untouched: bool,
     /// With whether it went by estimates.
     arranging: Option<Job<Result<(Listing, bool)>>>,
     rows: Rows,
@@ -62,8 +67,16 @@ fn preview_key(entry: &Entry, room: Rect, shared: &Shared) -> (EntryId, Rect, bo
 }
 
 impl Files {
-    /// Goes down into `entry`: lists a directory, views a file, and points out anything else.
+    /// As [`show`](Self::show), but a file that is an archive is entered.
     pub fn descend_to(entry: Entry, shared: &Shared) -> Effect {
+        match entry.is_file() {
+            true => Effect::Enter(entry, None),
+            false => Self::show(entry, shared),
+        }
+    }
+
+    /// Lists a directory, views a file, and points out anything else.
+    pub fn show(entry: Entry, shared: &Shared) -> Effect {
         if entry.is_file() {
             Effect::descend(Viewer::new(entry, shared))
         } else if entry.is_dir() {
@@ -79,6 +92,7 @@ impl Files {
             level: directory.map(|directory| Level::new(directory, chosen, shared)),
             above: Vec::new(),
             wanted: Arrangement::by(Column::Cost),
+            is_untouched: false,
             arranging: None,
             rows: Rows::default(),
             preview: Query::default(),
@@ -124,7 +138,8 @@ impl Files {
         };
         let entry = shared.archive.entry(id)?;
         if entry.is_file() {
-            return Ok(Effect::descend(Viewer::new(entry, shared)));
+            level.chosen = Some(id);
+            return Ok(Effect::Enter(entry, None));
         }
         if !entry.is_dir() {
             let kind = entry.kind().name();
@@ -182,6 +197,7 @@ impl Level {
             listing,
             arrangement: Arrangement::by(Column::Name),
             is_by_estimates: false,
+            is_stale: false,
             cursor,
             chosen,
             filter_left: String::new(),
@@ -189,11 +205,11 @@ impl Level {
     }
 
     fn is_outdated(&self, shared: &Shared) -> bool {
-        self.is_by_estimates && shared.pricing.prices.exact().is_some()
+        self.is_stale || (self.is_by_estimates && shared.pricing.prices.exact().is_some())
     }
 
     fn show(&mut self, (listing, is_by_estimates): (Listing, bool), arrangement: Arrangement) {
-        self.is_by_estimates = is_by_estimates;
+        (self.is_by_estimates, self.is_stale) = (is_by_estimates, false);
         let index = self.chosen.and_then(|id| listing.position(id));
         self.cursor.jump(index.unwrap_or(0));
         (self.listing, self.arrangement) = (listing, arrangement);
@@ -232,6 +248,10 @@ impl Screen for Files {
         Some(Box::new(self.at_same_place(renewal)?))
     }
 
+    fn carry_over(&mut self, renumbering: &Renumbering, shared: &Shared) -> bool {
+        self.stay_in_place(renumbering, shared)
+    }
+
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
         let panes = Panes::of(area);
         let level = self.level.as_mut().ok()?;
@@ -266,6 +286,7 @@ impl Screen for Files {
     }
 
     fn act(&mut self, action: Action, shared: &mut Shared) -> Effect {
+        self.is_untouched = false;
         let Ok(level) = &mut self.level else {
             return if action == Action::Back {
                 Effect::Return
@@ -302,6 +323,7 @@ impl Screen for Files {
     }
 
     fn click(&mut self, position: Position, area: Rect, shared: &mut Shared) -> Effect {
+        self.is_untouched = false;
         let panes = Panes::of(area);
         if let Some(column) = panes.column_at(position, self.wanted.column) {
             let again = column == self.wanted.column;
@@ -349,7 +371,7 @@ impl Screen for Files {
     fn cancel(&mut self, shared: &mut Shared) -> bool {
         if let (Some(_), Ok(level)) = (self.arranging.take(), &mut self.level) {
             self.wanted = level.arrangement.clone();
-            level.is_by_estimates = false;
+            (level.is_by_estimates, level.is_stale) = (false, false);
             return true;
         }
         let was_filtered = !std::mem::take(&mut self.wanted.filter).is_empty();

@@ -1,10 +1,11 @@
-//! Where the Files screen begins: at the start, and after a deletion.
+//! Where the Files screen begins: at the start, after a deletion, and in a new edition.
 
-use super::listing::Arrangement;
+use super::listing::{Arrangement, Listing};
 use super::rows::Rows;
 use super::{Files, Level};
-use crate::archive::{Entry, EntryId};
+use crate::archive::{Entry, EntryId, Result};
 use crate::tui::jobs::Query;
+use crate::tui::renumbering::Renumbering;
 use crate::tui::screen::{Renewal, Shared};
 
 /// How many single folders are entered at the start, so that the first frame never waits long.
@@ -13,20 +14,35 @@ const LONGEST_CHAIN: usize = 64;
 const NEIGHBOURHOOD: usize = 10_000;
 
 impl Files {
+    pub fn at_root(shared: &Shared) -> Self {
+        Self::new(shared.archive.root(), None, shared)
+    }
+
     /// Starts in the first directory that offers a choice, with the way back to the root in place.
     pub fn at_start(shared: &Shared) -> Self {
-        let (mut directory, mut above) = (shared.archive.root(), Vec::new());
-        while above.len() < LONGEST_CHAIN
-            && let Ok(parent) = &directory
-            && let Some(child) = only_folder_in(parent, shared)
-        {
-            above.push(Level::new(parent.clone(), Some(child.id()), shared));
-            directory = Ok(child);
-        }
+        let (directory, above) = start(shared);
         Self {
             above,
+            is_untouched: true,
             ..Self::new(directory, None, shared)
         }
+    }
+
+    /// Keeps the directories, their order and their selections. Returns whether all are there.
+    pub(super) fn stay_in_place(&mut self, renumbering: &Renumbering, shared: &Shared) -> bool {
+        let Ok(level) = &mut self.level else {
+            return false;
+        };
+        if !(self.above.iter_mut().chain([&mut *level])).all(|it| it.carry_over(renumbering)) {
+            return false;
+        }
+        (self.arranging, self.rows) = (None, Rows::default());
+        (self.preview)
+            .carry_over(|(id, room, is_exact)| Some((renumbering.id(id)?, room, is_exact)));
+        !self.is_untouched
+            || start(shared)
+                .0
+                .is_ok_and(|it| it.id() == level.directory.id())
     }
 
     /// The same directory in the same order, or the nearest above it that is left.
@@ -45,6 +61,7 @@ impl Files {
                 filter,
                 ..self.wanted.clone()
             },
+            is_untouched: false,
             arranging: None,
             rows: Rows::default(),
             preview: Query::default(),
@@ -52,6 +69,19 @@ impl Files {
         files.arrange(renewal.shared);
         Some(files)
     }
+}
+
+/// The first directory that offers a choice, and those above it.
+fn start(shared: &Shared) -> (Result<Entry>, Vec<Level>) {
+    let (mut directory, mut above) = (shared.archive.root(), Vec::new());
+    while above.len() < LONGEST_CHAIN
+        && let Ok(parent) = &directory
+        && let Some(child) = only_folder_in(parent, shared)
+    {
+        above.push(Level::new(parent.clone(), Some(child.id()), shared));
+        directory = Ok(child);
+    }
+    (directory, above)
 }
 
 /// The one entry of `directory`, if that is a folder with something in it.
@@ -62,6 +92,19 @@ fn only_folder_in(directory: &Entry, shared: &Shared) -> Option<Entry> {
 }
 
 impl Level {
+    /// The rows stay as they are until the directory has been arranged again.
+    fn carry_over(&mut self, renumbering: &Renumbering) -> bool {
+        let Some(directory) = renumbering.entry(&self.directory) else {
+            return false;
+        };
+        let rows =
+            (0..self.listing.len()).filter_map(|row| renumbering.id(self.listing.id(row)?));
+        self.listing = Listing::Arranged(rows.collect());
+        self.chosen = self.chosen.and_then(|id| renumbering.id(id));
+        (self.directory, self.is_stale) = (directory, true);
+        true
+    }
+
     fn renewed(&self, renewal: &Renewal<'_>) -> Option<Self> {
         let directory = renewal.find(self.directory.id())?;
         let chosen = self.nearest_survivor(renewal);

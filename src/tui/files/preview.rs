@@ -6,7 +6,9 @@ use super::image;
 use super::listing::{Arrangement, Column, Listing};
 use crate::analysis::{self, Selection, Statistics};
 use crate::archive::{Archive, BlockNumber, Entry, Result};
+use crate::foreign::{Kind, nested};
 use crate::progress::Progress;
+use crate::tui::editions;
 use crate::tui::prices::Prices;
 use crate::tui::viewer::Page;
 
@@ -21,7 +23,10 @@ pub enum Preview {
 }
 
 pub struct FilePreview {
-    pub judgement: Result<Judgement>,
+    /// Missing until the file has been read to its end.
+    pub judgement: Option<Result<Judgement>>,
+    /// What it is, if it can be entered.
+    pub kind: Option<Kind>,
     /// What it shares with another file.
     pub sharing: Option<String>,
     /// Its type and size, if it is an image.
@@ -49,7 +54,9 @@ impl Preview {
                 page: Page::glance(archive, entry, room),
                 image: image::describe(archive, entry),
                 sharing: prices.exact().and_then(|it| it.sharing(archive, entry)),
-                judgement: judge(archive, entry, progress),
+                kind: nested::kind_of(&mut archive.cached_reader(), entry),
+                judgement: editions::is_complete(archive, entry)
+                    .then(|| judge(archive, entry, progress)),
             }))
         } else if entry.is_dir() {
             let by_cost = Arrangement::by(Column::Cost);

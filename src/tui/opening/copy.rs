@@ -18,35 +18,27 @@ const LONGEST_NAME: usize = 120;
 pub struct PrivateCopy {
     _folder: TempDir,
     path: PathBuf,
-    written: SystemTime,
+    /// When it was filled.
+    pub written: Option<SystemTime>,
 }
 
 impl PrivateCopy {
-    pub fn of(archive: &Archive, entry: &Entry, progress: &Progress) -> Result<Self> {
+    /// An empty copy of the file called `name`, and the handle to [`fill`] it by.
+    pub fn empty(name: &[u8]) -> Result<(Self, File)> {
         let folder = tempfile::Builder::new()
             .prefix("zivar-")
             .permissions(Permissions::from_mode(0o700))
             .tempdir()
             // The caller names the place, and the made-up name would only hide the cause.
             .map_err(|error| io::Error::from(error.kind()))?;
-        let path = path::absolute(folder.path().join(plain_name(entry.name())))?;
+        let path = path::absolute(folder.path().join(plain_name(name)))?;
         let file = (File::options().write(true).create_new(true).mode(0o400)).open(&path)?;
-        progress.start(entry.size());
-        let mut reader = archive.block_reader();
-        for piece in archive.pieces(entry, 0)? {
-            stop_if_cancelled(progress)?;
-            let piece = piece?;
-            if let Some(bytes) = reader.piece(&piece)? {
-                file.write_all_at(bytes, piece.file_offset)?;
-            }
-            progress.advance(piece.length);
-        }
-        file.set_len(entry.size())?;
-        Ok(Self {
+        let copy = Self {
             _folder: folder,
             path,
-            written: file.metadata()?.modified()?,
-        })
+            written: None,
+        };
+        Ok((copy, file))
     }
 
     /// It starts with a slash, so that no program takes it for an option.
@@ -56,8 +48,29 @@ impl PrivateCopy {
 
     pub fn was_changed(&self) -> bool {
         let modified = self.path.metadata().and_then(|status| status.modified());
-        modified.is_ok_and(|modified| modified != self.written)
+        modified.is_ok_and(|modified| Some(modified) != self.written)
     }
+}
+
+/// Writes the bytes of `entry` to `file`, and returns its time afterwards.
+pub fn fill(
+    file: &File,
+    archive: &Archive,
+    entry: &Entry,
+    progress: &Progress,
+) -> Result<SystemTime> {
+    progress.start(entry.size());
+    let mut reader = archive.block_reader();
+    for piece in archive.pieces(entry, 0)? {
+        stop_if_cancelled(progress)?;
+        let piece = piece?;
+        if let Some(bytes) = reader.piece(&piece)? {
+            file.write_all_at(bytes, piece.file_offset)?;
+        }
+        progress.advance(piece.length);
+    }
+    file.set_len(entry.size())?;
+    Ok(file.metadata()?.modified()?)
 }
 
 /// The name with its ending, by which programs know the type, and nothing that means anything to

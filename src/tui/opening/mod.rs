@@ -5,7 +5,9 @@ mod program;
 
 use std::io;
 use std::process::{Command, ExitStatus};
+use std::time::SystemTime;
 
+use super::editions;
 use super::jobs::Job;
 use super::screen::{Activity, Effect, Message, Shared};
 use crate::archive::{Entry, Error, Result};
@@ -32,9 +34,24 @@ impl Launch {
     }
 }
 
+fn failure(error: &Error) -> Message {
+    Message::Problem(match error {
+        Error::Io(error) => {
+            let folder = std::env::temp_dir();
+            format!(
+                "Cannot copy the file to {}: {error}",
+                text::escape_path(&folder)
+            )
+        }
+        _ => format!("Cannot open the file: {error}"),
+    })
+}
+
 #[derive(Default)]
 pub struct Opening {
-    copying: Option<Job<Result<Launch>>>,
+    /// The copy is not the job's, so that it can be removed without waiting for a slow read.
+    pending: Option<Launch>,
+    copying: Option<Job<Result<SystemTime>>>,
     ready: Option<Launch>,
     /// The system's opener may return before its application has read the file.
     kept: Vec<PrivateCopy>,
@@ -47,37 +64,37 @@ impl Opening {
         let Some(entry) = entry.filter(Entry::is_file) else {
             return Effect::note("Only a file can be opened in another program");
         };
+        if !editions::is_complete(&shared.archive, &entry) {
+            return Effect::note("The end of this file has not been reached yet");
+        }
         let invocation = match Invocation::of(program) {
             Ok(invocation) => invocation,
             Err(complaint) => return Effect::Say(Message::Problem(complaint)),
         };
-        self.copying = Some(shared.spawn(move |archive, progress| {
-            let copy = PrivateCopy::of(archive, &entry, progress)?;
-            Ok(Launch { invocation, copy })
-        }));
+        let (copy, file) = match PrivateCopy::empty(entry.name()) {
+            Ok(made) => made,
+            Err(error) => return Effect::Say(failure(&error)),
+        };
+        self.pending = Some(Launch { invocation, copy });
+        let fill = move |archive: &_, progress: &_| copy::fill(&file, archive, &entry, progress);
+        self.copying = Some(shared.spawn(fill));
         Effect::None
     }
 
     pub fn update(&mut self, shared: &Shared) -> Option<Message> {
         self.removing.retain_mut(|job| Job::collect(job).is_none());
-        let is_cancelled = self.copying.as_ref()?.progress().is_cancelled();
-        match Job::collect(&mut self.copying)? {
-            Ok(launch) if is_cancelled => self.remove(launch.copy, shared),
-            Ok(launch) => {
+        let (filled, mut launch) = (Job::collect(&mut self.copying)?, self.pending.take()?);
+        match filled {
+            Ok(time) => {
+                launch.copy.written = Some(time);
                 self.ready = Some(launch);
-                return None;
+                None
             }
-            Err(Error::Cancelled) => {}
-            Err(Error::Io(error)) => {
-                let folder = std::env::temp_dir();
-                let folder = text::escape_path(&folder);
-                return Some(Message::Problem(format!(
-                    "Cannot copy the file to {folder}: {error}"
-                )));
+            Err(error) => {
+                self.remove(launch.copy, shared);
+                Some(failure(&error))
             }
-            Err(error) => return Some(Message::Problem(format!("Cannot open the file: {error}"))),
         }
-        Some(Message::Note("Cancelled".to_owned()))
     }
 
     pub fn take_launch(&mut self) -> Option<Launch> {
@@ -116,14 +133,15 @@ impl Opening {
         Some(Activity { label, progress })
     }
 
-    /// Asks the copying to stop. It reports when it has tidied up.
-    pub fn cancel(&self) {
-        self.copying.iter().for_each(|job| job.progress().cancel());
+    pub fn cancel(&mut self, shared: &Shared) -> Option<Message> {
+        self.copying = None;
+        let launch = self.pending.take()?;
+        self.remove(launch.copy, shared);
+        Some(Message::Note("Cancelled".to_owned()))
     }
 
     /// Returns once every copy is gone.
     pub fn stop(self) {
-        self.copying.and_then(Job::stop);
         for job in self.removing.into_iter().flatten() {
             job.stop();
         }

@@ -12,8 +12,8 @@ use crate::tui::canvas::{
 };
 use crate::tui::charts::{bar, compression, containment, heat_of, percent_done};
 use crate::tui::cursor::Cursor;
+use crate::tui::editions;
 use crate::tui::screen::Shared;
-use crate::tui::verification;
 
 pub struct Panes {
     pub space: Rect,
@@ -51,14 +51,27 @@ pub fn type_name(extension: &[u8]) -> String {
 
 pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
     let (panes, theme) = (Panes::of(area), canvas.theme);
+    if !editions::is_whole(&shared.archive) {
+        let area = canvas.pane(area, "Overview");
+        return canvas.remark(
+            area,
+            "The figures are counted once all of it has been read.",
+        );
+    }
     if let Some(costs) = framed(canvas, panes.space, "Where the bytes went", &overview.costs) {
         space(costs, overview.breakdown.get(), canvas, inside(panes.space));
+        if let Some(len) = shared.archive.profile().wrapped_len {
+            canvas.corner_note(
+                panes.space,
+                &format!("compressed again to {}", text::size(len)),
+            );
+        }
     }
     if let Some(outcome) = &shared.verifier.outcome {
-        let note = if outcome.is_intact() {
-            styled("✓ verified", theme.good())
-        } else {
-            styled(format!("× {}", verification::summary(outcome)), theme.bad())
+        let note = match (outcome.is_intact(), outcome.is_thorough) {
+            (true, true) => styled("✓ verified", theme.good()),
+            (true, false) => styled("no damage found", theme.marked()),
+            (false, _) => styled(format!("× {}", outcome.summary), theme.bad()),
         };
         canvas.note(panes.space, spans![note]);
     }
@@ -67,7 +80,7 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
         if statistics.blocks == 0 && statistics.damage.is_empty() {
             canvas.remark(area, "There are no blocks.");
         } else {
-            let area = canvas.verdict(area, statistics);
+            let area = canvas.verdict(area, statistics, shared);
             canvas.statistics(area, statistics);
         }
         if !statistics.damage.is_empty() {

@@ -7,8 +7,10 @@ use ratatui::layout::{Position, Rect};
 use super::bindings::{Action, Context};
 use super::canvas::{Canvas, inside};
 use super::cursor::Cursor;
+use super::editions;
 use super::files::Files;
 use super::jobs::Job;
+use super::renumbering::Renumbering;
 use super::results::Results;
 use super::screen::{Activity, Effect, Message, Screen, Shared};
 use crate::analysis::{self, ArchiveCosts, Breakdown, Selection, Statistics};
@@ -91,12 +93,15 @@ impl Default for Overview {
 /// What a part of the archive is, by the name that it is listed under.
 fn meaning_of(part: &str) -> Option<&'static str> {
     Some(match part {
-        "data" => "Data: the files' contents, compressed. Press 2 for the blocks",
+        "data" => "Data: the files' contents, as they are stored. Press 2 for the blocks",
         "block headers" => "Block headers: each block's sizes, codec and checksum",
         "dictionary" => "Dictionary: common strings that every block can copy from",
         "manifests" => "Manifests: a second copy of the entries, which `zivar salvage` reads",
         "index" => "Index: the names and metadata, and where each file's bytes lie",
         "dead space" => "Dead space: what updates left behind. `zivar convert` drops it",
+        "directory" => "Directory: the list of entries, with their names, sizes and places",
+        "framing" => "Framing: the format's headers, checksums and padding",
+        "other chunks" => "Other chunks: all that the PNG holds beside its image data",
         _ => return None,
     })
 }
@@ -110,8 +115,16 @@ impl Screen for Overview {
         Vec::new()
     }
 
+    /// Nothing is counted before the last edition, so there is no place to keep.
+    fn carry_over(&mut self, _: &Renumbering, _: &Shared) -> bool {
+        true
+    }
+
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
-        let threads = shared.threads;
+        if !editions::is_whole(&shared.archive) {
+            return None;
+        }
+        let threads = shared.settings.threads;
         self.costs
             .update(shared, |archive, _| ArchiveCosts::of(archive));
         if let Some(costs) = shared.pricing.prices.exact().cloned() {

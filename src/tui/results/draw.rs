@@ -17,17 +17,13 @@ pub fn results(results: &Results, canvas: &mut Canvas<'_>, area: Rect, shared: &
     let (marks, prices) = (&shared.marks, &shared.pricing.prices);
     let (theme, (one, many)) = (canvas.theme, results.noun);
     let count = text::counted(results.findings.len() as u64, one, many);
-    let so_far = if results.finding.is_some() {
-        " so far"
-    } else {
-        ""
-    };
+    let so_far = if results.may_grow() { " so far" } else { "" };
     let rows = canvas.pane(area, &format!("{count}{so_far}"));
     canvas.corner_note(area, &results.cursor.place());
     let marked = (!marks.is_empty()).then(|| format!("{} marked", text::count(marks.len() as u64)));
     let notes: Vec<_> = marked.into_iter().chain(results.caveat.clone()).collect();
     canvas.note(area, spans![styled(notes.join(" · "), theme.marked())]);
-    if results.findings.is_empty() && results.finding.is_none() {
+    if results.findings.is_empty() && !results.may_grow() {
         canvas.remark(rows, "Nothing was found.");
     }
     let (visible, width) = (results.cursor.visible(), usize::from(rows.width));

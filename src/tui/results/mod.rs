@@ -11,17 +11,19 @@ use ratatui::layout::{Position, Rect};
 use super::bindings::{Action, Context};
 use super::canvas::{Canvas, inside};
 use super::cursor::Cursor;
+use super::editions;
 use super::files::Files;
 use super::jobs::Stream;
 use super::layout::Encoding;
 use super::patterns::{self, NamePattern};
-use super::screen::{Activity, Effect, Message, Renewal, Screen, Shared};
+use super::renumbering::Renumbering;
+use super::screen::{Activity, Effect, Message, Renewal, Screen, Shared, Sought};
 use super::viewer::{LineNumber, Viewer};
 use crate::analysis::search::Pattern;
 use crate::archive::{self, Archive, BlockNumber, Entry, EntryId, Totals};
 use crate::progress::Progress;
 use crate::text;
-use finders::Sink;
+use finders::{Ending, Share, Sink};
 
 /// One row. It names its entry by id, since an entry keeps a whole index page alive.
 pub struct Finding {
@@ -29,8 +31,10 @@ pub struct Finding {
     /// Ready to show.
     path: String,
     totals: Totals,
-    /// Where in the file to open it.
-    offset: u64,
+    /// The way on from the entry, if that is an archive and the row is of a file inside it.
+    inner_path: Option<Vec<u8>>,
+    /// Where in the file to open it, unless the row is of the whole entry.
+    offset: Option<u64>,
     line: Option<Excerpt>,
 }
 
@@ -52,7 +56,12 @@ pub struct Results {
     /// Kept to look again after a deletion.
     finder: Arc<Finder>,
     findings: Vec<Finding>,
-    finding: Option<Stream<Finding, archive::Result<finders::Ending>>>,
+    finding: Option<Stream<Finding, archive::Result<Ending>>>,
+    /// The edition that is being searched; or that was, if a later one will have more to search.
+    edition: Option<Archive>,
+    /// Whether the one on screen is a later one.
+    is_behind: bool,
+    ending: Ending,
     /// Why the list may be incomplete.
     caveat: Option<String>,
     cursor: Cursor,
@@ -76,14 +85,18 @@ impl Results {
 
     pub fn by_contents(typed: &str, shared: &Shared) -> Result<Self, String> {
         let pattern = patterns::for_contents(typed, Encoding::Utf8)?;
-        let (kept, threads) = (pattern.clone(), shared.threads);
+        let (kept, threads, opener) = (
+            pattern.clone(),
+            shared.settings.threads,
+            shared.opener.clone(),
+        );
         let subject = format!("contents like “{typed}”");
         let mut results = Self::new(
             subject,
             ("line", "lines"),
             shared,
             move |archive, progress, sink| {
-                finders::by_contents(archive, &pattern, threads, progress, sink)
+                finders::by_contents(archive, &opener, &pattern, threads, progress, sink)
             },
         );
         results.pattern = Some(kept);
@@ -125,22 +138,76 @@ impl Results {
         noun: (&'static str, &'static str),
         shared: &Shared,
     ) -> Self {
-        let (archive, find) = (shared.archive.clone(), finder.clone());
-        let finding = shared.workers.stream(move |progress, sender| {
-            let mut sink = Sink::new(sender);
-            find(&archive, progress, &mut sink).map(|()| sink.ending)
-        });
-        Self {
+        let mut results = Self {
             subject,
             noun,
             pattern: None,
             finder,
             findings: Vec::new(),
-            finding: Some(finding),
+            finding: None,
+            edition: None,
+            is_behind: false,
+            ending: Ending::default(),
             caveat: None,
             cursor: Cursor::default(),
             awaited_row: None,
+        };
+        results.search(shared);
+        results
+    }
+
+    /// Searches what the edition on screen has beyond the one that was searched before.
+    fn search(&mut self, shared: &Shared) {
+        let (archive, find, ending) = (
+            shared.archive.clone(),
+            self.finder.clone(),
+            self.ending.clone(),
+        );
+        let share = Share {
+            edition: archive.clone(),
+            earlier: self.edition.replace(archive.clone()),
+        };
+        self.is_behind = false;
+        self.finding = Some(shared.workers.stream(move |progress, sender| {
+            let mut sink = Sink {
+                sender,
+                share,
+                ending,
+            };
+            find(&archive, progress, &mut sink).map(|()| sink.ending)
+        }));
+    }
+
+    fn collect(&mut self, shared: &Shared) {
+        let searched = self.edition.as_ref().filter(|_| self.is_behind);
+        let id_now = |id| match searched {
+            Some(searched) => {
+                let path = searched.path_of(&searched.entry(id).ok()?).ok()?;
+                Some(shared.archive.lookup(path).ok()?.id())
+            }
+            None => Some(id),
+        };
+        let ended = Stream::collect(&mut self.finding, |finding| {
+            (self.findings).extend(id_now(finding.id).map(|id| Finding { id, ..finding }));
+        });
+        match ended {
+            Some(Ok(ending)) => {
+                (self.edition).take_if(|it| ending.is_full() || !editions::may_grow(it));
+                (self.caveat, self.ending) = (ending.caveat(), ending);
+            }
+            Some(Err(error)) => {
+                self.caveat = Some(text::without_error_number(&error.to_string()));
+                self.edition = None;
+            }
+            None => {}
         }
+        if self.finding.is_none() && self.is_behind && self.may_grow() {
+            self.search(shared);
+        }
+    }
+
+    fn may_grow(&self) -> bool {
+        self.edition.is_some()
     }
 
     /// Marks or unmarks the selected entry, and moves on past its other lines.
@@ -156,7 +223,7 @@ impl Results {
         let ids: Vec<_> = self.findings.iter().map(|finding| finding.id).collect();
         let (archive, candidates) = (&shared.archive, ids.len() as u64);
         (shared.marks).add(archive, &shared.workers, candidates, |_, _| Ok(ids))?;
-        Ok(match self.finding.is_some() || self.caveat.is_some() {
+        Ok(match self.may_grow() || self.caveat.is_some() {
             true => Effect::note("Only what is listed so far is marked"),
             false => Effect::None,
         })
@@ -167,12 +234,23 @@ impl Results {
             return Ok(Effect::None);
         };
         let entry = shared.archive.entry(finding.id)?;
-        if !entry.is_file() {
+        let Some(offset) = finding.offset else {
             return Ok(Files::descend_to(entry, shared));
+        };
+        let (line, pattern) = (
+            finding.line.as_ref().map(|line| line.number),
+            self.pattern.clone(),
+        );
+        if let Some(path) = finding.inner_path.clone() {
+            let sought = Sought {
+                path,
+                offset,
+                line,
+                pattern,
+            };
+            return Ok(Effect::Enter(entry, Some(Box::new(sought))));
         }
-        let line = finding.line.as_ref().map(|line| line.number);
-        let viewer =
-            Viewer::new(entry, shared).at(finding.offset, line, self.pattern.clone(), shared);
+        let viewer = Viewer::new(entry, shared).at(offset, line, pattern, shared);
         Ok(Effect::descend(viewer))
     }
 }
@@ -197,12 +275,22 @@ impl Screen for Results {
         }))
     }
 
-    fn update(&mut self, area: Rect, _: &mut Shared) -> Option<Message> {
-        match Stream::collect(&mut self.finding, |finding| self.findings.push(finding)) {
-            Some(Ok(ending)) => self.caveat = ending.caveat(),
-            Some(Err(error)) => self.caveat = Some(text::without_error_number(&error.to_string())),
-            None => {}
-        }
+    fn carry_over(&mut self, renumbering: &Renumbering, shared: &Shared) -> bool {
+        self.findings.retain_mut(|finding| {
+            let entry = renumbering
+                .id(finding.id)
+                .and_then(|id| shared.archive.entry(id).ok());
+            entry.is_some_and(|entry| {
+                (finding.id, finding.totals) = (entry.id(), entry.totals());
+                true
+            })
+        });
+        self.is_behind = true;
+        true
+    }
+
+    fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
+        self.collect(shared);
         if let Some(row) = self.awaited_row {
             self.cursor.index = row;
             self.awaited_row.take_if(|_| row < self.findings.len());
@@ -250,6 +338,7 @@ impl Screen for Results {
     fn cancel(&mut self, _: &mut Shared) -> bool {
         let was_running = self.finding.take().is_some();
         if was_running {
+            self.edition = None;
             self.caveat = Some("cancelled, so there may be more".to_owned());
         }
         was_running

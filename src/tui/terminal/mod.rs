@@ -21,8 +21,7 @@ use ratatui::backend::CrosstermBackend;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
 
-use super::{Explorer, Flow, Options};
-use crate::archive::Archive;
+use super::{Explorer, Flow, Options, Subject};
 use disposition::Disposition;
 use guest::Visit;
 use keyboard::Keyboard;
@@ -62,7 +61,7 @@ enum Message {
 }
 
 /// Runs the explorer on this process's terminal until the user or a signal ends it.
-pub fn run(archive: Archive, options: Options) -> io::Result<Ending> {
+pub fn run(subject: impl Into<Subject>, options: Options) -> io::Result<Ending> {
     let (sender, messages) = mpsc::channel();
     share_one_heap();
     forward_signals(sender.clone())?;
@@ -76,7 +75,7 @@ pub fn run(archive: Archive, options: Options) -> io::Result<Ending> {
     style::force_color_output(true);
 
     let waker = sender.clone();
-    let mut explorer = Explorer::new(archive, options, move || {
+    let mut explorer = Explorer::new(subject, options, move || {
         let _ = waker.send(Message::WorkEnded);
     });
     let signal = take().and_then(|mut display| {
@@ -116,7 +115,7 @@ fn event_loop(
             (next_frame, stale) = (Instant::now() + FRAME_GRACE, true);
             continue;
         }
-        let busy = explorer.is_busy();
+        let busy = explorer.is_busy() || explorer.is_reading();
         let due = Instant::now() >= next_frame;
         // A panic on another thread gives the terminal back; its message must stay readable.
         if (due || (stale && !busy)) && TAKEN.load(SeqCst) {
@@ -201,7 +200,7 @@ fn stop_process_group() {
 
 /// Jobs on ever new threads fill the archive's caches. With an arena for each thread, as glibc has
 /// it, what one job evicts is of no use to the next, and memory grows to a multiple of the caches.
-fn share_one_heap() {
+pub(super) fn share_one_heap() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: `mallopt` takes no pointer, and only sets a limit of the allocator.
     unsafe {

@@ -6,12 +6,14 @@ use ratatui::layout::Rect;
 use ratatui::style::{Modifier, Style};
 use ratatui::text::Line;
 
-use super::{Reading, Tokens};
+use super::{Reading, Tokens, source_in_window};
 use crate::analysis::Source;
 use crate::codec::Token;
 use crate::text;
 use crate::tui::canvas::{Canvas, inside, spans, split_rows, styled};
+use crate::tui::charts::EMPTY_BLOCK;
 use crate::tui::layout::{Cell, CellKind, overlap};
+use crate::tui::screen::Shared;
 use crate::tui::theme::Theme;
 
 pub struct Panes {
@@ -36,7 +38,7 @@ fn span(start: u32, length: u32) -> Range<u64> {
     u64::from(start)..u64::from(start) + u64::from(length)
 }
 
-pub fn tokens(tokens: &Tokens, canvas: &mut Canvas<'_>, area: Rect) {
+pub fn tokens(tokens: &Tokens, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
     let title = format!("Block {}", text::count(tokens.block.0));
     let reading = match &tokens.reading {
         Some(Ok(reading)) => reading,
@@ -60,7 +62,7 @@ pub fn tokens(tokens: &Tokens, canvas: &mut Canvas<'_>, area: Rect) {
     };
     canvas.pane(panes.main, &title);
     let Some((index, token)) = reading.token() else {
-        return;
+        return without_tokens(reading, canvas, &panes, shared);
     };
     let count = reading.detail.tokens.len() as u64;
     let place = format!(
@@ -89,7 +91,29 @@ pub fn tokens(tokens: &Tokens, canvas: &mut Canvas<'_>, area: Rect) {
             token_style(reading, cell, theme)
         }
     });
-    explanation(reading, token, source, canvas, panes.token);
+    explanation(reading, token, source, canvas, panes.token, shared);
+}
+
+fn without_tokens(reading: &Reading, canvas: &mut Canvas<'_>, panes: &Panes, shared: &Shared) {
+    let area = canvas.pane(panes.token, "");
+    if reading.detail.bytes.is_empty() {
+        return canvas.remark(panes.rows, EMPTY_BLOCK);
+    }
+    canvas.paragraph(area, &shared.why_no_tokens(), canvas.theme.marked());
+    plain_rows(reading, &(0..0), canvas, panes.rows);
+}
+
+/// The bytes with the cursor on one of them, and with `lit` lit.
+fn plain_rows(reading: &Reading, lit: &Range<u64>, canvas: &mut Canvas<'_>, area: Rect) {
+    let (theme, rows) = (canvas.theme, reading.rows());
+    reading.gutter().draw(canvas, area, &rows, &[]);
+    canvas.rows(reading.gutter().beside(area), &rows, true, |cell| {
+        if cell.bytes.contains(&reading.spot.position.into()) {
+            theme.selected()
+        } else {
+            source_style(cell, lit, theme)
+        }
+    });
 }
 
 fn token_style(reading: &Reading, cell: &Cell, theme: Theme) -> Style {
@@ -114,7 +138,6 @@ fn legend(theme: Theme) -> Line<'static> {
 }
 
 fn dictionary(reading: &Reading, length: u32, canvas: &mut Canvas<'_>, panes: &Panes) {
-    let theme = canvas.theme;
     let size = text::size(reading.dictionary().len() as u64);
     canvas.pane(panes.main, &format!("Dictionary · {size}"));
     let origin = reading.followed.last().and_then(|spot| {
@@ -124,15 +147,7 @@ fn dictionary(reading: &Reading, length: u32, canvas: &mut Canvas<'_>, panes: &P
             _ => None,
         }
     });
-    let rows = reading.rows();
-    reading.gutter().draw(canvas, panes.rows, &rows, &[]);
-    canvas.rows(reading.gutter().beside(panes.rows), &rows, true, |cell| {
-        if cell.bytes.contains(&reading.spot.position.into()) {
-            theme.selected()
-        } else {
-            source_style(cell, origin.as_ref().unwrap_or(&(0..0)), theme)
-        }
-    });
+    plain_rows(reading, &origin.unwrap_or(0..0), canvas, panes.rows);
     let inside = canvas.pane(panes.token, "In the dictionary");
     let remark = "These bytes count as lying right before the block, so that even its first bytes \
                   have something to match. They have no tokens of their own here.";
@@ -154,6 +169,7 @@ fn explanation(
     source: Option<Source>,
     canvas: &mut Canvas<'_>,
     pane: Rect,
+    shared: &Shared,
 ) {
     let theme = canvas.theme;
     let area = canvas.pane(pane, "");
@@ -184,23 +200,51 @@ fn explanation(
         muted(" per byte"),
     ]);
     canvas.caption(pane, 0, title, false);
+    let byte_of =
+        |start: u32, place: &str| format!("byte {} of {place}", text::count(start.into()));
     let (bytes, start, place) = match source {
-        Some(Source::Block(start)) => (&reading.detail.bytes[..], start, "this block"),
-        Some(Source::Dictionary(start)) => (reading.dictionary(), start, "the dictionary"),
-        Some(Source::Zeros | Source::Window(_)) => {
+        Some(Source::Block(start)) => (
+            &reading.detail.bytes[..],
+            Some(start),
+            byte_of(start, "this block"),
+        ),
+        Some(Source::Dictionary(start)) => (
+            reading.dictionary(),
+            Some(start),
+            byte_of(start, "the dictionary"),
+        ),
+        Some(Source::Window(start)) => {
+            let place = source_in_window(&shared.archive, reading.detail.row.block, token)
+                .map(|(block, at)| byte_of(at, &format!("block {}", text::count(block.0))));
+            (
+                reading.dictionary(),
+                start,
+                format!("the window, {}", place.unwrap_or_default()),
+            )
+        }
+        Some(Source::Zeros) => {
             return canvas.remark(area, "Copied from the zeros that the window starts with.");
         }
         None => return canvas.remark(area, "No match covers these bytes, so each is spelled out."),
     };
-    let mut note = format!("copied from byte {} of {place}", text::count(start.into()));
+    let mut note = format!("copied from {place}");
     if token.repeats_distance {
         note += ", at the same distance as before";
     }
     canvas.corner_note(pane, &note);
+    let Some(start) = start else {
+        return canvas.remark(
+            area,
+            "Its source is too far back to show here. Enter goes there.",
+        );
+    };
     let (mut layout, height) = (reading.layout(bytes), usize::from(area.height));
     let top = layout.shifted(start.into(), -(height.saturating_sub(1) as isize) / 2);
     let rows = layout.rows(top, height);
-    reading.gutter().draw(canvas, area, &rows, &[]);
+    // Positions in the window's end would be those of no block.
+    if !matches!(source, Some(Source::Window(_))) {
+        reading.gutter().draw(canvas, area, &rows, &[]);
+    }
     canvas.rows(reading.gutter().beside(area), &rows, true, |cell| {
         source_style(cell, &span(start, token.length), theme)
     });

@@ -8,14 +8,17 @@ use super::bindings::{Action, Context, Step};
 use super::canvas::Canvas;
 use super::jobs::Job;
 use super::layout::{Encoding, Gutter, Layout, Mode, Row};
+use super::renumbering::Renumbering;
 use super::screen::{Activity, Effect, Message, Screen, Shared};
 use crate::analysis::{BlockDetail, Source};
-use crate::archive::{BlockNumber, Result};
-use crate::codec::Token;
+use crate::archive::{Archive, BlockNumber, Result};
+use crate::codec::{Codec, Token};
+use crate::text;
 use draw::Panes;
 
 pub struct Tokens {
     block: BlockNumber,
+    /// As far as the block.
     trail: Vec<String>,
     loading: Option<Job<Result<BlockDetail>>>,
     /// The position to start at, once the block is read.
@@ -54,6 +57,41 @@ impl Tokens {
             reading: None,
         }
     }
+
+    /// Goes to the source of the selected match. One in the window has tokens of its own.
+    fn follow(&mut self, shared: &Shared) -> Effect {
+        let Some(Ok(reading)) = &mut self.reading else {
+            return Effect::None;
+        };
+        let token = reading.token().map(|(_, token)| token);
+        match token.filter(|it| matches!(reading.detail.source(it), Some(Source::Window(_)))) {
+            Some(token) => match source_in_window(&shared.archive, self.block, token) {
+                Some((block, start)) => {
+                    Effect::descend(Self::new(block, start, self.trail.clone(), shared))
+                }
+                None => Effect::note("Its source lies before the first block"),
+            },
+            None => reading.follow(),
+        }
+    }
+}
+
+/// The earlier block, and the position there, from which a match of `block` copies.
+fn source_in_window(
+    archive: &Archive,
+    block: BlockNumber,
+    token: &Token,
+) -> Option<(BlockNumber, u32)> {
+    let mut reach = token.distance.checked_sub(token.position)?;
+    // A stream's blocks are numbered in a row, and no match reaches out of its stream.
+    for earlier in (0..block.0).rev().map(BlockNumber) {
+        let len = archive.block_info(earlier).ok()?.raw_bytes;
+        match len.checked_sub(reach) {
+            Some(position) => return Some((earlier, position)),
+            None => reach -= len,
+        }
+    }
+    None
 }
 
 impl Reading {
@@ -150,7 +188,11 @@ impl Reading {
         self.spot.position = position as u32;
     }
 
+    /// Follows a match that stays within the block or its dictionary.
     fn follow(&mut self) -> Effect {
+        if self.detail.tokens.is_empty() {
+            return Effect::note("There is no match here to follow");
+        }
         let Some((_, &token)) = self.token() else {
             return Effect::note("The dictionary is where this match began");
         };
@@ -174,7 +216,24 @@ impl Screen for Tokens {
     }
 
     fn trail(&self) -> Vec<String> {
-        [&self.trail[..], &["tokens".to_owned()]].concat()
+        let block = format!("block {}", text::count(self.block.0));
+        [&self.trail[..], &[block, "tokens".to_owned()]].concat()
+    }
+
+    fn carry_over(&mut self, renumbering: &Renumbering, shared: &Shared) -> bool {
+        let reading = self.reading.iter().flatten().next();
+        let is_parsed = reading.is_some_and(|it| it.detail.row.codec != Codec::Unparsed);
+        if is_parsed && renumbering.keeps(self.block) {
+            return true;
+        }
+        let position = reading.map_or(self.start, |it| it.spot.position);
+        let Some((block, start)) = renumbering.spot(self.block, position) else {
+            return false;
+        };
+        let shown = self.reading.take().filter(|_| block == self.block);
+        *self = Self::new(block, start, std::mem::take(&mut self.trail), shared);
+        self.reading = shown;
+        true
     }
 
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
@@ -191,14 +250,14 @@ impl Screen for Tokens {
         None
     }
 
-    fn draw(&self, canvas: &mut Canvas<'_>, area: Rect, _: &Shared) {
-        draw::tokens(self, canvas, area);
+    fn draw(&self, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
+        draw::tokens(self, canvas, area, shared);
     }
 
-    fn act(&mut self, action: Action, _: &mut Shared) -> Effect {
+    fn act(&mut self, action: Action, shared: &mut Shared) -> Effect {
         match (&mut self.reading, action) {
             (Some(Ok(reading)), Action::Move(step)) => reading.step(step),
-            (Some(Ok(reading)), Action::Open) => return reading.follow(),
+            (_, Action::Open) => return self.follow(shared),
             (Some(Ok(reading)), Action::Hex) => {
                 reading.mode = reading.mode.switched(reading.encoding)
             }
@@ -212,7 +271,7 @@ impl Screen for Tokens {
         Effect::None
     }
 
-    fn click(&mut self, position: Position, _: Rect, _: &mut Shared) -> Effect {
+    fn click(&mut self, position: Position, _: Rect, shared: &mut Shared) -> Effect {
         let Some(Ok(reading)) = &mut self.reading else {
             return Effect::None;
         };
@@ -223,7 +282,7 @@ impl Screen for Tokens {
             let before = reading.token().map(|(index, _)| index);
             reading.spot.position = row.offset_at(usize::from(position.x - area.x)) as u32;
             if before.is_some() && before == reading.token().map(|(index, _)| index) {
-                return reading.follow();
+                return self.follow(shared);
             }
         }
         Effect::None

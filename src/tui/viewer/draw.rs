@@ -10,15 +10,21 @@ use super::{Page, Viewer};
 use crate::analysis::ratio;
 use crate::text;
 use crate::tui::canvas::{Canvas, elide_middle, inside, spans, styled};
+use crate::tui::charts::cost_legend;
+use crate::tui::editions;
 use crate::tui::layout::{Mode, overlap};
 use crate::tui::screen::Shared;
-use crate::tui::theme::{COST_GRADES, Theme};
+use crate::tui::theme::Theme;
 
 pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
     let theme = canvas.theme;
     let name = text::escape(viewer.entry.name());
     let name = elide_middle(&name, usize::from(area.width / 4));
-    let size = text::size(viewer.entry.size());
+    let mut size = text::size(viewer.entry.size());
+    let profile = shared.archive.profile();
+    if profile.is_one_file && editions::may_grow(&shared.archive) {
+        size += " so far";
+    }
     let Some(page) = &viewer.page else {
         canvas.pane(area, &format!("{name} · {size}"));
         return;
@@ -44,11 +50,19 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
         }
     });
     if page.costs.is_some() {
-        canvas.caption(area, 0, legend(theme), true);
+        let sample = |bits, grade| vec![styled(grade, theme.cost(bits))];
+        canvas.caption(area, 0, cost_legend(theme, sample), true);
+    } else if profile.picture.is_some() {
+        let hint = spans![styled("i", theme.accent()), " costs as the picture"];
+        canvas.caption(area, 0, hint, true);
     }
-    if let Some(fault) = page.faults.first() {
-        let message = format!("× {}", fault.message());
-        return canvas.note(area, spans![styled(message, theme.bad())]);
+    let remark = match page.faults.first() {
+        Some(fault) if fault.is_ahead => Some(styled(fault.message(), theme.marked())),
+        Some(fault) => Some(styled(format!("× {}", fault.message()), theme.bad())),
+        None => (page.lacks_costs()).then(|| styled(shared.why_no_tokens(), theme.marked())),
+    };
+    if let Some(remark) = remark {
+        return canvas.note(area, spans![remark]);
     }
     let decoded = format!(
         "decoded {} of {}",
@@ -70,18 +84,6 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
 fn is_hit(hits: &[Range<u64>], bytes: &Range<u64>) -> bool {
     let first_not_before = hits.partition_point(|hit| hit.end <= bytes.start);
     (hits.get(first_not_before)).is_some_and(|hit| overlap(hit, bytes))
-}
-
-fn legend(theme: Theme) -> Line<'static> {
-    let mut line = spans![styled("bits/byte", theme.muted())];
-    for (index, &floor) in COST_GRADES.iter().enumerate() {
-        let grade = match COST_GRADES.get(index + 1) {
-            Some(ceiling) => format!("{floor}–{ceiling}"),
-            None => format!("{floor}+"),
-        };
-        line.extend(spans![" ", styled(grade, theme.cost(floor))]);
-    }
-    line
 }
 
 /// Where the cursor is, among the `matches` and in the file, in as much detail as `room` columns hold.

@@ -12,34 +12,43 @@ mod tally;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use ratatui::layout::{Position, Rect};
 
 use super::bindings::{Action, Context, Step};
 use super::blocks::Blocks;
 use super::canvas::{Canvas, inside};
+use super::editions;
 use super::jobs::Job;
 use super::layout::{Encoding, Mode};
 use super::patterns;
 use super::prompt::{Prompt, Purpose, SEARCH_HINT};
+use super::renumbering::Renumbering;
 use super::screen::{Activity, Effect, Message, Screen, Shared, WHEEL_ROWS};
 use crate::analysis::search::Pattern;
 use crate::archive::{self, BlockNumber, Entry};
 use lines::Goal;
 pub use lines::LineNumber;
 use numbering::Numbering;
-pub use page::Page;
+pub use page::{Page, block_at};
 use place::{Motion, Place};
 use search::{Direction, Found};
 use tally::Tally;
 
+/// A page that takes longer than this is named in the status line.
+const SLOW_PAGE: Duration = Duration::from_millis(200);
+
 pub struct Viewer {
     entry: Entry,
+    /// Whether no later edition will have more of it.
+    is_complete: bool,
     trail: Vec<String>,
     page: Option<Page>,
     /// The area and the cost colouring that the latest page was asked for with.
     asked: Option<(Rect, bool)>,
     paging: Option<Job<(Page, Vec<Range<u64>>)>>,
+    paging_since: Instant,
     /// Made while a page was on its way; the next page takes them all at once.
     motions: Vec<Motion>,
     shows_costs: bool,
@@ -52,6 +61,8 @@ pub struct Viewer {
     /// Searches wait for the motions before them, so that they start from the right place.
     searches: Vec<Direction>,
     searching: Option<Job<archive::Result<Found>>>,
+    /// Whether that search goes through only the part of the file that had been read.
+    is_search_partial: bool,
     tallying: Option<Job<archive::Result<Tally>>>,
     tally: Option<Tally>,
 }
@@ -60,10 +71,12 @@ impl Viewer {
     pub fn new(entry: Entry, shared: &Shared) -> Self {
         Self {
             trail: shared.trail_of(&entry),
+            is_complete: editions::is_complete(&shared.archive, &entry),
             entry,
             page: None,
             asked: None,
             paging: None,
+            paging_since: Instant::now(),
             motions: Vec::new(),
             shows_costs: false,
             blocks_read: BTreeSet::new(),
@@ -72,6 +85,7 @@ impl Viewer {
             hits: Vec::new(),
             searches: Vec::new(),
             searching: None,
+            is_search_partial: false,
             tallying: None,
             tally: None,
         }
@@ -108,7 +122,7 @@ impl Viewer {
     fn light(&mut self, pattern: Pattern, shared: &Shared) {
         let (entry, counted) = (self.entry.clone(), pattern.clone());
         let count = move |archive: &_, progress: &_| Tally::of(archive, &entry, &counted, progress);
-        (self.tallying, self.tally) = (Some(shared.spawn(count)), None);
+        (self.tallying, self.tally) = (self.is_complete.then(|| shared.spawn(count)), None);
         (self.pattern, self.asked) = (Some(pattern), None);
     }
 
@@ -144,7 +158,7 @@ impl Viewer {
         if self.paging.is_none() && (self.asked != Some(wanted) || !self.motions.is_empty()) {
             let (entry, place) = (self.entry.clone(), self.place());
             let (motions, pattern) = (std::mem::take(&mut self.motions), self.pattern.clone());
-            self.asked = Some(wanted);
+            (self.asked, self.paging_since) = (Some(wanted), Instant::now());
             self.paging = Some(shared.spawn(move |archive, _| {
                 let page = Page::new(archive, &entry, place, &motions, area, wanted.1);
                 let hits = pattern.map_or(Vec::new(), |pattern| hits_on(&page, &pattern));
@@ -163,6 +177,11 @@ impl Viewer {
                 self.motions.push(Motion::Jump(offset, None));
                 "The search went round the end of the file"
             }
+            Ok(Found::Nothing) | Err(archive::Error::Unreadable { .. })
+                if self.is_search_partial =>
+            {
+                "No match in what has been read so far"
+            }
             Ok(Found::Nothing) => "No match in this file",
             Err(error) => return Some(error.into()),
         };
@@ -175,6 +194,7 @@ impl Viewer {
             return;
         }
         let direction = self.searches.remove(0);
+        self.is_search_partial = !self.is_complete;
         let (entry, cursor) = (self.entry.clone(), self.place().cursor);
         self.searching = self.pattern.clone().map(|pattern| {
             shared.spawn(move |archive, progress| {
@@ -201,6 +221,28 @@ impl Screen for Viewer {
 
     fn trail(&self) -> Vec<String> {
         self.trail.clone()
+    }
+
+    fn carry_over(&mut self, renumbering: &Renumbering, shared: &Shared) -> bool {
+        let Some(entry) = renumbering.entry(&self.entry) else {
+            return false;
+        };
+        let was_complete = self.is_complete;
+        // A later entry of a tar takes the place of an earlier one with the same path.
+        if was_complete && entry.size() != self.entry.size() {
+            *self = Self::new(entry, shared);
+            return true;
+        }
+        self.is_complete = editions::is_complete(&shared.archive, &entry);
+        (self.entry, self.asked) = (entry, None);
+        self.blocks_read.retain(|&block| renumbering.keeps(block));
+        if !was_complete {
+            self.numbering.try_again();
+            if let Some(pattern) = self.pattern.take() {
+                self.light(pattern, shared);
+            }
+        }
+        true
     }
 
     fn update(&mut self, area: Rect, shared: &mut Shared) -> Option<Message> {
@@ -291,9 +333,12 @@ impl Screen for Viewer {
     fn activity(&self) -> Option<Activity<'_>> {
         let doing = |label, progress| Activity { label, progress };
         let (searching, tallying) = (self.searching.as_ref(), self.tallying.as_ref());
+        let is_slow = self.paging_since.elapsed() > SLOW_PAGE;
+        let slow_page = self.paging.as_ref().filter(|_| is_slow);
         (searching.map(|job| doing("Searching", job.progress())))
             .or(self.numbering.activity())
             .or(tallying.map(|job| doing("Counting matches", job.progress())))
+            .or(slow_page.map(|job| doing("Decoding up to this page", job.progress())))
     }
 
     fn cancel(&mut self, _: &mut Shared) -> bool {

@@ -5,6 +5,7 @@ use super::page::Page;
 use super::place::{LINE_COUNTING_REACH, Motion};
 use crate::archive::{Entry, Result};
 use crate::text;
+use crate::tui::editions;
 use crate::tui::jobs::Job;
 use crate::tui::screen::{Activity, Message, Shared};
 
@@ -18,12 +19,19 @@ pub struct Numbering {
     counting: Option<Job<Result<Landmark>>>,
     /// Whether the user has cancelled a count, and so would rather do without the numbers.
     is_declined: bool,
+    /// Whether the latest count had only the start of the file.
+    is_partial: bool,
 }
 
 impl Numbering {
     pub fn go_to(&mut self, line: LineNumber) {
         (self.wanted, self.is_declined) = (Some(line), false);
         (self.goal, self.counting) = (None, None);
+    }
+
+    /// Lets a count that has failed be made again, since more of the file has been read.
+    pub fn try_again(&mut self) {
+        self.goal.take_if(|_| self.counting.is_none());
     }
 
     pub fn is_seeking(&self) -> bool {
@@ -43,7 +51,12 @@ impl Numbering {
             (Ok(Landmark { offset, line }), Some(wanted)) => {
                 motions.push(Motion::Jump(offset, Some(line)));
                 let last = text::count(line.0);
-                (line < wanted).then(|| Message::Note(format!("The file ends at line {last}")))
+                let what = if self.is_partial {
+                    "What is read so far"
+                } else {
+                    "The file"
+                };
+                (line < wanted).then(|| Message::Note(format!("{what} ends at line {last}")))
             }
             (Ok(landmark), None) => {
                 motions.push(Motion::Learn(landmark));
@@ -68,6 +81,7 @@ impl Numbering {
             _ => Goal::Offset(top),
         };
         if self.goal.replace(goal) != Some(goal) {
+            self.is_partial = !editions::is_complete(&shared.archive, entry);
             let (index, entry, encoding) = (self.index.clone(), entry.clone(), page.encoding);
             self.counting = Some(shared.spawn(move |archive, progress| {
                 index.locate(archive, &entry, encoding, goal, progress)

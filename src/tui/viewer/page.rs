@@ -8,7 +8,7 @@ use ratatui::style::Style;
 
 use super::place::{Motion, Place};
 use super::source::{Fault, FileSource, piece_at};
-use crate::archive::{self, Archive, BlockNumber, Entry};
+use crate::archive::{self, Archive, BlockNumber, Entry, Error, Part};
 use crate::tui::canvas::Canvas;
 use crate::tui::layout::{Cell, Encoding, Gutter, Layout, Mode, Row, Source, overlap};
 
@@ -27,7 +27,7 @@ pub struct Page {
     lines: Vec<Option<u64>>,
     /// The bytes that the rows show.
     pub bytes: Vec<u8>,
-    /// What each of them cost in bits, where that was asked for.
+    /// What each of them cost in bits, where that was asked for; NaN for one without a token.
     pub costs: Option<Vec<f32>>,
     pub cursor_block: Option<(BlockNumber, u32)>,
     pub blocks_read: BTreeSet<BlockNumber>,
@@ -134,31 +134,47 @@ impl Page {
             .costs
             .as_ref()?
             .get(index(bytes.start)..index(bytes.end))?;
-        Some(costs.iter().sum::<f32>() / costs.len() as f32)
+        Some(costs.iter().sum::<f32>() / costs.len() as f32).filter(|it| !it.is_nan())
+    }
+
+    /// Whether costs were asked for, and some byte on the page has none.
+    pub fn lacks_costs(&self) -> bool {
+        self.costs.iter().flatten().any(|cost| cost.is_nan())
+    }
+
+    /// Why some of it cannot be read, where blocks have no checksums of their own to tell.
+    pub fn refusal(&self) -> Option<String> {
+        let is_foreign = |error: &&Error| match error {
+            Error::Damaged(damage) => damage.part == Part::Foreign,
+            _ => matches!(error, Error::Unreadable { .. }),
+        };
+        let mut errors = self.faults.iter().flat_map(|fault| &fault.error);
+        errors.find(is_foreign).map(Error::to_string)
     }
 
     pub fn draw(&self, canvas: &mut Canvas<'_>, area: Rect, style_of: impl Fn(&Cell) -> Style) {
         let theme = canvas.theme;
         self.gutter.draw(canvas, area, &self.rows, &self.lines);
         canvas.rows(self.gutter.beside(area), &self.rows, false, |cell| {
-            let is_damaged = self.faults.iter().any(|it| overlap(&it.bytes, &cell.bytes));
-            let base = if is_damaged {
-                theme.bad()
-            } else {
-                Style::new()
+            let base = match fault_at(&self.faults, cell) {
+                Some(fault) if fault.is_ahead => theme.muted(),
+                Some(_) => theme.bad(),
+                None => Style::new(),
             };
             base.patch(style_of(cell))
         });
     }
 }
 
+fn fault_at<'a>(faults: &'a [Fault], cell: &Cell) -> Option<&'a Fault> {
+    faults.iter().find(|it| overlap(&it.bytes, &cell.bytes))
+}
+
 fn cross_out(rows: &mut [Row], faults: &[Fault]) {
     for cell in rows.iter_mut().flat_map(|row| &mut row.cells) {
-        if faults
-            .iter()
-            .any(|fault| overlap(&fault.bytes, &cell.bytes))
-        {
-            cell.text = "×".repeat(cell.text.chars().count());
+        if let Some(fault) = fault_at(faults, cell) {
+            let sign = if fault.is_ahead { "·" } else { "×" };
+            cell.text = sign.repeat(cell.text.chars().count());
         }
     }
 }
@@ -189,6 +205,7 @@ fn costs(archive: &Archive, entry: &Entry, range: Range<u64>) -> Vec<f32> {
             let skipped = u64::from(offset) + start - piece.file_offset;
             let len = piece.file_offset + piece.length - start;
             let of_piece = detail.byte_costs().into_iter().skip(skipped as usize);
+            let of_piece = of_piece.chain(std::iter::repeat(f32::NAN));
             let slots = costs.iter_mut().skip((start - range.start) as usize);
             for (slot, cost) in slots.zip(of_piece).take(len as usize) {
                 *slot = cost;

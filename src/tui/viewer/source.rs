@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::archive::{Archive, BlockNumber, BlockReader, Entry, Error, Piece, Place, Result};
+use crate::tui::editions;
 use crate::tui::layout::Source;
 
 /// Stands in for bytes that cannot be read. The page shows them as damaged, never as this.
@@ -15,6 +16,8 @@ const UNKNOWN_PIECE_LEN: u64 = 64 << 10;
 pub struct Fault {
     pub bytes: Range<u64>,
     pub error: Option<Error>,
+    /// Whether a later edition will have it.
+    pub is_ahead: bool,
 }
 
 impl Fault {
@@ -45,10 +48,15 @@ impl<'a> FileSource<'a> {
     }
 
     fn load(&mut self, offset: u64) -> (Range<u64>, Option<Piece>) {
+        let (is_foreign, mut is_ahead) = (self.reader.archive().profile().is_foreign(), false);
         let (bytes, error) = match piece_at(self.reader.archive(), self.entry, offset) {
             Ok(Some(piece)) => {
                 let bytes = piece.file_offset..piece.file_offset + piece.length;
                 match (self.reader.piece(&piece), piece.place) {
+                    (Err(error), Place::Lost) if is_foreign => {
+                        is_ahead = editions::may_grow(self.reader.archive());
+                        (bytes, Some(error))
+                    }
                     (Err(_), Place::Lost) => (bytes, None),
                     (Err(error), _) => (bytes, Some(error)),
                     (Ok(_), place) => {
@@ -67,6 +75,7 @@ impl<'a> FileSource<'a> {
         self.faults.push(Fault {
             bytes: bytes.clone(),
             error,
+            is_ahead,
         });
         (bytes, None)
     }
@@ -98,7 +107,11 @@ impl Source for FileSource<'_> {
                 && let Err(error) = self.reader.copy(piece, offset - stretch.start, rest)
             {
                 let (bytes, error) = (stretch.clone(), Some(error));
-                self.faults.push(Fault { bytes, error });
+                self.faults.push(Fault {
+                    bytes,
+                    error,
+                    is_ahead: false,
+                });
             }
             offset = stretch.end;
         }
