@@ -13,8 +13,8 @@ const STREAM_BACKLOG: usize = 4096;
 #[derive(Clone)]
 pub struct Workers {
     wake: Arc<dyn Fn() + Send + Sync>,
-    /// Every uncollected job holds a clone.
-    outstanding: Arc<()>,
+    /// Every uncollected job holds a clone of the inner `Arc`, and clones of the workers do not.
+    outstanding: Arc<Arc<()>>,
 }
 
 impl Workers {
@@ -27,7 +27,7 @@ impl Workers {
     }
 
     pub fn is_busy(&self) -> bool {
-        Arc::strong_count(&self.outstanding) > 1
+        Arc::strong_count(&*self.outstanding) > 1
     }
 
     /// Runs `work` for its one result.
@@ -49,7 +49,7 @@ impl Workers {
         Job {
             result,
             progress,
-            _outstanding: self.outstanding.clone(),
+            _outstanding: Arc::clone(&*self.outstanding),
         }
     }
 

@@ -52,14 +52,18 @@ pub fn picture(screen: &CostPicture, canvas: &mut Canvas<'_>, area: Rect) {
         None => "no tokens here".to_owned(),
     };
     let pixel = format!("x {} · y {}", text::count(x.into()), text::count(y.into()));
-    canvas.note(area, spans![pixel, styled(" · ", theme.muted()), cost]);
+    let note = spans![pixel, styled(" · ", theme.muted()), cost];
     let depth = text::counted(screen.picture.bits_per_pixel.into(), "bit", "bits");
     let interlaced = if screen.picture.is_interlaced {
         ", interlaced"
     } else {
         ""
     };
-    canvas.corner_note(area, &format!("{depth} a pixel{interlaced}"));
+    let corner = format!("{depth} a pixel{interlaced}");
+    if note.width() + corner.len() + 7 <= area.width.into() {
+        canvas.corner_note(area, &corner);
+    }
+    canvas.note(area, note);
 }
 
 fn cell(map: &CostMap, fit: &Fit, column: u32, row: u32, theme: Theme) -> Span<'static> {
