@@ -3,6 +3,10 @@
 //! `cargo bench --bench explorer` builds its archives once, under `target/tmp`, and runs the real
 //! program on a pseudo-terminal of 160×50. A key's time runs from writing it to reading the end of
 //! the first frame after it; "settled" is when the last frame that it caused has arrived.
+//!
+//! `cargo bench --bench explorer -- FILE...` measures archives in other formats instead: the first
+//! frame with entries, the heap, and `q` while they are still being read. A name that ends in
+//! `.log.gz` stands for one long compressed file, in which jumps are measured too.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Read, Write};
@@ -17,6 +21,10 @@ use zivar::internals::codec::Level;
 const FIRST_FRAME_MARK: Duration = Duration::from_millis(50);
 const KEY_MARK: Duration = Duration::from_millis(16);
 const HEAP_MARK_KIB: u64 = 100 << 10;
+const ZIP_FRAME_MARK: Duration = Duration::from_millis(150);
+const STREAM_FRAME_MARK: Duration = Duration::from_millis(100);
+const FOREIGN_HEAP_MARK_KIB: u64 = 256 << 10;
+const JUMPS: usize = 40;
 /// Longer than the explorer's interval between frames of progress.
 const SILENCE: Duration = Duration::from_millis(150);
 const STARTS: usize = 5;
@@ -198,6 +206,31 @@ impl Session {
         }
     }
 
+    /// The time from `since` to the end of the first frame of which `is_awaited` holds.
+    fn until(&mut self, since: Instant, is_awaited: impl Fn(&str) -> bool) -> Answer {
+        let cpu_before = self.drawing_time();
+        loop {
+            let received = self.output.recv_timeout(Duration::from_secs(60));
+            let (at, bytes) = received.expect("the explorer does not answer");
+            self.parser.process(&bytes);
+            self.peak_heap_kib = self.peak_heap_kib.max(self.heap_kib());
+            let ends_a_frame = FRAME_ENDS.iter().any(|end| bytes.ends_with(end));
+            if ends_a_frame && is_awaited(&self.parser.screen().contents()) {
+                return Answer {
+                    first_frame: at.saturating_duration_since(since),
+                    settled: at.saturating_duration_since(since),
+                    cpu: self.drawing_time() - cpu_before,
+                };
+            }
+        }
+    }
+
+    fn type_until(&mut self, keys: &str, text: &str) -> Answer {
+        let pressed = Instant::now();
+        self.keyboard.write_all(keys.as_bytes()).unwrap();
+        self.until(pressed, |screen| screen.contains(text))
+    }
+
     fn is_working(&self) -> bool {
         let screen = self.parser.screen().contents();
         ["%  esc cancel", "…   esc cancel", "Looking…"]
@@ -300,7 +333,81 @@ fn measure(scene: &Scene) -> bool {
         && idle_ticks == 0
 }
 
+/// The time from Enter at the prompt to the page that was asked for, all over the one file.
+fn jumps(session: &mut Session) -> Vec<Answer> {
+    session.type_until("\r", "byte 0");
+    // In hex no lines are counted, which would decode ahead of the jumps.
+    session.type_until("t", "· hex");
+    let mut percents: Vec<_> = (1..100).collect();
+    fastrand::Rng::with_seed(3).shuffle(&mut percents);
+    let jump = |percent| {
+        session.type_until(&format!(":{percent}.5%"), &format!("Go to: {percent}.5%"));
+        session.type_until("\r", &format!("· {percent}% ·"))
+    };
+    percents.into_iter().take(JUMPS).map(jump).collect()
+}
+
+/// Prints the figures of an archive in another format, and returns whether it met every mark.
+fn measure_foreign(path: &str) -> bool {
+    let start = || {
+        let (mut session, started) = Session::start(&Path::new(path).canonicalize().unwrap());
+        let answer = session.until(started, |screen| screen.contains('▸'));
+        (session, answer)
+    };
+    println!("\n{path:<24} count   median  slowest most CPU  settled (ms)");
+    let first_frame = report("first frame", (0..STARTS).map(|_| start().1).collect());
+    let (mut session, pressed) = (start().0, Instant::now());
+    session.keyboard.write_all(b"q").unwrap();
+    session.child.wait().unwrap();
+    println!("  q ends it after {:.1?}", pressed.elapsed());
+
+    let (mut session, started) = (start().0, Instant::now());
+    let is_read = |screen: &str| !screen.contains("Still reading");
+    if !is_read(&session.parser.screen().contents()) {
+        report("read to its end", vec![session.until(started, is_read)]);
+    }
+    let slowest_jump = match path.ends_with(".log.gz") {
+        true => {
+            // The preview's sample would take a core.
+            session.until(started, |screen| screen.contains("bits/byte"));
+            report("jump", jumps(&mut session))
+        }
+        false => {
+            let pressed = Instant::now();
+            session.type_until("3", "Costliest files");
+            let is_counted =
+                |screen: &str| !screen.contains("Counting") && !screen.contains("Working");
+            report("overview", vec![session.until(pressed, is_counted)]);
+            Duration::ZERO
+        }
+    };
+    let heap = zivar::internals::text::size(session.peak_heap_kib << 10);
+    println!("  heap at most {heap}");
+    let mark = if path.ends_with(".zip") {
+        ZIP_FRAME_MARK
+    } else {
+        STREAM_FRAME_MARK
+    };
+    first_frame <= mark
+        && slowest_jump <= KEY_MARK
+        && session.peak_heap_kib <= FOREIGN_HEAP_MARK_KIB
+}
+
 fn main() {
+    let mut files: Vec<_> = std::env::args()
+        .skip(1)
+        .filter(|it| !it.starts_with("--"))
+        .collect();
+    if !files.is_empty() {
+        files.retain(|path| !measure_foreign(path));
+        println!(
+            "\nmarks: first frame in 150 ms for a zip and 100 ms otherwise, a jump in 16 ms, 256 MiB"
+        );
+        return match &files[..] {
+            [] => println!("all met"),
+            missed => println!("missed on {}", missed.join(" and on ")),
+        };
+    }
     let missed = SCENES.iter().filter(|scene| !measure(scene));
     let missed: Vec<_> = missed.map(|scene| scene.name).collect();
     println!("\nmarks: first frame in 50 ms, every key in 16 ms, under 100 MiB, no CPU when idle");

@@ -6,7 +6,7 @@ use ratatui::text::{Line, Span};
 
 use super::canvas::{Canvas, pad, spans, split_columns, split_rows, styled};
 use super::screen::Shared;
-use super::theme::{COST_GRADES, Theme};
+use super::theme::Theme;
 use crate::analysis::{Cost, Counts, Distribution, Statistics, ratio};
 use crate::codec::Codec;
 use crate::progress::Progress;
@@ -114,23 +114,6 @@ pub fn match_summary(counts: &Counts, theme: Theme) -> Vec<Line<'static>> {
         parts.push(spans![muted("mean match "), mean]);
     }
     parts
-}
-
-/// The grades of cost. `sample` shows one, from its lowest cost and its name.
-pub fn cost_legend(
-    theme: Theme,
-    sample: impl Fn(f32, String) -> Vec<Span<'static>>,
-) -> Line<'static> {
-    let mut line = spans![styled("bits/byte", theme.muted())];
-    for (index, &floor) in COST_GRADES.iter().enumerate() {
-        let grade = match COST_GRADES.get(index + 1) {
-            Some(ceiling) => format!("{floor}–{ceiling}"),
-            None => format!("{floor}+"),
-        };
-        line.push_span(" ");
-        line.extend(sample(floor, grade));
-    }
-    line
 }
 
 /// Whether there are bytes, and none of them has a token.

@@ -173,7 +173,7 @@ fn verifying_waits_for_the_end() {
 fn a_file_grows_under_the_viewer() {
     let (mut driver, gate) = held("a.gz", gzip(&noise(3, 3 * MIB)));
     driver
-        .shows("not been reached")
+        .shows("Its end has not been")
         .press("p")
         .shows("The end of this file");
     driver

@@ -131,10 +131,12 @@ impl Explorer {
     }
 
     fn perform_on_screen(&mut self, action: Action) -> Effect {
-        // Whoever acts on the list of files has stopped waiting for a search result, and has come to stay.
+        // Whoever acts on the list of files no longer waits for a search result.
         if self.visit.tabs.is_at_first_screen() || matches!(action, Action::Tab(_)) {
             self.visit.sought = None;
-            self.visit.is_passage &= matches!(action, Action::Back | Action::Cancel);
+            if !matches!(action, Action::Back | Action::Cancel) {
+                self.stay();
+            }
         }
         let current = || self.visit.tabs.screen().current(&self.visit.shared);
         let tab = self.visit.tabs.current();

@@ -138,6 +138,13 @@ impl Explorer {
         }
     }
 
+    /// From now on, going back leads through every archive on the way here.
+    pub(super) fn stay(&mut self) {
+        for visit in self.around.iter_mut().chain([&mut self.visit]) {
+            (visit.is_passage, visit.sought) = (false, None);
+        }
+    }
+
     /// Goes to the place of the name with this index in the trail.
     pub(super) fn go_up_to(&mut self, index: usize) -> Effect {
         while index + 1 < self.visit.way.len() {
@@ -145,7 +152,7 @@ impl Explorer {
                 return Effect::None;
             }
         }
-        (self.visit.is_passage, self.visit.sought) = (false, None);
+        self.stay();
         let depth = index + 1 - self.visit.way.len();
         self.visit.tabs.go_up_to(depth, &self.visit.shared)
     }

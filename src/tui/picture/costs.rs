@@ -7,6 +7,9 @@ use crate::progress::Progress;
 
 /// The most patches along either side, whatever size the picture claims. No terminal shows more.
 const MOST_PATCHES: u32 = 512;
+/// The first is taken that leaves the picture's mean at no more than [`HIGHEST_MEAN_GRADED`].
+const CONTRASTS: [f32; 3] = [10.0, 5.0, 2.0];
+const HIGHEST_MEAN_GRADED: f32 = 2.5;
 
 /// The picture cut into patches of about equal size, each with the costs of its pixels' bytes.
 pub struct CostMap {
@@ -15,6 +18,8 @@ pub struct CostMap {
     rows: u32,
     /// The sum of the costs, and how many there are.
     patches: Vec<(f64, u64)>,
+    /// What the costs are multiplied by before they are graded, or a cheap picture would be all of one grade.
+    pub contrast: f32,
 }
 
 /// Where `index` of `from` steps lies on a scale of `to` steps.
@@ -35,6 +40,7 @@ impl CostMap {
             picture,
             columns,
             rows,
+            contrast: 1.0,
             patches: vec![(0.0, 0); (columns * rows) as usize],
         };
         let (passes, end) = (picture.passes(), picture.data_len().min(file.size()));
@@ -60,6 +66,9 @@ impl CostMap {
                 map.add(pass, piece.file_offset, costs);
             }
         }
+        let mean = map.mean(0..picture.width, 0..picture.height).unwrap_or(0.0);
+        let suits = |contrast: &f32| mean * contrast <= HIGHEST_MEAN_GRADED;
+        map.contrast = CONTRASTS.into_iter().find(suits).unwrap_or(1.0);
         Ok(map)
     }
 

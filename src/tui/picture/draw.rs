@@ -8,8 +8,7 @@ use super::costs::CostMap;
 use super::fit::Fit;
 use crate::text;
 use crate::tui::canvas::{Canvas, spans, styled};
-use crate::tui::charts::cost_legend;
-use crate::tui::theme::Theme;
+use crate::tui::theme::{COST_GRADES, Theme};
 
 pub fn picture(screen: &CostPicture, canvas: &mut Canvas<'_>, area: Rect) {
     let (theme, fit) = (canvas.theme, &screen.fit);
@@ -23,13 +22,7 @@ pub fn picture(screen: &CostPicture, canvas: &mut Canvas<'_>, area: Rect) {
         None if screen.mapping.is_some() => return,
         None => return canvas.remark(room, "The picture appears once all of it has been read."),
     };
-    let sample = |bits, grade| {
-        vec![
-            theme.dots(Some(bits), Some(bits)),
-            styled(grade, theme.muted()),
-        ]
-    };
-    canvas.caption(area, 0, cost_legend(theme, sample), true);
+    canvas.caption(area, 0, legend(map.contrast, theme), true);
     for row in 0..fit.cells.height {
         let cell = |column| cell(map, fit, column, row.into(), theme);
         let line: Line<'_> = (0..fit.across.dots).map(cell).collect();
@@ -66,10 +59,20 @@ pub fn picture(screen: &CostPicture, canvas: &mut Canvas<'_>, area: Rect) {
     canvas.note(area, note);
 }
 
+fn legend(contrast: f32, theme: Theme) -> Line<'static> {
+    let mut line = spans![styled("bits/byte from", theme.muted())];
+    for floor in COST_GRADES {
+        let label = styled((floor / contrast).to_string(), theme.muted());
+        line.extend(spans![" ", theme.dots(Some(floor), Some(floor)), label]);
+    }
+    line
+}
+
 fn cell(map: &CostMap, fit: &Fit, column: u32, row: u32, theme: Theme) -> Span<'static> {
     let mean = |dot: u32| {
         let xs = fit.across.pixels_of(column..column + 1);
         (dot < fit.down.dots).then(|| map.mean(xs, fit.down.pixels_of(dot..dot + 1)))?
     };
-    theme.dots(mean(2 * row), mean(2 * row + 1))
+    let [upper, lower] = [2 * row, 2 * row + 1].map(|dot| Some(mean(dot)? * map.contrast));
+    theme.dots(upper, lower)
 }

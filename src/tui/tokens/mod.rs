@@ -95,11 +95,11 @@ fn source_in_window(
 }
 
 impl Reading {
-    fn new(detail: BlockDetail, position: u32, area: Rect) -> Self {
+    fn new(detail: BlockDetail, position: u32, area: Rect, is_picture: bool) -> Self {
         let from_there = detail.bytes.get(position as usize..).unwrap_or_default();
-        let mode = match detail.row.filter {
-            Some(_) => Mode::Hex,
-            None => Mode::suited_to(from_there),
+        let mode = match is_picture || detail.row.filter.is_some() {
+            true => Mode::Hex,
+            false => Mode::suited_to(from_there),
         };
         let mut reading = Self {
             mode,
@@ -240,7 +240,9 @@ impl Screen for Tokens {
         let area = Panes::of(area).rows;
         if let Some(detail) = Job::collect(&mut self.loading) {
             let detail = detail.inspect_err(|error| shared.verifier.notice(error));
-            self.reading = Some(detail.map(|detail| Reading::new(detail, self.start, area)));
+            let is_picture = shared.archive.profile().picture.is_some();
+            let read = |detail| Reading::new(detail, self.start, area, is_picture);
+            self.reading = Some(detail.map(read));
         }
         let reading = self.reading.as_mut()?.as_mut().ok()?;
         reading.area = area;

@@ -10,11 +10,10 @@ use super::{Page, Viewer};
 use crate::analysis::ratio;
 use crate::text;
 use crate::tui::canvas::{Canvas, elide_middle, inside, spans, styled};
-use crate::tui::charts::cost_legend;
 use crate::tui::editions;
 use crate::tui::layout::{Mode, overlap};
 use crate::tui::screen::Shared;
-use crate::tui::theme::Theme;
+use crate::tui::theme::{COST_GRADES, Theme};
 
 pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
     let theme = canvas.theme;
@@ -50,8 +49,7 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
         }
     });
     if page.costs.is_some() {
-        let sample = |bits, grade| vec![styled(grade, theme.cost(bits))];
-        canvas.caption(area, 0, cost_legend(theme, sample), true);
+        canvas.caption(area, 0, legend(theme), true);
     } else if profile.picture.is_some() {
         let hint = spans![styled("i", theme.accent()), " costs as the picture"];
         canvas.caption(area, 0, hint, true);
@@ -84,6 +82,18 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
 fn is_hit(hits: &[Range<u64>], bytes: &Range<u64>) -> bool {
     let first_not_before = hits.partition_point(|hit| hit.end <= bytes.start);
     (hits.get(first_not_before)).is_some_and(|hit| overlap(hit, bytes))
+}
+
+fn legend(theme: Theme) -> Line<'static> {
+    let mut line = spans![styled("bits/byte", theme.muted())];
+    for (index, &floor) in COST_GRADES.iter().enumerate() {
+        let grade = match COST_GRADES.get(index + 1) {
+            Some(ceiling) => format!("{floor}–{ceiling}"),
+            None => format!("{floor}+"),
+        };
+        line.extend(spans![" ", styled(grade, theme.cost(floor))]);
+    }
+    line
 }
 
 /// Where the cursor is, among the `matches` and in the file, in as much detail as `room` columns hold.
