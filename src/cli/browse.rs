@@ -45,6 +45,7 @@ pub struct Args {
 }
 
 /// What FILE has turned out to be.
+#[expect(clippy::large_enum_variant, reason = "there is only ever one")]
 enum Found {
     AsItIs(Subject, Origin),
     /// To be packed first: a folder, a plain file, or a file with the archive that it is.

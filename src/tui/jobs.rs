@@ -13,9 +13,12 @@ const STREAM_BACKLOG: usize = 4096;
 #[derive(Clone)]
 pub struct Workers {
     wake: Arc<dyn Fn() + Send + Sync>,
-    /// Every uncollected job holds a clone of the inner `Arc`, and clones of the workers do not.
-    outstanding: Arc<Arc<()>>,
+    outstanding: Arc<Outstanding>,
 }
+
+/// Every uncollected job holds a clone of the `Arc` in it.
+#[derive(Default)]
+struct Outstanding(Arc<()>);
 
 impl Workers {
     /// `wake` is called, on the job's thread, whenever one ends.
@@ -27,7 +30,7 @@ impl Workers {
     }
 
     pub fn is_busy(&self) -> bool {
-        Arc::strong_count(&*self.outstanding) > 1
+        Arc::strong_count(&self.outstanding.0) > 1
     }
 
     /// Runs `work` for its one result.
@@ -49,7 +52,7 @@ impl Workers {
         Job {
             result,
             progress,
-            _outstanding: Arc::clone(&*self.outstanding),
+            _outstanding: self.outstanding.0.clone(),
         }
     }
 
