@@ -214,7 +214,7 @@ impl Session {
             let (at, bytes) = received.expect("the explorer does not answer");
             self.parser.process(&bytes);
             self.peak_heap_kib = self.peak_heap_kib.max(self.heap_kib());
-            let ends_a_frame = FRAME_ENDS.iter().any(|end| bytes.ends_with(end));
+            let ends_a_frame = bytes.windows(6).any(|it| FRAME_ENDS.contains(&it));
             if ends_a_frame && is_awaited(&self.parser.screen().contents()) {
                 return Answer {
                     first_frame: at.saturating_duration_since(since),
@@ -369,7 +369,10 @@ fn measure_foreign(path: &str) -> bool {
     let slowest_jump = match path.ends_with(".log.gz") {
         true => {
             // The preview's sample would take a core.
-            session.until(started, |screen| screen.contains("bits/byte"));
+            let is_judged = |screen: &str| screen.contains("bits/byte");
+            if !is_judged(&session.parser.screen().contents()) {
+                session.until(started, is_judged);
+            }
             report("jump", jumps(&mut session))
         }
         false => {
