@@ -188,6 +188,8 @@ pub fn by_contents(
     let mut visit = |step: Step<'_>| {
         let (level, entries) = match step {
             Step::Entries(level, entries) => (level, entries),
+            // Nothing is missing, and whoever goes inside is told.
+            Step::Warning(..) => return Ok(true),
             Step::Trouble(path, why) => {
                 sink.ending.unreadable += 1;
                 let path = elide_start(&text::escape(path), TROUBLED_PATH_WIDTH);
