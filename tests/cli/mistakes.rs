@@ -149,7 +149,7 @@ fn name_encoding_is_only_for_a_zip() {
     let sandbox = packed();
     sandbox.run("convert a.zva a.tar").ok();
     sandbox.run("convert a.zva a.zip").ok();
-    for line in ["convert a.zva b.zva", "convert a.tar b.zva", "browse a.tar"] {
+    for line in ["convert a.zva b.zva", "convert a.tar b.zva", "browse ."] {
         sandbox
             .run(&format!("{line} --name-encoding cp866"))
             .status(2)

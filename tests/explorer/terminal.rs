@@ -410,7 +410,7 @@ fn the_readmes_examples_work() {
         assert!(session.ends_restored(explores.into()), "{line}");
         *(if explores { &mut explored } else { &mut others }) += 1;
     }
-    assert_eq!((explored, others), (2, 8));
+    assert_eq!((explored, others), (3, 8));
     let copy = fs::read(folder.path().join("copy/src/lib.rs")).unwrap();
     assert_eq!(copy, fs::read(sources.join("lib.rs")).unwrap());
 }
