@@ -107,6 +107,11 @@ impl Encoder {
         }
     }
 
+    /// Changes the method for the blocks to come, and keeps the tables.
+    pub fn set_method(&mut self, method: Method) {
+        self.method = method;
+    }
+
     /// Replaces `payload` with the coding of `raw`, which is at most [`MAX_RAW_LEN`] bytes.
     pub fn encode(
         &mut self,

@@ -100,3 +100,21 @@ pub enum Method {
     Lz { level: Level, filters: bool },
     Classic(super::classic::Scheme),
 }
+
+impl Method {
+    /// The method for an input of `total_bytes`. Levels 4 and 5 work as level 6 on a small input,
+    /// where that takes little time and there is little or no dictionary to help.
+    pub fn for_input(self, total_bytes: u64) -> Self {
+        const SMALL_INPUT_BYTES: u64 = 16 << 20;
+        match self {
+            Self::Lz {
+                level: Level(4..=5),
+                filters,
+            } if total_bytes < SMALL_INPUT_BYTES => Self::Lz {
+                level: Level(6),
+                filters,
+            },
+            _ => self,
+        }
+    }
+}

@@ -127,6 +127,55 @@ fn noise_is_stored() {
 }
 
 #[test]
+fn a_ramp_is_not_taken_for_noise() {
+    let raw: Vec<u8> = (0..32_768u16)
+        .flat_map(|step| (step * 2 + step % 2).to_le_bytes())
+        .collect();
+    for level in 2..=9 {
+        let payload = encode(level, &raw, None).expect("a payload");
+        assert!(payload.len() < raw.len() / 20, "level {level}");
+    }
+}
+
+#[test]
+fn chance_matches_are_left_alone_where_literals_are_cheap() {
+    let mut random = Rng::with_seed(9);
+    let raw: Vec<u8> = (0..60_000).map(|_| b"ACGT"[random.usize(..4)]).collect();
+    for level in 2..=6 {
+        let bits = encode(level, &raw, None).unwrap().len() * 8;
+        assert!(bits * 10 < raw.len() * 22, "level {level}: {bits} bits");
+    }
+}
+
+#[test]
+fn a_repeat_whose_start_recurs_is_still_one_match() {
+    let mut random = Rng::with_seed(10);
+    let phrase = data::noise(&mut random, 200);
+    let mut raw = phrase.clone();
+    for _ in 0..20 {
+        raw.extend([&phrase[..30], &data::noise(&mut random, 10)].concat());
+    }
+    raw.extend(&phrase);
+    for level in 1..=6 {
+        let (payload, mut last) = (encode(level, &raw, None).unwrap(), (0, 0));
+        Decoder::new()
+            .parse(coded(&payload, raw.len(), None), |token| {
+                last = (token.length, token.distance)
+            })
+            .unwrap();
+        assert_eq!(last, (200, 1000), "level {level}");
+    }
+}
+
+#[test]
+fn only_levels_4_and_5_work_harder_on_a_small_input() {
+    for (level, on_small) in (1..=9).zip([1, 2, 3, 6, 6, 6, 7, 8, 9]) {
+        assert_eq!(method(level).for_input((16 << 20) - 1), method(on_small));
+        assert_eq!(method(level).for_input(16 << 20), method(level));
+    }
+}
+
+#[test]
 fn filters_are_chosen_where_they_pay() {
     let cases: [(data::Generator, _); 4] = [
         (data::code, Some("x86")),

@@ -28,11 +28,26 @@ pub fn extra_len(symbol: u8) -> u32 {
 pub fn split<'a>(distances: &[u32], symbols: &mut [u8], buffer: &'a mut Vec<u8>) -> &'a [u8] {
     let buffer = scratch(buffer, distances.len() * 3 + BitWriter::MARGIN);
     let mut writer = BitWriter::new(buffer);
-    for (&distance, slot) in distances.iter().zip(symbols) {
-        *slot = symbol(distance);
-        let len = extra_len(*slot);
-        writer.put(u64::from(((distance + 7) >> 3) - (1 << len)), len);
+    // Vectors cannot count zeros, but a distance converts to a float exactly.
+    for (&distance, slot) in distances.iter().zip(&mut *symbols) {
+        let biased = distance + 7;
+        let exponent = (biased as i32 as f32).to_bits() >> (f32::MANTISSA_DIGITS - 1);
+        *slot = ((exponent - 127 - 3) << 3 | biased & 7) as u8;
+    }
+    let put = |writer: &mut BitWriter<'_>, distance: u32, symbol: u8| {
+        let len = extra_len(symbol);
+        writer.put(u64::from((distance + 7) >> 3 & !(u32::MAX << len)), len);
+    };
+    const _: () = assert!(2 * MAX_EXTRA_LEN <= BitWriter::CAPACITY);
+    let ((pairs, rest), (symbol_pairs, symbol_rest)) =
+        (distances.as_chunks::<2>(), symbols.as_chunks::<2>());
+    for (pair, symbols) in pairs.iter().zip(symbol_pairs) {
+        put(&mut writer, pair[0], symbols[0]);
+        put(&mut writer, pair[1], symbols[1]);
         writer.flush();
+    }
+    if let ([distance], [symbol]) = (rest, symbol_rest) {
+        put(&mut writer, *distance, *symbol);
     }
     let len = writer.finish();
     &buffer[..len]

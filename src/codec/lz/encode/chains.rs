@@ -1,4 +1,4 @@
-//! Hash chains: for each position, the latest earlier one whose first bytes have the same hash.
+//! Hash chains: for each position, the latest earlier one whose key has the same hash.
 //!
 //! A pass without branches links every position before the parser starts. That costs less than the
 //! mispredictions of inserting while parsing, and the parser never waits for a hash.
@@ -6,6 +6,9 @@
 use super::text::{Text, hash};
 use crate::codec::lz::bytes::scratch;
 
+/// A position's key starts this many bytes after it. So one comparison of the vectors at two linked
+/// positions shows how far a match goes on both sides of the key.
+pub const LEAD: usize = 8;
 /// How many positions are hashed before they are linked.
 const SPAN_LEN: usize = 512;
 const GROUP_LEN: usize = 16;
@@ -24,6 +27,7 @@ const MULTIPLIERS: [u32; 8] = [
 pub trait Link: Copy + Default {
     /// Four links that the compiler stores at once: stores that alternate between cache lines are slow.
     fn pack(positions: [u32; 4]) -> [Self; 4];
+    fn new(position: usize) -> Self;
     fn get(self) -> usize;
     /// The hashes of the first keys in `bytes`, in arithmetic of this width, which the compiler
     /// turns into vector code.
@@ -48,6 +52,11 @@ macro_rules! link {
             }
 
             #[inline(always)]
+            fn new(position: usize) -> Self {
+                position as Self
+            }
+
+            #[inline(always)]
             fn get(self) -> usize {
                 self as usize
             }
@@ -57,7 +66,7 @@ macro_rules! link {
                 let mut sums: [Self; GROUP_LEN] = [0; GROUP_LEN];
                 for offset in 0..key_len {
                     let bytes: &[u8; GROUP_LEN] =
-                        bytes[offset..].first_chunk().expect("a short key");
+                        bytes[LEAD + offset..].first_chunk().expect("a short key");
                     for index in 0..GROUP_LEN {
                         sums[index] = sums[index].wrapping_add(
                             Self::from(bytes[index]).wrapping_mul(MULTIPLIERS[offset] as Self),
@@ -78,17 +87,17 @@ link!(u32, u128);
 /// Positions count from the block's start. Where there is no earlier one, the link is 0.
 #[derive(Default)]
 pub struct Chains<L> {
-    heads: Vec<u32>,
+    heads: Vec<L>,
     links: Vec<L>,
 }
 
 impl<L: Link> Chains<L> {
-    /// Links the block's positions by their first `key_len` bytes, and returns the links.
+    /// Links the block's positions by their keys of `key_len` bytes, and returns the links.
     #[inline(always)]
     pub fn build(&mut self, text: Text<'_>, key_len: usize, bits: u32) -> &[L] {
         assert!((1..=8 * size_of::<L>() as u32).contains(&bits));
         let heads = scratch(&mut self.heads, 1 << bits);
-        heads.fill(0);
+        heads.fill(L::default());
         // Given the length, the compiler shuffles single bytes about instead of loading vectors.
         let key_len = std::hint::black_box(key_len);
         let links = scratch(
@@ -111,10 +120,8 @@ impl<L: Link> Chains<L> {
                     for offset in 0..4 {
                         // SAFETY: a link still holds its hash of `bits` bits, and there are `1 << bits` heads.
                         let head = unsafe { heads.get_unchecked_mut(four[offset].get()) };
-                        earlier[offset] = std::mem::replace(
-                            head,
-                            (first + index * GROUP_LEN + quarter * 4 + offset) as u32,
-                        );
+                        earlier[offset] = head.get() as u32;
+                        *head = L::new(first + index * GROUP_LEN + quarter * 4 + offset);
                     }
                     *four = L::pack(earlier);
                 }
@@ -142,7 +149,11 @@ impl DictionaryChains {
         let mut heads = vec![0; 1 << bits];
         let link = |position| {
             std::mem::replace(
-                &mut heads[hash(text.word(position), Self::KEY_LEN, bits)],
+                &mut heads[hash(
+                    text.word(text.end().min(position + LEAD)),
+                    Self::KEY_LEN,
+                    bits,
+                )],
                 position as u32,
             )
         };
@@ -155,7 +166,7 @@ impl DictionaryChains {
         self.links.len()
     }
 
-    /// The last position in the dictionary that may start like `word`.
+    /// The last position in the dictionary whose key may be the start of `word`.
     #[inline(always)]
     pub fn first(&self, word: u64) -> &u32 {
         let hash = hash(word, Self::KEY_LEN, self.bits);

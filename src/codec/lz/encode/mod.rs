@@ -2,7 +2,6 @@
 
 mod arrays;
 mod chains;
-
 mod lazy;
 mod levels;
 mod noise;
@@ -67,9 +66,6 @@ impl Encoder {
         payload: &mut Vec<u8>,
     ) -> Option<bool> {
         self.sequences.clear();
-        if noise::is_noise(self.simd, raw) {
-            return None;
-        }
         let (simd, level) = (self.simd, level.get());
         let dictionary =
             dictionary.filter(|dictionary| level > 1 && !dictionary.bytes().is_empty());
@@ -79,6 +75,10 @@ impl Encoder {
         } else {
             Filter::None
         };
+        // A ramp or a sweep uses all byte values evenly and never repeats, until it is filtered.
+        if filter.planes().is_none() && noise::is_noise(simd, raw) {
+            return None;
+        }
         let text = load(simd, &mut self.window, dictionary, raw, filter);
         let sequences = &mut self.sequences;
         let priced;
@@ -165,7 +165,7 @@ fn parse_lazily<L: Link>(
     tables: &mut lazy::Tables<L>,
     sequences: &mut Vec<Sequence>,
 ) {
-    let thrift = levels::lazy_thrift(level, kind);
+    let thrift = levels::lazy_thrift(level, kind, text.block());
     macro_rules! parse {
         ($level:literal) => {
             with_kernel!(simd, |kernel| lazy::parse(

@@ -53,6 +53,20 @@ pub fn choose(simd: Simd, raw: &[u8], kind: Kind) -> Filter {
     }
 }
 
+/// About how many byte values are common in `raw`.
+pub fn variety(raw: &[u8]) -> u32 {
+    if raw.len() < MIN_BLOCK_LEN {
+        return 256;
+    }
+    let mut seen = [false; 256];
+    for probe in spread(raw, PROBES, PROBE_LEN) {
+        for &byte in probe {
+            seen[usize::from(byte)] = true;
+        }
+    }
+    seen.into_iter().map(u32::from).sum()
+}
+
 /// Evenly spread pieces of `raw`, which is at least `len` bytes.
 #[inline(always)]
 fn spread(raw: &[u8], count: usize, len: usize) -> impl Iterator<Item = &[u8]> {

@@ -4,7 +4,7 @@ mod choose;
 pub mod planes;
 pub mod x86;
 
-pub use choose::{Kind, choose};
+pub use choose::{Kind, choose, variety};
 
 use super::bytes::Reader;
 use super::simd::Simd;

@@ -16,7 +16,13 @@ pub fn histogram(symbols: &[u8]) -> Histogram {
     for &symbol in rest {
         tables[0][usize::from(symbol)] += 1;
     }
-    std::array::from_fn(|symbol| tables.iter().map(|table| table[symbol]).sum())
+    let [counts, others @ ..] = &mut tables;
+    for other in others {
+        for (count, more) in counts.iter_mut().zip(other) {
+            *count += *more;
+        }
+    }
+    *counts
 }
 
 /// A complete prefix code.

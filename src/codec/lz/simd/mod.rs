@@ -90,6 +90,18 @@ pub trait Kernel: Copy {
         VECTOR_LEN
     }
 
+    /// A bit for each place at which the two have the same byte, the first place's lowest.
+    #[inline(always)]
+    fn agreement(self, left: &[u8; VECTOR_LEN], right: &[u8; VECTOR_LEN]) -> u32 {
+        let (left, right) = (left.as_chunks::<8>().0, right.as_chunks::<8>().0);
+        let mut mask = 0;
+        for index in 0..VECTOR_LEN / 8 {
+            let difference = u64::from_le_bytes(left[index]) ^ u64::from_le_bytes(right[index]);
+            mask |= u32::from(zero_bytes(difference)) << (8 * index);
+        }
+        mask
+    }
+
     /// The first `period` bytes of `source`, over and over. `period` is from 1 to 16.
     #[inline(always)]
     fn repeat(self, source: &[u8; 16], period: usize) -> [u8; VECTOR_LEN] {
@@ -123,12 +135,10 @@ pub trait Kernel: Copy {
     /// A bit for each byte that equals `value`, the first byte's lowest.
     #[inline(always)]
     fn equal_mask(self, bytes: &[u8; 64], value: u8) -> u64 {
-        const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
         let mut mask = 0;
         for (index, word) in bytes.as_chunks::<8>().0.iter().enumerate() {
             let difference = u64::from_le_bytes(*word) ^ u64::from_le_bytes([value; 8]);
-            let zero_bytes = !(((difference & LOW_BITS) + LOW_BITS) | difference | LOW_BITS);
-            mask |= (zero_bytes.wrapping_mul(0x0002_0408_1020_4081) >> 56) << (8 * index);
+            mask |= u64::from(zero_bytes(difference)) << (8 * index);
         }
         mask
     }
@@ -150,6 +160,14 @@ pub trait Kernel: Copy {
     fn merge_planes(self, _planes: &[u8], _record_len: usize, _records: &mut [u8]) -> usize {
         0
     }
+}
+
+/// A bit for each byte of `word` that is 0.
+#[inline(always)]
+fn zero_bytes(word: u64) -> u8 {
+    const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
+    let top_bits = !(((word & LOW_BITS) + LOW_BITS) | word | LOW_BITS);
+    (top_bits.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u8
 }
 
 /// The kernel for any processor.

@@ -37,18 +37,18 @@ impl Avx2 {
         // SAFETY: `self` proves AVX2, and the array is as long as the vector.
         unsafe { _mm256_loadu_si256(bytes.as_ptr().cast()) }
     }
-
-    #[inline(always)]
-    fn equal_bits(self, left: &[u8; 32], right: &[u8; 32]) -> u32 {
-        // SAFETY: `self` proves AVX2.
-        unsafe { _mm256_movemask_epi8(_mm256_cmpeq_epi8(self.load(left), self.load(right))) as u32 }
-    }
 }
 
 impl Kernel for Avx2 {
     #[inline(always)]
+    fn agreement(self, left: &[u8; VECTOR_LEN], right: &[u8; VECTOR_LEN]) -> u32 {
+        // SAFETY: `self` proves AVX2.
+        unsafe { _mm256_movemask_epi8(_mm256_cmpeq_epi8(self.load(left), self.load(right))) as u32 }
+    }
+
+    #[inline(always)]
     fn common_prefix(self, left: &[u8; VECTOR_LEN], right: &[u8; VECTOR_LEN]) -> usize {
-        self.equal_bits(left, right).trailing_ones() as usize
+        self.agreement(left, right).trailing_ones() as usize
     }
 
     #[inline(always)]
@@ -91,8 +91,8 @@ impl Kernel for Avx2 {
     #[inline(always)]
     fn equal_mask(self, bytes: &[u8; 64], value: u8) -> u64 {
         let halves = bytes.as_chunks().0;
-        u64::from(self.equal_bits(&halves[0], &[value; 32]))
-            | u64::from(self.equal_bits(&halves[1], &[value; 32])) << 32
+        u64::from(self.agreement(&halves[0], &[value; 32]))
+            | u64::from(self.agreement(&halves[1], &[value; 32])) << 32
     }
 
     /// Eight at a time. One multiplication adds up their bit positions; the extra bits of four lie
