@@ -164,11 +164,16 @@ fn a_sample_of_mixed_data_counts_the_dictionary_and_the_one_large_file() {
     sandbox.write("in/5/copy", &large);
     let options = "--block-size 8K --no-dictionary";
     sandbox.run(&format!("create a.zva -C in . {options}")).ok();
-    let advice = advise(&sandbox, SAMPLING);
+    // Eight blocks are too few to find how much of this is noise.
+    let effort = Effort {
+        sample_bytes: 192 << 10,
+        ..SAMPLING
+    };
+    let advice = advise(&sandbox, effort);
     follow_best(&sandbox, &advice);
     let current = advice.schemes.iter().find(|it| it.is_current).unwrap();
     assert!(current.forecast.dictionary_bytes > 0);
-    assert!(current.forecast.sample_bytes < advice.total_bytes / 10);
+    assert!(current.forecast.sample_bytes < advice.total_bytes / 5);
     follow(&sandbox, CREATE, current);
     follow(&sandbox, CONVERT, &advice.schemes[0]);
     follow(&sandbox, CONVERT, &advice.block_sizes[3]);

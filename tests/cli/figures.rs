@@ -158,7 +158,7 @@ fn a_file_is_not_charged_for_its_neighbours() {
 #[test]
 fn a_verdict_tells_a_file_from_its_neighbours() {
     let sandbox = Sandbox::new();
-    let numbers: String = (1..200).map(|number| format!("{number}\n")).collect();
+    let numbers: String = (1..100).map(|number| format!("{number}\n")).collect();
     let packed = noise(1, 12_000);
     sandbox.write("d/a.gz", &packed);
     sandbox.write("d/b.gz", [&packed[..], b"."].concat());

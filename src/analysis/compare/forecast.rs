@@ -147,8 +147,9 @@ impl Forecaster<'_> {
             stop_if_cancelled(self.progress)
         };
         pool::ordered(self.threads, choices.iter(), || (), train, keep)?;
+        let method = |choice: &Choice| choice.method.for_input(archive.listed_bytes());
         let coders: Vec<_> = (choices.iter().zip(&trained))
-            .map(|(choice, it)| Coder::Codec(choice.method, it.dictionary.as_deref()))
+            .map(|(choice, it)| Coder::Codec(method(choice), it.dictionary.as_deref()))
             .collect();
         let outcomes = trial::run(&coders, &drawn.blocks, self.threads, self.progress)?;
         (choices.iter().zip(&trained).zip(&outcomes))

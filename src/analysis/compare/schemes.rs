@@ -54,7 +54,8 @@ pub fn compare_schemes(
     let contenders = choices.iter().map(|choice| {
         let is_aided = choice.dictionary && choice.level().is_some();
         let dictionary = dictionary.as_deref().filter(|_| is_aided);
-        (choice.name(), Coder::Codec(choice.method, dictionary))
+        let method = choice.method.for_input(archive.listed_bytes());
+        (choice.name(), Coder::Codec(method, dictionary))
     });
     let yardsticks = YARDSTICKS.map(|(name, coder)| (name.to_owned(), coder));
     let (names, coders): (Vec<_>, Vec<_>) = contenders.chain(yardsticks).unzip();

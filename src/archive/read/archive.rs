@@ -187,7 +187,7 @@ impl Archive {
     }
 
     /// [`listed_len`](Self::listed_len) over all blocks.
-    pub(in crate::archive) fn listed_bytes(&self) -> u64 {
+    pub(crate) fn listed_bytes(&self) -> u64 {
         (0..self.block_count())
             .map(|number| self.listed_len(BlockNumber(number)))
             .sum()

@@ -18,6 +18,8 @@ pub struct StoredDictionary {
 pub struct Job {
     pub raw: Vec<u8>,
     pub is_data: bool,
+    /// The least that the whole input is known to have.
+    pub input_bytes: u64,
     pub dictionary: Option<StoredDictionary>,
 }
 
@@ -69,6 +71,9 @@ impl Worker for RecordCompressor {
     fn run(&mut self, job: Job) -> Payload {
         let which = usize::from(job.is_data);
         let encoder = self.encoders[which].get_or_insert_with(|| Encoder::new(self.methods[which]));
+        if job.is_data {
+            encoder.set_method(self.methods[which].for_input(job.input_bytes));
+        }
         let offered = job.dictionary.as_ref();
         let dictionary = offered.map(|stored| &*stored.dictionary);
         let encoded = encoder.encode(&job.raw, dictionary, &mut self.payload);

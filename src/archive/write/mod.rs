@@ -103,8 +103,10 @@ impl<W: Write> Writer<W> {
         })
     }
 
-    /// The sample to [`train`](Self::train) on for `total_bytes` of input, if training is due.
-    pub(crate) fn sample_plan(&self, total_bytes: u64) -> Option<SamplePlan> {
+    /// Announces `total_bytes` of input. Returns the sample to [`train`](Self::train) on, if
+    /// training is due.
+    pub(crate) fn sample_plan(&mut self, total_bytes: u64) -> Option<SamplePlan> {
+        self.pipeline.expect(total_bytes);
         let blocks = self.pipeline.training()?.sample_blocks(total_bytes);
         let block_len = self.options.block_len();
         (blocks > 0).then_some(SamplePlan { block_len, blocks })

@@ -27,6 +27,9 @@ pub struct Pipeline<W> {
     ledger: Ledger<W>,
     next_ticket: Ticket,
     next_block: BlockNumber,
+    /// How long the input was said to be, and how much of it has come as blocks.
+    expected_bytes: u64,
+    block_bytes: u64,
     progress: Progress,
 }
 
@@ -48,8 +51,15 @@ impl<W: Write> Pipeline<W> {
             next_block: BlockNumber(ledger.block_count()),
             ledger,
             next_ticket: Ticket(0),
+            expected_bytes: 0,
+            block_bytes: 0,
             progress: options.progress.clone(),
         }
+    }
+
+    /// Notes how long the input is, since a small one is given more effort.
+    pub fn expect(&mut self, total_bytes: u64) {
+        self.expected_bytes = total_bytes;
     }
 
     /// The training that is still to be done, if any.
@@ -124,6 +134,7 @@ impl<W: Write> Pipeline<W> {
             raw_len,
         });
         self.next_block.0 += 1;
+        self.block_bytes += raw_len as u64;
         number
     }
 
@@ -175,6 +186,7 @@ impl<W: Write> Pipeline<W> {
         let job = Job {
             raw,
             is_data,
+            input_bytes: 0,
             dictionary: None,
         };
         match &mut self.training {
@@ -185,6 +197,7 @@ impl<W: Write> Pipeline<W> {
     }
 
     fn submit(&mut self, ticket: Ticket, mut job: Job) {
+        job.input_bytes = self.expected_bytes.max(self.block_bytes);
         job.dictionary = self.dictionary.clone().filter(|_| job.is_data);
         self.pool.submit(ticket, job);
     }
