@@ -180,7 +180,8 @@ pub fn choose(
     for lane in 0..LANES {
         let field = |index: u32| ranks[lane] >> (index * FIELD_BITS) & ((1 << FIELD_BITS) - 1);
         (best.ahead[lane], best.behind[lane]) = (field(0) as u32, field(1) as u32);
-        best.distance[lane] |= select(!agreements[lane] % (1 << LEAD) == 0, GOES_BACK, 0);
+        let goes_back = !agreements[lane] << (VECTOR_LEN - LEAD) == 0;
+        best.distance[lane] |= select(goes_back, GOES_BACK, 0);
         best.cost[lane] =
             field(0) * ahead_worth + field(1) * behind_worth - (ranks[lane] >> (2 * FIELD_BITS));
     }
