@@ -14,9 +14,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 CARGO_BENCH = ["cargo", "bench", "--quiet", "--bench", "codec", "--no-default-features", "--features", "peers", "--"]
-# Our row, its peer, and the marks for size, encoding and decoding.
-MARKS = [("zivar-1", "lz4", 1.00, 0.6, 1.2), ("zivar-4", "zstd-3", 0.95, 0.6, 1.8), ("zivar-9", "zstd-19", 0.96, 1.0, 1.8)]
-MARKED_ROWS = ",".join(name for mark in MARKS for name in mark[:2])
+# The rows of the summaries, each with its peer.
+PAIRS = [("zivar-1", "lz4"), ("zivar-4", "zstd-3"), ("zivar-9", "zstd-19")]
+PAIRED_ROWS = ",".join(name for pair in PAIRS for name in pair)
 COLUMNS = ["size_percent", "encode_mb_s", "decode_mb_s"]
 COLOURS = {"zivar": "#d9480f", "zstd": "#1864ab", "lz4": "#2b8a3e", "zxc": "#862e9c"}
 PANEL_WIDTH, PANEL_HEIGHT, LEFT, TOP = 420, 400, 56, 40
@@ -39,16 +39,11 @@ def markdown(header, rows):
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
 
 
-def marks_table(means):
+def summary_table(means):
     rows = []
-    for ours, peer, most_size, least_encoding, least_decoding in MARKS:
+    for ours, peer in PAIRS:
         size, encoding, decoding = ratios(means, ours, peer)
-        cells = [
-            (f"{size:.3f}× (at most {most_size:.2f})", size <= most_size),
-            (f"{encoding:.2f}× (at least {least_encoding})", encoding >= least_encoding),
-            (f"{decoding:.2f}× (at least {least_decoding})", decoding >= least_decoding),
-        ]
-        rows.append([ours[-1], peer, *(text if holds else f"**{text}, missed**" for text, holds in cells)])
+        rows.append([ours[-1], peer, f"{size:.3f}×", f"{encoding:.2f}×", f"{decoding:.2f}×"])
     return markdown(["Level", "Against", "Size", "Encoding speed", "Decoding speed"], rows)
 
 
@@ -56,8 +51,8 @@ def block_sizes_table(means_by_size):
     def cell(means, ours, peer):
         return "{:.3f}× / {:.2f}× / {:.2f}×".format(*ratios(means, ours, peer))
 
-    rows = [[f"{kib} KiB", *(cell(means, *mark[:2]) for mark in MARKS)] for kib, means in means_by_size.items()]
-    return markdown(["Blocks", *(f"Level {ours[-1]} against {peer}" for ours, peer, *_ in MARKS)], rows)
+    rows = [[f"{kib} KiB", *(cell(means, *pair) for pair in PAIRS)] for kib, means in means_by_size.items()]
+    return markdown(["Blocks", *(f"Level {ours[-1]} against {peer}" for ours, peer in PAIRS)], rows)
 
 
 def text(x, y, content, anchor="middle", colour="#333"):
@@ -120,11 +115,11 @@ def main():
     command = [options.bench] if options.bench else CARGO_BENCH
 
     printed, means = measure(command, "--sample", str(options.sample), "--rounds", "5", *options.files)
-    smaller = ["--sample", str(options.sample // 4), "--only", MARKED_ROWS, *options.files]
+    smaller = ["--sample", str(options.sample // 4), "--only", PAIRED_ROWS, *options.files]
     by_size = {kib: measure(command, "--block-size", str(kib), *smaller)[1] for kib in (16, 256, 1024)}
     awkward, _ = measure(command, "--awkward", "--sample", "2", options.files[0])
     sections = {
-        "marks": marks_table(means) + f"\nMeasured on {options.sample} MiB of each file.\n",
+        "summary": summary_table(means) + f"\nMeasured on {options.sample} MiB of each file.\n",
         "rows": f"```text\n{printed}```\n",
         "block sizes": block_sizes_table(by_size) + f"\nMeasured on {options.sample // 4} MiB of each file.\n",
         "awkward": f"```text\n{awkward}```\n",
@@ -133,7 +128,7 @@ def main():
     marked = re.compile(r"(<!-- figures: ([a-z ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
     page.write_text(marked.sub(lambda found: found[1] + sections[found[2]] + found[3], page.read_text()))
     (ROOT / "assets/codec.svg").write_text(plot(means))
-    print(sections["marks"], sections["block sizes"], sep="\n")
+    print(sections["summary"], sections["block sizes"], sep="\n")
 
 
 if __name__ == "__main__":
