@@ -42,7 +42,7 @@ impl ReadArgs {
             ignore_end_marker: self.ignore_end_marker,
             temporary_limit: self.max_temp.unwrap_or(DEFAULT_TEMPORARY_LIMIT),
         };
-        Opener::new(zva, options, context.threads())
+        Opener::new(zva, options, context.options.threads.map_or(0, usize::from))
     }
 }
 

@@ -111,7 +111,7 @@ impl Reads {
 pub struct Opener {
     pub(super) zva: OpenOptions,
     pub(super) options: ReadOptions,
-    pub(super) threads: usize,
+    threads: usize,
     pub(super) reads: Reads,
     pub(super) wants_tokens: bool,
     pub(super) workspace: Arc<Workspace>,
@@ -119,7 +119,7 @@ pub struct Opener {
 }
 
 impl Opener {
-    /// For reading [anywhere](Reads::Anywhere), without tokens.
+    /// For reading [anywhere](Reads::Anywhere), without tokens. 0 `threads` means one for each core.
     pub fn new(zva: OpenOptions, options: ReadOptions, threads: usize) -> Self {
         Self {
             zva,
@@ -130,6 +130,11 @@ impl Opener {
             workspace: Arc::new(Workspace::new(options.temporary_limit)),
             depth: 0,
         }
+    }
+
+    /// Counting the cores takes a part of a short job that can be measured, so it waits until now.
+    pub(super) fn threads(&self) -> usize {
+        crate::pool::thread_count(self.threads)
     }
 
     pub fn zva(&self) -> &OpenOptions {

@@ -85,7 +85,7 @@ impl Solid {
         Self {
             source: input.source.clone(),
             coded,
-            reader: ChunkReader::new(&decoded, opener.threads),
+            reader: ChunkReader::new(&decoded, opener.threads()),
             streams: Arc::new(OneStream(decoded, parts)),
             reads: opener.reads.clone(),
         }

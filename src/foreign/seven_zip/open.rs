@@ -26,7 +26,7 @@ pub fn open(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
     let header = header::read(&input.source)?;
     let folders = Folders::new(input.source.clone(), header.parsed);
     let streams = Arc::new(FolderStreams::new(folders, job.opener));
-    let order = streams.order(job.opener.threads);
+    let order = streams.order(job.opener.threads());
     let edition = |targets: &Targets| {
         let mut inventory = Inventory::new("7z", input.source.size());
         inventory.directory_bytes = header.stored_len;

@@ -25,6 +25,8 @@ use crate::progress::Progress;
 use crate::source::ReadAt;
 use crate::text::{counted, escape};
 
+/// With more paths than this, reading every record is quicker than comparing it with them all.
+const MAX_SOUGHT_PATHS: usize = 32;
 /// Deflate makes two bytes of nothing.
 const EMPTY_DEFLATE_LEN: u64 = 2;
 
@@ -82,7 +84,11 @@ impl<'a> Catalogue<'a> {
         };
         self.inventory.directory_bytes = file.size() - end.stated_offset;
         let only = match &opener.reads {
-            Reads::Paths(paths) if !opener.wants_tokens && paths.iter().all(|it| it.is_ascii()) => {
+            Reads::Paths(paths)
+                if !opener.wants_tokens
+                    && paths.len() <= MAX_SOUGHT_PATHS
+                    && paths.iter().all(|it| it.is_ascii()) =>
+            {
                 Some(paths)
             }
             _ => None,

@@ -87,7 +87,7 @@ fn find_spans(
     };
     let (mut all, mut room) = (Vec::with_capacity(count), MAX_SPANS + 2 * count);
     pool::ordered(
-        opener.threads,
+        opener.threads(),
         (0..count).step_by(BATCH_ENTRIES),
         || (),
         |(), first| {

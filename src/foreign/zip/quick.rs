@@ -75,25 +75,16 @@ pub fn visit_entries<E: From<io::Error>>(
 }
 
 /// A test that is quick, and errs only towards yes, of whether a record's path is one of `paths`,
-/// lies below one, or lies on the way to one.
+/// lies below one, or lies on the way to one. They must be ASCII, and in their stored form.
 pub fn may_concern(raw: &RawRecord<'_>, paths: &[Vec<u8>]) -> bool {
-    let name = raw.name.strip_suffix(b"/").unwrap_or(raw.name);
-    let is_odd = |(&before, &byte): (&u8, &u8)| {
-        (byte == b'/') & ((before == b'/') | (before == b'.'))
-            | (byte == b'\\')
-            | (byte == 0)
-            | (byte >= 0x80)
+    let may_be_spelled = |path: &Vec<u8>| {
+        let difference = raw
+            .name
+            .iter()
+            .zip(path)
+            .find(|(own, wanted)| own != wanted);
+        // Only these bytes can be dropped from a name, or become another.
+        difference.is_none_or(|(own, _)| matches!(own, b'/' | b'.' | b'\\' | 0))
     };
-    // Without a branch for each byte, this runs on many at once.
-    let has_odd_bytes = || {
-        name.iter()
-            .zip(&name[1..])
-            .fold(false, |any, pair| any | is_odd(pair))
-    };
-    (paths.iter()).any(|path| name.starts_with(path) || path.starts_with(name))
-        || is_odd((&b'/', &name[0]))
-        || has_odd_bytes()
-        || name.ends_with(b"/.")
-        || name == b"."
-        || super::extra::has_unicode_name(raw.extra)
+    paths.iter().any(may_be_spelled) || super::extra::has_unicode_name(raw.extra)
 }
