@@ -37,7 +37,6 @@ pub use write::{Cut, Cutter};
 
 #[cfg(feature = "cli")]
 pub use self::{
-    read::Space,
     write::{COPY_DISTANCE, SEGMENT_BYTES},
     zva::erase_earlier_archives,
 };

@@ -20,9 +20,7 @@ pub use listing::Listing;
 #[cfg(feature = "cli")]
 pub use picture::Pass;
 pub use picture::Picture;
-#[cfg(feature = "cli")]
-pub use profile::Stage;
-pub use profile::{Fault, Order, Profile};
+pub use profile::{Fault, Order, Profile, Stage};
 pub use scratch::{Scratch, Scratches};
 
 use std::sync::Arc;

@@ -22,5 +22,3 @@ pub use open::OpenOptions;
 pub(super) use pieces::touches;
 pub use pieces::{Piece, Pieces, Place};
 pub use slice_hashes::SliceHashes;
-#[cfg(feature = "cli")]
-pub use space::Space;
