@@ -63,6 +63,8 @@ pub(in crate::archive) struct Extents {
     next_page: usize,
     next_extent: usize,
     file_offset: u64,
+    /// Extents that end at or before this offset are left out.
+    from: u64,
 }
 
 impl Extents {
@@ -72,6 +74,12 @@ impl Extents {
         };
         loop {
             let list = self.page.as_deref().unwrap_or(&contents.extents);
+            while let Some(extent) = list.get(self.next_extent)
+                && self.file_offset + extent.length() <= self.from
+            {
+                self.next_extent += 1;
+                self.file_offset += extent.length();
+            }
             if let Some(&extent) = list.get(self.next_extent) {
                 self.next_extent += 1;
                 self.file_offset += extent.length();
@@ -170,7 +178,7 @@ impl Archive {
         }
     }
 
-    /// A file's extents, leaving out the extent pages that end at or before `from`.
+    /// A file's extents, leaving out those that end at or before `from`.
     pub(in crate::archive) fn extents(&self, file: &Entry, from: u64) -> Result<Extents> {
         let (mut next_page, mut file_offset) = (0, 0);
         for page in &self.contents_of(file)?.extent_pages {
@@ -187,6 +195,7 @@ impl Archive {
             next_page,
             next_extent: 0,
             file_offset,
+            from,
         })
     }
 
