@@ -11,6 +11,7 @@ use crate::archive::zva::{
 };
 use crate::source::{FileSource, Source};
 
+pub(super) const USUAL_CACHE_BYTES: usize = 16 << 20;
 const PAGE_CACHE_BYTES: usize = 16 << 20;
 
 /// How to open an archive. [`Archive::open`] uses the defaults.
@@ -27,7 +28,7 @@ impl Default for OpenOptions {
         Self {
             mmap: true,
             fall_back: false,
-            cache_bytes: 16 << 20,
+            cache_bytes: USUAL_CACHE_BYTES,
             page_cache_bytes: PAGE_CACHE_BYTES,
         }
     }

@@ -211,7 +211,7 @@ pub fn extract(
     };
     let (root, top) = prepare().map_err(|error| Error::Io(system::naming(destination, error)))?;
     let job = Job {
-        archive: selection.archive(),
+        archive: &selection.archive().for_reading_all(),
         options,
         destination,
         root,
