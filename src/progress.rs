@@ -41,7 +41,6 @@ impl Progress {
     }
 
     /// A handle for a step with a count of its own, which is cancelled together with this one.
-    #[cfg(feature = "cli")]
     pub(crate) fn uncounted(&self) -> Self {
         Self(Arc::new(State {
             cancelled: self.0.cancelled.clone(),

@@ -32,8 +32,7 @@ pub use read::{
     SliceHashes, Walk,
 };
 pub use write::{Copier, FileWriter, SamplePlan, Summary, WriteOptions, Writer};
-#[cfg(feature = "internals")]
-pub use write::{Cut, Cutter};
+pub use write::{FileAhead, ReadAhead, ReadFile, Task};
 
 #[cfg(feature = "cli")]
 pub use self::{

@@ -54,6 +54,12 @@ pub struct WriteArgs {
     /// Use no filters for executables and tables of numbers
     #[arg(long)]
     pub no_filters: bool,
+    /// Look harder for long repeats and put similar files together: smaller, but slower to pack and to read
+    #[arg(long, overrides_with = "no_long")]
+    long: bool,
+    /// Look for no long repeats; only whole small files and whole blocks are stored once
+    #[arg(long, overrides_with = "long")]
+    no_long: bool,
     #[command(flatten)]
     scheme: SchemeArgs,
     /// What the archive being read was made with.
@@ -81,6 +87,8 @@ impl WriteArgs {
         let own = [
             ("--block-size", self.block_size.is_some()),
             ("--codec", self.codec.is_some()),
+            ("--long", self.long),
+            ("--no-long", self.no_long),
         ];
         let of_schemes = self.scheme.flags().map(|(flag, given, _)| (flag, given));
         own.into_iter().chain(self.lz_flags()).chain(of_schemes)
@@ -176,6 +184,9 @@ impl WriteArgs {
         }
         if let Some(block_size) = self.block_size {
             options = options.block_size(block_size);
+        }
+        if self.long || self.no_long {
+            options = options.long(self.long);
         }
         let codec = self.codec.unwrap_or(Codec::Lz);
         let block_len = self.block_size.unwrap_or_default().get();

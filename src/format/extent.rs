@@ -1,6 +1,7 @@
 //! A file's contents, as a list of places in blocks.
 
 use std::fmt;
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
@@ -36,6 +37,20 @@ impl Slice {
 
     pub fn end(self) -> u32 {
         self.offset + self.length
+    }
+
+    /// A range of its bytes.
+    pub fn part(self, range: Range<usize>) -> Self {
+        Self {
+            block: self.block,
+            offset: self.offset + range.start as u32,
+            length: range.len() as u32,
+        }
+    }
+
+    /// Whether `next` starts where it ends.
+    pub fn is_followed_by(self, next: Self) -> bool {
+        self.block == next.block && self.end() == next.offset
     }
 }
 

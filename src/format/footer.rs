@@ -66,7 +66,7 @@ pub struct Footer {
     pub entry_count: U64,
     /// The length of the manifests, their padding and the settings, in all generations.
     pub manifest_bytes: U64,
-    /// The original bytes that files use, with shared ones counted once.
+    /// The length of the charged slices. Where they overlap, a [`Usage`] has the true figure.
     pub unique_bytes: U64,
     pub hole_bytes: U64,
     pub end_magic: [u8; 8],
@@ -195,6 +195,17 @@ const _: () = assert!(
         && size_of::<PageRow>() == ROW_LEN
         && size_of::<BlockRow>() == ROW_LEN
 );
+
+/// What files use of the blocks, with every byte counted once. The record follows the tables, and
+/// only if slices overlap so that the footer and the root say something else.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
+)]
+#[repr(C)]
+pub struct Usage {
+    pub used_raw_bytes: U64,
+    pub used_stored_bytes: U64,
+}
 
 /// Declares the bytes from `start` up to the seal itself void, and covers them with a checksum.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]

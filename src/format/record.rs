@@ -66,6 +66,7 @@ impl Kind {
     /// Kinds from this one up are optional: a reader that does not know one skips it.
     pub const PADDING: Self = Self(128);
     pub const SETTINGS: Self = Self(129);
+    pub const USAGE: Self = Self(130);
 
     pub fn is_optional(self) -> bool {
         self.0 >= Self::PADDING.0

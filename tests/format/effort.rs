@@ -127,7 +127,7 @@ fn a_grown_file_is_recognised_under_a_new_name_among_many() {
         (b"small", false, 1, 0),
     ] {
         let disk = OnDisk::new(&stored);
-        let mut update = Writer::append(disk.path(), &options()).unwrap();
+        let mut update = Writer::append(disk.path(), &options().long(false)).unwrap();
         let base = update.base().unwrap().clone();
         let mut file = update.begin_file("tuesday", &metadata()).unwrap();
         if is_stated {

@@ -8,6 +8,7 @@ mod layers;
 mod library;
 mod listing;
 mod model;
+mod repeats;
 mod round_trip;
 mod stages;
 mod support;

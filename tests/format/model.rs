@@ -6,9 +6,12 @@ use std::ops::Range;
 
 use fastrand::Rng;
 use zivar::Progress;
-use zivar::internals::archive::{Archive, Copier, Error, OpenOptions, Writer};
-use zivar::{ExtractOptions, Selection};
+use zivar::internals::archive::{
+    Archive, BlockSize, Copier, Error, OpenOptions, WriteOptions, Writer,
+};
+use zivar::{BlockNumber, ExtractOptions, Selection};
 
+use crate::plain::container::check_manifests_come_first;
 use crate::support::*;
 
 const SEAL_HEADER_LEN: usize = 48;
@@ -51,10 +54,22 @@ impl Life {
         &self.generations.last().unwrap().1
     }
 
+    /// Any way to look for repeats, in blocks that have room for a long match or do not.
+    fn options(&mut self) -> WriteOptions {
+        let block_size = BlockSize::new(BLOCK as u64 * self.random.u64(1..4)).unwrap();
+        let options = options().block_size(block_size);
+        match self.random.u8(..6) {
+            0 => options.long(false),
+            1 | 2 => options,
+            3 => options.long(true).history_bytes(2 * BLOCK),
+            _ => options.long(true),
+        }
+    }
+
     /// Makes an update, which finishes, is killed, or meets a power cut.
     fn update(&mut self) {
         let (before, mut files) = (self.stored.clone(), self.current().clone());
-        let mut after = updated(&before, &options(), |writer| {
+        let mut after = updated(&before, &self.options(), |writer| {
             for _ in 0..self.random.usize(1..5) {
                 self.change(writer, &mut files);
             }
@@ -82,6 +97,8 @@ impl Life {
             }
             _ => {
                 assert_eq!(unpack(&open_verified(&after)), files);
+                check_manifests_come_first(&after).unwrap();
+                self.check_damaged_block(&after, &files);
                 self.generations.push((after.len(), files));
                 self.stored = after;
             }
@@ -95,7 +112,7 @@ impl Life {
         };
         let other = self.random.choice(files.iter());
         let other = other.map(|(other, bytes)| (other.clone(), bytes.clone()));
-        let bytes = match (self.random.u8(..6), other) {
+        let bytes = match (self.random.u8(..9), other) {
             (0, _) => {
                 writer.remove(path).unwrap();
                 return files.retain(|inner, _| !is_within(inner, path));
@@ -107,9 +124,13 @@ impl Life {
             (choice, other) => {
                 let len = [0, 30, 900, 2 * BLOCK + 7][self.random.usize(..4)];
                 let mut bytes = noise(self.random.u64(..), len);
-                if let (3, Some((_, shared))) = (choice, other) {
-                    bytes = [shared, bytes].concat();
-                }
+                let edits = self.random.usize(1..4);
+                bytes = match (choice, other) {
+                    (3, Some((_, shared))) => [shared, bytes].concat(),
+                    (4 | 5, Some((_, shifted))) => [bytes, shifted].concat(),
+                    (6 | 7, Some((_, earlier))) => edited(&mut self.random, &earlier, edits),
+                    _ => bytes,
+                };
                 writer.add_file(path, &metadata(), &bytes[..]).unwrap();
                 bytes
             }
@@ -141,6 +162,25 @@ impl Life {
         for path in self.current().keys() {
             assert!(whole.contains_key(path), "{path} is lost");
         }
+    }
+
+    /// Exactly the files with bytes in a damaged block are named, whoever stored them.
+    fn check_damaged_block(&mut self, stored: &[u8], files: &Files) {
+        let archive = Archive::from_bytes(stored.to_vec()).unwrap();
+        let Some(block) = self.random.choice(0..archive.block_count() as usize) else {
+            return;
+        };
+        let (block, mut damaged) = (BlockNumber(block as u64), stored.to_vec());
+        damaged[archive.block_info(block).unwrap().archive_offset as usize] ^= 1;
+        let touches = |path: &&String| blocks_of(&archive, path).contains(&block);
+        let touched: BTreeSet<_> = files.keys().filter(touches).cloned().collect();
+        let found = Archive::from_bytes(damaged.clone()).unwrap();
+        let found = found.verify(1, &Progress::new()).unwrap().damaged_files;
+        let found = found.into_iter().map(|it| String::from_utf8(it).unwrap());
+        assert_eq!(found.collect::<BTreeSet<_>>(), touched);
+        let (whole, lost) = recovered_files(&damaged);
+        assert_eq!(BTreeSet::from_iter(lost), touched);
+        assert_eq!(whole.len() + touched.len(), files.len());
     }
 
     fn check_damaged_copy(&mut self) {

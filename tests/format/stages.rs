@@ -1,6 +1,6 @@
 //! The writer's stages work apart: cutting on other threads, and blocks that pass unchanged.
 
-use zivar::internals::archive::{Archive, BlockNumber, Copier, Cutter, WriteOptions, Writer};
+use zivar::internals::archive::{Archive, BlockNumber, Copier, WriteOptions, Writer};
 
 use crate::plain::container::records;
 use crate::support::*;
@@ -15,27 +15,22 @@ fn pieces_cut_on_other_threads_give_the_same_archive() {
         ("zeros", [vec![0; 2 * BLOCK], noise(3, 9)].concat()),
     ]);
     let options = options().holes_from_contents(true);
-    let cut = |bytes: &Vec<u8>| {
-        let (mut cutter, mut cuts) = (Cutter::new(&options, Vec::new()), Vec::new());
-        let mut take = |cut| {
-            cuts.push(cut);
-            Ok(Vec::new())
+    let stored = build(&options, |writer| {
+        let reader = writer.read_ahead();
+        let read = |bytes: &Vec<u8>| {
+            let mut file = reader.begin();
+            file.read_from(&bytes[..]).unwrap();
+            file.finish().unwrap()
         };
-        cutter.read_from(&bytes[..], &mut take).unwrap();
-        cutter.flush(&mut take).unwrap();
-        cuts
-    };
-    let stored = std::thread::scope(|scope| {
-        let threads: Vec<_> = (tree.values().map(|bytes| scope.spawn(|| cut(bytes)))).collect();
-        build(&options, |writer| {
+        std::thread::scope(|scope| {
+            let threads: Vec<_> =
+                (tree.values().map(|bytes| scope.spawn(|| read(bytes)))).collect();
             for (path, thread) in tree.keys().zip(threads) {
-                let mut file = writer.begin_file(path, &metadata()).unwrap();
-                for cut in thread.join().unwrap() {
-                    file.place(cut).unwrap();
-                }
-                file.finish().unwrap();
+                let file = thread.join().unwrap();
+                let added = writer.add_read_file(path.as_bytes(), &metadata(), file);
+                added.unwrap();
             }
-        })
+        });
     });
     assert!(stored == build(&options, |writer| add_all(writer, &tree)));
 }

@@ -44,6 +44,17 @@ pub fn prose(seed: u64, len: usize) -> Vec<u8> {
     text
 }
 
+/// A later version of `bytes`, with this many short stretches put in, taken out or changed.
+pub fn edited(random: &mut fastrand::Rng, bytes: &[u8], edits: usize) -> Vec<u8> {
+    let mut bytes = bytes.to_vec();
+    for _ in 0..edits {
+        let start = random.usize(..=bytes.len());
+        let end = bytes.len().min(start + random.usize(..40));
+        bytes.splice(start..end, noise(random.u64(..), random.usize(..40)));
+    }
+    bytes
+}
+
 pub fn files<const N: usize>(list: [(&str, Vec<u8>); N]) -> Files {
     list.into_iter()
         .map(|(path, bytes)| (path.to_owned(), bytes))
@@ -72,6 +83,16 @@ pub fn read(archive: &Archive, path: &str) -> std::io::Result<Vec<u8>> {
         .open_entry(&archive.lookup(path)?)?
         .read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+/// The block of each of a file's pieces, in order.
+pub fn blocks_of(archive: &Archive, path: &str) -> Vec<zivar::BlockNumber> {
+    let pieces = archive.pieces(&archive.lookup(path).unwrap(), 0).unwrap();
+    let block = |piece: Result<zivar::Piece>| match piece.unwrap().place {
+        zivar::Place::Block { block, .. } => Some(block),
+        _ => None,
+    };
+    pieces.filter_map(block).collect()
 }
 
 /// The paths of the regular files.

@@ -208,6 +208,15 @@ pub fn read(archive: &[u8]) -> Outcome<Tree<Entry>> {
         check_sums(&index, &blocks)? == footer_sums,
         "unique_bytes and hole_bytes",
     )?;
+    let after_tables = Record::at(archive, table_offset)?;
+    if after_tables.kind == 130 {
+        let usage = after_tables.raw(130, &[])?;
+        let stated = [integer(&usage, 0, 8)?, integer(&usage, 8, 8)?];
+        demand(
+            usage.len() == 16 && stated == used(&index, &blocks),
+            "usage",
+        )?;
+    }
     let replayed = replay(&records)?;
     demand(
         replayed
@@ -349,6 +358,60 @@ fn check_sums(index: &Tree<IndexRow>, blocks: &[Block]) -> Outcome<[u64; 2]> {
         demand(sums == row.sums, "an entry's sums")?;
     }
     Ok([unique_bytes, hole_bytes])
+}
+
+/// The original and the stored bytes that files use, counted byte by byte.
+fn used(index: &Tree<IndexRow>, blocks: &[Block]) -> [usize; 2] {
+    let mut is_used: Vec<_> = blocks.iter().map(|it| vec![false; it.raw.len()]).collect();
+    for extent in index.values().flat_map(|row| &row.described.extents) {
+        if let Extent::Slice {
+            block,
+            offset,
+            length,
+        } = *extent
+        {
+            let bytes = is_used[block as usize].iter_mut().skip(offset as usize);
+            bytes.take(length as usize).for_each(|byte| *byte = true);
+        }
+    }
+    let mut sums = [0; 2];
+    for (block, is_used) in blocks.iter().zip(is_used) {
+        let share = |end: usize| block.stored_len as usize * end / block.raw.len();
+        for at in (0..is_used.len()).filter(|&at| is_used[at]) {
+            sums = [sums[0] + 1, sums[1] + share(at + 1) - share(at)];
+        }
+    }
+    sums
+}
+
+/// The first rule for writers, for an archive in which no file was given up.
+pub fn check_manifests_come_first(archive: &[u8]) -> Outcome<()> {
+    let mut named = BTreeSet::new();
+    for record in records(archive)? {
+        if record.kind == 1 {
+            demand(
+                named.contains(&(record.sequence as u64)),
+                "a block that no manifest has named",
+            )?;
+        } else if record.kind == 3 {
+            let raw = record.raw(3, &[])?;
+            let mut rows = Rows::new(&raw)?;
+            for _ in 0..rows.count {
+                rows.name()?;
+                match rows.placement.number()? {
+                    0 => {}
+                    1 | 2 => drop(rows.placement.number()?),
+                    _ => continue,
+                }
+                for extent in rows.description(|_| Err("an extent page".into()))?.extents {
+                    if let Extent::Slice { block, .. } = extent {
+                        named.insert(block);
+                    }
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 fn replay(records: &[Record]) -> Outcome<Tree<Described>> {

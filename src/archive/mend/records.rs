@@ -217,7 +217,10 @@ impl RecordCheck<'_> {
             let path = archive.path_of(&entry)?;
             return Err(broken_index(format_args!("{fault} /{}", escape(&path))));
         }
-        if footer.unique_bytes != numbering.unique_bytes
+        // An earlier release writes no such record.
+        let usage = self.generation.usage(self.source)?;
+        if usage.is_some_and(|usage| usage != numbering.usage)
+            || footer.unique_bytes != numbering.unique_bytes
             || footer.hole_bytes != numbering.hole_bytes
         {
             return Err(Error::damaged(

@@ -36,6 +36,13 @@ impl Archive {
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn space(&self) -> Result<Space> {
         let (total, overhead) = (self.source().size(), self.catalogue().blocks.overhead()?);
+        // Without the record, shared bytes may be counted twice, which is no reason to say nothing.
+        let usage = match self.generation().map(|it| it.usage(&**self.source())) {
+            Some(Err(error)) => error.into_damage().map(|_| None)?,
+            Some(Ok(usage)) => usage,
+            None => None,
+        };
+        let charged = self.root()?.totals().stored_bytes;
         let mut left = total;
         // The figures come from the archive, which may lie; the parts still add up.
         let mut take = |bytes: u64| {
@@ -45,7 +52,7 @@ impl Archive {
         };
         let mut space = Space {
             total,
-            data: take(self.root()?.totals().stored_bytes),
+            data: take(usage.map_or(charged, |it| it.used_stored_bytes.get())),
             block_headers: take(overhead.headers),
             dictionary: take(overhead.dictionaries),
             ..Space::default()
@@ -54,7 +61,9 @@ impl Archive {
             let footer = &commit.footer;
             space.index = take(FILE_HEADER_LEN + commit.header.end() - footer.index_offset.get());
             space.manifests = take(footer.manifest_bytes.get());
-            space.unique_bytes = footer.unique_bytes.get();
+            space.unique_bytes = usage
+                .map_or(footer.unique_bytes, |it| it.used_raw_bytes)
+                .get();
             space.hole_bytes = footer.hole_bytes.get();
             space.generation = commit.header.generation.get().into();
         }

@@ -1,6 +1,7 @@
 //! A whole tree of entries in memory, changed by the rules that manifests are replayed by.
 
 mod admission;
+mod coverage;
 mod numbering;
 
 pub use admission::{invalid_entry, normalized, stored_path};

@@ -2,12 +2,14 @@
 
 use std::collections::HashSet;
 
+use super::coverage::{Coverage, share_of};
 use super::{NodeId, Tree};
 use crate::archive::catalogue::BlockInfo;
 use crate::archive::error::Result;
 use crate::codec::MAX_RAW_LEN;
 use crate::format::description::Contents;
 use crate::format::extent::{BlockNumber, Extent, ExtentList, Slice};
+use crate::format::footer::Usage;
 use crate::format::page::{EntryId, Page, Row, Totals};
 
 /// Few enough that a look-up decodes little, and enough to compress well.
@@ -35,6 +37,7 @@ pub struct Numbering<'t> {
     positions: Vec<usize>,
     pub unique_bytes: u64,
     pub hole_bytes: u64,
+    pub usage: Usage,
 }
 
 impl<'t> Numbering<'t> {
@@ -49,6 +52,7 @@ impl<'t> Numbering<'t> {
             charged_starts: Vec::new(),
             charged_slices: HashSet::new(),
             charged_files: HashSet::new(),
+            coverage: Coverage::default(),
             unique_bytes: 0,
             hole_bytes: 0,
         };
@@ -74,6 +78,8 @@ impl<'t> Numbering<'t> {
         let Shares {
             unique_bytes,
             hole_bytes,
+            coverage,
+            block_info,
             ..
         } = shares;
         Ok(Self {
@@ -82,6 +88,7 @@ impl<'t> Numbering<'t> {
             positions,
             unique_bytes,
             hole_bytes,
+            usage: coverage.total(block_info)?,
         })
     }
 
@@ -91,6 +98,15 @@ impl<'t> Numbering<'t> {
 
     pub fn totals(&self) -> Totals {
         self.placed[0].totals
+    }
+
+    /// The true totals, unless the charged slices give the same.
+    pub fn usage_to_record(&self) -> Option<Usage> {
+        let charged = Usage {
+            used_raw_bytes: self.unique_bytes.into(),
+            used_stored_bytes: self.totals().stored_bytes.into(),
+        };
+        Some(self.usage).filter(|&usage| usage != charged)
     }
 
     /// The rows in order of number.
@@ -173,6 +189,7 @@ struct Shares<'t, F> {
     charged_slices: HashSet<u64>,
     /// The long files, so that each further name of one is not gone through slice by slice.
     charged_files: HashSet<&'t ExtentList>,
+    coverage: Coverage,
     unique_bytes: u64,
     hole_bytes: u64,
 }
@@ -199,6 +216,7 @@ impl<'t, F: FnMut(BlockNumber) -> Result<BlockInfo>> Shares<'t, F> {
     fn charge_slice(&mut self, slice: Slice) -> Result<u64> {
         // This comes first, as it bounds the block's number.
         let info = (self.block_info)(slice.block)?;
+        self.coverage.add(slice);
         let is_new = if slice.offset == 0 {
             let index = slice.block.0 as usize;
             self.charged_starts
@@ -212,10 +230,6 @@ impl<'t, F: FnMut(BlockNumber) -> Result<BlockInfo>> Shares<'t, F> {
             return Ok(0);
         }
         self.unique_bytes += u64::from(slice.length);
-        // Rounding both ends the same way makes a block's shares add up exactly.
-        let (stored_len, raw_len) = (u64::from(info.stored_bytes), info.raw_bytes);
-        let share_before =
-            |offset: u32| stored_len * u64::from(offset.min(raw_len)) / u64::from(raw_len.max(1));
-        Ok(share_before(slice.end()) - share_before(slice.offset))
+        Ok(share_of(slice, info))
     }
 }

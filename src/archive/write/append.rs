@@ -9,11 +9,9 @@ use std::thread;
 use std::time::Duration;
 
 use super::compress::StoredDictionary;
-use super::known::KnownPieces;
 use super::ledger::Ledger;
 use super::packer::Packer;
 use super::pipeline::Pipeline;
-use super::recall::Recall;
 use super::{WriteOptions, Writer};
 use crate::archive::error::{Error, Part, Result};
 use crate::archive::read::{Archive, OpenOptions};
@@ -62,10 +60,9 @@ impl Writer<File> {
         {
             pipeline.reuse_dictionary(StoredDictionary { id, dictionary });
         }
-        let recall = Recall::new(&base, &tree, KnownPieces::default(), &options.progress);
         Ok(Self {
             pipeline,
-            packer: Packer::recalling(recall),
+            packer: Packer::new(&options, Some((&base, &tree))),
             next_link_group: first_link_group(&tree, &generation.commit),
             update: Some(Update {
                 file,
@@ -78,7 +75,6 @@ impl Writer<File> {
             tree,
             manifest: ManifestWriter::default(),
             options,
-            buffer: Vec::new(),
         })
     }
 }

@@ -5,10 +5,10 @@ use std::mem;
 
 use zerocopy::{FromZeros, IntoBytes};
 
+use super::Writer;
 use super::ledger::Role;
 use super::output::Payload;
 use super::pipeline::Pipeline;
-use super::{EXTENTS_PER_PART, Writer};
 use crate::archive::error::Result;
 use crate::archive::tree::{Numbering, WEIGHT_ALLOWANCE, WEIGHT_PER_ARCHIVE_BYTE};
 use crate::format::VERSION;
@@ -19,6 +19,9 @@ use crate::format::record::{FILE_HEADER_LEN, Kind};
 
 /// A file with more extents than this has them in extent pages, to keep index pages small.
 const MOST_LISTED_EXTENTS: usize = 64;
+/// A read goes through a file's list of pages and then through one page, so both are kept short.
+const SHORT_PAGE_EXTENTS: usize = 512;
+const LONG_PAGE_EXTENTS: usize = 4096;
 
 /// What a finished archive holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,9 +41,10 @@ impl<W: Write> Writer<W> {
     /// An update is synced to disk before and after its footer. Syncing a new archive is left to
     /// the caller.
     pub fn finish(mut self) -> Result<(W, Summary)> {
-        mem::take(&mut self.packer).flush(&mut self.pipeline);
+        self.packer.flush(&mut self.pipeline);
         self.close_segment()?;
         let least_length = self.least_length();
+        drop(self.packer);
         let mut pipeline = self.pipeline;
         let ledger = pipeline.drain()?;
         let index_offset = ledger.end_data(least_length)?;
@@ -74,6 +78,9 @@ impl<W: Write> Writer<W> {
         let totals = numbering.totals();
 
         let mut output = pipeline.finish()?.end_tables(&mut footer)?;
+        if let Some(usage) = numbering.usage_to_record() {
+            output.record(Kind::USAGE, 0, &Payload::plain(usage.as_bytes()))?;
+        }
         if let Some(update) = update {
             output.flush()?;
             update.sync()?;
@@ -119,8 +126,9 @@ fn move_to_extent_pages<W: Write>(
             })
         };
         let extents = mem::take(&mut contents.extents);
+        let per_page = (extents.len().isqrt()).clamp(SHORT_PAGE_EXTENTS, LONG_PAGE_EXTENTS);
         contents.extent_pages = extents
-            .chunks(EXTENTS_PER_PART)
+            .chunks(per_page)
             .map(write_page)
             .collect::<Result<_>>()?;
     }

@@ -1,12 +1,14 @@
-//! The third stage: from a record's original bytes to its payload, on any thread.
+//! From a record's original bytes to its payload, on any thread.
 
 use std::sync::{Arc, Mutex};
 
 use super::output::{DictionaryId, Payload};
+use super::repeats::Raw;
 use crate::codec::{Dictionary, Encoder, Method};
 use crate::pool::{Worker, lock};
 
-const MOST_SPARE_BUFFERS: usize = 4;
+/// Enough for all that is read ahead, so that its memory is not faulted in again and again.
+const MOST_SPARE_BYTES: usize = 16 << 20;
 
 /// A dictionary that the archive holds.
 #[derive(Clone)]
@@ -15,8 +17,15 @@ pub struct StoredDictionary {
     pub dictionary: Arc<Dictionary>,
 }
 
+/// What the writer's threads do.
+pub enum Work {
+    Compress(Job),
+    /// Anything else, which leaves its result where it likes.
+    Task(Box<dyn FnOnce() + Send>),
+}
+
 pub struct Job {
-    pub raw: Vec<u8>,
+    pub raw: Raw,
     pub is_data: bool,
     /// The least that the whole input is known to have.
     pub input_bytes: u64,
@@ -24,20 +33,37 @@ pub struct Job {
 }
 
 /// The buffers of finished blocks, to be filled again.
-#[derive(Default)]
-pub struct SpareBuffers(Mutex<Vec<Vec<u8>>>);
+pub struct SpareBuffers {
+    block_len: usize,
+    buffers: Mutex<Vec<Vec<u8>>>,
+}
 
 impl SpareBuffers {
-    /// A buffer with anything in it.
-    pub fn take(&self) -> Vec<u8> {
-        lock(&self.0).pop().unwrap_or_default()
+    pub fn new(block_len: usize) -> Self {
+        let buffers = Mutex::default();
+        Self { block_len, buffers }
     }
 
-    fn give(&self, buffer: Vec<u8>) {
-        let mut buffers = lock(&self.0);
-        if buffers.len() < MOST_SPARE_BUFFERS {
-            buffers.push(buffer);
+    /// A buffer with anything in it, or an empty one.
+    pub fn take(&self) -> Vec<u8> {
+        lock(&self.buffers).pop().unwrap_or_default()
+    }
+
+    /// Keeps a buffer if it has room for a block.
+    pub fn give(&self, buffer: Vec<u8>) {
+        if buffer.capacity() >= self.block_len {
+            let mut buffers = lock(&self.buffers);
+            if buffers.len() < MOST_SPARE_BYTES / self.block_len {
+                buffers.push(buffer);
+            }
         }
+    }
+
+    /// Keeps a buffer once its last holder is done with it.
+    pub fn give_shared(&self, raw: Raw) {
+        Arc::into_inner(raw)
+            .into_iter()
+            .for_each(|raw| self.give(raw));
     }
 }
 
@@ -61,14 +87,24 @@ impl RecordCompressor {
 }
 
 impl Worker for RecordCompressor {
-    type Job = Job;
-    type Output = Payload;
+    type Job = Work;
+    type Output = Option<Payload>;
 
     fn another(&self) -> Self {
         Self::new(self.methods, self.spare.clone())
     }
 
-    fn run(&mut self, job: Job) -> Payload {
+    fn run(&mut self, work: Work) -> Option<Payload> {
+        match work {
+            Work::Compress(job) => return Some(self.compress(job)),
+            Work::Task(task) => task(),
+        }
+        None
+    }
+}
+
+impl RecordCompressor {
+    fn compress(&mut self, job: Job) -> Payload {
         let which = usize::from(job.is_data);
         let encoder = self.encoders[which].get_or_insert_with(|| Encoder::new(self.methods[which]));
         if job.is_data {
@@ -81,7 +117,7 @@ impl Worker for RecordCompressor {
         let id = used.map(|stored| stored.id);
         let payload = Payload::new(self.payload.clone(), encoded.codec, id, &job.raw);
         if job.is_data {
-            self.spare.give(job.raw);
+            self.spare.give_shared(job.raw);
         }
         payload
     }

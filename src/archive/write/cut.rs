@@ -1,36 +1,43 @@
-//! The first stage: cutting a file's bytes into pieces and hashing them.
+//! The first stage: cutting a file's bytes into pieces.
 //!
 //! It knows nothing of the archive, so it can run on any thread. The pieces depend only on the
 //! bytes and the options.
 
 use std::io::{self, Read};
 use std::mem;
+use std::sync::Arc;
 
 use super::WriteOptions;
+use super::compress::SpareBuffers;
+use super::piece::Piece;
+use super::repeats::Spacing;
 use crate::archive::error::{Error, Result, stop_if_cancelled};
-use crate::format::digest::{Hash, hash};
 use crate::progress::Progress;
 
-/// A piece of a file, ready to be placed.
-pub enum Cut {
+/// A stretch of a file. Its data is first plain bytes, and then a [`Piece`].
+pub enum Cut<Data> {
     Hole(u64),
-    Data {
-        /// One block long. The piece is its first `len` bytes.
-        buffer: Vec<u8>,
-        len: usize,
-        hash: Hash,
-    },
+    Data(Data),
 }
 
-/// Takes a piece, and gives back a buffer with anything in it, to be filled next.
-pub trait Take: FnMut(Cut) -> Result<Vec<u8>> {}
-impl<F: FnMut(Cut) -> Result<Vec<u8>>> Take for F {}
+impl Cut<Vec<u8>> {
+    pub(super) fn examined(self, spacing: Option<Spacing>) -> Cut<Piece> {
+        match self {
+            Self::Hole(length) => Cut::Hole(length),
+            Self::Data(bytes) => Cut::Data(Piece::examine(bytes, spacing)),
+        }
+    }
+}
+
+pub trait Take: FnMut(Cut<Vec<u8>>) -> Result<()> {}
+impl<F: FnMut(Cut<Vec<u8>>) -> Result<()>> Take for F {}
 
 /// Cuts one file.
 pub struct Cutter {
     block_len: usize,
     holes_from_contents: bool,
     progress: Progress,
+    spare: Arc<SpareBuffers>,
     buffer: Vec<u8>,
     /// The bytes in `buffer`, which follow the pieces that were handed on.
     buffered: usize,
@@ -40,13 +47,13 @@ pub struct Cutter {
 }
 
 impl Cutter {
-    /// `buffer` may be empty, or the one that an earlier cutter [left](Self::take_buffer).
-    pub fn new(options: &WriteOptions, buffer: Vec<u8>) -> Self {
+    pub fn new(options: &WriteOptions, spare: Arc<SpareBuffers>) -> Self {
         Self {
             block_len: options.block_len(),
             holes_from_contents: options.holes_from_contents,
             progress: options.progress.clone(),
-            buffer,
+            spare,
+            buffer: Vec::new(),
             buffered: 0,
             pending_hole: 0,
             is_first_piece: true,
@@ -83,11 +90,12 @@ impl Cutter {
         self.end_piece(take)
     }
 
-    pub fn take_buffer(&mut self) -> Vec<u8> {
-        mem::take(&mut self.buffer)
-    }
-
     fn room(&mut self) -> &mut [u8] {
+        if self.buffer.capacity() == 0 {
+            self.buffer = self.spare.take();
+            self.buffer
+                .reserve_exact(self.block_len - self.buffer.len());
+        }
         self.buffer.resize(self.block_len, 0);
         &mut self.buffer[self.buffered..]
     }
@@ -129,7 +137,7 @@ impl Cutter {
 
     fn give_hole(&mut self, length: u64, take: &mut impl Take) -> Result<()> {
         self.is_first_piece = false;
-        take(Cut::Hole(length)).map(drop)
+        take(Cut::Hole(length))
     }
 
     fn end_piece(&mut self, take: &mut impl Take) -> Result<()> {
@@ -142,9 +150,16 @@ impl Cutter {
         if self.holes_from_contents && !is_small_file && is_zeros(piece) {
             return self.give_hole(len as u64, take);
         }
-        let (hash, buffer) = (hash(piece), self.take_buffer());
-        self.buffer = take(Cut::Data { buffer, len, hash })?;
-        Ok(())
+        take(Cut::Data(match len == self.block_len {
+            true => mem::take(&mut self.buffer),
+            false => piece.to_vec(),
+        }))
+    }
+}
+
+impl Drop for Cutter {
+    fn drop(&mut self) {
+        self.spare.give(mem::take(&mut self.buffer));
     }
 }
 

@@ -4,6 +4,9 @@ use std::io::{self, Read, Write};
 use std::{fmt, mem};
 
 use super::cut::{Cut, Cutter};
+use super::intake::Intake;
+use super::packer::Setting;
+use super::piece::Piece;
 use super::{EXTENTS_PER_PART, Writer, invalid_entry};
 use crate::archive::error::Result;
 use crate::format::description::{Body, Contents, Description};
@@ -20,13 +23,14 @@ pub struct FileWriter<'w, W: Write> {
 
 impl<'w, W: Write> FileWriter<'w, W> {
     pub(super) fn new(writer: &'w mut Writer<W>, path: Vec<u8>, description: Description) -> Self {
-        let replaced = || writer.tree.get(&path).and_then(Description::contents);
-        if let Some(recall) = &mut writer.packer.recall {
-            recall.begin_file(replaced());
-        }
+        writer.packer.begin_file(&path, &writer.tree);
         Self {
-            cutter: Cutter::new(&writer.options, mem::take(&mut writer.buffer)),
+            cutter: Cutter::new(&writer.options, writer.pipeline.spare().clone()),
             file: OpenFile {
+                intake: Intake::new(writer.options.spacing()),
+                held: None,
+                held_offset: 0,
+                is_announced: false,
                 writer,
                 path,
                 description,
@@ -43,15 +47,13 @@ impl<'w, W: Write> FileWriter<'w, W> {
     /// Says how long the file will probably be. An update is then better at recognising a large
     /// file that the archive holds under another name, and does not store it again.
     pub fn expect_size(&mut self, size: u64) {
-        if let Some(recall) = &mut self.file.writer.packer.recall {
-            recall.expect(size, self.file.description.metadata.mtime);
-        }
+        self.file.announce(Some(size));
     }
 
     /// Appends all that `reader` yields, and returns how much that was. If it fails with
     /// [`Error::Source`](crate::Error::Source), what it yielded until then is kept.
     pub fn read_from(&mut self, reader: impl Read) -> Result<u64> {
-        (self.cutter).read_from(reader, &mut |cut| self.file.place(cut))
+        (self.cutter).read_from(reader, &mut |cut| self.file.take(cut))
     }
 
     /// Appends zeros that take no room, and that extraction leaves as a hole.
@@ -64,15 +66,16 @@ impl<'w, W: Write> FileWriter<'w, W> {
         self.flushed()?.finish()
     }
 
-    /// Appends a piece that a [`Cutter`] with the writer's options has made, on whatever thread.
-    #[cfg(feature = "internals")]
-    pub fn place(&mut self, cut: Cut) -> Result<()> {
-        self.flushed()?.place(cut).map(drop)
+    /// Appends pieces that were cut and examined elsewhere, to a file that has had no others.
+    pub(super) fn place_all(&mut self, cuts: Vec<Cut<Piece>>) -> Result<()> {
+        cuts.into_iter().try_for_each(|cut| self.file.place(cut))
     }
 
     /// The file with all that was given so far placed, for a caller that places the next itself.
     pub(super) fn flushed(&mut self) -> Result<&mut OpenFile<'w, W>> {
-        self.cutter.flush(&mut |cut| self.file.place(cut))?;
+        self.cutter.flush(&mut |cut| self.file.take(cut))?;
+        while self.file.place_batch()? {}
+        self.file.place_held(None)?;
         Ok(&mut self.file)
     }
 }
@@ -82,6 +85,12 @@ pub(super) struct OpenFile<'w, W: Write> {
     path: Vec<u8>,
     /// With no contents until the file is finished.
     description: Description,
+    intake: Intake,
+    /// The latest piece, which waits for the next since a repeat may run on into that.
+    held: Option<Piece>,
+    held_offset: u64,
+    /// Whether the packer has been told what to expect.
+    is_announced: bool,
     /// The extents that manifests have been told of, and their length.
     noted: ExtentList,
     noted_len: u64,
@@ -93,55 +102,108 @@ pub(super) struct OpenFile<'w, W: Write> {
 }
 
 impl<W: Write> OpenFile<'_, W> {
-    /// Appends a piece, and gives back a buffer for the next.
-    fn place(&mut self, cut: Cut) -> Result<Vec<u8>> {
+    fn announce(&mut self, length: Option<u64>) {
+        self.is_announced = true;
+        let time = self.description.metadata.mtime;
+        self.writer.packer.expect(&self.path, length, time);
+    }
+
+    fn take(&mut self, cut: Cut<Vec<u8>>) -> Result<()> {
+        self.intake.push(cut, &mut self.writer.pipeline);
+        while self.intake.is_too_far_ahead() && self.place_batch()? {}
+        Ok(())
+    }
+
+    /// Places the oldest batch in the intake, and says whether there was one.
+    fn place_batch(&mut self) -> Result<bool> {
+        let Some(batch) = self.intake.pop(&mut self.writer.pipeline)? else {
+            return Ok(false);
+        };
+        batch.into_iter().try_for_each(|cut| self.place(cut))?;
+        Ok(true)
+    }
+
+    fn place(&mut self, cut: Cut<Piece>) -> Result<()> {
         match cut {
-            Cut::Hole(length) => self.push(Extent::Hole(length)).map(|()| Vec::new()),
-            Cut::Data {
-                mut buffer,
-                len,
-                hash,
-            } => {
-                let Writer {
-                    packer, pipeline, ..
-                } = &mut *self.writer;
-                let slice = packer.place(&mut buffer, len, hash, self.placed_len, pipeline);
-                self.push_slice(slice, hash).map(|()| buffer)
+            // A hole may come in one step or in many, which must not show in the archive.
+            Cut::Hole(length) => {
+                self.place_held(None)?;
+                self.push(Extent::Hole(length))
+            }
+            Cut::Data(piece) => {
+                if self.held.is_none() {
+                    self.held_offset = self.placed_len;
+                } else if !self.is_announced {
+                    self.announce(None);
+                }
+                self.place_held(Some(&piece))?;
+                self.held = Some(piece);
+                Ok(())
             }
         }
     }
 
+    fn place_held(&mut self, next: Option<&Piece>) -> Result<()> {
+        let Some(piece) = self.held.take() else {
+            return Ok(());
+        };
+        let (file_offset, writer) = (self.held_offset, &mut *self.writer);
+        self.held_offset += piece.bytes.len() as u64;
+        let setting = Setting { file_offset, next };
+        writer.packer.place(piece, setting, &mut writer.pipeline)?;
+        for (slice, hash) in writer.packer.take_slices() {
+            self.note_slice(slice, hash)?;
+        }
+        // Only now is every block of the segment among the extents. A file of one piece is about
+        // to be noted whole.
+        self.close_segment_if_full(file_offset)
+    }
+
     /// Appends bytes that have their place in a block. `hash` is theirs.
     pub fn push_slice(&mut self, slice: Slice, hash: Hash) -> Result<()> {
+        let file_offset = self.placed_len;
+        self.note_slice(slice, hash)?;
+        self.close_segment_if_full(file_offset)
+    }
+
+    fn note_slice(&mut self, slice: Slice, hash: Hash) -> Result<()> {
         self.digester
             .push(self.placed_len, slice.length.into(), hash);
         self.slices += 1;
-        self.push(Extent::single(slice))
-    }
-
-    fn push(&mut self, extent: Extent) -> Result<()> {
-        // A file of one piece is about to be noted whole. A hole may come in one step or in many,
-        // which must not show in the archive.
-        let may_end_part = self.placed_len > 0 && !matches!(extent, Extent::Hole(_));
-        self.placed_len = grow_length(self.placed_len, extent.length())
-            .map_err(|invalid| invalid_entry(&self.path, invalid))?;
-        self.unnoted.push(extent);
-        if may_end_part
-            && (self.writer.pipeline.segment_is_full() || self.unnoted.len() >= EXTENTS_PER_PART)
-        {
+        self.push(Extent::single(slice))?;
+        if self.unnoted.len() >= EXTENTS_PER_PART {
             self.note_progress()?;
+            self.writer.end_manifest()?;
         }
         Ok(())
     }
 
-    /// Names the file so far in a manifest, so that its blocks can go out.
+    fn push(&mut self, extent: Extent) -> Result<()> {
+        self.placed_len = grow_length(self.placed_len, extent.length())
+            .map_err(|invalid| invalid_entry(&self.path, invalid))?;
+        self.unnoted.push(extent);
+        Ok(())
+    }
+
+    /// Lets the blocks go out if enough wait, after the piece at `file_offset`.
+    fn close_segment_if_full(&mut self, file_offset: u64) -> Result<()> {
+        if file_offset == 0 || !self.writer.pipeline.segment_is_full() {
+            return Ok(());
+        }
+        if !self.unnoted.is_empty() {
+            self.note_progress()?;
+        }
+        self.writer.close_segment()
+    }
+
+    /// Names the file so far in a manifest, which must then be ended.
     fn note_progress(&mut self) -> Result<()> {
         let extents = mem::take(&mut self.unnoted);
         self.noted_len +=
             self.writer
                 .note_part(&self.path, &self.description, self.noted_len, &extents)?;
         self.noted.extend(extents.iter().copied());
-        self.writer.close_segment()
+        Ok(())
     }
 
     fn finish(&mut self) -> Result<u64> {
@@ -185,7 +247,7 @@ impl<W: Write> Write for FileWriter<'_, W> {
 impl<W: Write> Drop for FileWriter<'_, W> {
     fn drop(&mut self) {
         let file = &mut self.file;
-        file.writer.buffer = self.cutter.take_buffer();
+        file.intake.abandon(&mut file.writer.pipeline);
         if file.noted_len > 0 {
             // Noting a part ends the manifest, so the new one has room for this.
             file.writer.manifest.push(&file.path, Change::Abandon);

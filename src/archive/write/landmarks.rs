@@ -1,18 +1,19 @@
 //! Recognising a large old file by its first pieces, whatever the new file's name and length.
 //!
-//! A few early slices of an old file, its landmarks, are hashed. A new file that has one of them
+//! A few early pieces of an old file, its landmarks, are hashed. A new file that has one of them
 //! probably goes on as the old one does. New data pays for this work, so a small update to a large
 //! archive looks at only a few old files: in turn the nearest in length and the newest.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use super::old_file::{OldFile, hash_of};
 use crate::archive::read::SliceHashes;
 use crate::format::description::Contents;
 use crate::format::digest::Hash;
 use crate::format::metadata::Timestamp;
 
-/// The slices that are landmarks. The later ones serve an image whose header has changed.
+/// The pieces that are landmarks. The later ones serve an image whose header has changed.
 const LANDMARKS: [u64; 3] = [0, 2, LAST_LANDMARK];
 pub const LAST_LANDMARK: u64 = 16;
 /// A file of fewer blocks is not large.
@@ -41,14 +42,14 @@ pub struct Landmarks {
 }
 
 impl Landmarks {
-    pub fn new(block_len: u64, old_files: Vec<(Timestamp, Arc<Contents>)>) -> Self {
+    pub fn new(block_len: u64, old_files: &[(Timestamp, Arc<Contents>)]) -> Self {
         let (mut unseen, mut by_time) = (BTreeMap::new(), Vec::new());
         for (time, contents) in old_files {
             if let Some(&digest) = contents.digest.as_deref()
                 && contents.length >= MIN_BLOCKS * block_len
             {
-                by_time.push((time, (contents.length, digest)));
-                unseen.insert((contents.length, digest), contents);
+                by_time.push((*time, (contents.length, digest)));
+                unseen.insert((contents.length, digest), contents.clone());
             }
         }
         by_time.sort_unstable();
@@ -73,14 +74,12 @@ impl Landmarks {
             && let Some(old) = self.take_likeliest(length.unwrap_or(u64::MAX))
         {
             self.credit -= PRICE;
-            let slices = old
-                .extents
-                .iter()
-                .flat_map(|extent| (0..).map_while(|at| extent.slice(at)));
+            let mut file = OldFile::new(old.clone());
+            let pieces = std::iter::from_fn(|| file.next_piece(self.block_len as usize));
             let landmarks = (0..=LAST_LANDMARK)
-                .zip(slices)
+                .zip(pieces)
                 .filter(|(at, _)| LANDMARKS.contains(at));
-            for hash in landmarks.filter_map(|(_, slice)| hashes.of(slice).ok()) {
+            for hash in landmarks.filter_map(|(_, (_, recipe))| hash_of(&recipe, hashes)) {
                 let alike = self.files.entry(hash).or_default();
                 if alike.len() < MOST_ALIKE {
                     alike.push(Arc::clone(&old));

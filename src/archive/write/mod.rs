@@ -5,13 +5,15 @@
 //!
 //! | Stage | Job | Thread |
 //! | --- | --- | --- |
-//! | `cut` | Reads, cuts into pieces and hashes | Any |
-//! | `packer` | Finds a piece among the `known` and the `recall`ed, or puts it in a block | The writer's |
+//! | `cut` | Reads, and cuts into pieces | The caller's, or any for a file that is read `ahead` |
+//! | `piece` | Hashes each, and picks its anchors. The `intake` hands a stream's to the pool | Any |
+//! | `packer` | Finds a piece among the `known` and the `recall`ed, or else its `repeats`, and puts the rest in blocks | The writer's |
 //! | `training` | Holds blocks back until the dictionary is settled | The writer's |
 //! | `compress` | Makes a block's payload. One that is to `pass` unchanged skips this | Any |
 //! | `line` | Puts each block after the manifest that names it | The writer's |
 //! | `ledger` | Writes to the `output`, and keeps the tables | The writer's |
 
+mod ahead;
 mod append;
 mod block_log;
 mod commit;
@@ -19,16 +21,22 @@ mod compress;
 mod copy;
 mod cut;
 mod file;
+mod intake;
 mod known;
 mod landmarks;
 mod ledger;
+mod likeness;
 mod line;
+mod old_file;
 mod options;
 mod output;
 mod packer;
 mod pass;
+mod piece;
 mod pipeline;
 mod recall;
+mod repeats;
+mod seams;
 mod training;
 
 use std::fmt;
@@ -37,12 +45,12 @@ use std::num::NonZeroU64;
 
 #[cfg(feature = "cli")]
 pub use self::{line::SEGMENT_BYTES, output::COPY_DISTANCE};
+pub use ahead::{FileAhead, ReadAhead, ReadFile};
 pub use commit::Summary;
 pub use copy::Copier;
-#[cfg(feature = "internals")]
-pub use cut::{Cut, Cutter};
 pub use file::FileWriter;
 pub use options::WriteOptions;
+pub use pipeline::Task;
 
 use self::append::Update;
 use self::ledger::{Ledger, Role};
@@ -72,8 +80,6 @@ pub struct Writer<W: Write> {
     tree: Tree,
     manifest: ManifestWriter,
     options: WriteOptions,
-    /// Lent to each file's cutter in turn.
-    buffer: Vec<u8>,
     next_link_group: NonZeroU64,
     update: Option<Update>,
 }
@@ -93,11 +99,10 @@ impl<W: Write> Writer<W> {
     pub fn new(sink: W, options: &WriteOptions) -> Result<Self> {
         Ok(Self {
             pipeline: Pipeline::new(Ledger::begin(sink, options.settings())?, options),
-            packer: Packer::default(),
+            packer: Packer::new(options, None),
             tree: Tree::default(),
             manifest: ManifestWriter::default(),
             options: options.clone(),
-            buffer: Vec::new(),
             next_link_group: NonZeroU64::MIN,
             update: None,
         })
@@ -229,6 +234,11 @@ impl<W: Write> Writer<W> {
     /// Whether holes and written zeros give the same archive.
     pub(crate) fn has_holes_from_contents(&self) -> bool {
         self.options.holes_from_contents
+    }
+
+    /// Whether it looks for short repeats too.
+    pub(crate) fn is_long(&self) -> bool {
+        self.options.is_long()
     }
 
     fn add(&mut self, path: &[u8], metadata: &Metadata, body: Body) -> Result<()> {

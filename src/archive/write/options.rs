@@ -1,5 +1,6 @@
 //! The choices that a writer is made with.
 
+use super::repeats::Effort;
 use crate::archive::error::Result;
 use crate::archive::read::Archive;
 use crate::codec::{Level, Method};
@@ -16,6 +17,9 @@ pub struct WriteOptions {
     block_size: Option<BlockSize>,
     pub(super) dictionary: bool,
     filters: bool,
+    long: Option<bool>,
+    #[cfg(feature = "internals")]
+    history_bytes: Option<usize>,
     threads: usize,
     pub(super) holes_from_contents: bool,
     pub(super) progress: Progress,
@@ -30,6 +34,9 @@ impl Default for WriteOptions {
             block_size: None,
             dictionary: true,
             filters: true,
+            long: None,
+            #[cfg(feature = "internals")]
+            history_bytes: None,
             threads: 0,
             holes_from_contents: false,
             progress: Progress::new(),
@@ -66,6 +73,24 @@ impl WriteOptions {
     /// Whether blocks of machine code or of fixed-width numbers may be filtered before matching.
     pub fn filters(mut self, filters: bool) -> Self {
         self.filters = filters;
+        self
+    }
+
+    /// How hard to look for bytes that the archive already holds.
+    ///
+    /// Unless it is set, repeats of 4 KiB or more are stored once from level 2 on, and a read of
+    /// 4 KiB decodes at most three blocks. `true` also finds shorter ones, which takes more time
+    /// and memory, and more blocks for each read. With `false`, only whole small files and whole
+    /// aligned blocks are shared.
+    pub fn long(mut self, long: bool) -> Self {
+        self.long = Some(long);
+        self
+    }
+
+    /// Keeps only this much of the earlier blocks, and none of it uncompressed.
+    #[cfg(feature = "internals")]
+    pub fn history_bytes(mut self, bytes: usize) -> Self {
+        self.history_bytes = Some(bytes);
         self
     }
 
@@ -116,6 +141,23 @@ impl WriteOptions {
 
     pub(super) fn block_len(&self) -> usize {
         self.block_size.unwrap_or_default().get()
+    }
+
+    pub(super) fn is_long(&self) -> bool {
+        self.long == Some(true)
+    }
+
+    /// `None` if only whole pieces are shared. The other codecs are for study, and so see every
+    /// byte unless told otherwise.
+    pub(super) fn effort(&self) -> Option<Effort> {
+        let effort = match (self.long, self.data_method()) {
+            (Some(true), _) => Effort::THOROUGH,
+            (None, Method::Lz { level, .. }) if level > Level::FASTEST => Effort::USUAL,
+            _ => return None,
+        };
+        #[cfg(feature = "internals")]
+        let effort = (self.history_bytes).map_or(effort, |bytes| effort.with_history(bytes));
+        Some(effort)
     }
 
     /// What a new archive records of these options.

@@ -8,7 +8,7 @@ use zerocopy::IntoBytes;
 use crate::archive::catalogue::StoredBlock;
 use crate::archive::error::{Error, Result};
 use crate::archive::zva::{Commit, crc_of, last_header};
-use crate::codec::Codec;
+use crate::codec::{Codec, Coded, Dictionary};
 use crate::format::footer::Seal;
 use crate::format::record::{FileHeader, Kind, MARKER, RECORD_HEADER_LEN, RecordHeader};
 use crate::source::Source;
@@ -71,6 +71,20 @@ impl Payload {
 
     pub fn raw_len(&self) -> usize {
         self.raw_len as usize
+    }
+
+    pub fn stored_len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// What a decoder takes. `offered` is the dictionary that the encoder could use.
+    pub fn coded<'a>(&'a self, offered: Option<&'a Dictionary>) -> Coded<'a> {
+        Coded {
+            codec: self.codec,
+            payload: &self.bytes,
+            raw_len: self.raw_len(),
+            dictionary: offered.filter(|_| self.dictionary.is_some()),
+        }
     }
 }
 

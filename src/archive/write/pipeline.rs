@@ -1,20 +1,29 @@
 //! Carries records from one stage to the next: past training, through the pool, along the line
 //! and into the ledger.
 
+use std::collections::VecDeque;
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::WriteOptions;
-use super::compress::{Job, RecordCompressor, SpareBuffers, StoredDictionary};
+use super::compress::{Job, RecordCompressor, SpareBuffers, StoredDictionary, Work};
 use super::ledger::{Ledger, Role};
 use super::line::{Line, Pending, Waiting};
 use super::output::{DictionaryId, Payload};
+use super::repeats::Raw;
 use super::training::Training;
-use crate::archive::error::{Result, stop_if_cancelled};
+use crate::archive::error::{Error, Result, stop_if_cancelled};
 use crate::codec::Dictionary;
 use crate::format::extent::BlockNumber;
-use crate::pool::{Pool, Ticket};
+use crate::pool::{Pool, Ticket, lock};
 use crate::progress::Progress;
+
+/// Work that was [spawned](Pipeline::spawn), and the place for its result.
+#[must_use]
+pub struct Task<T> {
+    ticket: Ticket,
+    result: Arc<Mutex<Option<T>>>,
+}
 
 pub struct Pipeline<W> {
     /// While this is there nothing is compressed, and so nothing is written.
@@ -25,6 +34,8 @@ pub struct Pipeline<W> {
     spare: Arc<SpareBuffers>,
     line: Line,
     ledger: Ledger<W>,
+    /// The payloads of the compressed blocks that are written, if they will be asked for.
+    written: Option<VecDeque<Payload>>,
     next_ticket: Ticket,
     next_block: BlockNumber,
     /// How long the input was said to be, and how much of it has come as blocks.
@@ -39,7 +50,7 @@ impl<W: Write> Pipeline<W> {
         let block_len = options.block_len();
         // Enough that workers do not run dry while this thread compresses or waits for input.
         let backlog = ((1 << 20) / block_len).max(2);
-        let spare = Arc::<SpareBuffers>::default();
+        let spare = Arc::new(SpareBuffers::new(block_len));
         let methods = [options.metadata_method(), options.data_method()];
         let compressor = RecordCompressor::new(methods, spare.clone());
         Self {
@@ -50,6 +61,7 @@ impl<W: Write> Pipeline<W> {
             line: Line::new(threads, block_len),
             next_block: BlockNumber(ledger.block_count()),
             ledger,
+            written: options.effort().map(|_| VecDeque::new()),
             next_ticket: Ticket(0),
             expected_bytes: 0,
             block_bytes: 0,
@@ -103,9 +115,35 @@ impl<W: Write> Pipeline<W> {
         Ok(id.map(|id| StoredDictionary { id, dictionary }))
     }
 
-    /// A buffer with anything in it.
-    pub fn spare_buffer(&self) -> Vec<u8> {
-        self.spare.take()
+    /// What blocks are compressed with, once that is settled.
+    pub fn dictionary(&self) -> Option<Arc<Dictionary>> {
+        Some(self.dictionary.as_ref()?.dictionary.clone())
+    }
+
+    pub fn spare(&self) -> &Arc<SpareBuffers> {
+        &self.spare
+    }
+
+    pub fn progress(&self) -> &Progress {
+        &self.progress
+    }
+
+    /// Has `work` done by the threads that compress, so that there are never more than were asked for.
+    pub fn spawn<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Task<T> {
+        let (ticket, result) = (self.new_ticket(), Arc::<Mutex<_>>::default());
+        let slot = result.clone();
+        let task = move || *lock(&slot) = Some(work());
+        self.pool.submit(ticket, Work::Task(Box::new(task)));
+        Task { ticket, result }
+    }
+
+    /// Waits for a task, and works meanwhile.
+    pub fn join<T>(&mut self, task: Task<T>) -> Result<T> {
+        let done = self.pool.take(task.ticket);
+        (done.and_then(|_| lock(&task.result).take())).ok_or_else(thread_failure)
     }
 
     /// The number that the next block will get.
@@ -113,11 +151,23 @@ impl<W: Write> Pipeline<W> {
         self.next_block
     }
 
-    /// Adds a block to the open segment.
-    pub fn block(&mut self, raw: Vec<u8>) -> BlockNumber {
-        let raw_len = raw.len();
-        let ticket = self.start(raw, true);
-        self.push_block(Pending::Job(ticket), raw_len)
+    /// Adds a block to the open segment, and gives its bytes back.
+    pub fn block(&mut self, mut raw: Vec<u8>) -> (BlockNumber, Raw) {
+        if self.training.is_some() {
+            raw.shrink_to_fit();
+        }
+        let raw = Arc::new(raw);
+        let ticket = self.start(raw.clone(), true);
+        (self.push_block(Pending::Job(ticket), raw.len()), raw)
+    }
+
+    /// The payload of the oldest [block](Self::block) that has not been taken, once it is written.
+    /// `None` if that must wait for training or for a manifest, which no thread's speed decides.
+    pub fn take_written(&mut self) -> Result<Option<Payload>> {
+        if self.training.is_none() {
+            self.write_line(|this| this.written.as_ref().is_some_and(VecDeque::is_empty))?;
+        }
+        Ok(self.written.as_mut().and_then(VecDeque::pop_front))
     }
 
     /// Adds a block that is compressed already, unchanged.
@@ -141,7 +191,7 @@ impl<W: Write> Pipeline<W> {
     /// Adds a manifest or an index page, ahead of the open segment's blocks.
     pub fn metadata(&mut self, role: Role, raw: Vec<u8>) -> Result<()> {
         let raw_len = raw.len();
-        let payload = Pending::Job(self.start(raw, false));
+        let payload = Pending::Job(self.start(raw.into(), false));
         self.line.push(Waiting {
             role,
             payload,
@@ -180,9 +230,13 @@ impl<W: Write> Pipeline<W> {
         Ok(self.ledger)
     }
 
-    fn start(&mut self, raw: Vec<u8>, is_data: bool) -> Ticket {
-        let ticket = self.next_ticket;
+    fn new_ticket(&mut self) -> Ticket {
         self.next_ticket.0 += 1;
+        self.next_ticket
+    }
+
+    fn start(&mut self, raw: Raw, is_data: bool) -> Ticket {
+        let ticket = self.new_ticket();
         let job = Job {
             raw,
             is_data,
@@ -199,44 +253,51 @@ impl<W: Write> Pipeline<W> {
     fn submit(&mut self, ticket: Ticket, mut job: Job) {
         job.input_bytes = self.expected_bytes.max(self.block_bytes);
         job.dictionary = self.dictionary.clone().filter(|_| job.is_data);
-        self.pool.submit(ticket, job);
+        self.pool.submit(ticket, Work::Compress(job));
     }
 
     fn compress_now(&mut self, metadata: Vec<u8>) -> Result<Payload> {
-        let ticket = self.start(metadata, false);
+        let ticket = self.start(metadata.into(), false);
         self.wait_for(ticket)
     }
 
     fn wait_for(&mut self, ticket: Ticket) -> Result<Payload> {
-        let failed = || io::Error::other("a compressing thread failed").into();
-        self.pool.take(ticket).ok_or_else(failed)
+        self.pool.take(ticket).flatten().ok_or_else(thread_failure)
     }
 
     fn write_ready(&mut self) -> Result<()> {
         match &self.training {
             Some(training) if training.is_full() => self.train(|training| training.on_held(false)),
             Some(_) => Ok(()),
-            None => self.write_line(Line::is_too_long),
+            None => self.write_line(|this| this.line.is_too_long()),
         }
     }
 
     /// Writes what is ready, and waits for more for as long as `must_wait`.
-    fn write_line(&mut self, must_wait: impl Fn(&Line) -> bool) -> Result<()> {
+    fn write_line(&mut self, must_wait: impl Fn(&Self) -> bool) -> Result<()> {
         while let Some(next) = self.line.front() {
             stop_if_cancelled(&self.progress)?;
             if let Pending::Job(ticket) = next.payload
                 && !self.pool.is_done(ticket)
-                && !must_wait(&self.line)
+                && !must_wait(self)
             {
                 break;
             }
             let Some(next) = self.line.pop() else { break };
+            let is_own_block = matches!((next.role, &next.payload), (Role::Block, Pending::Job(_)));
             let payload = match next.payload {
                 Pending::Ready(payload) => *payload,
                 Pending::Job(ticket) => self.wait_for(ticket)?,
             };
             self.ledger.write(next.role, &payload)?;
+            if let Some(written) = self.written.as_mut().filter(|_| is_own_block) {
+                written.push_back(payload);
+            }
         }
         Ok(())
     }
+}
+
+fn thread_failure() -> Error {
+    io::Error::other("a compressing thread failed").into()
 }

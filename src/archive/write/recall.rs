@@ -7,34 +7,30 @@
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use super::known::KnownPieces;
+use super::WriteOptions;
+use super::known::{KnownPieces, Recipe};
 use super::landmarks::{LAST_LANDMARK, Landmarks};
+use super::likeness::OldFiles;
+use super::old_file::{OldFile, hash_of};
 use crate::archive::read::{Archive, SliceHashes};
 use crate::archive::tree::Tree;
 use crate::format::description::Contents;
 use crate::format::digest::Hash;
-use crate::format::extent::{Extent, Slice};
 use crate::format::metadata::Timestamp;
 use crate::progress::Progress;
 
-/// How many old files are compared with a new one for having its length, and again for having
-/// its length and time.
-const MOST_CANDIDATES: usize = 4;
 /// Landmarks add no old files once a new one is compared with this many.
-const MOST_FOLLOWED: usize = 3 * MOST_CANDIDATES;
+const MOST_FOLLOWED: usize = 16;
 
-/// How many slices ahead an old file is hashed that only a landmark speaks for. It may be far
+/// How many pieces ahead an old file is hashed that only a landmark speaks for. It may be far
 /// longer than the new file, or have little else in common with it.
 const SHORT_LEAD: usize = 2 * LAST_LANDMARK as usize;
-
-/// A file's length, and its time or `None` for any.
-type Likeness = (u64, Option<Timestamp>);
 
 pub struct Recall {
     hashes: SliceHashes,
     progress: Progress,
-    /// Old files of several slices.
-    candidates: HashMap<Likeness, Vec<Arc<Contents>>>,
+    block_len: usize,
+    pub files: OldFiles,
     known: KnownPieces,
     /// How many pieces have been put into `known`.
     hashed: u64,
@@ -50,72 +46,58 @@ pub struct Recall {
 }
 
 impl Recall {
-    pub fn new(base: &Archive, tree: &Tree, known: KnownPieces, progress: &Progress) -> Self {
-        let mut candidates: HashMap<Likeness, Vec<Arc<Contents>>> = HashMap::new();
-        let mut old_files = Vec::new();
-        for description in tree.descriptions() {
-            let Some(contents) = description.contents().filter(|it| it.digest.is_some()) else {
-                continue;
-            };
-            let contents = Arc::new(contents.clone());
-            for time in [Some(description.metadata.mtime), None] {
-                let alike = candidates.entry((contents.length, time)).or_default();
-                if alike.len() < MOST_CANDIDATES
-                    && alike.iter().all(|other| other.digest != contents.digest)
-                {
-                    alike.push(contents.clone());
-                }
-            }
-            old_files.push((description.metadata.mtime, contents));
-        }
+    pub fn new(base: &Archive, tree: &Tree, known: KnownPieces, options: &WriteOptions) -> Self {
+        let (files, block_len) = (OldFiles::new(tree), options.block_len());
         Self {
             hashes: SliceHashes::new(base),
-            progress: progress.clone(),
-            candidates,
+            progress: options.progress.clone(),
+            block_len,
+            landmarks: Landmarks::new(block_len as u64, files.all()),
+            files,
             known,
             hashed: 0,
             finished: HashMap::new(),
             followed: Vec::new(),
-            landmarks: Landmarks::new(base.block_size().get() as u64, old_files),
             expected_len: None,
             has_looked: false,
         }
     }
 
     /// Turns to a new file, which replaces one with these contents if any.
-    pub fn begin_file(&mut self, replaced: Option<&Contents>) {
+    pub fn begin_file(&mut self, replaced: Option<Arc<Contents>>) {
         self.followed.clear();
         (self.expected_len, self.has_looked) = (None, false);
         if let Some(contents) = replaced {
-            self.follow(Arc::new(contents.clone()), usize::MAX);
+            self.follow(contents, usize::MAX);
         }
     }
 
-    /// Also compares the file with old ones of its length, under whatever name.
-    pub fn expect(&mut self, length: u64, time: Timestamp) {
+    /// Also compares the file with old ones of its length, under whatever path, and returns those.
+    pub fn expect(&mut self, path: &[u8], length: u64, time: Timestamp) -> Vec<Arc<Contents>> {
         self.expected_len = Some(length);
-        let alike = [Some(time), None].map(|time| self.candidates.get(&(length, time)).cloned());
-        for contents in alike.into_iter().flatten().flatten() {
-            self.follow(contents, usize::MAX);
+        let alike = self.files.maybe_equal(path, length, time);
+        for contents in &alike {
+            self.follow(contents.clone(), usize::MAX);
         }
+        alike
     }
 
     fn follow(&mut self, contents: Arc<Contents>, most_lead: usize) {
         let is_covered = contents.digest.as_deref().is_some_and(|digest| {
             let is_recent = |&start: &u64| self.hashed - start < self.known.reach() as u64 / 2;
-            let has_it = |other: &Followed| other.contents.digest == contents.digest;
-            self.finished.get(digest).is_some_and(is_recent) || self.followed.iter().any(has_it)
+            self.finished.get(digest).is_some_and(is_recent)
         });
-        if !is_covered {
+        let has_it = |other: &Followed| other.file.contents == contents;
+        if !is_covered && !self.followed.iter().any(has_it) {
             self.followed
                 .push(Followed::new(contents, self.hashed, most_lead));
         }
     }
 
     /// Where the archive has the piece with this hash, which lies at `file_offset` in the new file.
-    pub fn find(&mut self, piece: &Hash, file_offset: u64) -> Option<Slice> {
-        if let Some(slice) = self.find_in_followed(piece, file_offset) {
-            return Some(slice);
+    pub fn find(&mut self, piece: &Hash, file_offset: u64) -> Option<Recipe> {
+        if let Some(recipe) = self.find_in_followed(piece, file_offset) {
+            return Some(recipe);
         }
         // Only its second piece shows that a file of unknown length is not a small one.
         if !self.has_looked && (self.expected_len.is_some() || file_offset > 0) {
@@ -132,29 +114,28 @@ impl Recall {
         self.find_in_followed(piece, file_offset)
     }
 
-    fn find_in_followed(&mut self, piece: &Hash, file_offset: u64) -> Option<Slice> {
+    fn find_in_followed(&mut self, piece: &Hash, file_offset: u64) -> Option<Recipe> {
         // Half of the table's reach lies ahead, and the other half is still there behind.
         let lead = self.known.reach() / 2 / self.followed.len().max(1);
         let mut followed = std::mem::take(&mut self.followed);
         followed.retain_mut(|old| self.run_ahead(old, file_offset, lead));
         self.followed = followed;
-        self.known.find(piece)
+        self.known.find(piece).map(Recipe::from)
     }
 
-    /// Hashes `old` until `lead` of its slices lie past `file_offset`. Says whether it has more.
+    /// Hashes `old` until `lead` of its pieces lie past `file_offset`. Says whether it has more.
     fn run_ahead(&mut self, old: &mut Followed, file_offset: u64, lead: usize) -> bool {
         while old.ahead.pop_front_if(|at| *at < file_offset).is_some() {}
         while old.ahead.len() <= lead.min(old.most_lead) && !self.progress.is_cancelled() {
-            let Some((at, slice)) = old.next_slice() else {
-                let digest = old.contents.digest.as_deref();
+            let Some((at, recipe)) = old.file.next_piece(self.block_len) else {
+                let digest = old.file.contents.digest.as_deref();
                 self.finished
                     .extend(digest.map(|&digest| (digest, old.hashed_before)));
                 return false;
             };
             old.ahead.extend((at >= file_offset).then_some(at));
-            // What cannot be read is left out, so new files never come to depend on damaged blocks.
-            if let Ok(hash) = self.hashes.of(slice) {
-                self.known.remember(hash, slice);
+            if let Some(hash) = hash_of(&recipe, &mut self.hashes) {
+                self.known.remember(hash, &recipe);
                 self.hashed += 1;
             }
         }
@@ -164,43 +145,21 @@ impl Recall {
 
 /// An old file, and how far it has been hashed.
 struct Followed {
-    contents: Arc<Contents>,
+    file: OldFile,
     hashed_before: u64,
-    /// The most slices that it is hashed ahead of the new file.
+    /// The most pieces that it is hashed ahead of the new file.
     most_lead: usize,
-    /// The extent that is next, its offset in the file, and the slice that is next in it.
-    extent: usize,
-    extent_offset: u64,
-    slice: u64,
-    /// The file offsets of the hashed slices that the new file has not reached.
+    /// The file offsets of the hashed pieces that the new file has not reached.
     ahead: VecDeque<u64>,
 }
 
 impl Followed {
     fn new(contents: Arc<Contents>, hashed_before: u64, most_lead: usize) -> Self {
         Self {
-            contents,
+            file: OldFile::new(contents),
             hashed_before,
             most_lead,
-            extent: 0,
-            extent_offset: 0,
-            slice: 0,
             ahead: VecDeque::new(),
-        }
-    }
-
-    /// The next slice with its offset in the file. A repeated one is given once.
-    fn next_slice(&mut self) -> Option<(u64, Slice)> {
-        loop {
-            let extent = self.contents.extents.get(self.extent)?;
-            let is_spent = matches!(extent, Extent::Repeat { .. }) && self.slice > 0;
-            if let Some(slice) = extent.slice(self.slice).filter(|_| !is_spent) {
-                let offset = self.extent_offset + self.slice * u64::from(slice.length);
-                self.slice += 1;
-                return Some((offset, slice));
-            }
-            self.extent_offset += extent.length();
-            (self.extent, self.slice) = (self.extent + 1, 0);
         }
     }
 }
@@ -208,7 +167,7 @@ impl Followed {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::archive::{BlockSize, Metadata, WriteOptions, Writer};
+    use crate::archive::{BlockSize, Metadata, Writer};
     use crate::format::digest::hash;
 
     const PIECES: u64 = 200;
@@ -221,7 +180,7 @@ mod tests {
     /// Six images of one length, each with its own time.
     fn recall() -> (Recall, Tree) {
         let options = WriteOptions::new().block_size(BlockSize::MIN);
-        let mut writer = Writer::new(Vec::new(), &options.dictionary(false)).unwrap();
+        let mut writer = Writer::new(Vec::new(), &options.clone().dictionary(false)).unwrap();
         for image in 0..6 {
             let bytes: Vec<u8> = (0..PIECES).flat_map(|at| piece(image, at)).collect();
             let metadata = Metadata::new(0o644, Timestamp::new(image as i64, 0));
@@ -231,14 +190,14 @@ mod tests {
         let archive = Archive::from_bytes(writer.finish().unwrap().0).unwrap();
         let tree = Tree::load(&archive).unwrap();
         let known = KnownPieces::with_reach(REACH);
-        (Recall::new(&archive, &tree, known, &Progress::new()), tree)
+        (Recall::new(&archive, &tree, known, &options), tree)
     }
 
     /// How many pieces are found of a file that is `image` from its piece `first` on.
     fn found(recall: &mut Recall, image: u64, first: u64) -> u64 {
         let is_found = |&number: &u64| {
             let slice = recall.find(&hash(&piece(image, number)), (number - first) * 4096);
-            slice.is_some_and(|slice| slice.block.0 == image * PIECES + number)
+            slice.is_some_and(|slice| slice[0].block.0 == image * PIECES + number)
         };
         (first..PIECES).filter(is_found).count() as u64
     }
@@ -247,7 +206,7 @@ mod tests {
     fn a_file_of_more_pieces_than_the_table_holds_is_found_whole_and_again() {
         let (mut recall, tree) = recall();
         for first in [0, 0, 5] {
-            recall.begin_file(tree.get(b"1").unwrap().contents());
+            recall.begin_file(tree.get(b"1").unwrap().contents().cloned().map(Arc::new));
             assert_eq!(found(&mut recall, 1, first), PIECES - first);
         }
     }
@@ -257,7 +216,7 @@ mod tests {
         let (mut recall, _) = recall();
         for image in [5, 0] {
             recall.begin_file(None);
-            recall.expect(PIECES * 4096, Timestamp::new(image as i64, 0));
+            recall.expect(b"new", PIECES * 4096, Timestamp::new(image as i64, 0));
             assert_eq!(found(&mut recall, image, 0), PIECES);
         }
     }

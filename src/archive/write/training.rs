@@ -40,8 +40,7 @@ impl Training {
         codec::sample_blocks(self.level, total_bytes, self.block_len)
     }
 
-    pub fn hold(&mut self, ticket: Ticket, mut job: Job) {
-        job.raw.shrink_to_fit();
+    pub fn hold(&mut self, ticket: Ticket, job: Job) {
         self.held_bytes += job.raw.len();
         self.held.push((ticket, job));
     }

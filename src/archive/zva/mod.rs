@@ -23,7 +23,9 @@ use std::sync::Arc;
 use self::pages::StoredPages;
 use self::tables::StoredTables;
 use crate::archive::catalogue::{Catalogue, Scratches};
-use crate::format::footer::BlockSize;
+use crate::archive::error::{Part, Result};
+use crate::format::footer::{BlockSize, Usage};
+use crate::format::record::Kind;
 use crate::source::Source;
 
 /// The generation of a `.zva` that was opened, for the jobs that need more than its catalogue.
@@ -64,5 +66,18 @@ impl Generation {
             blocks,
         };
         (generation, catalogue)
+    }
+
+    /// Its usage record, if it has one.
+    pub fn usage(&self, source: &dyn Source) -> Result<Option<Usage>> {
+        let offset = self.commit.footer.block_table().end();
+        if offset == self.commit.header.offset.get() {
+            return Ok(None);
+        }
+        let site = Site::new(source, offset, Part::Other);
+        let header = site.any_header()?;
+        (header.kind == Kind::USAGE)
+            .then(|| site.structure(&header))
+            .transpose()
     }
 }

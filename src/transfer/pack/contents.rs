@@ -4,6 +4,7 @@
 //! time cannot be put back, but it also moves for a new name or mode. So when only that has moved,
 //! the file is read again and the checksums of the two readings decide.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::hash::Hasher;
 use std::io::{self, Read, Write};
@@ -34,6 +35,38 @@ pub(super) enum Layout {
     Sparse,
     /// The kernel makes it up as it is read, so its size and times mean nothing.
     Generated,
+}
+
+/// Tells how each file is to be read.
+#[derive(Clone)]
+pub(super) struct Layouts {
+    may_seek: bool,
+    /// For each device that has been asked, whether the kernel makes up its files.
+    generated: HashMap<u64, bool>,
+}
+
+impl Layouts {
+    /// Unless it `may_seek`, holes are read like any other zeros.
+    pub fn new(may_seek: bool) -> Self {
+        let generated = HashMap::new();
+        Self {
+            may_seek,
+            generated,
+        }
+    }
+
+    pub fn of(&mut self, file: &File, stat: &Stat) -> Layout {
+        let is_generated = stat.allocated_bytes == 0
+            && *(self.generated.entry(stat.id.device))
+                .or_insert_with(|| system::is_generated(file));
+        if is_generated {
+            Layout::Generated
+        } else if self.may_seek && stat.allocated_bytes < stat.size {
+            Layout::Sparse
+        } else {
+            Layout::Dense
+        }
+    }
 }
 
 /// An open regular file, with the status that it had before it was read.

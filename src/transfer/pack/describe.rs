@@ -20,6 +20,8 @@ pub(super) enum Attributes<'a> {
     Of(&'a File),
     /// Links and special files are never opened. `None` if there is no path to them.
     At(Option<PathBuf>),
+    /// They have been read, with these warnings.
+    Read(Vec<Attribute>, Vec<String>),
 }
 
 pub(super) struct Describer {
@@ -77,10 +79,20 @@ fn plain_mode(stat: &Stat) -> u32 {
 }
 
 impl Attributes<'_> {
-    fn read(&self, mut warn: impl FnMut(String)) -> Vec<Attribute> {
+    /// Reads them while the file is still open.
+    pub fn read_now(self) -> Attributes<'static> {
+        let mut warnings = Vec::new();
+        Attributes::Read(self.read(|warning| warnings.push(warning)), warnings)
+    }
+
+    fn read(self, mut warn: impl FnMut(String)) -> Vec<Attribute> {
         let listed = match self {
+            Self::Read(attributes, warnings) => {
+                warnings.into_iter().for_each(warn);
+                return attributes;
+            }
             Self::Of(file) => file.list_xattr(),
-            Self::At(Some(path)) => xattr::list(path),
+            Self::At(Some(ref path)) => xattr::list(path),
             Self::At(None) => return Vec::new(),
         };
         let mut names: Vec<_> = match listed {
@@ -118,7 +130,7 @@ impl Attributes<'_> {
         match self {
             Self::Of(file) => file.get_xattr(name),
             Self::At(Some(path)) => xattr::get(path, name),
-            Self::At(None) => Ok(None),
+            Self::At(None) | Self::Read(..) => Ok(None),
         }
     }
 }

@@ -158,6 +158,8 @@ impl Direct<'_> {
 }
 
 impl Target for Direct<'_> {
+    type Sink = std::io::Sink;
+
     fn progress(&self) -> &Progress {
         self.progress
     }

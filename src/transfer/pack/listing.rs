@@ -7,15 +7,16 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
 use rustix::fs::{self, FileType, Mode, OFlags};
+use rustix::process::{Resource, getrlimit};
 
-use crate::archive::Result;
 use crate::transfer::directories::{self, Chain, Links};
 use crate::transfer::patterns::normalize;
 
 /// A path that was asked for.
+#[derive(Clone)]
 pub struct Root<'a> {
     /// Where it is in the file system.
-    pub source: &'a [u8],
+    pub source: Cow<'a, [u8]>,
     /// Where it goes in the archive.
     pub stored: Cow<'a, [u8]>,
 }
@@ -28,6 +29,7 @@ impl<'a> Root<'a> {
             true => Cow::Borrowed(&source[source.len() - normal.len()..]),
             false => Cow::Owned(normal),
         };
+        let source = Cow::Borrowed(source);
         Self { source, stored }
     }
 }
@@ -45,6 +47,43 @@ impl<'a> Location<'a> {
     pub fn below_root(&self) -> &'a [u8] {
         let rest = &self.path[self.root.stored.len()..];
         rest.strip_prefix(b"/").unwrap_or(rest)
+    }
+
+    pub fn to_owned(self) -> OwnedLocation {
+        let root = Root {
+            source: self.root.source.to_vec().into(),
+            stored: self.root.stored.to_vec().into(),
+        };
+        let path = self.path.to_vec();
+        OwnedLocation { root, path }
+    }
+}
+
+/// A [`Location`] that can go to another thread.
+#[derive(Clone)]
+pub struct OwnedLocation {
+    root: Root<'static>,
+    path: Vec<u8>,
+}
+
+impl OwnedLocation {
+    pub fn location(&self) -> Location<'_> {
+        let (root, path) = (&self.root, &self.path);
+        Location { root, path }
+    }
+}
+
+/// An entry of a [`Listing`].
+pub struct Visit<'l> {
+    root: &'l Root<'l>,
+    pub path: Vec<u8>,
+    pub node: Node,
+}
+
+impl Visit<'_> {
+    pub fn location(&self) -> Location<'_> {
+        let (root, path) = (self.root, &self.path);
+        Location { root, path }
     }
 }
 
@@ -94,31 +133,56 @@ impl<'a> Listing<'a> {
         self.total_bytes
     }
 
-    pub fn for_each(&self, mut visit: impl FnMut(Location<'_>, Node) -> Result<()>) -> Result<()> {
+    pub fn visits(&self) -> impl Iterator<Item = Visit<'_>> {
         let (mut names, mut path, mut lengths) = (&self.names[..], Vec::new(), Vec::new());
         let trees = self.nodes.chunk_by(|_, next| next.depth > 0);
-        for (root, nodes) in self.roots.iter().zip(trees) {
-            path.clear();
-            path.extend_from_slice(&root.stored);
-            for &node in nodes {
-                let name;
-                (name, names) = names.split_at(node.name_len.into());
-                lengths.truncate(node.depth.into());
-                if let Some(&parent_len) = lengths.last() {
-                    path.truncate(parent_len);
-                    directories::push(&mut path, name);
-                }
-                lengths.push(path.len());
-                visit(Location { root, path: &path }, node)?;
+        let nodes = (self.roots.iter().zip(trees))
+            .flat_map(|(root, nodes)| nodes.iter().map(move |&node| (root, node)));
+        nodes.map(move |(root, node)| {
+            let name;
+            (name, names) = names.split_at(node.name_len.into());
+            lengths.truncate(node.depth.into());
+            path.truncate(lengths.last().copied().unwrap_or(0));
+            match node.depth {
+                0 => path.extend_from_slice(&root.stored),
+                _ => directories::push(&mut path, name),
             }
+            lengths.push(path.len());
+            let path = path.clone();
+            Visit { root, path, node }
+        })
+    }
+}
+
+/// Where paths start, and whether they lead through links: all that a [`Locator`] begins with.
+#[derive(Clone)]
+pub struct Origin {
+    base: Arc<OwnedFd>,
+    links: Links,
+}
+
+impl Origin {
+    pub fn locator(&self) -> Locator {
+        Locator {
+            base: self.base.clone(),
+            links: self.links,
+            latest: None,
         }
-        Ok(())
+    }
+
+    /// How many more may be at work at once, within the process's limit on open files.
+    pub fn affordable_locators() -> usize {
+        const RESERVED_FILES: u64 = 64;
+        const FILES_PER_LOCATOR: u64 = directories::MAX_OPEN as u64 + 4;
+        let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let affordable = limit.saturating_sub(RESERVED_FILES) / FILES_PER_LOCATOR;
+        affordable.try_into().unwrap_or(usize::MAX)
     }
 }
 
 /// Finds entries in the file system, keeping the latest directories open.
 pub struct Locator {
-    base: OwnedFd,
+    base: Arc<OwnedFd>,
     links: Links,
     /// The latest root's source, and the directories below it.
     latest: Option<(Vec<u8>, Chain)>,
@@ -126,12 +190,13 @@ pub struct Locator {
 
 impl Locator {
     pub(super) fn new(base: OwnedFd, links: Links) -> Self {
-        let latest = None;
-        Self {
-            base,
-            links,
-            latest,
-        }
+        let base = Arc::new(base);
+        Origin { base, links }.locator()
+    }
+
+    pub fn origin(&self) -> Origin {
+        let (base, links) = (self.base.clone(), self.links);
+        Origin { base, links }
     }
 
     /// The directory that roots are relative to.
@@ -141,7 +206,7 @@ impl Locator {
 
     /// A directory, and the entry's name in it.
     pub fn locate<'a>(&mut self, location: Location<'a>) -> io::Result<(BorrowedFd<'_>, &'a [u8])> {
-        let (source, below) = (location.root.source, location.below_root());
+        let (source, below) = (&*location.root.source, location.below_root());
         if below.is_empty() {
             return Ok((self.base.as_fd(), source));
         }

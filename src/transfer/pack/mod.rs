@@ -2,8 +2,11 @@
 //!
 //! The tree is first listed, which gives the total for progress and lets the dictionary be trained
 //! on samples from all of it. Then each entry is read and stored, in the order of
-//! [`Archive::walk`](crate::archive::Archive::walk).
+//! [`Archive::walk`](crate::archive::Archive::walk) unless similar files are put together. The
+//! writer's threads read `folders` and files `ahead`, but what is stored and reported is decided in
+//! order, on the calling thread.
 
+mod ahead;
 mod cache_tag;
 mod contents;
 mod describe;
@@ -11,7 +14,9 @@ mod describe;
 mod direct;
 #[cfg(feature = "cli")]
 mod fitted;
+mod folders;
 mod gitignore;
+mod grouping;
 mod listing;
 mod sample;
 mod scan;
@@ -43,6 +48,7 @@ pub struct PackOptions {
     links: Links,
     one_file_system: bool,
     compare_contents: bool,
+    group_similar: Option<bool>,
     fixed_time: Option<Timestamp>,
     /// Each file with the time when it was last written.
     archive_files: Vec<(FileId, Timestamp)>,
@@ -99,6 +105,14 @@ impl PackOptions {
         self
     }
 
+    /// Whether files that look like versions of one another are stored side by side, which makes
+    /// the archive smaller and extracting all of it slower. Unless it is set, they are if the writer
+    /// has [`long(true)`](crate::archive::WriteOptions::long).
+    pub fn group_similar(mut self, group: bool) -> Self {
+        self.group_similar = Some(group);
+        self
+    }
+
     /// Records only names, contents and whether a file is executable, with `time` for every entry.
     ///
     /// Give the writer [`holes_from_contents`](crate::archive::WriteOptions::holes_from_contents)
@@ -152,10 +166,18 @@ pub fn pack_into(
         .iter()
         .map(|path| path.as_ref().as_os_str().as_encoded_bytes())
         .collect();
+    let threads = target.writer().map_or(1, |it| it.read_ahead().threads());
     let mut scan = |excluded: &Patterns, reporter: &mut Reporter<'_>| {
         let options = options.clone().exclude(excluded.clone());
         let progress = target.progress();
-        scan::scan(sources.clone(), &mut locator, &options, progress, reporter)
+        scan::scan(
+            sources.clone(),
+            &mut locator,
+            &options,
+            threads,
+            progress,
+            reporter,
+        )
     };
     // Whatever goes wrong in the trial does so again in the scan that counts.
     let trial = |excluded: &Patterns| drop(scan(excluded, &mut Reporter::new(&mut |_| {})));

@@ -23,10 +23,10 @@ pub(super) fn train<W: Write>(
         samples: Vec::new(),
         shared: Vec::new(),
     };
-    listing.for_each(|location, node| {
-        sampler.visit(location, node.bytes, locator);
-        stop_if_cancelled(writer.progress())
-    })?;
+    for visit in listing.visits() {
+        sampler.visit(visit.location(), visit.node.bytes, locator);
+        stop_if_cancelled(writer.progress())?;
+    }
     sampler.close_shared();
     sampler.samples.retain(|sample| !sample.is_empty());
     writer.train(&sampler.samples, total_bytes)

@@ -1,14 +1,13 @@
 //! Walks the paths that were asked for, and decides what goes into the archive.
 
 use std::collections::{HashSet, VecDeque};
-use std::fs::File;
 use std::io;
-use std::ops::Range;
 use std::os::fd::AsFd;
 use std::path::Path;
 
-use rustix::fs::{Dir, FileType};
+use rustix::fs::FileType;
 
+use super::folders::{Children, FoldersAhead};
 use super::gitignore::{Chooser, Reason};
 use super::listing::{Listing, Location, Locator, Root};
 use super::{PackOptions, cache_tag};
@@ -24,12 +23,14 @@ pub(super) fn scan<'a>(
     sources: Vec<&'a [u8]>,
     locator: &mut Locator,
     options: &PackOptions,
+    threads: usize,
     progress: &Progress,
     reporter: &mut Reporter<'_>,
 ) -> Result<Listing<'a>> {
     let mut roots: Vec<_> = sources.into_iter().map(Root::new).collect();
     roots.sort_by(|left, right| walk_order(&left.stored, &right.stored));
     let mut scanner = Scanner {
+        ahead: FoldersAhead::new(locator, threads),
         locator,
         options,
         progress,
@@ -64,15 +65,16 @@ struct Scanner<'a, 's, 'r> {
     /// Is led into folders only if git's rules are to be obeyed, and otherwise keeps everything.
     chooser: Chooser,
     frames: Vec<Frame>,
+    ahead: Option<FoldersAhead>,
 }
 
 /// A directory that is being walked.
 struct Frame {
     id: FileId,
     path_len: usize,
-    names: Vec<u8>,
-    /// The children still to visit, as ranges of `names`.
-    children: std::vec::IntoIter<Range<usize>>,
+    children: Children,
+    /// How many of them have been visited.
+    visited: usize,
 }
 
 impl<'a> Scanner<'a, '_, '_> {
@@ -92,23 +94,27 @@ impl<'a> Scanner<'a, '_, '_> {
             return Ok(());
         }
         self.chooser.reset();
-        self.visit(Location {
+        let location = Location {
             root: &root,
             path: &path,
-        });
+        };
+        self.visit(location, None);
         while let Some(frame) = self.frames.last_mut() {
             stop_if_cancelled(self.progress)?;
-            let Some(name) = frame.children.next() else {
+            let Some(name) = frame.children.ranges.get(frame.visited).cloned() else {
                 self.frames.pop();
                 self.chooser.leave();
                 continue;
             };
             path.truncate(frame.path_len);
-            directories::push(&mut path, &frame.names[name]);
-            self.visit(Location {
+            directories::push(&mut path, &frame.children.names[name]);
+            let status = frame.children.statuses.get(frame.visited).copied();
+            frame.visited += 1;
+            let location = Location {
                 root: &root,
                 path: &path,
-            });
+            };
+            self.visit(location, status.flatten());
         }
         if self.listing.len() > len_before {
             self.listing.push_root(root);
@@ -116,15 +122,18 @@ impl<'a> Scanner<'a, '_, '_> {
         Ok(())
     }
 
-    fn visit(&mut self, location: Location<'_>) {
+    /// `status` is the entry's own, if that came with its folder's names.
+    fn visit(&mut self, location: Location<'_>, status: Option<Stat>) {
         let (path, is_root) = (location.path, self.frames.is_empty());
         let name = if is_root {
             &[]
         } else {
             directories::split(path).1
         };
-        let located = self.locator.locate(location);
-        let own = located.and_then(|(directory, name)| Stat::at(directory, name));
+        let own = status.map_or_else(
+            || (self.locator.locate(location)).and_then(|(folder, name)| Stat::at(folder, name)),
+            Ok,
+        );
         let Some(reason) = self.chooser.judge(name, own.as_ref().ok()) else {
             if self.chooser.first_spoils_bare_repository() {
                 let cause = "is ignored, though it is part of a bare repository; \
@@ -137,7 +146,7 @@ impl<'a> Scanner<'a, '_, '_> {
             Ok(stat) => stat,
             Err(_) if self.options.excluded.matches(path, true) => return,
             Err(error) => {
-                let shown = if is_root { location.root.source } else { path };
+                let shown = if is_root { &location.root.source } else { path };
                 return self.reporter.problem(shown, ProblemKind::Unreadable, error);
             }
         };
@@ -216,7 +225,7 @@ impl<'a> Scanner<'a, '_, '_> {
         };
         while let Some(root) = self.waiting.pop_front_if(needs_this_name) {
             let stats =
-                [Stat::at, Stat::through].map(|stat| stat(self.locator.base(), root.source));
+                [Stat::at, Stat::through].map(|stat| stat(self.locator.base(), &root.source));
             let is_same = |other: &io::Result<Stat>| match other {
                 Ok(other) => other.id == stat.id,
                 // Too long to look up in one go: the walk is the only way to reach it.
@@ -226,7 +235,7 @@ impl<'a> Scanner<'a, '_, '_> {
                 asked_for = true;
             } else if let Err(error) = &stats[0] {
                 self.reporter
-                    .problem(root.source, ProblemKind::Unreadable, error);
+                    .problem(&root.source, ProblemKind::Unreadable, error);
             } else {
                 let taken = if path.is_empty() {
                     "/".into()
@@ -235,7 +244,7 @@ impl<'a> Scanner<'a, '_, '_> {
                 };
                 let cause = format!("not stored: another path is already stored as {taken}");
                 self.reporter
-                    .problem(root.source, ProblemKind::Collision, cause);
+                    .problem(&root.source, ProblemKind::Collision, cause);
             }
         }
         asked_for
@@ -278,37 +287,48 @@ impl<'a> Scanner<'a, '_, '_> {
             let warn = &mut |cause| self.reporter.problem(path, ProblemKind::Metadata, cause);
             if self.frames.is_empty() {
                 let base = self.options.directory.as_deref().unwrap_or(Path::new("."));
-                let root = base.join(as_path(location.root.source));
+                let root = base.join(as_path(&location.root.source));
                 self.chooser.start(directory.as_fd(), &root, warn);
             } else {
                 let name = directories::split(path).1;
                 self.chooser.enter(directory.as_fd(), name, reason, warn);
             }
         }
-        let frame = Frame::read(directory, id, path.len());
-        self.frames
-            .push(frame.inspect_err(|_| self.chooser.leave())?);
+        let read = self.ahead.as_mut().and_then(|it| it.take(location, id));
+        let children = read.map_or_else(|| Children::read(&directory), Ok);
+        let children = children.inspect_err(|_| self.chooser.leave())?;
+        self.look_ahead(location, id, &children);
+        self.frames.push(Frame {
+            id,
+            path_len: path.len(),
+            children,
+            visited: 0,
+        });
         Ok(())
     }
-}
 
-impl Frame {
-    fn read(directory: File, id: FileId, path_len: usize) -> io::Result<Self> {
-        let (mut names, mut children) = (Vec::new(), Vec::new());
-        for child in Dir::new(directory)? {
-            let child = child?;
-            let name = child.file_name().to_bytes();
-            if !matches!(name, b"." | b"..") {
-                children.push(names.len()..names.len() + name.len());
-                names.extend_from_slice(name);
+    /// Has the subfolders read that will probably be entered. Another file system may be slow or
+    /// mounted on demand, and so is left alone until that is certain.
+    fn look_ahead(&mut self, location: Location<'_>, id: FileId, children: &Children) {
+        let Some(ahead) = &mut self.ahead else {
+            return;
+        };
+        let mut folders = Vec::new();
+        for (name, status) in children.ranges.iter().zip(&children.statuses) {
+            if status.is_some_and(|it| it.is_dir() && it.id.device == id.device) {
+                let mut path = location.path.to_vec();
+                directories::push(&mut path, &children.names[name.clone()]);
+                if !self.options.excluded.matches(&path, true) {
+                    folders.push(
+                        Location {
+                            path: &path,
+                            ..location
+                        }
+                        .to_owned(),
+                    );
+                }
             }
         }
-        children.sort_unstable_by(|left, right| names[left.clone()].cmp(&names[right.clone()]));
-        Ok(Self {
-            id,
-            path_len,
-            names,
-            children: children.into_iter(),
-        })
+        ahead.expect(folders);
     }
 }

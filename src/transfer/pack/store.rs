@@ -1,19 +1,20 @@
 //! Reads each listed entry and hands it to the target.
 
 use std::collections::HashMap;
-use std::fs::File;
 use std::io;
 
 use rustix::fs::FileType;
 
 use super::PackOptions;
-use super::contents::{Contents, Layout, Reading};
+use super::ahead::{Ahead, Prepared};
+use super::contents::{Contents, Layout, Layouts, Reading};
 use super::describe::{Attributes, Describer};
-use super::listing::{Listing, Location, Locator};
-use super::target::Target;
+use super::grouping::versions_together;
+use super::listing::{Listing, Location, Locator, Origin, Visit};
+use super::target::{Copied, Target};
 use super::unchanged::Earlier;
 use crate::archive::{
-    Entry, EntryKind, Error, Metadata, Result, Special, Timestamp, stop_if_cancelled,
+    Entry, EntryKind, Error, Metadata, ReadAhead, Result, Special, Timestamp, stop_if_cancelled,
 };
 use crate::text;
 use crate::transfer::directories::Links;
@@ -27,31 +28,26 @@ pub(super) fn store_all(
     options: &PackOptions,
     reporter: &mut Reporter<'_>,
 ) -> Result<()> {
+    // Where the holes lie depends on the file system, which must not show in a reproducible archive.
+    let layouts = Layouts::new(options.fixed_time.is_none() || target.has_holes_from_contents());
+    let is_long = target.writer().is_some_and(|writer| writer.is_long());
+    let reader = target.writer().map(|writer| writer.read_ahead());
     let mut storer = Storer {
         earlier: target
             .base()
             .map(|archive| Earlier::new(archive, options, target.progress())),
         describer: Describer::new(options),
         first_names: HashMap::new(),
-        generated: HashMap::new(),
+        layouts,
         target,
         locator,
         options,
         reporter,
     };
-    listing.for_each(|location, node| {
-        stop_if_cancelled(storer.target.progress())?;
-        let displaced = storer.displaced(location, node.kind);
-        let result = match node.kind {
-            FileType::RegularFile => storer.store_file(location),
-            FileType::Directory => storer.store_directory(location),
-            _ => storer.store_other(location),
-        };
-        if let (Some((path, cause)), Ok(_)) = (displaced, &result) {
-            storer.reporter.problem(path, ProblemKind::Displaced, cause);
-        }
-        storer.report(location.path, node.bytes, result)
-    })
+    match options.group_similar.unwrap_or(is_long) {
+        true => storer.store_each(versions_together(listing.visits()).into_iter(), reader),
+        false => storer.store_each(listing.visits(), reader),
+    }
 }
 
 /// What became of an entry.
@@ -81,11 +77,49 @@ struct Storer<'s, 'r, T> {
     describer: Describer,
     earlier: Option<Earlier>,
     first_names: HashMap<FileId, FirstName>,
-    /// For each device that has been asked, whether the kernel makes up its files.
-    generated: HashMap<u64, bool>,
+    layouts: Layouts,
 }
 
 impl<T: Target> Storer<'_, '_, T> {
+    fn store_each<'l>(
+        &mut self,
+        mut visits: impl Iterator<Item = Visit<'l>>,
+        reader: Option<ReadAhead>,
+    ) -> Result<()> {
+        let helps = |reader: &ReadAhead| reader.threads() > 1 && Origin::affordable_locators() > 1;
+        let Some(reader) = reader.filter(helps) else {
+            return visits.try_for_each(|visit| self.store(&visit, None));
+        };
+        let layouts = self.layouts.clone();
+        let mut ahead = Ahead::new(visits, reader, self.locator, layouts, self.options);
+        while let Some(writer) = self.target.writer() {
+            let batch = ahead.next_batch(writer)?;
+            if batch.is_empty() {
+                break;
+            }
+            for (visit, prepared) in batch {
+                self.store(&visit, prepared)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn store(&mut self, visit: &Visit<'_>, prepared: Option<Prepared>) -> Result<()> {
+        stop_if_cancelled(self.target.progress())?;
+        let (location, node) = (visit.location(), visit.node);
+        let displaced = self.displaced(location, node.kind);
+        let result = match (prepared, node.kind) {
+            (Some(prepared), _) => self.store_prepared(location, prepared),
+            (_, FileType::RegularFile) => self.store_file(location),
+            (_, FileType::Directory) => self.store_directory(location),
+            _ => self.store_other(location),
+        };
+        if let (Some((path, cause)), Ok(_)) = (displaced, &result) {
+            self.reporter.problem(path, ProblemKind::Displaced, cause);
+        }
+        self.report(location.path, node.bytes, result)
+    }
+
     /// Reports what happened to one entry, and passes on only errors that end the job.
     fn report(&mut self, path: &[u8], listed_bytes: u64, result: Result<Outcome>) -> Result<()> {
         let (kind, cause) = match result {
@@ -188,7 +222,7 @@ impl<T: Target> Storer<'_, '_, T> {
         if stat.kind != FileType::RegularFile {
             return Err(replaced());
         }
-        let layout = self.layout(&file, &stat);
+        let layout = self.layouts.of(&file, &stat);
         let contents = Contents::new(&file, &stat, layout);
         self.forget_if_changed(path, &stat, &contents)?;
         self.once_per_file(path, &stat, |this| {
@@ -201,28 +235,29 @@ impl<T: Target> Storer<'_, '_, T> {
                 return Ok(Outcome::Unchanged);
             }
             let copied = this.target.add_contents(path, &metadata, &contents)?;
-            if let Some(flaw) = copied.flaw {
-                this.reporter.problem(path, ProblemKind::Changed, flaw);
-            }
-            Ok(Outcome::Stored(copied.reading))
+            Ok(this.stored(path, copied))
         })
     }
 
-    fn layout(&mut self, file: &File, stat: &Stat) -> Layout {
-        let is_generated = stat.allocated_bytes == 0
-            && *self
-                .generated
-                .entry(stat.id.device)
-                .or_insert_with(|| system::is_generated(file));
-        // Where the holes lie depends on the file system, which must not show in a reproducible archive.
-        let may_seek = self.options.fixed_time.is_none() || self.target.has_holes_from_contents();
-        if is_generated {
-            Layout::Generated
-        } else if may_seek && stat.allocated_bytes < stat.size {
-            Layout::Sparse
-        } else {
-            Layout::Dense
+    fn store_prepared(&mut self, location: Location<'_>, file: Prepared) -> Result<Outcome> {
+        let path = location.path;
+        // It has one name now, but had another when that was stored.
+        if self.first_names.contains_key(&file.stat.id) {
+            return self.store_file(location);
         }
+        let metadata = self.describe(path, &file.stat, file.attributes);
+        let Some(writer) = self.target.writer() else {
+            return self.store_file(location);
+        };
+        writer.add_read_file(path, &metadata, file.contents)?;
+        Ok(self.stored(path, file.copied))
+    }
+
+    fn stored(&mut self, path: &[u8], copied: Copied) -> Outcome {
+        if let Some(flaw) = copied.flaw {
+            self.reporter.problem(path, ProblemKind::Changed, flaw);
+        }
+        Outcome::Stored(copied.reading)
     }
 
     /// Keeps `path` from becoming a link to a first name that holds other bytes: the file may have

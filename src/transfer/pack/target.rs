@@ -18,6 +18,14 @@ pub struct Copied {
 
 /// An archive that is being written. The methods mean what those of [`Writer`] do.
 pub trait Target {
+    /// What its [`writer`](Self::writer) writes to.
+    type Sink: Write;
+
+    /// The writer of a `.zva`, whose threads can read files before their turn.
+    fn writer(&mut self) -> Option<&mut Writer<Self::Sink>> {
+        None
+    }
+
     fn progress(&self) -> &Progress;
 
     fn base(&self) -> Option<&Archive> {
@@ -62,6 +70,12 @@ pub trait Target {
 }
 
 impl<W: Write> Target for Writer<W> {
+    type Sink = W;
+
+    fn writer(&mut self) -> Option<&mut Self> {
+        Some(self)
+    }
+
     fn progress(&self) -> &Progress {
         Writer::progress(self)
     }
