@@ -433,6 +433,8 @@ fn every_way_of_writing_round_trips() {
         "--level 9",
         "--block-size 4k",
         "--no-dictionary --no-filters",
+        "--long",
+        "--no-long",
     ]
     .map(String::from);
     for options in codecs.into_iter().chain(others) {
@@ -457,4 +459,37 @@ fn every_way_of_writing_round_trips() {
             .run(&format!("create b.zva file {options}"))
             .status(2);
     }
+}
+
+#[test]
+fn long_repeats_are_found_in_files_pipes_conversions_and_updates() {
+    let sandbox = Sandbox::new();
+    let original = noise(4, 300_000);
+    let shifted = [b"x", &original[..]].concat();
+    sandbox.write("d/a", &original);
+    sandbox.write("d/b", &shifted);
+    let is_small = |archive: &str| sandbox.stat(archive).len() < 340_000;
+    for (line, archive, is_found) in [
+        ("create usual.zva d", "usual.zva", true),
+        ("create apart.zva d --no-long", "apart.zva", false),
+        ("create fast.zva d -1", "fast.zva", false),
+        ("create long.zva d -1 --no-long --long", "long.zva", true),
+        ("convert apart.zva joined.zva", "joined.zva", true),
+        ("convert usual.zva again.zva --no-long", "again.zva", false),
+        ("create added.zva d/a", "added.zva", true),
+        ("add added.zva d/b", "added.zva", true),
+    ] {
+        sandbox.run(line).ok();
+        sandbox.run(&format!("verify {archive}")).ok();
+        assert_eq!(is_small(archive), is_found, "{line}");
+    }
+    let both = [original, shifted].concat();
+    sandbox.pipe(&both, "create piped.zva - --name both").ok();
+    assert!(is_small("piped.zva") && sandbox.run("cat piped.zva both").stdout == both);
+
+    let summary = sandbox.run("inspect usual.zva --json").ok();
+    let summary: serde_json::Value = serde_json::from_str(summary.text()).unwrap();
+    assert_eq!(summary["deduplicated_bytes"], 300_000);
+    assert_eq!(summary["space"]["data"], 300_001);
+    assert_eq!(summary["space"]["dead_space"], 0);
 }

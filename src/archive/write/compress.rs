@@ -9,6 +9,7 @@ use crate::pool::{Worker, lock};
 
 /// Enough for all that is read ahead, so that its memory is not faulted in again and again.
 const MOST_SPARE_BYTES: usize = 16 << 20;
+const MOST_LITTER: usize = 64;
 
 /// A dictionary that the archive holds.
 #[derive(Clone)]
@@ -36,12 +37,17 @@ pub struct Job {
 pub struct SpareBuffers {
     block_len: usize,
     buffers: Mutex<Vec<Vec<u8>>>,
+    /// Shorter ones, for the pool to free. That would take a tenth of the writer's own time.
+    litter: Mutex<Vec<Vec<u8>>>,
 }
 
 impl SpareBuffers {
     pub fn new(block_len: usize) -> Self {
-        let buffers = Mutex::default();
-        Self { block_len, buffers }
+        Self {
+            block_len,
+            buffers: Mutex::default(),
+            litter: Mutex::default(),
+        }
     }
 
     /// A buffer with anything in it, or an empty one.
@@ -56,6 +62,18 @@ impl SpareBuffers {
             if buffers.len() < MOST_SPARE_BYTES / self.block_len {
                 buffers.push(buffer);
             }
+        } else if buffer.capacity() > 0 {
+            let mut litter = lock(&self.litter);
+            if litter.len() < MOST_LITTER {
+                litter.push(buffer);
+            }
+        }
+    }
+
+    fn free_litter(&self) {
+        // The lock is not held meanwhile.
+        while let Some(buffer) = { lock(&self.litter).pop() } {
+            drop(buffer);
         }
     }
 
@@ -95,6 +113,7 @@ impl Worker for RecordCompressor {
     }
 
     fn run(&mut self, work: Work) -> Option<Payload> {
+        self.spare.free_litter();
         match work {
             Work::Compress(job) => return Some(self.compress(job)),
             Work::Task(task) => task(),

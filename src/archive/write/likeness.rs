@@ -7,6 +7,7 @@ use twox_hash::XxHash64;
 
 use crate::archive::tree::{NodeId, Tree};
 use crate::format::description::Contents;
+use crate::format::extent::{Extent, Slice};
 use crate::format::metadata::Timestamp;
 
 /// How many old files are offered for one clue.
@@ -46,9 +47,30 @@ impl Clue {
     }
 }
 
+/// Most files are one slice, which takes a fraction of the memory.
+enum Stored {
+    Slice(Slice),
+    Other(Arc<Contents>),
+}
+
+impl Stored {
+    fn contents(&self) -> Arc<Contents> {
+        match *self {
+            Self::Other(ref contents) => contents.clone(),
+            Self::Slice(slice) => Arc::new(Contents {
+                length: slice.length.into(),
+                extents: [Extent::single(slice)].into_iter().collect(),
+                ..Contents::default()
+            }),
+        }
+    }
+}
+
 /// The files that an archive held before an update.
 pub struct OldFiles {
-    files: Vec<(Timestamp, Arc<Contents>)>,
+    files: Vec<Stored>,
+    /// Those of more than one slice, each with its time.
+    pub long_files: Vec<(Timestamp, Arc<Contents>)>,
     /// Sorted. Each has a position in `files`.
     clues: Vec<(Clue, usize)>,
     /// The large files, by length.
@@ -59,6 +81,7 @@ pub struct OldFiles {
 impl OldFiles {
     pub fn new(tree: &Tree) -> Self {
         let (mut files, mut clues, mut large) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut long_files, mut newest_large) = (Vec::new(), None);
         let mut folders = vec![(&[][..], NodeId::ROOT)];
         while let Some((folder, id)) = folders.pop() {
             for (name, &child) in &tree.node(id).children {
@@ -76,24 +99,29 @@ impl OldFiles {
                     contents.digest.is_some().then(|| Clue::length(length)),
                 ];
                 clues.extend(own.into_iter().flatten().map(|clue| (clue, files.len())));
-                large.extend((length >= LARGE_LEN).then_some((length, files.len())));
-                files.push((time, Arc::new(contents.clone())));
+                if length >= LARGE_LEN {
+                    large.push((length, files.len()));
+                    newest_large = newest_large.max(Some((time, files.len())));
+                }
+                files.push(match contents.extents[..] {
+                    [Extent::Run { first, count: 1 }] => Stored::Slice(first),
+                    _ => {
+                        let contents = Arc::new(contents.clone());
+                        long_files.push((time, contents.clone()));
+                        Stored::Other(contents)
+                    }
+                });
             }
         }
         clues.sort_unstable();
         large.sort_unstable();
-        let newest_large = (large.iter().map(|it| it.1)).max_by_key(|&file| (files[file].0, file));
         Self {
             files,
+            long_files,
             clues,
             large,
-            newest_large,
+            newest_large: newest_large.map(|(_, file)| file),
         }
-    }
-
-    /// Each with its time.
-    pub fn all(&self) -> &[(Timestamp, Arc<Contents>)] {
-        &self.files
     }
 
     /// Those that may be this very file, under another path.
@@ -125,7 +153,7 @@ impl OldFiles {
                 near.min_by_key(|it| it.0.abs_diff(length))?.1
             }
         };
-        Some(self.files[file].1.clone())
+        Some(self.files[file].contents())
     }
 
     /// A few files with this clue, no two of them with the same extents.
@@ -134,9 +162,9 @@ impl OldFiles {
         let sharers = self.clues[first..].iter().take_while(|it| it.0 == clue);
         let mut alike: Vec<Arc<Contents>> = Vec::new();
         for &(_, file) in sharers.take(4 * MOST_ALIKE) {
-            let contents = &self.files[file].1;
-            if alike.len() < MOST_ALIKE && !alike.contains(contents) {
-                alike.push(contents.clone());
+            let contents = self.files[file].contents();
+            if alike.len() < MOST_ALIKE && !alike.contains(&contents) {
+                alike.push(contents);
             }
         }
         alike

@@ -52,7 +52,7 @@ impl Recall {
             hashes: SliceHashes::new(base),
             progress: options.progress.clone(),
             block_len,
-            landmarks: Landmarks::new(block_len as u64, files.all()),
+            landmarks: Landmarks::new(block_len as u64, &files.long_files),
             files,
             known,
             hashed: 0,
