@@ -54,8 +54,9 @@ fn rows(sandbox: &Sandbox) -> Vec<Value> {
     lines.map(|it| serde_json::from_str(it).unwrap()).collect()
 }
 
-const CONVERT: &str = "convert --force a.zva b.zva";
-const CREATE: &str = "create --force b.zva -C in .";
+// Forecasts do not count long repeats.
+const CONVERT: &str = "convert --force a.zva b.zva --no-long";
+const CREATE: &str = "create --force b.zva -C in . --no-long";
 
 #[track_caller]
 fn assert_size(sandbox: &Sandbox, command: &str, flags: &str, promised: u64, margin: u64) {
@@ -107,7 +108,9 @@ fn every_row_comes_true_whatever_the_archive_was_made_with() {
         let sandbox = Sandbox::new();
         write_small_files(&sandbox, 12);
         sandbox.write("in/repeats", far_repeat(1, 5000, 20_000));
-        sandbox.run(&format!("create a.zva -C in . {options}")).ok();
+        sandbox
+            .run(&format!("create a.zva -C in . --no-long {options}"))
+            .ok();
         let rows = rows(&sandbox);
         let now = sandbox.stat("a.zva").len();
         assert_eq!(rows[0]["size_bytes"], now);
@@ -142,7 +145,9 @@ fn far_repeats_lead_the_advice_to_the_blocks_that_see_them() {
         let sandbox = Sandbox::new();
         write_small_files(&sandbox, 20);
         sandbox.write("in/3/large", far_repeat(2, distance, len));
-        sandbox.run(&format!("create a.zva -C in . {options}")).ok();
+        sandbox
+            .run(&format!("create a.zva -C in . --no-long {options}"))
+            .ok();
         let advice = advise(&sandbox, SAMPLING);
         let best = follow_best(&sandbox, &advice);
         assert_eq!(best.block_size, block_size);
@@ -188,7 +193,7 @@ fn duplicates_that_only_one_block_size_finds_are_counted() {
         let image = (0..10).map(page).collect::<Vec<_>>().concat();
         sandbox.write(format!("in/{file}"), image);
     }
-    sandbox.run("create a.zva -C in .").ok();
+    sandbox.run("create a.zva -C in . --no-long").ok();
     let advice = advise(&sandbox, SAMPLING);
     assert!(advice.block_sizes[0].forecast.size < 220 * KIB as u64);
     for row in &advice.block_sizes {

@@ -112,7 +112,7 @@ fn output_that_cannot_be_written_is_an_error() {
 fn a_signal_while_packing_leaves_the_old_archive() {
     as_each_user(|sandbox| {
         let before = small_archive(sandbox, "a.zva");
-        let input = noise(1, 12 << 20);
+        let input = noise(1, 20 << 20);
         for (command, signal) in [
             ("create --force", Signal::INT),
             ("create --force", Signal::KILL),

@@ -143,7 +143,12 @@ fn space_counts_overlapping_slices_once() {
     let archive = open_intact(&stored);
     let space = archive.space().unwrap();
     assert!(archive.root().unwrap().totals().stored_bytes > space.total);
-    assert_eq!((space.dead, space.data), (0, space.unique_bytes));
+    let blocks = records(&stored)
+        .unwrap()
+        .into_iter()
+        .filter(|it| it.kind == 1);
+    let payloads: usize = blocks.map(|it| it.payload.len()).sum();
+    assert_eq!((space.dead, space.data), (0, payloads as u64));
 
     let pruned = updated(&stored, &usual(), |writer| {
         for path in ["0", "1", "2", "3", "4"] {
