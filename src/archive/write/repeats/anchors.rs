@@ -1,10 +1,14 @@
 //! Anchors: places that are chosen by the bytes before them, so that a copy has the same ones
 //! however it is shifted.
 //!
-//! A gear hash, as in FastCDC, rolls over the bytes, and a place where it is small is an anchor.
+//! A place is an anchor if a hash of four pairs of bytes before it is small. Unlike a rolling hash,
+//! that is worked out for many places at once: the compiler turns the 16-bit arithmetic into the
+//! vector code that every processor has. Only at an anchor are all the bytes before it hashed.
 
-/// How many bytes decide an anchor. Each step shifts the hash by one bit, so older ones drop out.
-pub const WINDOW: usize = u64::BITS as usize;
+use twox_hash::XxHash3_64;
+
+/// How many bytes before an anchor decide it and its key.
+pub const WINDOW: usize = 64;
 
 /// Stands for the [`WINDOW`] bytes before an anchor.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,43 +25,58 @@ pub struct Anchor {
 #[derive(Clone, Copy, Debug)]
 pub struct Spacing(pub usize);
 
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+/// Where each pair lies in the window, and what it is multiplied by. They lie apart, since
+/// neighbours in a text say much about one another.
+const PAIRS: [(usize, i16); 4] = [(23, 0x3c6f), (41, -0x61c9), (54, 0x5bd1), (62, -0x2b4d)];
+/// How many places are hashed at once: half of them at even offsets, and half at odd ones.
+const STRIDE: usize = 32;
 
-/// The outputs of SplitMix64.
-static GEAR: [u64; 256] = {
-    let (mut gear, mut byte) = ([0; 256], 0);
-    while byte < gear.len() {
-        let mut mixed = GOLDEN.wrapping_mul(byte as u64 + 1);
-        mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        gear[byte] = mixed ^ mixed >> 31;
-        byte += 1;
+/// The hashes of the windows that start at every other offset from `first` on.
+#[inline(always)]
+fn hashes(bytes: &[u8; STRIDE + WINDOW], first: usize) -> [i16; STRIDE / 2] {
+    let mut hashes = [0i16; STRIDE / 2];
+    for (offset, factor) in PAIRS {
+        let pairs = bytes[first + offset..][..STRIDE].as_chunks().0;
+        for (hash, &pair) in hashes.iter_mut().zip(pairs) {
+            *hash = hash.wrapping_add(i16::from_le_bytes(pair).wrapping_mul(factor));
+        }
     }
-    gear
-};
+    hashes
+}
 
 /// The anchors of `bytes`, in order. There are at most four times as many as `spacing` suggests.
 pub fn anchors_of(bytes: &[u8], Spacing(spacing): Spacing) -> Vec<Anchor> {
-    const STRIDE: usize = 8;
-    let limit = u64::MAX / spacing as u64;
+    // Zeros hash to 0, which is far from the least value.
+    let limit = i16::MIN + ((1 << i16::BITS) / spacing) as i16;
     let mut anchors: Vec<Anchor> = Vec::with_capacity(bytes.len() / spacing + 4);
-    let (mut hash, mut earliest) = (0u64, WINDOW);
-    for (stride, bytes) in bytes.as_chunks::<STRIDE>().0.iter().enumerate() {
-        for (index, &byte) in bytes.iter().enumerate() {
-            hash = (hash << 1).wrapping_add(GEAR[usize::from(byte)]);
-            if hash < limit {
-                std::hint::cold_path();
-                let at = stride * STRIDE + index + 1;
-                let key = Key((hash.wrapping_mul(GOLDEN) >> 32) as u32);
-                // Of a short pattern that goes on and on, the first has the most after it.
-                if at >= earliest && anchors.last().is_none_or(|last| last.key != key) {
-                    earliest = at + spacing / 4;
-                    anchors.push(Anchor { at: at as u32, key });
-                }
-            }
+    let mut start = 0;
+    while let Some(stride) = bytes.get(start..).and_then(<[u8]>::first_chunk) {
+        let (even, odd) = (hashes(stride, 0), hashes(stride, 1));
+        let pairs = even.iter().zip(&odd);
+        if !pairs.fold(false, |any, (&even, &odd)| any | (even.min(odd) < limit)) {
+            start += STRIDE;
+            continue;
         }
+        start += first_below(stride, limit);
+        let key = Key(XxHash3_64::oneshot(&bytes[start..][..WINDOW]) as u32);
+        // Of a short pattern that goes on and on, the first has the most after it.
+        if anchors.last().is_none_or(|last| last.key != key) {
+            let at = (start + WINDOW) as u32;
+            anchors.push(Anchor { at, key });
+        }
+        start += spacing / 4;
     }
     anchors
+}
+
+/// The first offset whose window's hash is below `limit`. Kept apart, the loop stays in registers.
+#[inline(never)]
+fn first_below(stride: &[u8; STRIDE + WINDOW], limit: i16) -> usize {
+    let first = |parity| {
+        let index = hashes(stride, parity).iter().position(|&hash| hash < limit);
+        index.map_or(STRIDE, |index| 2 * index + parity)
+    };
+    first(0).min(first(1))
 }
 
 #[cfg(test)]
