@@ -74,7 +74,9 @@ impl Extents {
         };
         loop {
             let list = self.page.as_deref().unwrap_or(&contents.extents);
-            while let Some(extent) = list.get(self.next_extent)
+            // From the start, even those of no length are given: a DEFLATE block may yield nothing.
+            while self.from > 0
+                && let Some(extent) = list.get(self.next_extent)
                 && self.file_offset + extent.length() <= self.from
             {
                 self.next_extent += 1;

@@ -255,6 +255,9 @@ fn print_notes(
         ))?;
     }
     report.line("± is how far off a size may be, about 19 times in 20.")?;
+    report.line(
+        "Forecasts are for --no-long. Without it, long repeats make an archive smaller than this.",
+    )?;
     report.line("Pack is the time to compress it all, and Read to decode one block, on one core of this machine.")?;
     if advice.surveyed_bytes < advice.total_bytes {
         let read = size(advice.surveyed_bytes);

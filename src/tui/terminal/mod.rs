@@ -118,10 +118,13 @@ fn event_loop(
         let busy = explorer.is_busy() || explorer.is_reading();
         let due = Instant::now() >= next_frame;
         // A panic on another thread gives the terminal back; its message must stay readable.
+        // The lock makes that wait for a frame that is being drawn.
+        let drawing = io::stdout().lock();
         if (due || (stale && !busy)) && TAKEN.load(SeqCst) {
             display.draw(|frame| explorer.draw(frame))?;
             (next_frame, stale) = (Instant::now() + TICK, false);
         }
+        drop(drawing);
         let message = if busy {
             let wait = next_frame.saturating_duration_since(Instant::now());
             messages.recv_timeout(wait).ok()
