@@ -102,7 +102,10 @@ fn print_conversion(
 ) -> io::Result<()> {
     let format = subject.archive.profile().format_name();
     let (mut now, by_default) = (advice.stored.forecast.size, default.forecast.size);
-    let conversion = format!("With no flags zivar would make it {}", size(by_default));
+    let conversion = format!(
+        "Long repeats aside, zivar would make it {}",
+        size(by_default)
+    );
     if advice.stored_is_estimate {
         now = by_default;
         report.line(format_args!(
