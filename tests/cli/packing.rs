@@ -164,6 +164,10 @@ fn a_file_that_vanishes_or_turns_into_a_pipe_is_named() {
         ["d/gone", "d/kept", "d/swapped"]
             .iter()
             .for_each(|path| sandbox.write(path, "x"));
+        // A short file may have been read on another thread by the time that it is removed.
+        for path in ["d/gone", "d/swapped"] {
+            open_to_write(sandbox, path).set_len(LONG as u64).unwrap();
+        }
         let mut child = sandbox.spawn("create a.zva d --verbose");
         await_message(&mut child);
         fs::remove_file(sandbox.path("d/gone")).unwrap();
