@@ -78,6 +78,10 @@ mod foreign;
 mod analysis;
 mod transfer;
 
+// An archive as a file system.
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod mount;
+
 // The explorer.
 #[cfg(feature = "cli")]
 mod tui;
@@ -95,8 +99,14 @@ pub use archive::{
     WriteOptions, Writer, limits,
 };
 pub use codec::{BitBudget, Codec, CodecError, Compressor, Decompressor, Level, Token};
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub use mount::{Mount, MountOptions};
 pub use progress::Progress;
 pub use source::Source;
+#[cfg(feature = "remote")]
+pub use source::{Remote, RemoteOptions, Traffic};
+#[cfg(feature = "merge")]
+pub use transfer::merge::{MergeOptions, Merged, merge};
 pub use transfer::{
     Event, Existing, ExtractOptions, PackOptions, Patterns, Problem, ProblemKind, SalvageOptions,
     Selection, Severity, Tally, extract, pack, salvage,

@@ -19,6 +19,9 @@ mod inspect;
 mod json;
 mod list;
 mod man;
+mod merge;
+#[cfg(target_os = "linux")]
+mod mount;
 mod opening;
 mod options;
 mod path_list;
@@ -86,6 +89,9 @@ enum Command {
     #[command(visible_alias = "rm")]
     Remove(remove::Args),
     Convert(convert::Args),
+    Merge(merge::Args),
+    #[cfg(target_os = "linux")]
+    Mount(mount::Args),
     Grep(grep::Args),
     Diff(diff::Args),
     Completions(completions::Args),
@@ -107,6 +113,9 @@ impl Command {
             Self::Add(args) => add::run(args, context),
             Self::Remove(args) => remove::run(args, context),
             Self::Convert(args) => convert::run(args, context),
+            Self::Merge(args) => merge::run(args, context),
+            #[cfg(target_os = "linux")]
+            Self::Mount(args) => mount::run(args, context),
             Self::Grep(args) => grep::run(args, context),
             Self::Diff(args) => diff::run(args, context),
             Self::Completions(args) => completions::run(args, context),

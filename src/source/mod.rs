@@ -9,6 +9,8 @@ mod joined;
 mod mapping;
 #[cfg(feature = "cli")]
 mod reader;
+#[cfg(feature = "remote")]
+mod remote;
 mod window;
 
 use std::io;
@@ -18,6 +20,8 @@ use std::sync::Arc;
 #[cfg(feature = "cli")]
 pub use self::{joined::Joined, reader::ReadAt, window::Suffix};
 pub use file::FileSource;
+#[cfg(feature = "remote")]
+pub use remote::{Remote, RemoteOptions, Traffic};
 pub use window::{Headless, Prefix};
 
 /// Bytes that can be read at any offset, from any thread: all that an archive needs to be opened.

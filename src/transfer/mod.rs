@@ -11,6 +11,8 @@ mod extract;
 mod interruptible;
 #[cfg(feature = "cli")]
 pub mod lookup;
+#[cfg(feature = "merge")]
+pub mod merge;
 mod node;
 #[cfg(feature = "cli")]
 mod output;

@@ -17,11 +17,15 @@ mod habits;
 mod hangs;
 mod idle;
 mod inspect;
+mod merging;
 mod mistakes;
+#[cfg(target_os = "linux")]
+mod mounting;
 mod packing;
 mod privileges;
 mod reading;
 mod recovery;
+mod remote;
 mod seven_zip;
 mod shortcuts;
 pub mod support;

@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 14] = [
+const LAYERS: [&str; 15] = [
     "text", "size", "progress", "pool", "codec", "format", "source", "archive", "accounts",
-    "foreign", "analysis", "transfer", "tui", "cli",
+    "foreign", "analysis", "transfer", "mount", "tui", "cli",
 ];
 const ROOMS: [&str; 8] = [
     "error",

@@ -1,0 +1,1 @@
+//! `zivar mount`.
