@@ -106,19 +106,6 @@ impl Archive {
         }
     }
 
-    /// A handle for reading every file in order. Each version of a file draws on the blocks of all
-    /// before it, so the cache is larger than usual, unless a smaller one was asked for.
-    pub(crate) fn for_reading_all(&self) -> Self {
-        const LEAST_CACHE_BYTES: usize = 48 << 20;
-        let mut archive = self.clone();
-        if !self.profile().is_foreign()
-            && (super::open::USUAL_CACHE_BYTES..LEAST_CACHE_BYTES).contains(&self.cache.capacity())
-        {
-            archive.cache = Arc::new(Cache::new(LEAST_CACHE_BYTES));
-        }
-        archive
-    }
-
     /// What was wrong but did not keep it from opening: a damaged header, or an unfinished update.
     pub fn warnings(&self) -> &[Damage] {
         &self.shared.warnings

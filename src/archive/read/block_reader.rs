@@ -41,6 +41,11 @@ impl Archive {
         BlockReader::new(self, Access::Random)
     }
 
+    /// Tells the source that these blocks, in rising order, are about to be decoded.
+    pub(crate) fn prefetch(&self, blocks: &[BlockNumber]) {
+        self.catalogue().blocks.prefetch(blocks);
+    }
+
     /// Fills `buffer` with a file's bytes from `offset` on, decoding only the blocks that hold
     /// them. Returns their count, which is short only at the end of the file.
     pub fn read_at(&self, file: &Entry, offset: u64, buffer: &mut [u8]) -> Result<usize> {

@@ -11,7 +11,7 @@ use crate::archive::zva::{
 };
 use crate::source::{FileSource, Source};
 
-pub(super) const USUAL_CACHE_BYTES: usize = 16 << 20;
+const USUAL_CACHE_BYTES: usize = 16 << 20;
 const PAGE_CACHE_BYTES: usize = 16 << 20;
 
 /// How to open an archive. [`Archive::open`] uses the defaults.

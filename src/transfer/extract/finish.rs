@@ -45,6 +45,10 @@ impl<'a, 'r> Finisher<'a, 'r> {
                 self.report(&target, placed)
             }
             Outcome::Written(file) => self.publish(file),
+            Outcome::Reached(turn) => {
+                self.job.returns.reach(turn);
+                Ok(())
+            }
             Outcome::Fatal(error) => Err(error),
         })
     }

@@ -5,11 +5,14 @@
 //! order, and the calling thread then does what must wait for earlier work: hard links, naming a
 //! large file, and last of all the directories' own metadata.
 
+mod fill;
 mod finish;
 mod folder;
 mod place;
 mod plan;
 mod restore;
+mod returns;
+mod survey;
 
 use std::fs::DirBuilder;
 use std::io;
@@ -21,16 +24,18 @@ use std::sync::Arc;
 use rustix::process::{Resource, geteuid, getrlimit};
 
 use self::folder::Folder;
-use self::restore::withheld_by_dropping;
+use self::returns::Returns;
+use self::survey::{Survey, survey};
 use super::access::Access;
 use super::directories::{self, Chain, Links};
 use super::problem::{Event, Reporter, Tally};
 use super::select::Selection;
 use super::system;
-use crate::archive::{Archive, BlockNumber, Entry, Error, Part, Place, Result, stop_if_cancelled};
+#[cfg(feature = "cli")]
+use crate::archive::stop_if_cancelled;
+use crate::archive::{Archive, Entry, Error, Result};
 use crate::pool;
 use crate::progress::Progress;
-use crate::text;
 
 /// What to do where the destination already has an entry of the same name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -165,6 +170,7 @@ struct Job<'a> {
     destination: &'a Path,
     root: Arc<OwnedFd>,
     privileged: bool,
+    returns: Returns,
 }
 
 impl Job<'_> {
@@ -192,7 +198,11 @@ pub fn extract(
     mut on_event: impl FnMut(Event<'_>),
 ) -> Result<Tally> {
     let destination = destination.as_ref();
-    let Survey { bytes, withheld } = survey(selection, options)?;
+    let Survey {
+        bytes,
+        withheld,
+        itinerary,
+    } = survey(selection, options)?;
     options.progress.start(bytes);
     let is_new = !destination.exists();
     // A folder that was there before keeps its own mode and times.
@@ -210,8 +220,15 @@ pub fn extract(
         Ok((root, Arc::new(top)))
     };
     let (root, top) = prepare().map_err(|error| Error::Io(system::naming(destination, error)))?;
+    let archive = selection.archive();
+    archive.prefetch(&itinerary.blocks());
     let job = Job {
-        archive: &selection.archive().for_reading_all(),
+        archive,
+        // Other formats are read as they are stored, and some must check each slice as it is read.
+        returns: match archive.profile().is_foreign() {
+            true => Returns::default(),
+            false => itinerary.into_returns(),
+        },
         options,
         destination,
         root,
@@ -259,100 +276,6 @@ fn open_destination(destination: &Path) -> io::Result<Arc<OwnedFd>> {
     let path = destination.join(".");
     let path = path.as_os_str().as_encoded_bytes();
     directories::open_handle(rustix::fs::CWD, path, Links::Follow).map(Arc::new)
-}
-
-/// What is known of a job before anything is written.
-struct Survey {
-    /// The sum of the files' lengths.
-    bytes: u64,
-    /// The bits that a new destination must not have, for the folders whose place it takes.
-    withheld: u32,
-}
-
-/// Reads all of the index that the job needs.
-fn survey(selection: &Selection, options: &ExtractOptions) -> Result<Survey> {
-    let archive = selection.archive();
-    let (mut total, mut latest_block) = (0u64, None);
-    let (mut withheld, mut latest_dropped) = (0, None);
-    for item in selection.walk() {
-        let (path, entry) = item?;
-        stop_if_cancelled(&options.progress)?;
-        let Some(kept) = options.strip(&path) else {
-            continue;
-        };
-        let dropped = &path[..path.len() - kept.len()];
-        if latest_dropped.as_deref() != Some(dropped) {
-            withheld |= withheld_on_the_way(archive, dropped)?;
-            latest_dropped = Some(dropped.to_vec());
-        }
-        if !entry.is_file() {
-            continue;
-        }
-        total = total.saturating_add(entry.size());
-        if options.max_size.is_none_or(|limit| total <= limit) {
-            check_tables(archive, &entry, &options.progress, &mut latest_block)?;
-        }
-    }
-    match options.max_size {
-        Some(limit) if total > limit => {
-            let (size, exact) = (text::size(total), text::count(total));
-            let limit = text::size(limit);
-            let message =
-                format!("it would unpack to {size} ({exact} bytes), over the limit of {limit}");
-            Err(Error::Io(io::Error::new(
-                io::ErrorKind::FileTooLarge,
-                message,
-            )))
-        }
-        _ => Ok(Survey {
-            bytes: total,
-            withheld,
-        }),
-    }
-}
-
-/// What the root and each folder of the path `dropped` withhold from one that takes their place.
-fn withheld_on_the_way(archive: &Archive, dropped: &[u8]) -> Result<u32> {
-    let mut folder = archive.root()?;
-    let mut withheld = withheld_by_dropping(&folder);
-    for name in dropped
-        .split(|&byte| byte == b'/')
-        .filter(|name| !name.is_empty())
-    {
-        let missing = || Error::NotFound {
-            path: dropped.into(),
-        };
-        folder = archive.child(&folder, name)?.ok_or_else(missing)?;
-        withheld |= withheld_by_dropping(&folder);
-    }
-    Ok(withheld)
-}
-
-/// Reads the parts of the index that lead to a file's blocks, but not the blocks.
-fn check_tables(
-    archive: &Archive,
-    file: &Entry,
-    progress: &Progress,
-    latest: &mut Option<BlockNumber>,
-) -> Result<()> {
-    for piece in archive.pieces(file, 0)? {
-        stop_if_cancelled(progress)?;
-        let Place::Block { block, .. } = piece?.place else {
-            continue;
-        };
-        let checked = match latest.replace(block) {
-            None => archive
-                .block_info(block)
-                .and_then(|_| archive.dictionary().map(drop)),
-            Some(earlier) if earlier != block => archive.block_info(block).map(drop),
-            Some(_) => Ok(()),
-        };
-        // Any other damage costs only the files that it touches, when their turn comes.
-        if matches!(&checked, Err(Error::Damaged(damage)) if damage.part == Part::Index) {
-            return checked;
-        }
-    }
-    Ok(())
 }
 
 /// Whether all of `archive` would arrive in one folder, so that it needs no other around it.

@@ -1,20 +1,18 @@
 //! Makes one entry in the destination, minding what is already there.
 
-use std::fs::File;
 use std::io;
 use std::os::fd::BorrowedFd;
-use std::os::unix::fs::FileExt;
 use std::sync::{Arc, OnceLock};
 
 use rustix::fs::{self, AtFlags, FileType};
 
+use super::fill::Filler;
 use super::folder::{Folder, Names};
 use super::plan::Task;
 use super::restore::{Restorer, Warnings, withheld_by_merging};
+use super::returns::Turn;
 use super::{Existing, Job};
-use crate::archive::{
-    BlockReader, Entry, EntryId, EntryKind, Error, Piece, Special, stop_if_cancelled,
-};
+use crate::archive::{Entry, EntryId, EntryKind, Error, Special};
 use crate::transfer::directories::Chain;
 use crate::transfer::node::Node;
 use crate::transfer::problem::ProblemKind;
@@ -72,6 +70,8 @@ pub(super) enum Outcome {
     Link(Target),
     /// A large file whose last part has been written.
     Written(Arc<LargeFile>),
+    /// All contents before this turn have been written.
+    Reached(Turn),
     Fatal(Error),
 }
 
@@ -119,7 +119,7 @@ impl Unfinished {
 pub(super) struct Placer<'a> {
     job: &'a Job<'a>,
     chain: Chain,
-    reader: BlockReader,
+    filler: Filler<'a>,
     restorer: Restorer<'a>,
 }
 
@@ -128,7 +128,7 @@ impl<'a> Placer<'a> {
         Self {
             job,
             chain: job.chain(),
-            reader: job.archive.block_reader(),
+            filler: Filler::new(job),
             restorer: Restorer::new(job),
         }
     }
@@ -141,10 +141,8 @@ impl<'a> Placer<'a> {
             }
             Task::Write(file, pieces) => {
                 let (output, len) = (file.staged.file(), file.target.entry.size());
-                let mut wanted = pieces.iter().take_while(|_| !file.has_failed());
-                if let Err(failure) = wanted.try_for_each(|piece| {
-                    write_piece(self.job, &mut self.reader, output, piece, len)
-                }) {
+                let wanted = pieces.into_iter().take_while(|_| !file.has_failed());
+                if let Err(failure) = self.filler.fill(output, len, wanted.map(Ok)) {
                     // The first failure is the one to report.
                     let _ = file.failure.set(failure);
                 }
@@ -194,7 +192,7 @@ impl<'a> Placer<'a> {
             }
         }
         let staged = self.stage(target)?;
-        fill(self.job, &mut self.reader, staged.file(), entry)?;
+        self.filler.fill_whole(staged.file(), entry)?;
         self.publish(target, &staged)
     }
 
@@ -210,7 +208,7 @@ impl<'a> Placer<'a> {
             .unwrap_or_else(|| target.folder.lock())
             .record_new(name, stat.as_ref().ok().map(|stat| stat.id));
         let write = || {
-            fill(self.job, &mut self.reader, &file, entry)?;
+            self.filler.fill_whole(&file, entry)?;
             let inherits = target.folder.hands_down_list;
             let warnings = self
                 .restorer
@@ -344,34 +342,6 @@ impl<'a> Placer<'a> {
     }
 }
 
-fn fill(
-    job: &Job<'_>,
-    reader: &mut BlockReader,
-    file: &File,
-    entry: &Entry,
-) -> Result<(), Failure> {
-    let mut pieces = job.archive.pieces(entry, 0)?;
-    pieces.try_for_each(|piece| write_piece(job, reader, file, &piece?, entry.size()))
-}
-
-/// Writes one piece at its place in `file`. A hole only makes the file long enough.
-fn write_piece(
-    job: &Job<'_>,
-    reader: &mut BlockReader,
-    file: &File,
-    piece: &Piece,
-    file_len: u64,
-) -> Result<(), Failure> {
-    stop_if_cancelled(&job.options.progress)?;
-    match reader.piece(piece)? {
-        Some(bytes) => file.write_all_at(bytes, piece.file_offset)?,
-        None if piece.file_offset + piece.length == file_len => file.set_len(file_len)?,
-        None => {}
-    }
-    job.options.progress.advance(piece.length);
-    Ok(())
-}
-
 /// Has `make` create an entry as `name`, or in its place if that is allowed.
 fn take_name(
     job: &Job<'_>,
@@ -461,6 +431,7 @@ mod tests {
             destination: destination.path(),
             root: super::super::open_destination(destination.path()).unwrap(),
             privileged: false,
+            returns: Default::default(),
         };
         let folder = Arc::new(Folder::new(&Stat::of(&job.root).unwrap(), false));
         let target = |name| Target {

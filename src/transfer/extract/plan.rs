@@ -1,11 +1,13 @@
 //! Walks the selection, makes its directories, and cuts the rest of the work into batches.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::Job;
 use super::folder::Folder;
 use super::place::{Failure, LargeFile, Outcome, Placer, Target, Unfinished};
+use super::returns::Turn;
 use crate::archive::{Entry, Error, Fault, Order, Piece, Place, Result};
 use crate::format::description::FileIdentity;
 use crate::transfer::directories::{self, is_within};
@@ -53,6 +55,8 @@ pub(super) struct Planner<'a, Entries> {
     is_walked: bool,
     /// The large file that is being handed out, and how far.
     large: Option<(Arc<LargeFile>, u64)>,
+    /// Where the latest file starts, and where the next one does.
+    turns: Range<Turn>,
     batch: Vec<Task>,
     work: u64,
     failed: bool,
@@ -73,6 +77,7 @@ impl<'a, Entries> Planner<'a, Entries> {
             deferred: Vec::new(),
             is_walked: false,
             large: None,
+            turns: Range::default(),
             batch: Vec::new(),
             work: 0,
             failed: false,
@@ -86,6 +91,9 @@ impl<'a, Entries> Planner<'a, Entries> {
     fn plan(&mut self, path: Vec<u8>, entry: Entry) -> Result<()> {
         // An entry keeps its index page in memory, so a batch may hold only a few heavy ones.
         self.work += WORK_PER_ENTRY + (path.len() + entry.weight()) as u64;
+        if entry.is_file() && self.job.options.strip(&path).is_some() {
+            self.turns = self.turns.end..self.turns.end.after(entry.size());
+        }
         self.go_to(directories::split(&path).0)?;
         if entry.is_dir() {
             self.enter(path, entry, true);
@@ -272,7 +280,14 @@ impl<Entries: Iterator<Item = Result<(Vec<u8>, Entry)>>> Iterator for Planner<'_
             }
         }
         // A batch of entries that were all left out is empty, and yet not the end.
-        (self.work > 0 || !self.batch.is_empty()).then(|| std::mem::take(&mut self.batch))
+        if self.work == 0 && self.batch.is_empty() {
+            return None;
+        }
+        self.pass(Outcome::Reached(match self.large {
+            Some((_, offset)) => self.turns.start.after(offset),
+            None => self.turns.end,
+        }));
+        Some(std::mem::take(&mut self.batch))
     }
 }
 
