@@ -2,7 +2,8 @@
 //!
 //! The thread that has the jobs hands them in and takes the results back in whatever order it
 //! needs, so what it makes of them never depends on the number of threads. It counts as one of
-//! them, and works whenever it would otherwise wait. The others start only once jobs queue up.
+//! them, and works whenever it would otherwise wait, unless they are many. The others start only
+//! once jobs queue up.
 //!
 //! [`Pool`] lives as long as its owner, for a writer that is called again and again. [`ordered`]
 //! runs one iterator through the same queue, on threads that may borrow.
@@ -16,7 +17,7 @@ use std::thread::{self, JoinHandle};
 pub use ordered::ordered;
 pub use queue::Ticket;
 
-use self::queue::Queue;
+use self::queue::{Queue, Thrift};
 
 /// More threads than this only cost memory.
 pub const MAX_THREADS: usize = 256;
@@ -56,8 +57,12 @@ pub struct Pool<W: Worker> {
 impl<W: Worker> Pool<W> {
     /// `threads` counts the calling one. Each other one may have `backlog` jobs waiting for it.
     pub fn new(threads: usize, backlog: usize, worker: W) -> Self {
+        let thrift = Thrift {
+            least_to_wake: backlog.div_ceil(4).min(4),
+            enough_servers: 7,
+        };
         Self {
-            queue: Arc::new(Queue::new(threads)),
+            queue: Arc::new(Queue::new(threads, thrift)),
             own: worker,
             threads: Vec::new(),
             most_queued: (threads - 1) * backlog,
@@ -118,7 +123,7 @@ mod tests {
 
     #[test]
     fn results_are_taken_in_any_order() {
-        for threads in [1, 2, 7] {
+        for threads in [1, 2, 7, 20] {
             let mut pool = Pool::new(threads, 3, Inverter);
             (0..200).for_each(|job| pool.submit(Ticket(job), job));
             for job in (0..200).rev() {

@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use super::queue::Queue;
+use super::queue::{Queue, Thrift};
 use super::{MAX_THREADS, Ticket};
 
 /// How many items each thread may be ahead of the one that is waited for.
@@ -26,7 +26,7 @@ pub fn ordered<T: Send, S, R: Send, E>(
     if threads == 1 {
         return items.try_for_each(|item| sink(work(&mut state, item)));
     }
-    let queue = Queue::new(threads);
+    let queue = Queue::new(threads, Thrift::NONE);
     let serve = || {
         // In case making the state panics.
         let _closer = queue.closer();

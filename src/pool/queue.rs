@@ -14,6 +14,25 @@ pub struct Queue<Job, Output> {
     state: Mutex<State<Job, Output>>,
     queued: Condvar,
     done: Condvar,
+    thrift: Thrift,
+}
+
+/// How a queue spares its owner, whose own work no other thread can share.
+#[derive(Clone, Copy)]
+pub struct Thrift {
+    /// The owner wakes a thread once this many jobs wait, and that thread wakes the next.
+    pub least_to_wake: usize,
+    /// Once this many threads serve, the owner leaves the jobs to them even while it waits. It
+    /// could add little, and all of them would run dry if it were busy when its turn came.
+    pub enough_servers: usize,
+}
+
+impl Thrift {
+    /// For an owner that has little to do but wait.
+    pub const NONE: Self = Self {
+        least_to_wake: 1,
+        enough_servers: usize::MAX,
+    };
 }
 
 struct State<Job, Output> {
@@ -21,21 +40,35 @@ struct State<Job, Output> {
     done: BTreeMap<Ticket, Output>,
     /// The job that the owner is asleep on.
     awaited: Option<Ticket>,
+    servers: usize,
     sleepers: usize,
+    /// Whether one of those has been woken, and is not at work yet.
+    is_waking: bool,
     unstarted: usize,
     closed: bool,
+}
+
+impl<Job, Output> State<Job, Output> {
+    /// Whether the caller is to wake a thread.
+    fn claim_sleeper(&mut self, least_queued: usize) -> bool {
+        let is_due = self.sleepers > 0 && !self.is_waking && self.queued.len() >= least_queued;
+        self.is_waking |= is_due;
+        is_due
+    }
 }
 
 type Held<'q, Job, Output> = MutexGuard<'q, State<Job, Output>>;
 
 impl<Job, Output> Queue<Job, Output> {
     /// `threads` counts the owner.
-    pub fn new(threads: usize) -> Self {
+    pub fn new(threads: usize, thrift: Thrift) -> Self {
         let state = State {
             queued: VecDeque::new(),
             done: BTreeMap::new(),
             awaited: None,
+            servers: 0,
             sleepers: 0,
+            is_waking: false,
             unstarted: threads - 1,
             closed: false,
         };
@@ -43,6 +76,7 @@ impl<Job, Output> Queue<Job, Output> {
             state: Mutex::new(state),
             queued: Condvar::new(),
             done: Condvar::new(),
+            thrift,
         }
     }
 
@@ -51,14 +85,17 @@ impl<Job, Output> Queue<Job, Output> {
     pub fn push(&self, ticket: Ticket, job: Job) -> bool {
         let mut state = lock(&self.state);
         state.queued.push_back((ticket, job));
-        if state.sleepers > 0 {
+        let needs_help = state.queued.len() > state.sleepers + 1 && state.unstarted > 0;
+        state.unstarted -= usize::from(needs_help);
+        self.unlock_and_wake(state, self.thrift.least_to_wake);
+        needs_help
+    }
+
+    fn unlock_and_wake(&self, mut state: Held<'_, Job, Output>, least_queued: usize) {
+        if state.claim_sleeper(least_queued) {
             drop(state);
             self.queued.notify_one();
-            return false;
         }
-        let needs_help = state.queued.len() > 1 && state.unstarted > 0;
-        state.unstarted -= usize::from(needs_help);
-        needs_help
     }
 
     /// Runs the oldest jobs until no more than `most_queued` wait.
@@ -80,14 +117,18 @@ impl<Job, Output> Queue<Job, Output> {
             if let Some(output) = state.done.remove(&ticket) {
                 return Some(output);
             }
-            state = match (state.closed, state.queued.is_empty()) {
-                (true, _) => return None,
-                (_, false) => self.run_oldest(state, &mut work),
-                (_, true) => {
-                    state.awaited = Some(ticket);
-                    wait(&self.done, state)
-                }
-            };
+            if state.closed {
+                return None;
+            }
+            if !state.queued.is_empty() && state.servers < self.thrift.enough_servers {
+                state = self.run_oldest(state, &mut work);
+                continue;
+            }
+            if state.claim_sleeper(1) {
+                self.queued.notify_one();
+            }
+            state.awaited = Some(ticket);
+            state = wait(&self.done, state);
         }
     }
 
@@ -95,11 +136,12 @@ impl<Job, Output> Queue<Job, Output> {
     pub fn serve(&self, mut work: impl FnMut(Job) -> Output) {
         let _closer = self.closer();
         let mut state = lock(&self.state);
+        state.servers += 1;
         while !state.closed {
             if state.queued.is_empty() {
                 state.sleepers += 1;
                 state = wait(&self.queued, state);
-                state.sleepers -= 1;
+                (state.sleepers, state.is_waking) = (state.sleepers - 1, false);
             } else {
                 state = self.run_oldest(state, &mut work);
             }
@@ -115,7 +157,7 @@ impl<Job, Output> Queue<Job, Output> {
         let Some((ticket, job)) = state.queued.pop_front() else {
             return state;
         };
-        drop(state);
+        self.unlock_and_wake(state, 1);
         let output = work(job);
         let mut state = lock(&self.state);
         state.done.insert(ticket, output);
