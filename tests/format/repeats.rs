@@ -267,3 +267,64 @@ fn packing_gives_the_same_bytes_on_any_threads_and_can_put_versions_together() {
         unpack(&open_verified(&apart))
     );
 }
+
+#[test]
+fn a_long_file_that_is_read_in_parts_gives_the_bytes_of_a_stream() {
+    // Its tail is too short for a block, and is a hole only if it is known not to be a whole file.
+    let mut bytes = noise(1, 100_001).repeat(21);
+    bytes.resize((3 << 20) + 100, 0);
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("long"), &bytes).unwrap();
+    let time = metadata().mtime;
+    let source = PackOptions::new()
+        .directory(folder.path())
+        .reproducible(time);
+    // The second block size does not divide a part.
+    for block_len in [LARGE_BLOCK as u64, 50_000] {
+        let options =
+            (usual().holes_from_contents(true)).block_size(BlockSize::new(block_len).unwrap());
+        let in_parts = build(&options, |writer| {
+            let tally = zivar::pack(writer, &["long"], &source, |_| {}).unwrap();
+            assert_eq!(
+                (tally.bytes, tally.errors, tally.kept),
+                (bytes.len() as u64, 0, 0)
+            );
+        });
+        assert!(in_parts == packed(&options, &files([("long", bytes.clone())])));
+    }
+}
+
+#[test]
+fn extracting_decodes_each_block_once_with_no_cache() {
+    // The last is long enough to be written in several batches.
+    let mut tree = versions(8, 200_000, 9);
+    tree.insert(
+        "whole".into(),
+        tree.values()
+            .flatten()
+            .copied()
+            .collect::<Vec<_>>()
+            .repeat(4),
+    );
+    let stored = packed(&usual(), &tree);
+    for threads in [1, 3] {
+        let archive = OpenOptions::new()
+            .cache_bytes(0)
+            .open_source(stored.clone())
+            .unwrap();
+        let (folder, all) = (
+            tempfile::tempdir().unwrap(),
+            zivar::Selection::all(&archive).unwrap(),
+        );
+        let options = zivar::ExtractOptions::new().threads(threads);
+        zivar::extract(&all, folder.path(), &options, |_| {}).unwrap();
+        for (path, bytes) in &tree {
+            assert!(
+                std::fs::read(folder.path().join(path)).unwrap() == *bytes,
+                "{path}"
+            );
+        }
+        // Threads that run side by side may each come to a block first.
+        assert!(threads > 1 || archive.blocks_decoded() == archive.block_count());
+    }
+}

@@ -4,11 +4,13 @@
 use std::io::{Read, Write};
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::compress::SpareBuffers;
 use super::cut::{Cut, Cutter};
 use super::piece::Piece;
 use super::repeats::Spacing;
-use super::{Task, WriteOptions, Writer};
+use super::{FileWriter, Task, WriteOptions, Writer};
 use crate::archive::error::Result;
 use crate::format::metadata::Metadata;
 use crate::progress::Progress;
@@ -20,10 +22,10 @@ pub struct ReadAhead {
     spare: Arc<SpareBuffers>,
 }
 
-/// A whole file in memory, ready to be placed.
+/// A file or a part of one in memory, ready to be placed.
 #[derive(Default)]
 pub struct ReadFile {
-    cuts: Vec<Cut<Piece>>,
+    cuts: SmallVec<[Cut<Piece>; 1]>,
     length: u64,
 }
 
@@ -75,6 +77,10 @@ impl ReadAhead {
         &self.options.progress
     }
 
+    pub fn block_len(&self) -> u64 {
+        self.options.block_len() as u64
+    }
+
     /// How many threads the writer has, its own included.
     pub fn threads(&self) -> usize {
         self.options.thread_count()
@@ -84,6 +90,15 @@ impl ReadAhead {
 impl WriteOptions {
     pub(super) fn spacing(&self) -> Option<Spacing> {
         self.effort().map(|effort| effort.spacing)
+    }
+}
+
+impl<W: Write> FileWriter<'_, W> {
+    /// Appends what was read elsewhere, to a file that has had only whole blocks, and only so.
+    pub(crate) fn append_read(&mut self, read: ReadFile) -> Result<()> {
+        self.place_all(read.cuts)?;
+        self.writer().options.progress.advance(read.length);
+        Ok(())
     }
 }
 
@@ -109,10 +124,8 @@ impl<W: Write> Writer<W> {
     ) -> Result<u64> {
         let mut file = self.begin_file(path, metadata)?;
         file.expect_size(read.length);
-        file.place_all(read.cuts)?;
-        let length = file.finish()?;
-        self.options.progress.advance(length);
-        Ok(length)
+        file.append_read(read)?;
+        file.finish()
     }
 
     /// Has `work` done by the writer's threads.

@@ -3,13 +3,12 @@
 use std::sync::{Arc, Mutex};
 
 use super::output::{DictionaryId, Payload};
-use super::repeats::Raw;
+use super::raw::Raw;
 use crate::codec::{Dictionary, Encoder, Method};
 use crate::pool::{Worker, lock};
 
 /// Enough for all that is read ahead, so that its memory is not faulted in again and again.
 const MOST_SPARE_BYTES: usize = 16 << 20;
-const MOST_LITTER: usize = 64;
 
 /// A dictionary that the archive holds.
 #[derive(Clone)]
@@ -37,8 +36,6 @@ pub struct Job {
 pub struct SpareBuffers {
     block_len: usize,
     buffers: Mutex<Vec<Vec<u8>>>,
-    /// Shorter ones, for the pool to free. That would take a tenth of the writer's own time.
-    litter: Mutex<Vec<Vec<u8>>>,
 }
 
 impl SpareBuffers {
@@ -46,7 +43,6 @@ impl SpareBuffers {
         Self {
             block_len,
             buffers: Mutex::default(),
-            litter: Mutex::default(),
         }
     }
 
@@ -62,26 +58,14 @@ impl SpareBuffers {
             if buffers.len() < MOST_SPARE_BYTES / self.block_len {
                 buffers.push(buffer);
             }
-        } else if buffer.capacity() > 0 {
-            let mut litter = lock(&self.litter);
-            if litter.len() < MOST_LITTER {
-                litter.push(buffer);
-            }
-        }
-    }
-
-    fn free_litter(&self) {
-        // The lock is not held meanwhile.
-        while let Some(buffer) = { lock(&self.litter).pop() } {
-            drop(buffer);
         }
     }
 
     /// Keeps a buffer once its last holder is done with it.
     pub fn give_shared(&self, raw: Raw) {
-        Arc::into_inner(raw)
-            .into_iter()
-            .for_each(|raw| self.give(raw));
+        if let Some(buffer) = raw.into_buffer() {
+            self.give(buffer);
+        }
     }
 }
 
@@ -113,7 +97,6 @@ impl Worker for RecordCompressor {
     }
 
     fn run(&mut self, work: Work) -> Option<Payload> {
-        self.spare.free_litter();
         match work {
             Work::Compress(job) => return Some(self.compress(job)),
             Work::Task(task) => task(),

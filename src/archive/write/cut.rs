@@ -84,6 +84,11 @@ impl Cutter {
         self.progress.advance(length);
     }
 
+    /// Says that the file's first pieces were cut elsewhere.
+    pub fn go_on(&mut self) {
+        self.is_first_piece = false;
+    }
+
     /// Hands on all that it still holds.
     pub fn flush(&mut self, take: &mut impl Take) -> Result<()> {
         self.end_hole(take)?;

@@ -66,8 +66,14 @@ impl<'w, W: Write> FileWriter<'w, W> {
         self.flushed()?.finish()
     }
 
+    /// For its threads. No entry may be added to it meanwhile.
+    pub(crate) fn writer(&mut self) -> &mut Writer<W> {
+        self.file.writer
+    }
+
     /// Appends pieces that were cut and examined elsewhere, to a file that has had no others.
-    pub(super) fn place_all(&mut self, cuts: Vec<Cut<Piece>>) -> Result<()> {
+    pub(super) fn place_all(&mut self, cuts: impl IntoIterator<Item = Cut<Piece>>) -> Result<()> {
+        self.cutter.go_on();
         cuts.into_iter().try_for_each(|cut| self.file.place(cut))
     }
 

@@ -8,6 +8,7 @@
 //! | `cut` | Reads, and cuts into pieces | The caller's, or any for a file that is read `ahead` |
 //! | `piece` | Hashes each, and picks its anchors. The `intake` hands a stream's to the pool | Any |
 //! | `packer` | Finds a piece among the `known` and the `recall`ed, or else its `repeats`, and puts the rest in blocks | The writer's |
+//! | `raw` | Joins the pieces of a shared block | Any |
 //! | `training` | Holds blocks back until the dictionary is settled | The writer's |
 //! | `compress` | Makes a block's payload. One that is to `pass` unchanged skips this | Any |
 //! | `line` | Puts each block after the manifest that names it | The writer's |
@@ -34,6 +35,7 @@ mod packer;
 mod pass;
 mod piece;
 mod pipeline;
+mod raw;
 mod recall;
 mod repeats;
 mod seams;

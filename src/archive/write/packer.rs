@@ -11,6 +11,7 @@ use super::WriteOptions;
 use super::known::{KnownPieces, Recipe};
 use super::piece::Piece;
 use super::pipeline::Pipeline;
+use super::raw::{OpenBlock, Raw};
 use super::recall::Recall;
 use super::repeats::{Effort, Finder, Match, Scene};
 use super::seams::Seams;
@@ -18,13 +19,13 @@ use crate::archive::error::Result;
 use crate::archive::read::Archive;
 use crate::archive::tree::Tree;
 use crate::format::digest::Hash;
-use crate::format::extent::{BlockNumber, Slice};
+use crate::format::extent::Slice;
 use crate::format::metadata::Timestamp;
 
 pub struct Packer {
     block_len: usize,
     /// The block that short pieces are collected in. It will be the pipeline's next.
-    shared: Vec<u8>,
+    shared: OpenBlock,
     known: KnownPieces,
     /// `None` if only whole pieces are shared.
     finder: Option<Finder>,
@@ -52,7 +53,7 @@ impl Packer {
         let recall = |(base, tree)| Recall::new(base, tree, KnownPieces::default(), options);
         Self {
             block_len,
-            shared: Vec::new(),
+            shared: OpenBlock::default(),
             known: KnownPieces::default(),
             finder: effort.map(|effort| Finder::new(effort, block_len, base.map(|it| it.0))),
             recall: base.map(recall),
@@ -191,20 +192,22 @@ impl Packer {
 
     /// Ends the shared block.
     pub fn flush<W: Write>(&mut self, pipeline: &mut Pipeline<W>) {
-        if !self.shared.is_empty() {
-            let mut spare = pipeline.spare().take();
-            spare.clear();
-            let raw = mem::replace(&mut self.shared, spare);
+        if self.shared.len() > 0 {
+            // What is held back for training should take no more room than it needs.
+            let buffer = pipeline
+                .training()
+                .is_none()
+                .then(|| pipeline.spare().take());
+            let raw = self.shared.close(buffer.unwrap_or_default());
             self.add_block(raw, pipeline);
         }
     }
 
-    fn add_block<W: Write>(&mut self, raw: Vec<u8>, pipeline: &mut Pipeline<W>) -> BlockNumber {
-        let (block, raw) = pipeline.block(raw);
+    fn add_block<W: Write>(&mut self, raw: Raw, pipeline: &mut Pipeline<W>) {
+        let block = pipeline.block(raw.clone());
         if let Some(finder) = &mut self.finder {
             finder.note_block(block, raw);
         }
-        block
     }
 }
 
@@ -277,10 +280,12 @@ impl<W: Write> Placing<'_, W> {
 
     fn append(&mut self, range: Range<usize>) {
         let slice = self.next_slice(range.len());
-        let shared = &mut self.packer.shared;
-        shared.reserve_exact(self.packer.block_len - shared.len());
-        shared.extend_from_slice(&self.piece.bytes[range.clone()]);
-        self.push_stored(slice, range);
+        self.push_stored(slice, range.clone());
+        let (piece, shared) = (&mut *self.piece, &mut self.packer.shared);
+        match range.len() == piece.bytes.len() {
+            true => shared.take(mem::take(&mut piece.bytes), mem::take(&mut piece.anchors)),
+            false => shared.copy(&piece.bytes[range]),
+        }
     }
 
     fn store_as_block(&mut self) {
@@ -288,7 +293,7 @@ impl<W: Write> Placing<'_, W> {
         let len = self.packer.block_len;
         self.push_stored(self.next_slice(len), 0..len);
         let raw = mem::take(&mut self.piece.bytes);
-        self.packer.add_block(raw, self.pipeline);
+        self.packer.add_block(raw.into(), self.pipeline);
     }
 
     fn push_stored(&mut self, slice: Slice, range: Range<usize>) {

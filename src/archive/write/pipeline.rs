@@ -10,7 +10,7 @@ use super::compress::{Job, RecordCompressor, SpareBuffers, StoredDictionary, Wor
 use super::ledger::{Ledger, Role};
 use super::line::{Line, Pending, Waiting};
 use super::output::{DictionaryId, Payload};
-use super::repeats::Raw;
+use super::raw::Raw;
 use super::training::Training;
 use crate::archive::error::{Error, Result, stop_if_cancelled};
 use crate::codec::Dictionary;
@@ -151,14 +151,11 @@ impl<W: Write> Pipeline<W> {
         self.next_block
     }
 
-    /// Adds a block to the open segment, and gives its bytes back.
-    pub fn block(&mut self, mut raw: Vec<u8>) -> (BlockNumber, Raw) {
-        if self.training.is_some() {
-            raw.shrink_to_fit();
-        }
-        let raw = Arc::new(raw);
-        let ticket = self.start(raw.clone(), true);
-        (self.push_block(Pending::Job(ticket), raw.len()), raw)
+    /// Adds a block to the open segment.
+    pub fn block(&mut self, raw: Raw) -> BlockNumber {
+        let raw_len = raw.len();
+        let ticket = self.start(raw, true);
+        self.push_block(Pending::Job(ticket), raw_len)
     }
 
     /// The payload of the oldest [block](Self::block) that has not been taken, once it is written.

@@ -41,7 +41,8 @@ impl Training {
     }
 
     pub fn hold(&mut self, ticket: Ticket, job: Job) {
-        self.held_bytes += job.raw.len();
+        // This joins its parts, which could otherwise take several times their length.
+        self.held_bytes += job.raw[..].len();
         self.held.push((ticket, job));
     }
 

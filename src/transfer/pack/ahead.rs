@@ -17,7 +17,7 @@ use super::target::Copied;
 use crate::archive::{FileAhead, ReadAhead, ReadFile, Result, Task, Writer};
 use crate::transfer::system::Stat;
 
-/// A longer file is read in its turn, and only examined on other threads.
+/// A longer file is read in its turn, in [parts](super::parts).
 const MOST_FILE_LEN: u64 = 16 << 20;
 const BATCH_WORK: u64 = 512 << 10;
 /// What opening a file costs, in bytes that could be read in the same time.

@@ -6,12 +6,11 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::hash::Hasher;
 use std::io::{self, Read, Write};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-use twox_hash::xxhash3_64::{RawHasher, SecretBuffer};
-
+use super::checksum::{Checksum, Segments};
 use crate::archive::{Error, FileWriter, Result, Timestamp, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::text;
@@ -22,7 +21,6 @@ use crate::transfer::system::{self, Stat};
 const GROWTH_ALLOWANCE: u64 = 64 << 20;
 /// The most that one read asks of a generated file. `/proc/sys` refuses reads of 4 MiB.
 const MAX_GENERATED_READ: u64 = 1 << 20;
-const PAGE_LEN: usize = 4096;
 /// How far apart two changes can be and get one time, where times have fractions and where not.
 const FINE_TICK_NANOS: u128 = 20_000_000;
 const COARSE_TICK_NANOS: u128 = 2_000_000_000;
@@ -82,7 +80,6 @@ pub struct Contents<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Reading {
     pub bytes: u64,
-    /// Not a CRC, to which all files of one length that end in their own CRC look alike.
     checksum: u64,
 }
 
@@ -101,14 +98,13 @@ impl<'a> Contents<'a> {
         self.stat.size
     }
 
-    #[cfg(feature = "cli")]
     pub(super) fn layout(&self) -> Layout {
         self.layout
     }
 
     /// The stretches within its stated size that are not holes now.
     #[cfg(feature = "cli")]
-    pub(super) fn regions(&self) -> impl Iterator<Item = std::ops::Range<u64>> {
+    pub(super) fn regions(&self) -> impl Iterator<Item = Range<u64>> {
         let (size, mut offset) = (self.stat.size, 0);
         std::iter::from_fn(move || {
             let data = match self.layout {
@@ -120,20 +116,45 @@ impl<'a> Contents<'a> {
         })
     }
 
-    pub(super) fn copy_to(&self, sink: &mut impl Sink) -> Result<Reading> {
-        let mut pass = Pass {
+    /// The file and its status, for other threads.
+    pub(super) fn share(&self) -> io::Result<(File, Stat)> {
+        Ok((self.file.try_clone()?, *self.stat))
+    }
+
+    fn pass(&self, offset: u64, before: Segments) -> Pass<'_> {
+        Pass {
             contents: self,
-            offset: 0,
-            end: 0,
-            hasher: RawHasher::new(SecretBuffer::default()),
-        };
+            offset,
+            end: offset,
+            checksum: Checksum::after(before),
+        }
+    }
+
+    /// Copies whole segments of a dense file. `None` unless all of them could be read.
+    pub(super) fn copy_segments(
+        &self,
+        range: Range<u64>,
+        sink: &mut impl Sink,
+    ) -> Option<Segments> {
+        let mut pass = self.pass(range.start, Segments::default());
+        pass.copy_until(range.end, sink).ok()?;
+        (pass.offset == range.end).then(|| pass.checksum.whole_segments())
+    }
+
+    pub(super) fn copy_to(&self, sink: &mut impl Sink) -> Result<Reading> {
+        self.copy_after(Segments::default(), sink)
+    }
+
+    /// [`copy_to`](Self::copy_to) for a sink that has the file's first segments already.
+    pub(super) fn copy_after(&self, copied: Segments, sink: &mut impl Sink) -> Result<Reading> {
+        let mut pass = self.pass(copied.bytes, copied);
         if self.layout == Layout::Sparse {
             pass.copy_sparse(sink)?;
         }
         pass.copy_until(self.limit(), sink)?;
         Ok(Reading {
             bytes: pass.offset,
-            checksum: pass.hasher.finish(),
+            checksum: pass.checksum.finish(),
         })
     }
 
@@ -232,7 +253,7 @@ struct Pass<'a> {
     contents: &'a Contents<'a>,
     offset: u64,
     end: u64,
-    hasher: RawHasher<&'static [u8; 192]>,
+    checksum: Checksum,
 }
 
 impl Pass<'_> {
@@ -264,20 +285,6 @@ impl Pass<'_> {
         self.end = end;
         sink.data(self)
     }
-
-    /// Adds the bytes at `offset` to the checksum.
-    fn note(&mut self, bytes: &[u8]) {
-        if self.contents.layout != Layout::Sparse {
-            return self.hasher.write(bytes);
-        }
-        // Pages of zeros do not count, since reading alone can turn a reported hole into them.
-        for (number, page) in (self.offset / PAGE_LEN as u64..).zip(bytes.chunks(PAGE_LEN)) {
-            if page != &[0; PAGE_LEN][..page.len()] {
-                self.hasher.write_u64(number);
-                self.hasher.write(page);
-            }
-        }
-    }
 }
 
 impl Read for Pass<'_> {
@@ -291,7 +298,10 @@ impl Read for Pass<'_> {
             }
             _ => file.read_at(&mut buffer[..wanted as usize], self.offset)?,
         };
-        self.note(&buffer[..len]);
+        match self.contents.layout {
+            Layout::Sparse => self.checksum.note_sparse(self.offset, &buffer[..len]),
+            _ => self.checksum.note(self.offset, &buffer[..len]),
+        }
         self.offset += len as u64;
         Ok(len)
     }

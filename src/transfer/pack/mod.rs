@@ -3,11 +3,12 @@
 //! The tree is first listed, which gives the total for progress and lets the dictionary be trained
 //! on samples from all of it. Then each entry is read and stored, in the order of
 //! [`Archive::walk`](crate::archive::Archive::walk) unless similar files are put together. The
-//! writer's threads read `folders` and files `ahead`, but what is stored and reported is decided in
-//! order, on the calling thread.
+//! writer's threads read `folders` and files `ahead`, and long files in `parts`, but what is stored
+//! and reported is decided in order, on the calling thread.
 
 mod ahead;
 mod cache_tag;
+mod checksum;
 mod contents;
 mod describe;
 #[cfg(feature = "cli")]
@@ -18,6 +19,7 @@ mod folders;
 mod gitignore;
 mod grouping;
 mod listing;
+mod parts;
 mod sample;
 mod scan;
 mod store;

@@ -4,6 +4,7 @@ use std::io::Write;
 
 use super::contents::{Contents, Reading};
 use super::listing::{Listing, Locator};
+use super::parts::copy_parts;
 use super::sample;
 use crate::archive::{Archive, EntryKind, Metadata, Result, Special, Writer};
 use crate::progress::Progress;
@@ -120,7 +121,8 @@ impl<W: Write> Target for Writer<W> {
     ) -> Result<Copied> {
         let mut stored = self.begin_file(path, metadata)?;
         stored.expect_size(contents.stated_len());
-        let reading = contents.copy_to(&mut stored)?;
+        let parts = copy_parts(contents, &mut stored)?;
+        let reading = contents.copy_after(parts, &mut stored)?;
         stored.finish()?;
         Ok(Copied {
             reading: Some(reading),

@@ -15,11 +15,9 @@ use crate::archive::error::Result;
 use crate::archive::read::{Archive, BlockReader};
 use crate::archive::write::output::Payload;
 use crate::archive::write::pipeline::Pipeline;
+use crate::archive::write::raw::Raw;
 use crate::codec::{Decoder, Dictionary};
 use crate::format::extent::BlockNumber;
-
-/// A block's original bytes, shared with the job that compresses them.
-pub type Raw = Arc<Vec<u8>>;
 
 /// How much memory each part of the history may take.
 #[derive(Clone, Copy, Debug)]
@@ -123,11 +121,11 @@ impl History {
         };
         let is_full = self.decoded.len() >= self.most_decoded.get();
         let oldest = is_full.then(|| self.decoded.pop_lru()).flatten();
-        let mut buffer = (oldest.and_then(|(_, raw)| Arc::into_inner(raw))).unwrap_or_default();
+        let mut buffer = (oldest.and_then(|(_, raw)| raw.into_buffer())).unwrap_or_default();
         buffer.clear();
         buffer.reserve_exact(bytes.len());
         buffer.extend_from_slice(bytes);
-        let raw = Arc::new(buffer);
+        let raw = Raw::from(buffer);
         self.decoded.put(block, raw.clone());
         Some(raw)
     }

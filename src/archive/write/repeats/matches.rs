@@ -9,9 +9,10 @@
 use std::collections::VecDeque;
 
 use super::anchors::Anchor;
-use super::history::{History, Raw};
+use super::history::History;
 use super::table::{AnchorTable, Spot};
 use super::{Effort, Match, Scene};
+use crate::archive::write::raw::Raw;
 use crate::format::extent::{BlockNumber, Slice};
 
 /// How many bytes may be decoded for each that is searched. Decoding is over ten times as fast as
@@ -136,12 +137,13 @@ impl Matcher {
                     false if may_be_alone => self.history.at_hand(spot.block),
                     false => None,
                 };
-                source.and_then(|source| extend(scene, at, floor, spot, &source))
+                source.and_then(|source| extend(scene, at, floor, spot, (0, &source)))
             } else if fits_open {
                 // The codec will find it, for less than a slice costs.
                 None
             } else {
-                extend(scene, at, floor, spot, scene.open.1)
+                let source = scene.open.1.around(spot.offset as usize);
+                source.and_then(|source| extend(scene, at, floor, spot, source))
             };
             match candidate {
                 Some(short) if short.len() < self.min_match() => self.rejected.push(short),
@@ -187,9 +189,16 @@ impl Matcher {
     }
 }
 
-/// All that is alike around `at` in the piece and `spot` in `source`, which is the spot's block.
-fn extend(scene: Scene<'_>, at: usize, floor: usize, spot: Spot, source: &[u8]) -> Option<Match> {
-    let (before, after) = source.split_at_checked(spot.offset as usize)?;
+/// All that is alike around `at` in the piece and `spot` in `source`, which lies at `start` in the
+/// spot's block.
+fn extend(
+    scene: Scene<'_>,
+    at: usize,
+    floor: usize,
+    spot: Spot,
+    (start, source): (usize, &[u8]),
+) -> Option<Match> {
+    let (before, after) = source.split_at_checked(spot.offset as usize - start)?;
     let bytes = &scene.piece.bytes;
     let back = common_suffix(&bytes[floor..at], before);
     let mut forward = common_prefix(&bytes[at..], after);

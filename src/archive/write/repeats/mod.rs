@@ -20,7 +20,6 @@ use std::io::Write;
 use std::ops::Range;
 
 pub use anchors::{Anchor, Spacing, anchors_of};
-pub use history::Raw;
 pub use old_blocks::OldBlocks;
 
 use self::distant::DistantPieces;
@@ -30,6 +29,7 @@ use self::table::Spot;
 use super::known::KnownPieces;
 use super::piece::Piece;
 use super::pipeline::Pipeline;
+use super::raw::{OpenBlock, Raw};
 use crate::archive::error::Result;
 use crate::archive::read::Archive;
 use crate::format::extent::{BlockNumber, Slice};
@@ -142,8 +142,8 @@ pub struct Scene<'a> {
     pub next: Option<&'a Piece>,
     /// Whether the piece is a whole file.
     pub is_alone: bool,
-    /// The block that is being filled, and its bytes so far.
-    pub open: (BlockNumber, &'a [u8]),
+    /// The block that is being filled, and its number.
+    pub open: (BlockNumber, &'a OpenBlock),
 }
 
 pub struct Finder {
