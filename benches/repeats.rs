@@ -18,7 +18,7 @@ use zivar::{Archive, Entry, OpenOptions, PackOptions, WriteOptions, Writer};
 
 const READ_LEN: usize = 4096;
 const READS: usize = 20_000;
-/// With this many threads the writer's own seldom finds a job waiting, and so does little but place.
+/// With this many threads the writer's own takes none of their jobs.
 const MANY_THREADS: usize = 32;
 const MADE_UP_LEN: usize = 256 << 20;
 
@@ -144,7 +144,7 @@ fn cpu_seconds(clock: libc::clockid_t) -> f64 {
     time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
 }
 
-/// The calling thread's share of all CPU time. It includes the few jobs that it does help with.
+/// The calling thread's share of all CPU time.
 fn serial_share(directory: &Path, archive: &Path) -> Result<f64> {
     let clocks = [
         libc::CLOCK_THREAD_CPUTIME_ID,
@@ -235,6 +235,7 @@ fn measure_extremes(scratch: &Path, contenders: &[Contender], rounds: usize) -> 
         while text.len() < len {
             text.extend(&words[random.usize(..words.len())]);
         }
+        text.truncate(len);
         text
     };
     let directory = scratch.join("made-up");
@@ -247,18 +248,17 @@ fn measure_extremes(scratch: &Path, contenders: &[Contender], rounds: usize) -> 
         ("repeats of 5,000 bytes", 20_000, 5000),
         ("one repeat", 1, 100_001),
     ] {
-        let repeats: Vec<_> = (0..count).map(|_| text(len)).collect();
+        let repeats = text(count * len);
         let mut file = std::io::BufWriter::new(File::create(directory.join("input"))?);
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..MADE_UP_LEN / len {
-            file.write_all(
-                &random
-                    .choice(&repeats)
-                    .cloned()
-                    .unwrap_or_else(|| text(len)),
-            )?;
+            match random.choice(repeats.chunks(len)) {
+                Some(repeat) => file.write_all(repeat)?,
+                None => file.write_all(&text(len))?,
+            }
         }
         file.flush()?;
+        drop(repeats);
         let costs = in_turns(contenders, rounds, |it| it.create(&directory))?;
         println!("| {name} | {} | {} | {} |", costs[0], costs[1], costs[2]);
     }
@@ -287,7 +287,7 @@ fn main() -> Result<()> {
         measure(directory, &contenders, args.rounds)?;
     }
     measure_extremes(scratch.path(), &contenders, args.rounds)?;
-    // Last, since a child's peak of memory starts from this process's own.
+    // Last, since a child's peak of memory starts from what this process has.
     for directory in &args.directories {
         let share = 100.0 * serial_share(directory, &contenders[1].archive)?;
         let name = directory.display();

@@ -20,6 +20,8 @@ pub struct Cost {
 
 /// Runs a command to its end with its output thrown away.
 pub fn run(mut command: Command) -> Result<Cost> {
+    // A child's peak of memory starts from this process's own, which this lowers to what it has now.
+    let _ = std::fs::write("/proc/self/clear_refs", "5");
     let start = Instant::now();
     let child = command.stdin(Stdio::null()).stdout(Stdio::null()).spawn();
     let id = child
