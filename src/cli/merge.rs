@@ -1,11 +1,174 @@
 //! `zivar merge`.
 
+use std::fs::{File, Metadata};
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{anyhow, bail, ensure};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use super::create::{commit, describe};
+use super::streams::{
+    archive_error, input_name, is_standard, output_error, output_name, quoted, sniff_file,
+};
+use super::swapped::is_archive;
 use super::{Context, Status};
+use crate::archive::{Archive, Error};
+use crate::foreign::{Opener, ReadOptions};
+use crate::text;
+use crate::transfer::Output;
+use crate::transfer::merge::{MergeOptions, Merged, merge};
 
+const EXAMPLES: &str = "\
+Examples:
+  zivar merge all.zva part-*.zva
+  zivar merge site.zva base.zva changes.zva       Where both have a path, changes.zva wins
+  zivar merge --force all.zva all.zva more.zva    Add one archive to another
+
+Blocks are copied as they are, so nothing is unpacked. The bytes of removed and overridden files are left out.";
+
+/// Join zivar archives into one; of two entries with one path the later wins
 #[derive(clap::Args)]
-#[command(after_help = "zivar merge")]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The archive to write; `-` is standard output
+    output: PathBuf,
+    /// The archives to join; `-` is standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    /// Replace OUTPUT if it exists, once the new one is whole
+    #[arg(long)]
+    force: bool,
+}
 
-pub fn run(_: Args, _: &Context) -> anyhow::Result<Status> {
-    anyhow::bail!("not built yet")
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    args.check(context)?;
+    // This locks a file that it will replace, so no update of it is lost if it is an input too.
+    let mut output = context.create_output(&args.output, args.force)?;
+    args.refuse_to_write_over_input(&output)?;
+    allow_many_files();
+    let opener = Opener::new(
+        context.open_options(),
+        ReadOptions::default(),
+        context.threads(),
+    );
+    let inputs = args.inputs.iter().map(|path| open(path, &opener, context));
+    let inputs = inputs.collect::<anyhow::Result<Vec<_>>>()?;
+
+    let watch = context.watch("merging");
+    let options = MergeOptions::new()
+        .threads(context.threads())
+        .progress(context.progress().clone());
+    let merged = merge(&inputs, &mut output, &options, |event| {
+        context.report(event)
+    });
+    let merged = merged.map_err(|error| match error.input() {
+        Some(number) => archive_error(&args.inputs[number], error.into()),
+        None => output_error(&args.output, error.into_error()),
+    })?;
+    commit(output, &args.output, context)?;
+    drop(watch);
+    context.summary(describe(&args.output, &merged.summary));
+    context.summary(describe_work(&merged));
+    if merged.may_hold_fragments {
+        context.note(fragments_note(&args.output));
+    }
+    Ok(Status::Done)
+}
+
+impl Args {
+    fn check(&self, context: &Context) -> anyhow::Result<()> {
+        ensure!(
+            self.inputs.iter().filter(|path| is_standard(path)).count() <= 1,
+            "standard input can be read only once"
+        );
+        // As with `zivar merge *.zva`.
+        ensure!(
+            self.force || is_standard(&self.output) || !is_archive(&self.output, context),
+            "{}: already exists\n\
+             the archive to write comes first, then those to join\n\
+             --force replaces it, and keeps its entries only if it is named as an input too",
+            output_name(&self.output)
+        );
+        Ok(())
+    }
+
+    /// A file is replaced only once all is read. A disk or a redirection is written in place.
+    fn refuse_to_write_over_input(&self, output: &Output) -> anyhow::Result<()> {
+        let identity = |status: Metadata| match status.file_type().is_block_device() {
+            true => Some((status.rdev(), 0)),
+            false => status.is_file().then(|| (status.dev(), status.ino())),
+        };
+        let status_of = |path: &Path| match is_standard(path) {
+            true => File::from(std::io::stdin().as_fd().try_clone_to_owned()?).metadata(),
+            false => path.metadata(),
+        };
+        if output.is_stream()
+            && let Some(written) = output.file().metadata().ok().and_then(identity)
+            && let Some(input) = (self.inputs.iter())
+                .find(|path| status_of(path).ok().and_then(identity) == Some(written))
+        {
+            bail!(
+                "{}: would be written while it is read\nname another file to write",
+                input_name(input)
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Every input stays open, and the usual limit of 1,024 files is only a default.
+fn allow_many_files() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let current = maximum;
+    // If it cannot be raised, the input that is one too many says so.
+    let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
+}
+
+fn open(path: &Path, opener: &Opener, context: &Context) -> anyhow::Result<Archive> {
+    // Opening a tar would take a pass over all of it.
+    if !is_standard(path)
+        && path.is_file()
+        && matches!(opener.zva().open(path), Err(Error::NotAnArchive))
+        && let Ok(Some(format)) = File::open(path).and_then(|file| sniff_file(&file))
+    {
+        return Err(other_format(path, format));
+    }
+    let archive = context.open(path, opener)?;
+    if archive.profile().is_foreign() {
+        let format = archive.profile().format_name();
+        return Err(other_format(path, format_args!("in {format} format")));
+    }
+    Ok(archive)
+}
+
+fn other_format(path: &Path, what: impl std::fmt::Display) -> anyhow::Error {
+    anyhow!(
+        "{}: is {what}, and only zivar archives can be merged\n`zivar convert {} part.zva` makes one of it",
+        input_name(path),
+        quoted(path)
+    )
+}
+
+/// `20,114 blocks copied and 3 compressed anew; 12 entries overridden`.
+fn describe_work(merged: &Merged) -> String {
+    format!(
+        "{} copied and {} compressed anew; {} overridden",
+        text::counted(merged.copied_blocks, "block", "blocks"),
+        text::count(merged.recompressed_blocks),
+        text::counted(merged.overridden, "entry", "entries"),
+    )
+}
+
+fn fragments_note(output: &Path) -> String {
+    let file = match is_standard(output) {
+        true => "ARCHIVE".to_owned(),
+        false => quoted(output),
+    };
+    format!(
+        "{}: a dictionary may still hold fragments of removed or overridden files\n\
+         `zivar convert --force --format zva {file} {file}` trains a new one",
+        output_name(output)
+    )
 }

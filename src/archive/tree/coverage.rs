@@ -2,8 +2,15 @@
 
 use crate::archive::catalogue::BlockInfo;
 use crate::archive::error::Result;
-use crate::format::extent::{BlockNumber, Slice};
+use crate::format::extent::{BlockNumber, ExtentList, Slice};
 use crate::format::footer::Usage;
+
+/// Whether it pays to remember a file, so that each further name of it is not gone through.
+pub fn is_long(extents: &ExtentList) -> bool {
+    /// Going through this many slices costs about as much as looking a file up.
+    const LONG_RUN: u64 = 8;
+    extents.iter().any(|it| it.slice_count() > LONG_RUN)
+}
 
 /// A slice's share of its block's payload. Rounding both ends the same way makes the shares of
 /// slices that follow each other add up exactly.
@@ -36,32 +43,37 @@ impl Coverage {
         }
     }
 
+    /// The longest ranges that are covered, in order.
+    pub fn into_ranges(mut self) -> impl Iterator<Item = Slice> {
+        self.others.sort_unstable_by_key(|it| (it.block, it.offset));
+        let prefix = |(length, block)| Slice {
+            block: BlockNumber(block),
+            offset: 0,
+            length,
+        };
+        let prefixes = self.prefixes.into_iter().zip(0..).map(prefix);
+        let mut prefixes = prefixes.filter(|it| it.length > 0).peekable();
+        let mut others = self.others.into_iter().peekable();
+        std::iter::from_fn(move || {
+            let is_first = |it: &Slice| others.peek().is_none_or(|other| it.block <= other.block);
+            let mut range = prefixes.next_if(is_first).or_else(|| others.next())?;
+            while let Some(next) =
+                others.next_if(|it| it.block == range.block && it.offset <= range.end())
+            {
+                range.length = range.end().max(next.end()) - range.offset;
+            }
+            Some(range)
+        })
+    }
+
     pub fn total(
-        mut self,
+        self,
         mut block_info: impl FnMut(BlockNumber) -> Result<BlockInfo>,
     ) -> Result<Usage> {
-        self.others.sort_unstable_by_key(|it| (it.block, it.offset));
-        let mut others = self.others.into_iter().peekable();
         let (mut raw_bytes, mut stored_bytes) = (0, 0);
-        for (length, block) in self.prefixes.into_iter().zip((0..).map(BlockNumber)) {
-            let offset = 0;
-            let prefix = Some(Slice {
-                block,
-                offset,
-                length,
-            })
-            .filter(|_| length > 0);
-            let rest = std::iter::from_fn(|| others.next_if(|it| it.block == block));
-            let mut covered = 0;
-            for slice in prefix.into_iter().chain(rest) {
-                if slice.end() > covered {
-                    let skipped = covered.saturating_sub(slice.offset) as usize;
-                    let new = slice.part(skipped..slice.length as usize);
-                    raw_bytes += u64::from(new.length);
-                    stored_bytes += share_of(new, block_info(block)?);
-                    covered = slice.end();
-                }
-            }
+        for range in self.into_ranges() {
+            raw_bytes += u64::from(range.length);
+            stored_bytes += share_of(range, block_info(range.block)?);
         }
         Ok(Usage {
             used_raw_bytes: raw_bytes.into(),

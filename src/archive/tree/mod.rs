@@ -3,7 +3,14 @@
 mod admission;
 mod coverage;
 mod numbering;
+#[cfg(feature = "merge")]
+mod overlay;
 
+#[cfg(feature = "merge")]
+pub use self::{
+    coverage::Coverage,
+    overlay::{Displaced, Layer, Overlay},
+};
 pub use admission::{invalid_entry, normalized, stored_path};
 pub use numbering::Numbering;
 
@@ -26,6 +33,15 @@ impl NodeId {
 pub struct Node {
     pub description: Description,
     pub children: BTreeMap<Box<[u8]>, NodeId>,
+}
+
+impl Default for Node {
+    fn default() -> Self {
+        Self {
+            description: Description::implied_directory(),
+            children: BTreeMap::new(),
+        }
+    }
 }
 
 /// Nodes lie in one list, so that no depth of tree can overflow the stack. A dropped node stays
@@ -58,12 +74,8 @@ pub fn check_proportion(weight: u64, archive_len: u64) -> Result<()> {
 
 impl Default for Tree {
     fn default() -> Self {
-        let root = Node {
-            description: Description::implied_directory(),
-            children: BTreeMap::new(),
-        };
         Self {
-            nodes: vec![root],
+            nodes: vec![Node::default()],
             weight: 0,
         }
     }
@@ -183,10 +195,15 @@ impl Tree {
         let mut tree = Self::default();
         let root = archive.root()?;
         tree.put(b"", root.description().clone());
+        // The directories above the latest entry, which spares looking each path up.
+        let mut open = Vec::new();
         for item in archive.walk(&root) {
-            let (path, entry) = item?;
+            let (_, entry) = item?;
+            while open.pop_if(|(id, _)| *id != entry.parent()).is_some() {}
+            let directory = open.last().map_or(NodeId::ROOT, |&(_, node)| node);
             let description = tree.whole_description(archive, &entry)?;
-            tree.put(&path, description);
+            let node = tree.put_child(directory, entry.name(), description);
+            open.extend(entry.is_dir().then_some((entry.id(), node)));
         }
         Ok(tree)
     }

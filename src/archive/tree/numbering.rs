@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::coverage::{Coverage, share_of};
+use super::coverage::{Coverage, is_long, share_of};
 use super::{NodeId, Tree};
 use crate::archive::catalogue::BlockInfo;
 use crate::archive::error::Result;
@@ -15,8 +15,6 @@ use crate::format::page::{EntryId, Page, Row, Totals};
 /// Few enough that a look-up decodes little, and enough to compress well.
 const ROWS_PER_PAGE: usize = 256;
 const FULL_PAGE_WEIGHT: usize = 256 << 10;
-/// Going through this many slices costs about as much as looking a file up.
-const LONG_RUN: u64 = 8;
 
 struct Placed<'t> {
     node: NodeId,
@@ -196,11 +194,8 @@ struct Shares<'t, F> {
 
 impl<'t, F: FnMut(BlockNumber) -> Result<BlockInfo>> Shares<'t, F> {
     fn charge(&mut self, contents: &'t Contents) -> Result<u64> {
-        let is_long = contents
-            .extents
-            .iter()
-            .any(|it| it.slice_count() > LONG_RUN);
-        let is_charged = is_long && !self.charged_files.insert(&contents.extents);
+        let is_charged =
+            is_long(&contents.extents) && !self.charged_files.insert(&contents.extents);
         let mut stored_bytes = 0;
         for &extent in contents.extents.iter() {
             if let Extent::Hole(length) = extent {

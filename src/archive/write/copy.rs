@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::io::Write;
 
-use super::pass::Passed;
 use super::{Writer, normalized};
 use crate::archive::error::{Error, Result};
 use crate::archive::read::{Archive, BlockReader, Entry};
@@ -16,8 +15,6 @@ pub struct Copier {
     /// Where the first member of each group of hard links went.
     links: HashMap<FileIdentity, Vec<u8>>,
     fill_lost: bool,
-    /// Set if blocks are passed on as they are.
-    passed: Option<Passed>,
 }
 
 impl Copier {
@@ -26,21 +23,12 @@ impl Copier {
             reader: archive.block_reader(),
             links: HashMap::new(),
             fill_lost: false,
-            passed: None,
         }
     }
 
     /// Whether the lost parts of a damaged file become holes. Otherwise the file is an error.
     pub fn fill_lost(&mut self, fill_lost: bool) -> &mut Self {
         self.fill_lost = fill_lost;
-        self
-    }
-
-    /// Passes each block that a file uses on unchanged, with its dictionary, instead of compressing
-    /// the file anew. Whatever else the block holds goes with it.
-    #[cfg(feature = "internals")]
-    pub fn pass_blocks(&mut self) -> &mut Self {
-        self.passed.get_or_insert_default();
         self
     }
 }
@@ -83,10 +71,7 @@ impl<W: Write> Writer<W> {
         for piece in archive.pieces(entry, 0)? {
             let piece = piece?;
             match copier.reader.piece(&piece) {
-                Ok(Some(bytes)) => match &mut copier.passed {
-                    Some(passed) => passed.append(archive, &piece, bytes, &mut file)?,
-                    None => drop(file.read_from(bytes)?),
-                },
+                Ok(Some(bytes)) => drop(file.read_from(bytes)?),
                 Ok(None) => file.hole(piece.length),
                 Err(Error::Damaged(_)) if copier.fill_lost => file.hole(piece.length),
                 Err(error) => return Err(error),

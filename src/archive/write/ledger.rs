@@ -51,9 +51,14 @@ struct Manifests {
 }
 
 impl<W: Write> Ledger<W> {
+    /// Starts a new archive that does not say how it was made.
+    pub fn begin_without_settings(sink: W) -> Self {
+        Self::empty(Output::begin(sink))
+    }
+
     /// Starts a new archive.
     pub fn begin(sink: W, settings: Settings) -> io::Result<Self> {
-        let mut ledger = Self::empty(Output::begin(sink));
+        let mut ledger = Self::begin_without_settings(sink);
         let payload = Payload::plain(&settings.encode());
         let header = ledger.output.record(Kind::SETTINGS, 0, &payload)?;
         let end = ledger.count_with_manifests(&header);

@@ -19,7 +19,7 @@ const BUFFER_LEN: usize = 256 << 10;
 
 /// Which of an archive's dictionaries, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct DictionaryId(NonZeroU8);
+pub struct DictionaryId(pub NonZeroU8);
 
 impl DictionaryId {
     pub fn new(number: usize) -> Option<Self> {

@@ -1,94 +1,82 @@
-//! Passing another archive's blocks on as they are stored.
+//! Writing an archive out of entries and blocks that are made already.
+//!
+//! The caller decides what each block is called. It gives all the entries first, with those numbers
+//! in their extents, and then the blocks in order. So every manifest lies before every block.
 
-use std::collections::HashMap;
-use std::io::Write;
+#![cfg_attr(
+    not(feature = "merge"),
+    expect(dead_code, reason = "only merging passes blocks on")
+)]
+
+use std::io::{self, Write};
+use std::num::{NonZeroU8, NonZeroU64};
 use std::sync::Arc;
 
+use super::ledger::Ledger;
 use super::output::{DictionaryId, Payload};
+use super::packer::Packer;
 use super::pipeline::Pipeline;
-use super::{FileWriter, Writer};
-use crate::archive::error::Result;
-use crate::archive::read::{Archive, Piece};
+use super::{WriteOptions, Writer};
+use crate::archive::catalogue::{Blocks, StoredBlock};
+use crate::archive::error::{Error, Result, stop_if_cancelled};
+use crate::archive::read::Archive;
+use crate::archive::tree::Tree;
 use crate::codec::Dictionary;
-use crate::format::digest::{Hash, hash};
-use crate::format::extent::{BlockNumber, Slice};
+use crate::format::description::Description;
+use crate::format::extent::BlockNumber;
+use crate::format::manifest::ManifestWriter;
 
-/// What the other archive's blocks and dictionaries are called in the new one.
-#[derive(Default)]
-pub struct Passed {
-    blocks: HashMap<BlockNumber, BlockNumber>,
-    /// By the hash of their bytes. `None` for one that there was no room for.
-    dictionaries: HashMap<Hash, Option<DictionaryId>>,
-    /// The dictionary of the latest block, to spare hashing it for each.
-    latest: Option<(Arc<Dictionary>, Option<DictionaryId>)>,
+impl<W: Write> Writer<W> {
+    /// Starts an archive that records the options' level and codec only if they are `true_of_all`
+    /// the blocks to come.
+    pub(crate) fn for_passing(sink: W, options: WriteOptions, true_of_all: bool) -> Result<Self> {
+        let options = options.dictionary(false).long(false);
+        let ledger = match true_of_all {
+            true => Ledger::begin(sink, options.settings())?,
+            false => Ledger::begin_without_settings(sink),
+        };
+        Ok(Self {
+            pipeline: Pipeline::new(ledger, &options),
+            packer: Packer::new(&options, None),
+            tree: Tree::default(),
+            manifest: ManifestWriter::default(),
+            options,
+            next_link_group: NonZeroU64::MIN,
+            update: None,
+        })
+    }
+
+    /// Adds an entry as it is described. `path` is in its stored form.
+    pub(crate) fn pass_entry(&mut self, path: &[u8], description: Description) -> Result<()> {
+        stop_if_cancelled(&self.options.progress)?;
+        self.put(path, description)
+    }
+
+    /// Stores a dictionary for the blocks to come, and returns its id.
+    pub(crate) fn pass_dictionary(&mut self, dictionary: Arc<Dictionary>) -> Result<NonZeroU8> {
+        let id = self.pipeline.add_dictionary(dictionary)?;
+        let id = id.ok_or_else(|| io::Error::other("the archive has no room for a dictionary"))?;
+        Ok(id.0)
+    }
+
+    /// Adds the next block as it is stored. Its dictionary has this id here.
+    pub(crate) fn pass_block(
+        &mut self,
+        block: StoredBlock,
+        dictionary: Option<NonZeroU8>,
+    ) -> Result<()> {
+        let raw_crc = block.raw_crc.ok_or(Error::NotAnArchive)?;
+        let payload = Payload::passed(block, raw_crc, dictionary.map(DictionaryId));
+        self.pipeline.pass_block(payload);
+        self.close_segment()
+    }
 }
 
-impl Passed {
-    /// Appends `piece`, whose bytes are `bytes`, to `file`.
-    pub fn append<W: Write>(
-        &mut self,
-        archive: &Archive,
-        piece: &Piece,
-        bytes: &[u8],
-        file: &mut FileWriter<'_, W>,
-    ) -> Result<()> {
-        let open = file.flushed()?;
-        if let Some(slice) = piece.slice()
-            && let Some(block) = self.pass(archive, slice.block, open.writer)?
-        {
-            open.writer.progress().advance(piece.length);
-            let slice = Slice { block, ..slice };
-            return open.push_slice(slice, hash(bytes));
+impl Archive {
+    /// Tells its source that these blocks, in rising order, are about to be passed on.
+    pub(crate) fn prepare_to_pass(&self, blocks: &[BlockNumber]) {
+        if let Some(generation) = self.generation() {
+            generation.blocks.prefetch(blocks);
         }
-        file.read_from(bytes).map(drop)
-    }
-
-    /// The number that `block` has in the new archive. `None` if its dictionary finds no room there.
-    fn pass<W: Write>(
-        &mut self,
-        archive: &Archive,
-        block: BlockNumber,
-        writer: &mut Writer<W>,
-    ) -> Result<Option<BlockNumber>> {
-        if let Some(&number) = self.blocks.get(&block) {
-            return Ok(Some(number));
-        }
-        let stored = archive.stored_block(block)?;
-        let Some(raw_crc) = stored.raw_crc else {
-            return Ok(None);
-        };
-        // Blocks that pass are no sample, and must not pile up behind training.
-        writer.pipeline.train(|training| training.on_held(true))?;
-        let dictionary = match &stored.dictionary {
-            Some(dictionary) => match self.id_of(dictionary, &mut writer.pipeline)? {
-                None => return Ok(None),
-                id => id,
-            },
-            None => None,
-        };
-        writer.packer.flush(&mut writer.pipeline);
-        let number = (writer.pipeline).pass_block(Payload::passed(stored, raw_crc, dictionary));
-        self.blocks.insert(block, number);
-        Ok(Some(number))
-    }
-
-    fn id_of<W: Write>(
-        &mut self,
-        dictionary: &Arc<Dictionary>,
-        pipeline: &mut Pipeline<W>,
-    ) -> Result<Option<DictionaryId>> {
-        if let Some((latest, id)) = &self.latest
-            && Arc::ptr_eq(latest, dictionary)
-        {
-            return Ok(*id);
-        }
-        let key = hash(dictionary.bytes());
-        let id = match self.dictionaries.get(&key) {
-            Some(&id) => id,
-            None => pipeline.add_dictionary(dictionary.clone())?,
-        };
-        self.dictionaries.insert(key, id);
-        self.latest = Some((dictionary.clone(), id));
-        Ok(id)
     }
 }
