@@ -9,13 +9,13 @@ use anyhow::{anyhow, bail, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::create::{commit, describe};
-use super::streams::{
-    archive_error, input_name, is_standard, output_error, output_name, quoted, sniff_file,
-};
+use super::streams::{archive_error, input_name, is_standard, output_error, output_name, quoted};
 use super::swapped::is_archive;
 use super::{Context, Status};
 use crate::archive::{Archive, Error};
+use crate::foreign::sniff::sniff;
 use crate::foreign::{Opener, ReadOptions};
+use crate::source::FileSource;
 use crate::text;
 use crate::transfer::Output;
 use crate::transfer::merge::{MergeOptions, Merged, merge};
@@ -60,9 +60,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let options = MergeOptions::new()
         .threads(context.threads())
         .progress(context.progress().clone());
-    let merged = merge(&inputs, &mut output, &options, |event| {
-        context.report(event)
-    });
+    let merged = merge(inputs, &mut output, &options, |event| context.report(event));
     let merged = merged.map_err(|error| match error.input() {
         Some(number) => archive_error(&args.inputs[number], error.into()),
         None => output_error(&args.output, error.into_error()),
@@ -131,7 +129,8 @@ fn open(path: &Path, opener: &Opener, context: &Context) -> anyhow::Result<Archi
     if !is_standard(path)
         && path.is_file()
         && matches!(opener.zva().open(path), Err(Error::NotAnArchive))
-        && let Ok(Some(format)) = File::open(path).and_then(|file| sniff_file(&file))
+        && let Ok(Some(format)) =
+            File::open(path).and_then(|file| sniff(&FileSource::new(file, false)?))
     {
         return Err(other_format(path, format));
     }

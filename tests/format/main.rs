@@ -7,6 +7,7 @@ mod forge;
 mod layers;
 mod library;
 mod listing;
+mod merging;
 mod model;
 mod repeats;
 mod round_trip;

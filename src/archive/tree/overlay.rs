@@ -10,7 +10,7 @@ use crate::format::description::{Body, Description};
 use crate::format::metadata::LinkGroup;
 
 /// Which of the trees an entry comes from, counted from 0. Its block numbers are that tree's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Layer(pub usize);
 
 /// What gave way to an entry of the other sort.
@@ -136,14 +136,14 @@ impl Overlay {
         mut self,
         mut visit: impl FnMut(&[u8], Layer, Description) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut open = vec![(Box::default(), NodeId::ROOT, 0)];
+        let root = (Box::default(), NodeId::ROOT, 0);
+        let mut open = Vec::from_iter((self.layers > 0).then_some(root));
         let mut path = Vec::new();
         while let Some((name, id, path_len)) = open.pop() {
             path.truncate(path_len);
             push_name(&mut path, &name);
             let node = std::mem::take(&mut self.tree.nodes[id.0]);
-            let origin = self.origins.get(id.0).copied().unwrap_or_default();
-            visit(&path, origin, node.description)?;
+            visit(&path, self.origins[id.0], node.description)?;
             let children = node.children.into_iter().rev();
             open.extend(children.map(|(name, id)| (name, id, path.len())));
         }

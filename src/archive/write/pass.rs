@@ -18,10 +18,11 @@ use super::packer::Packer;
 use super::pipeline::Pipeline;
 use super::{WriteOptions, Writer};
 use crate::archive::catalogue::{Blocks, StoredBlock};
-use crate::archive::error::{Error, Result, stop_if_cancelled};
+use crate::archive::error::{Error, Part, Result, stop_if_cancelled};
 use crate::archive::read::Archive;
 use crate::archive::tree::Tree;
-use crate::codec::Dictionary;
+use crate::archive::zva::Site;
+use crate::codec::{Codec, Dictionary};
 use crate::format::description::Description;
 use crate::format::extent::BlockNumber;
 use crate::format::manifest::ManifestWriter;
@@ -52,9 +53,17 @@ impl<W: Write> Writer<W> {
         self.put(path, description)
     }
 
-    /// Stores a dictionary for the blocks to come, and returns its id.
-    pub(crate) fn pass_dictionary(&mut self, dictionary: Arc<Dictionary>) -> Result<NonZeroU8> {
-        let id = self.pipeline.add_dictionary(dictionary)?;
+    /// Stores the dictionary of a block of `archive` for the blocks to come, and returns its id.
+    pub(crate) fn pass_dictionary(
+        &mut self,
+        dictionary: &Arc<Dictionary>,
+        archive: &Archive,
+        block: BlockNumber,
+    ) -> Result<NonZeroU8> {
+        let id = match payload_of(dictionary, archive, block) {
+            Some(payload) => self.pipeline.drain()?.dictionary(payload)?,
+            None => self.pipeline.add_dictionary(dictionary.clone())?,
+        };
         let id = id.ok_or_else(|| io::Error::other("the archive has no room for a dictionary"))?;
         Ok(id.0)
     }
@@ -70,6 +79,22 @@ impl<W: Write> Writer<W> {
         self.pipeline.pass_block(payload);
         self.close_segment()
     }
+}
+
+/// The dictionary of `block` as it is stored, if a sound copy can be found.
+fn payload_of(dictionary: &Dictionary, archive: &Archive, block: BlockNumber) -> Option<Payload> {
+    let (blocks, source) = (&archive.generation()?.blocks, &**archive.source());
+    let site = Site::new(source, blocks.row(block).ok()?.offset.get(), Part::Other);
+    let id = site.any_header().ok()?.dictionary;
+    let copies = blocks.dictionary_row(id).ok()?.copies.map(|it| it.get());
+    let is_sound = |&offset: &u64| {
+        (blocks.dictionary_copy(id, offset)).is_ok_and(|bytes| bytes == dictionary.bytes())
+    };
+    let site = Site::new(source, copies.into_iter().find(is_sound)?, Part::Dictionary);
+    let (header, mut bytes) = (site.any_header().ok()?, Vec::new());
+    site.payload(&header, &mut bytes).ok()?;
+    let codec = Codec::from_id(header.codec)?;
+    Some(Payload::new(bytes, codec, None, dictionary.bytes()))
 }
 
 impl Archive {

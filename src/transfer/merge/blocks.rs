@@ -1,11 +1,13 @@
 //! Making the output's blocks on any thread, and handing them to the writer in order.
 
+use std::collections::VecDeque;
 use std::io::Write;
 
 use super::MergeError;
 use super::dictionaries::{Dictionaries, Hashed, Hasher};
 use super::input::Input;
-use super::layout::{Step, Work};
+use super::jobs::{Job, Jobs};
+use super::layout::Work;
 use crate::archive::catalogue::StoredBlock;
 use crate::archive::{Result, Writer};
 use crate::codec::{Encoder, Level, Method};
@@ -13,12 +15,8 @@ use crate::format::extent::{BlockNumber, Slice};
 use crate::pool;
 use crate::progress::Progress;
 
-/// Sources are told of this many stored bytes at a time, one such stretch ahead of the reading.
-const STRETCH_BYTES: u64 = 8 << 20;
 /// A dictionary's two copies are repaid by about this many original bytes for each of its own.
 const BYTES_THAT_REPAY: u64 = 32;
-
-type Job<'a> = (&'a Input<'a>, &'a Step);
 
 #[derive(Default)]
 pub struct Passed {
@@ -28,48 +26,44 @@ pub struct Passed {
 }
 
 pub fn pass_all<W: Write>(
-    inputs: &[Input<'_>],
+    inputs: Vec<Input>,
     writer: &mut Writer<W>,
     threads: usize,
     progress: &Progress,
 ) -> Result<Passed, MergeError> {
-    let jobs: Vec<Job<'_>> = (inputs.iter())
-        .flat_map(|input| input.layout.steps.iter().map(move |step| (input, step)))
-        .collect();
     let (dictionaries, mut passed) = (Dictionaries::default(), Passed::default());
     let mut own = Maker::new(&dictionaries);
-    pool::ordered(
-        threads,
-        announced(&jobs),
-        || Maker::new(&dictionaries),
-        |maker, job| (job, maker.make(job)),
-        |(job @ (input, step), made)| {
-            let mut made = made.map_err(|error| input.blame(error))?;
-            made.reverse();
-            while let Some(next) = made.pop() {
-                let offered = next.offered.as_ref();
-                if offered.is_some_and(|it| dictionaries.substitute(it).is_some()) {
-                    // The last id was taken while it waited. Its bytes must not depend on when.
-                    let left = made.len() + 1;
-                    made = own.make(job).map_err(|error| input.blame(error))?;
-                    made.reverse();
-                    made.truncate(left);
-                    continue;
-                }
-                let used = offered.filter(|_| next.block.dictionary.is_some());
-                let id = used.map(|it| dictionaries.store(it, writer)).transpose()?;
-                writer.pass_block(next.block, id)?;
-                passed.note(input, next.way, id.is_some());
+    let write = |(made, job): (Result<Vec<Made>>, Job)| {
+        let blame = |error| job.input.blame(error);
+        let (mut made, mut written) = (VecDeque::from(made.map_err(blame)?), 0);
+        while let Some(next) = made.pop_front() {
+            let offered = next.offered.as_ref();
+            if offered.is_some_and(|it| dictionaries.substitute(it).is_some()) {
+                // The last id was taken while it waited. Its bytes must not depend on when.
+                made = own.make(&job).map_err(blame)?.split_off(written).into();
+                continue;
             }
-            progress.advance(step.stored_bytes);
-            Ok::<_, MergeError>(())
-        },
-    )?;
+            let used = offered.filter(|_| next.block.dictionary.is_some());
+            let id = used.map(|it| {
+                let store = || writer.pass_dictionary(&it.dictionary, &job.input.archive, it.user);
+                dictionaries.id_of(it, store)
+            });
+            let id = id.transpose()?;
+            writer.pass_block(next.block, id)?;
+            passed.note(&job.input, next.way, id.is_some());
+            written += 1;
+        }
+        progress.advance(job.step.stored_bytes);
+        Ok::<_, MergeError>(())
+    };
+    let new_maker = || Maker::new(&dictionaries);
+    let make = |maker: &mut Maker<'_>, job| (maker.make(&job), job);
+    pool::ordered(threads, Jobs::of(inputs), new_maker, make, write)?;
     Ok(passed)
 }
 
 impl Passed {
-    fn note(&mut self, input: &Input<'_>, way: Way, uses_dictionary: bool) {
+    fn note(&mut self, input: &Input, way: Way, uses_dictionary: bool) {
         match way {
             Way::Copied => self.copied += 1,
             Way::Gathered | Way::Substituted => self.recompressed += 1,
@@ -77,29 +71,6 @@ impl Passed {
         let drops_bytes = input.layout.copied_blocks < input.archive.block_count();
         self.may_hold_fragments |= drops_bytes && uses_dictionary && way != Way::Substituted;
     }
-}
-
-/// The jobs, with their sources told beforehand of what they will read.
-fn announced<'a>(jobs: &'a [Job<'a>]) -> impl Iterator<Item = Job<'a>> {
-    let (mut untold, mut bytes_ahead) = (jobs, 0);
-    jobs.iter().copied().inspect(move |(_, step)| {
-        while bytes_ahead <= STRETCH_BYTES
-            && let Some(&(input, _)) = untold.first()
-        {
-            let (mut blocks, end) = (Vec::new(), bytes_ahead + STRETCH_BYTES);
-            while let [(next, step), rest @ ..] = untold
-                && std::ptr::eq(*next, input)
-                && bytes_ahead < end
-            {
-                blocks.extend(step.blocks());
-                (untold, bytes_ahead) = (rest, bytes_ahead + step.stored_bytes);
-            }
-            blocks.sort_unstable();
-            blocks.dedup();
-            input.archive.prepare_to_pass(&blocks);
-        }
-        bytes_ahead -= step.stored_bytes;
-    })
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -133,7 +104,7 @@ impl<'a> Maker<'a> {
         }
     }
 
-    fn make(&mut self, (input, step): Job<'_>) -> Result<Vec<Made>> {
+    fn make(&mut self, Job { input, step }: &Job) -> Result<Vec<Made>> {
         match &step.work {
             Work::Copy(blocks) => (blocks.clone())
                 .map(|number| self.copy(input, BlockNumber(number)))
@@ -142,9 +113,9 @@ impl<'a> Maker<'a> {
         }
     }
 
-    fn copy(&mut self, input: &Input<'_>, number: BlockNumber) -> Result<Made> {
+    fn copy(&mut self, input: &Input, number: BlockNumber) -> Result<Made> {
         let block = input.archive.stored_block(number)?;
-        let offered = block.dictionary.clone().map(|it| self.hasher.hashed(it));
+        let offered = (block.dictionary.clone()).map(|it| self.hasher.hashed(it, number));
         let Some(substitute) = self.substitute(&offered) else {
             return Ok(Made {
                 block,
@@ -157,20 +128,19 @@ impl<'a> Maker<'a> {
         Ok(self.compress(input, raw, Some(substitute), Way::Substituted))
     }
 
-    fn gather(&mut self, input: &Input<'_>, remnants: &[Slice]) -> Result<Made> {
+    fn gather(&mut self, input: &Input, remnants: &[Slice]) -> Result<Made> {
         let (mut reader, mut raw) = (input.archive.block_reader(), Vec::new());
         for &remnant in remnants {
             raw.extend_from_slice(reader.slice(remnant)?);
         }
-        let longest = remnants.iter().max_by_key(|it| it.length);
-        let old = longest.map(|it| input.archive.stored_block(it.block));
-        let dictionary = old.transpose()?.and_then(|old| old.dictionary);
+        let first = remnants[0].block;
+        let dictionary = input.archive.stored_block(first)?.dictionary;
         // If blocks are copied, it is most likely stored for their sake.
         let worthwhile = dictionary.filter(|dictionary| {
             let repaid_by = BYTES_THAT_REPAY * dictionary.bytes().len() as u64;
             input.layout.copied_blocks > 0 || input.layout.used_bytes >= repaid_by
         });
-        let offered = worthwhile.map(|it| self.hasher.hashed(it));
+        let offered = worthwhile.map(|it| self.hasher.hashed(it, first));
         Ok(match self.substitute(&offered) {
             None => self.compress(input, &raw, offered, Way::Gathered),
             substitute => self.compress(input, &raw, substitute, Way::Substituted),

@@ -1,13 +1,13 @@
 //! The output's dictionaries. Each is stored when a block first needs it, and equal ones only once.
 
 use std::collections::HashMap;
-use std::io::Write;
 use std::num::NonZeroU8;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use crate::archive::{Result, Writer};
+use crate::archive::Result;
 use crate::codec::Dictionary;
 use crate::format::digest::{Hash, hash};
+use crate::format::extent::BlockNumber;
 use crate::pool::lock;
 
 /// A dictionary, with the hash by which an equal one is known.
@@ -15,6 +15,8 @@ use crate::pool::lock;
 pub struct Hashed {
     pub dictionary: Arc<Dictionary>,
     hash: Hash,
+    /// A block of its own input that names it.
+    pub user: BlockNumber,
 }
 
 /// Spares one thread hashing a dictionary for each of its blocks.
@@ -24,7 +26,7 @@ pub struct Hasher {
 }
 
 impl Hasher {
-    pub fn hashed(&mut self, dictionary: Arc<Dictionary>) -> Hashed {
+    pub fn hashed(&mut self, dictionary: Arc<Dictionary>, user: BlockNumber) -> Hashed {
         let is_same = |latest: &Hashed| Arc::ptr_eq(&latest.dictionary, &dictionary);
         let hashed = self
             .latest
@@ -33,6 +35,7 @@ impl Hasher {
             .unwrap_or_else(|| Hashed {
                 hash: hash(dictionary.bytes()),
                 dictionary,
+                user,
             });
         self.latest.insert(hashed).clone()
     }
@@ -54,12 +57,17 @@ impl Dictionaries {
         (!lock(&self.ids).contains_key(&wanted.hash)).then(|| last.clone())
     }
 
-    /// The id of a dictionary that needs no [substitute](Self::substitute).
-    pub fn store<W: Write>(&self, hashed: &Hashed, writer: &mut Writer<W>) -> Result<NonZeroU8> {
+    /// The id of a dictionary that needs no [substitute](Self::substitute). `store` puts a new one
+    /// into the archive.
+    pub fn id_of(
+        &self,
+        hashed: &Hashed,
+        store: impl FnOnce() -> Result<NonZeroU8>,
+    ) -> Result<NonZeroU8> {
         if let Some(&id) = lock(&self.ids).get(&hashed.hash) {
             return Ok(id);
         }
-        let id = writer.pass_dictionary(hashed.dictionary.clone())?;
+        let id = store()?;
         lock(&self.ids).insert(hashed.hash, id);
         if id == NonZeroU8::MAX {
             self.last.get_or_init(|| hashed.clone());

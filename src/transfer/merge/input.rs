@@ -20,8 +20,8 @@ pub fn load_tree(archive: &Archive) -> Result<Tree> {
     Tree::load(archive)
 }
 
-pub struct Input<'a> {
-    pub archive: &'a Archive,
+pub struct Input {
+    pub archive: Archive,
     layer: Layer,
     pub layout: Layout,
     pub settings: Option<Settings>,
@@ -29,19 +29,14 @@ pub struct Input<'a> {
     weight: u64,
 }
 
-impl<'a> Input<'a> {
+impl Input {
     /// The output holds what is `used` of its blocks, from block `first` on.
-    pub fn new(
-        archive: &'a Archive,
-        layer: Layer,
-        used: Coverage,
-        first: BlockNumber,
-    ) -> Result<Self> {
+    pub fn new(archive: Archive, layer: Layer, used: Coverage, first: BlockNumber) -> Result<Self> {
         Ok(Self {
-            archive,
             layer,
-            layout: Layout::new(archive, used, first)?,
+            layout: Layout::new(&archive, used, first)?,
             settings: archive.settings()?,
+            archive,
             weight: 0,
         })
     }

@@ -5,6 +5,7 @@
 //! | [`Overlay`] | Lays the inputs' trees over one another, which leaves the entries that win |
 //! | `layout` | Finds the bytes that those use, and gives each its place in the output |
 //! | `input` | Describes each entry by those places, for the manifests and the index |
+//! | `jobs` | Tells each source what will be read, a little ahead |
 //! | `blocks` | Copies the blocks that are used whole, and compresses what is left of the others |
 //! | `dictionaries` | Stores each dictionary that those need, once |
 //!
@@ -15,8 +16,10 @@ mod blocks;
 mod dictionaries;
 mod error;
 mod input;
+mod jobs;
 mod layout;
 
+use std::borrow::Borrow;
 use std::io::Write;
 
 pub use error::MergeError;
@@ -80,6 +83,7 @@ pub struct Merged {
 /// anew only if it also holds bytes that no file uses any more, which are left out, or if its
 /// dictionary would be the 256th. The same inputs always give the same bytes.
 ///
+/// An input that is given by value is closed, and its caches freed, once its blocks have passed.
 /// After an error, what `sink` was given is no archive.
 ///
 /// ```
@@ -99,7 +103,7 @@ pub struct Merged {
 /// # Ok::<(), zivar::Error>(())
 /// ```
 pub fn merge(
-    inputs: &[Archive],
+    inputs: impl IntoIterator<Item: Borrow<Archive>>,
     sink: impl Write,
     options: &MergeOptions,
     mut on_event: impl FnMut(Event<'_>),
@@ -107,7 +111,8 @@ pub fn merge(
     let mut reporter = Reporter::new(&mut on_event);
     let (threads, progress) = (pool::thread_count(options.threads), &options.progress);
     progress.start(0);
-    let overlay = overlay(inputs, threads, progress, &mut reporter)?;
+    let inputs: Vec<_> = inputs.into_iter().map(|it| it.borrow().clone()).collect();
+    let overlay = overlay(&inputs, threads, progress, &mut reporter)?;
     let distinct_entries = overlay.distinct_entries;
     let mut inputs = lay_out(inputs, &overlay)?;
     progress.start(inputs.iter().map(|it| it.layout.stored_bytes()).sum());
@@ -119,7 +124,7 @@ pub fn merge(
         reporter.entry(path, 0);
         Ok::<_, MergeError>(())
     })?;
-    let passed = blocks::pass_all(&inputs, &mut writer, threads, progress)?;
+    let passed = blocks::pass_all(inputs, &mut writer, threads, progress)?;
     let (_, summary) = writer.finish()?;
     Ok(Merged {
         summary,
@@ -161,9 +166,9 @@ fn overlay(
 }
 
 /// Each input's blocks follow those of the one before it.
-fn lay_out<'a>(archives: &'a [Archive], overlay: &Overlay) -> Result<Vec<Input<'a>>, MergeError> {
+fn lay_out(archives: Vec<Archive>, overlay: &Overlay) -> Result<Vec<Input>, MergeError> {
     let (mut inputs, mut next) = (Vec::new(), BlockNumber(0));
-    for (archive, used) in archives.iter().zip(overlay.coverages()) {
+    for (archive, used) in archives.into_iter().zip(overlay.coverages()) {
         let layer = Layer(inputs.len());
         let input = Input::new(archive, layer, used, next);
         let input = input.map_err(|error| MergeError::of(layer, error))?;
@@ -177,10 +182,10 @@ fn lay_out<'a>(archives: &'a [Archive], overlay: &Overlay) -> Result<Vec<Input<'
 /// codec if they agree.
 fn begin<W: Write>(
     sink: W,
-    inputs: &[Input<'_>],
+    inputs: &[Input],
     options: &MergeOptions,
 ) -> Result<Writer<W>, MergeError> {
-    let has_data = |input: &Input<'_>| !input.layout.steps.is_empty();
+    let has_data = |input: &Input| !input.layout.steps.is_empty();
     let has_any = inputs.iter().any(has_data);
     let counting = inputs.iter().filter(|input| has_data(input) || !has_any);
     let mut writing = WriteOptions::new()
@@ -192,7 +197,7 @@ fn begin<W: Write>(
         first.settings.is_some() && counting.clone().all(|it| it.settings == first.settings)
     });
     if let Some(input) = typical {
-        writing = (writing.like(input.archive)).map_err(|error| input.blame(error))?;
+        writing = (writing.like(&input.archive)).map_err(|error| input.blame(error))?;
     }
     Ok(Writer::for_passing(sink, writing, typical.is_some())?)
 }
