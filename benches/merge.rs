@@ -109,7 +109,8 @@ fn main() -> Result<()> {
     for &count in &args.parts {
         let costs = measure(&args, &files, count.max(1))?;
         let [cat, synced, index, merge] = [0, 1, 2, 3].map(|job| costs[job].seconds);
-        let cells: Vec<_> = costs.iter().map(Cost::to_string).collect();
+        let milliseconds = |cost: &Cost| format!("{:.0} ms", cost.seconds * 1e3);
+        let cells: Vec<_> = costs.iter().map(milliseconds).collect();
         println!(
             "| {count} | {} | {:.2} | {:.2} |",
             cells.join(" | "),

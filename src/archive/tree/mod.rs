@@ -9,7 +9,7 @@ mod overlay;
 #[cfg(feature = "merge")]
 pub use self::{
     coverage::Coverage,
-    overlay::{Displaced, Layer, Overlay},
+    overlay::{Displaced, Layer, Overlay, Winners},
 };
 pub use admission::{invalid_entry, normalized, stored_path};
 pub use numbering::Numbering;
@@ -55,6 +55,12 @@ pub struct Tree {
 /// What a node costs beside its name and description, and a directory's first child beside that.
 const NODE_WEIGHT: usize = 96;
 const FIRST_CHILD_WEIGHT: usize = 288;
+
+/// What an entry adds to a tree, with or without a directory's first child.
+fn weight_of(name: &[u8], description: &Description, with_first_child: bool) -> u64 {
+    let extra = usize::from(with_first_child) * FIRST_CHILD_WEIGHT;
+    (NODE_WEIGHT + extra + name.len() + description.weight()) as u64
+}
 
 /// The memory that any archive's tree may take, and how much more for each byte of the archive.
 pub const WEIGHT_ALLOWANCE: u64 = 96 << 20;
@@ -155,8 +161,7 @@ impl Tree {
         description: Description,
     ) -> NodeId {
         let is_first = self.node(directory).children.is_empty();
-        let extra = if is_first { FIRST_CHILD_WEIGHT } else { 0 };
-        self.weight += (NODE_WEIGHT + extra + name.len() + description.weight()) as u64;
+        self.weight += weight_of(name, &description, is_first);
         let fresh = NodeId(self.nodes.len());
         let id = *self.nodes[directory.0]
             .children

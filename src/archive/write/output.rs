@@ -58,9 +58,14 @@ impl Payload {
     }
 
     /// Another archive's block, whose dictionary has this id here.
-    pub fn passed(block: StoredBlock, raw_crc: u32, dictionary: Option<DictionaryId>) -> Self {
+    pub fn passed(
+        block: StoredBlock,
+        stored_crc: u32,
+        raw_crc: u32,
+        dictionary: Option<DictionaryId>,
+    ) -> Self {
         Self {
-            stored_crc: crc32fast::hash(&block.payload),
+            stored_crc,
             bytes: block.payload,
             codec: block.codec,
             dictionary,

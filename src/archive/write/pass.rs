@@ -16,7 +16,7 @@ use super::ledger::Ledger;
 use super::output::{DictionaryId, Payload};
 use super::packer::Packer;
 use super::pipeline::Pipeline;
-use super::{WriteOptions, Writer};
+use super::{EXTENTS_PER_PART, WriteOptions, Writer};
 use crate::archive::catalogue::{Blocks, StoredBlock};
 use crate::archive::error::{Error, Part, Result, stop_if_cancelled};
 use crate::archive::read::Archive;
@@ -25,7 +25,7 @@ use crate::archive::zva::Site;
 use crate::codec::{Codec, Dictionary};
 use crate::format::description::Description;
 use crate::format::extent::BlockNumber;
-use crate::format::manifest::ManifestWriter;
+use crate::format::manifest::{Change, ManifestWriter};
 
 impl<W: Write> Writer<W> {
     /// Starts an archive that records the options' level and codec only if they are `true_of_all`
@@ -47,10 +47,20 @@ impl<W: Write> Writer<W> {
         })
     }
 
-    /// Adds an entry as it is described. `path` is in its stored form.
-    pub(crate) fn pass_entry(&mut self, path: &[u8], description: Description) -> Result<()> {
+    /// Names an entry in the manifests. `path` is in its stored form.
+    pub(crate) fn pass_entry(&mut self, path: &[u8], description: &Description) -> Result<()> {
         stop_if_cancelled(&self.options.progress)?;
-        self.put(path, description)
+        match description.contents() {
+            Some(file) if file.extents.len() > EXTENTS_PER_PART => {
+                self.put(path, description.clone())
+            }
+            _ => self.note(path, Change::Put(description)),
+        }
+    }
+
+    /// Takes the tree of all those entries for the index, which spares building it a second time.
+    pub(crate) fn pass_tree(&mut self, tree: Tree) {
+        self.tree = tree;
     }
 
     /// Stores the dictionary of a block of `archive` for the blocks to come, and returns its id.
@@ -68,14 +78,16 @@ impl<W: Write> Writer<W> {
         Ok(id.0)
     }
 
-    /// Adds the next block as it is stored. Its dictionary has this id here.
+    /// Adds the next block as it is stored. Its payload has this CRC-32, and its dictionary this
+    /// id here.
     pub(crate) fn pass_block(
         &mut self,
         block: StoredBlock,
+        stored_crc: u32,
         dictionary: Option<NonZeroU8>,
     ) -> Result<()> {
         let raw_crc = block.raw_crc.ok_or(Error::NotAnArchive)?;
-        let payload = Payload::passed(block, raw_crc, dictionary.map(DictionaryId));
+        let payload = Payload::passed(block, stored_crc, raw_crc, dictionary.map(DictionaryId));
         self.pipeline.pass_block(payload);
         self.close_segment()
     }

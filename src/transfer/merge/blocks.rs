@@ -49,7 +49,7 @@ pub fn pass_all<W: Write>(
                 dictionaries.id_of(it, store)
             });
             let id = id.transpose()?;
-            writer.pass_block(next.block, id)?;
+            writer.pass_block(next.block, next.stored_crc, id)?;
             passed.note(&job.input, next.way, id.is_some());
             written += 1;
         }
@@ -86,6 +86,18 @@ struct Made {
     /// The dictionary that it was compressed with, though it may make no use of it.
     offered: Option<Hashed>,
     way: Way,
+    stored_crc: u32,
+}
+
+impl Made {
+    fn new(block: StoredBlock, offered: Option<Hashed>, way: Way) -> Self {
+        Self {
+            stored_crc: crc32fast::hash(&block.payload),
+            block,
+            offered,
+            way,
+        }
+    }
 }
 
 /// One thread's state.
@@ -117,11 +129,7 @@ impl<'a> Maker<'a> {
         let block = input.archive.stored_block(number)?;
         let offered = (block.dictionary.clone()).map(|it| self.hasher.hashed(it, number));
         let Some(substitute) = self.substitute(&offered) else {
-            return Ok(Made {
-                block,
-                offered,
-                way: Way::Copied,
-            });
+            return Ok(Made::new(block, offered, Way::Copied));
         };
         let mut reader = input.archive.block_reader();
         let raw = reader.block(number)?;
@@ -167,10 +175,6 @@ impl<'a> Maker<'a> {
             raw_crc: Some(crc32fast::hash(raw)),
             dictionary: dictionary.filter(|_| encoded.uses_dictionary),
         };
-        Made {
-            block,
-            offered,
-            way,
-        }
+        Made::new(block, offered, way)
     }
 }

@@ -5,8 +5,8 @@ use super::layout::Layout;
 use crate::archive::tree::{Coverage, Layer, Tree, check_proportion};
 use crate::archive::{Archive, Error, Part, Result};
 use crate::codec::Method;
-use crate::format::description::{Contents, Description};
-use crate::format::extent::{BlockNumber, Extent};
+use crate::format::description::Contents;
+use crate::format::extent::{BlockNumber, Extent, ExtentList};
 use crate::format::settings::Settings;
 use crate::text::escape;
 
@@ -55,25 +55,16 @@ impl Input {
         method.for_input(self.layout.used_bytes)
     }
 
-    /// The entry at `path` with its extents in the output's blocks.
-    pub fn relocate(
-        &mut self,
-        path: &[u8],
-        mut description: Description,
-    ) -> Result<Description, MergeError> {
-        if let Some(contents) = description.contents_mut() {
-            check_whole(path, contents).map_err(|error| self.blame(error))?;
-            contents.extents = self.layout.relocate(&contents.extents);
-            self.weight += size_of_val(&contents.extents[..]) as u64;
-            check_proportion(self.weight, self.archive.source().size())
-                .map_err(|error| self.blame(error))?;
-        }
-        Ok(description)
+    /// Puts a file's extents in the output's blocks.
+    pub fn relocate(&mut self, extents: &mut ExtentList) -> Result<(), MergeError> {
+        *extents = self.layout.relocate(extents);
+        self.weight += size_of_val(&extents[..]) as u64;
+        check_proportion(self.weight, self.archive.source().size()).map_err(|it| self.blame(it))
     }
 }
 
 /// Refuses a file that no valid archive can describe.
-fn check_whole(path: &[u8], contents: &Contents) -> Result<()> {
+pub fn check_whole(path: &[u8], contents: &Contents) -> Result<()> {
     let extents = contents.extents.iter();
     let slices = (extents.clone().map(Extent::slice_count)).fold(0, u64::saturating_add);
     let (part, fault) = if extents.clone().any(|it| matches!(it, Extent::Lost(_))) {

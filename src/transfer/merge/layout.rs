@@ -11,7 +11,7 @@ use crate::archive::{Archive, BlockSize, Error, Part, Result};
 use crate::format::extent::{BlockNumber, Extent, ExtentList, Slice};
 
 /// The stored bytes that one thread copies at a time.
-const STEP_BYTES: u64 = 256 << 10;
+const STEP_BYTES: u64 = 512 << 10;
 
 /// Work for one thread, which makes the output's next blocks.
 pub struct Step {

@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | [`Overlay`] | Lays the inputs' trees over one another, which leaves the entries that win |
 //! | `layout` | Finds the bytes that those use, and gives each its place in the output |
-//! | `input` | Describes each entry by those places, for the manifests and the index |
+//! | `input` | Gives each file's extents those places |
 //! | `jobs` | Tells each source what will be read, a little ahead |
 //! | `blocks` | Copies the blocks that are used whole, and compresses what is left of the others |
 //! | `dictionaries` | Stores each dictionary that those need, once |
@@ -26,7 +26,7 @@ pub use error::MergeError;
 
 use self::input::Input;
 use super::problem::{Event, ProblemKind, Reporter};
-use crate::archive::tree::{Displaced, Layer, Overlay};
+use crate::archive::tree::{Displaced, Layer, Overlay, Winners};
 use crate::archive::{Archive, Summary, WriteOptions, Writer, stop_if_cancelled};
 use crate::format::extent::BlockNumber;
 use crate::pool;
@@ -114,16 +114,21 @@ pub fn merge(
     let inputs: Vec<_> = inputs.into_iter().map(|it| it.borrow().clone()).collect();
     let overlay = overlay(&inputs, threads, progress, &mut reporter)?;
     let distinct_entries = overlay.distinct_entries;
-    let mut inputs = lay_out(inputs, &overlay)?;
+    let mut winners = overlay.into_winners();
+    let mut inputs = lay_out(inputs, &winners)?;
+    winners.relocate(|layer, extents| inputs[layer.0].relocate(extents))?;
     progress.start(inputs.iter().map(|it| it.layout.stored_bytes()).sum());
 
     let mut writer = begin(sink, &inputs, options)?;
-    overlay.drain(|path, layer, description| {
-        let description = inputs[layer.0].relocate(path, description)?;
+    let tree = winners.into_tree(|path, layer, description| {
+        if let Some(contents) = description.contents() {
+            input::check_whole(path, contents).map_err(|error| MergeError::of(layer, error))?;
+        }
         writer.pass_entry(path, description)?;
         reporter.entry(path, 0);
         Ok::<_, MergeError>(())
     })?;
+    writer.pass_tree(tree);
     let passed = blocks::pass_all(inputs, &mut writer, threads, progress)?;
     let (_, summary) = writer.finish()?;
     Ok(Merged {
@@ -161,14 +166,13 @@ fn overlay(
         stop_if_cancelled(progress).map_err(MergeError::from)
     };
     pool::ordered(threads, inputs.iter().enumerate(), || (), load, lay)?;
-    overlay.separate_link_groups();
     Ok(overlay)
 }
 
 /// Each input's blocks follow those of the one before it.
-fn lay_out(archives: Vec<Archive>, overlay: &Overlay) -> Result<Vec<Input>, MergeError> {
+fn lay_out(archives: Vec<Archive>, winners: &Winners) -> Result<Vec<Input>, MergeError> {
     let (mut inputs, mut next) = (Vec::new(), BlockNumber(0));
-    for (archive, used) in archives.into_iter().zip(overlay.coverages()) {
+    for (archive, used) in archives.into_iter().zip(winners.coverages()) {
         let layer = Layer(inputs.len());
         let input = Input::new(archive, layer, used, next);
         let input = input.map_err(|error| MergeError::of(layer, error))?;
