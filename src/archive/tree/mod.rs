@@ -3,7 +3,14 @@
 mod admission;
 mod coverage;
 mod numbering;
+#[cfg(feature = "merge")]
+mod overlay;
 
+#[cfg(feature = "merge")]
+pub use self::{
+    coverage::Coverage,
+    overlay::{Displaced, Layer, Overlay, Winners},
+};
 pub use admission::{invalid_entry, normalized, stored_path};
 pub use numbering::Numbering;
 
@@ -28,6 +35,15 @@ pub struct Node {
     pub children: BTreeMap<Box<[u8]>, NodeId>,
 }
 
+impl Default for Node {
+    fn default() -> Self {
+        Self {
+            description: Description::implied_directory(),
+            children: BTreeMap::new(),
+        }
+    }
+}
+
 /// Nodes lie in one list, so that no depth of tree can overflow the stack. A dropped node stays
 /// in the list, out of reach.
 pub struct Tree {
@@ -39,6 +55,12 @@ pub struct Tree {
 /// What a node costs beside its name and description, and a directory's first child beside that.
 const NODE_WEIGHT: usize = 96;
 const FIRST_CHILD_WEIGHT: usize = 288;
+
+/// What an entry adds to a tree, with or without a directory's first child.
+fn weight_of(name: &[u8], description: &Description, with_first_child: bool) -> u64 {
+    let extra = usize::from(with_first_child) * FIRST_CHILD_WEIGHT;
+    (NODE_WEIGHT + extra + name.len() + description.weight()) as u64
+}
 
 /// The memory that any archive's tree may take, and how much more for each byte of the archive.
 pub const WEIGHT_ALLOWANCE: u64 = 96 << 20;
@@ -58,12 +80,8 @@ pub fn check_proportion(weight: u64, archive_len: u64) -> Result<()> {
 
 impl Default for Tree {
     fn default() -> Self {
-        let root = Node {
-            description: Description::implied_directory(),
-            children: BTreeMap::new(),
-        };
         Self {
-            nodes: vec![root],
+            nodes: vec![Node::default()],
             weight: 0,
         }
     }
@@ -143,8 +161,7 @@ impl Tree {
         description: Description,
     ) -> NodeId {
         let is_first = self.node(directory).children.is_empty();
-        let extra = if is_first { FIRST_CHILD_WEIGHT } else { 0 };
-        self.weight += (NODE_WEIGHT + extra + name.len() + description.weight()) as u64;
+        self.weight += weight_of(name, &description, is_first);
         let fresh = NodeId(self.nodes.len());
         let id = *self.nodes[directory.0]
             .children
@@ -183,10 +200,15 @@ impl Tree {
         let mut tree = Self::default();
         let root = archive.root()?;
         tree.put(b"", root.description().clone());
+        // The directories above the latest entry, which spares looking each path up.
+        let mut open = Vec::new();
         for item in archive.walk(&root) {
-            let (path, entry) = item?;
+            let (_, entry) = item?;
+            while open.pop_if(|(id, _)| *id != entry.parent()).is_some() {}
+            let directory = open.last().map_or(NodeId::ROOT, |&(_, node)| node);
             let description = tree.whole_description(archive, &entry)?;
-            tree.put(&path, description);
+            let node = tree.put_child(directory, entry.name(), description);
+            open.extend(entry.is_dir().then_some((entry.id(), node)));
         }
         Ok(tree)
     }

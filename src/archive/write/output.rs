@@ -19,7 +19,7 @@ const BUFFER_LEN: usize = 256 << 10;
 
 /// Which of an archive's dictionaries, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct DictionaryId(NonZeroU8);
+pub struct DictionaryId(pub NonZeroU8);
 
 impl DictionaryId {
     pub fn new(number: usize) -> Option<Self> {
@@ -58,9 +58,14 @@ impl Payload {
     }
 
     /// Another archive's block, whose dictionary has this id here.
-    pub fn passed(block: StoredBlock, raw_crc: u32, dictionary: Option<DictionaryId>) -> Self {
+    pub fn passed(
+        block: StoredBlock,
+        stored_crc: u32,
+        raw_crc: u32,
+        dictionary: Option<DictionaryId>,
+    ) -> Self {
         Self {
-            stored_crc: crc32fast::hash(&block.payload),
+            stored_crc,
             bytes: block.payload,
             codec: block.codec,
             dictionary,

@@ -1,94 +1,119 @@
-//! Passing another archive's blocks on as they are stored.
+//! Writing an archive out of entries and blocks that are made already.
+//!
+//! The caller decides what each block is called. It gives all the entries first, with those numbers
+//! in their extents, and then the blocks in order. So every manifest lies before every block.
 
-use std::collections::HashMap;
-use std::io::Write;
+#![cfg_attr(
+    not(feature = "merge"),
+    expect(dead_code, reason = "only merging passes blocks on")
+)]
+
+use std::io::{self, Write};
+use std::num::{NonZeroU8, NonZeroU64};
 use std::sync::Arc;
 
+use super::ledger::Ledger;
 use super::output::{DictionaryId, Payload};
+use super::packer::Packer;
 use super::pipeline::Pipeline;
-use super::{FileWriter, Writer};
-use crate::archive::error::Result;
-use crate::archive::read::{Archive, Piece};
-use crate::codec::Dictionary;
-use crate::format::digest::{Hash, hash};
-use crate::format::extent::{BlockNumber, Slice};
+use super::{EXTENTS_PER_PART, WriteOptions, Writer};
+use crate::archive::catalogue::{Blocks, StoredBlock};
+use crate::archive::error::{Error, Part, Result, stop_if_cancelled};
+use crate::archive::read::Archive;
+use crate::archive::tree::Tree;
+use crate::archive::zva::Site;
+use crate::codec::{Codec, Dictionary};
+use crate::format::description::Description;
+use crate::format::extent::BlockNumber;
+use crate::format::manifest::{Change, ManifestWriter};
 
-/// What the other archive's blocks and dictionaries are called in the new one.
-#[derive(Default)]
-pub struct Passed {
-    blocks: HashMap<BlockNumber, BlockNumber>,
-    /// By the hash of their bytes. `None` for one that there was no room for.
-    dictionaries: HashMap<Hash, Option<DictionaryId>>,
-    /// The dictionary of the latest block, to spare hashing it for each.
-    latest: Option<(Arc<Dictionary>, Option<DictionaryId>)>,
-}
-
-impl Passed {
-    /// Appends `piece`, whose bytes are `bytes`, to `file`.
-    pub fn append<W: Write>(
-        &mut self,
-        archive: &Archive,
-        piece: &Piece,
-        bytes: &[u8],
-        file: &mut FileWriter<'_, W>,
-    ) -> Result<()> {
-        let open = file.flushed()?;
-        if let Some(slice) = piece.slice()
-            && let Some(block) = self.pass(archive, slice.block, open.writer)?
-        {
-            open.writer.progress().advance(piece.length);
-            let slice = Slice { block, ..slice };
-            return open.push_slice(slice, hash(bytes));
-        }
-        file.read_from(bytes).map(drop)
+impl<W: Write> Writer<W> {
+    /// Starts an archive that records the options' level and codec only if they are `true_of_all`
+    /// the blocks to come.
+    pub(crate) fn for_passing(sink: W, options: WriteOptions, true_of_all: bool) -> Result<Self> {
+        let options = options.dictionary(false).long(false);
+        let ledger = match true_of_all {
+            true => Ledger::begin(sink, options.settings())?,
+            false => Ledger::begin_without_settings(sink),
+        };
+        Ok(Self {
+            pipeline: Pipeline::new(ledger, &options),
+            packer: Packer::new(&options, None),
+            tree: Tree::default(),
+            manifest: ManifestWriter::default(),
+            options,
+            next_link_group: NonZeroU64::MIN,
+            update: None,
+        })
     }
 
-    /// The number that `block` has in the new archive. `None` if its dictionary finds no room there.
-    fn pass<W: Write>(
-        &mut self,
-        archive: &Archive,
-        block: BlockNumber,
-        writer: &mut Writer<W>,
-    ) -> Result<Option<BlockNumber>> {
-        if let Some(&number) = self.blocks.get(&block) {
-            return Ok(Some(number));
+    /// Names an entry in the manifests. `path` is in its stored form.
+    pub(crate) fn pass_entry(&mut self, path: &[u8], description: &Description) -> Result<()> {
+        stop_if_cancelled(&self.options.progress)?;
+        match description.contents() {
+            Some(file) if file.extents.len() > EXTENTS_PER_PART => {
+                self.put(path, description.clone())
+            }
+            _ => self.note(path, Change::Put(description)),
         }
-        let stored = archive.stored_block(block)?;
-        let Some(raw_crc) = stored.raw_crc else {
-            return Ok(None);
-        };
-        // Blocks that pass are no sample, and must not pile up behind training.
-        writer.pipeline.train(|training| training.on_held(true))?;
-        let dictionary = match &stored.dictionary {
-            Some(dictionary) => match self.id_of(dictionary, &mut writer.pipeline)? {
-                None => return Ok(None),
-                id => id,
-            },
-            None => None,
-        };
-        writer.packer.flush(&mut writer.pipeline);
-        let number = (writer.pipeline).pass_block(Payload::passed(stored, raw_crc, dictionary));
-        self.blocks.insert(block, number);
-        Ok(Some(number))
     }
 
-    fn id_of<W: Write>(
+    /// Takes the tree of all those entries for the index, which spares building it a second time.
+    pub(crate) fn pass_tree(&mut self, tree: Tree) {
+        self.tree = tree;
+    }
+
+    /// Stores the dictionary of a block of `archive` for the blocks to come, and returns its id.
+    pub(crate) fn pass_dictionary(
         &mut self,
         dictionary: &Arc<Dictionary>,
-        pipeline: &mut Pipeline<W>,
-    ) -> Result<Option<DictionaryId>> {
-        if let Some((latest, id)) = &self.latest
-            && Arc::ptr_eq(latest, dictionary)
-        {
-            return Ok(*id);
-        }
-        let key = hash(dictionary.bytes());
-        let id = match self.dictionaries.get(&key) {
-            Some(&id) => id,
-            None => pipeline.add_dictionary(dictionary.clone())?,
+        archive: &Archive,
+        block: BlockNumber,
+    ) -> Result<NonZeroU8> {
+        let id = match payload_of(dictionary, archive, block) {
+            Some(payload) => self.pipeline.drain()?.dictionary(payload)?,
+            None => self.pipeline.add_dictionary(dictionary.clone())?,
         };
-        self.dictionaries.insert(key, id);
-        self.latest = Some((dictionary.clone(), id));
-        Ok(id)
+        let id = id.ok_or_else(|| io::Error::other("the archive has no room for a dictionary"))?;
+        Ok(id.0)
+    }
+
+    /// Adds the next block as it is stored. Its payload has this CRC-32, and its dictionary this
+    /// id here.
+    pub(crate) fn pass_block(
+        &mut self,
+        block: StoredBlock,
+        stored_crc: u32,
+        dictionary: Option<NonZeroU8>,
+    ) -> Result<()> {
+        let raw_crc = block.raw_crc.ok_or(Error::NotAnArchive)?;
+        let payload = Payload::passed(block, stored_crc, raw_crc, dictionary.map(DictionaryId));
+        self.pipeline.pass_block(payload);
+        self.close_segment()
+    }
+}
+
+/// The dictionary of `block` as it is stored, if a sound copy can be found.
+fn payload_of(dictionary: &Dictionary, archive: &Archive, block: BlockNumber) -> Option<Payload> {
+    let (blocks, source) = (&archive.generation()?.blocks, &**archive.source());
+    let site = Site::new(source, blocks.row(block).ok()?.offset.get(), Part::Other);
+    let id = site.any_header().ok()?.dictionary;
+    let copies = blocks.dictionary_row(id).ok()?.copies.map(|it| it.get());
+    let is_sound = |&offset: &u64| {
+        (blocks.dictionary_copy(id, offset)).is_ok_and(|bytes| bytes == dictionary.bytes())
+    };
+    let site = Site::new(source, copies.into_iter().find(is_sound)?, Part::Dictionary);
+    let (header, mut bytes) = (site.any_header().ok()?, Vec::new());
+    site.payload(&header, &mut bytes).ok()?;
+    let codec = Codec::from_id(header.codec)?;
+    Some(Payload::new(bytes, codec, None, dictionary.bytes()))
+}
+
+impl Archive {
+    /// Tells its source that these blocks, in rising order, are about to be passed on.
+    pub(crate) fn prepare_to_pass(&self, blocks: &[BlockNumber]) {
+        if let Some(generation) = self.generation() {
+            generation.blocks.prefetch(blocks);
+        }
     }
 }
