@@ -106,7 +106,7 @@ pub use source::Source;
 #[cfg(feature = "remote")]
 pub use source::{Remote, RemoteOptions, Traffic};
 #[cfg(feature = "merge")]
-pub use transfer::merge::{MergeOptions, Merged, merge};
+pub use transfer::merge::{MergeError, MergeOptions, Merged, merge};
 pub use transfer::{
     Event, Existing, ExtractOptions, PackOptions, Patterns, Problem, ProblemKind, SalvageOptions,
     Selection, Severity, Tally, extract, pack, salvage,

@@ -165,13 +165,6 @@ impl<W: Write> OpenFile<'_, W> {
         self.close_segment_if_full(file_offset)
     }
 
-    /// Appends bytes that have their place in a block. `hash` is theirs.
-    pub fn push_slice(&mut self, slice: Slice, hash: Hash) -> Result<()> {
-        let file_offset = self.placed_len;
-        self.note_slice(slice, hash)?;
-        self.close_segment_if_full(file_offset)
-    }
-
     fn note_slice(&mut self, slice: Slice, hash: Hash) -> Result<()> {
         self.digester
             .push(self.placed_len, slice.length.into(), hash);
