@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use fuser::{Config, MountOption, Session, SessionACL, SessionUnmounter};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::{AtFlags, CWD, StatxFlags, statx};
+use rustix::fs::{AtFlags, CWD, StatxFlags, statfs, statx};
 
 use super::MountOptions;
 use super::server::Server;
@@ -22,7 +22,11 @@ const MAX_NAME_LEN: usize = 1024;
 /// Checks what can be known without trying, and gives the folder's whole path.
 pub fn check_mount_point(folder: &Path) -> io::Result<PathBuf> {
     let refuse = |kind, message: &str| Err(io::Error::new(kind, message));
-    let found = fs::canonicalize(folder).and_then(|path| Ok((path.metadata()?, path)));
+    let found = fs::canonicalize(folder).and_then(|path| {
+        // The kernel answers `stat` from memory even for a mount that nothing serves, but never this.
+        statfs(&path)?;
+        Ok((path.metadata()?, path))
+    });
     match found {
         Ok((status, path)) if status.is_dir() => check_device().map(|()| path),
         Ok(_) => refuse(ErrorKind::NotADirectory, "it is not a folder"),
