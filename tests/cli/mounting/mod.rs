@@ -32,7 +32,8 @@ fn has_fuse() -> bool {
         let thread = std::thread::current();
         let test = thread.name().unwrap_or("a test");
         // `eprintln!` would be hidden, as the test passes.
-        writeln!(io::stderr(), "SKIPPED {test}: no FUSE here: {lack}").unwrap();
+        let line = format!("SKIPPED {test}: no FUSE here: {}\n", lack.trim_end());
+        io::stderr().write_all(line.as_bytes()).unwrap();
     }
     lack.is_none()
 }
