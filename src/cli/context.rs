@@ -146,7 +146,7 @@ impl Context {
         pool::lock(&self.last_problems).push(message);
     }
 
-    fn report_last_problems(&self) {
+    pub(super) fn report_last_problems(&self) {
         for message in std::mem::take(&mut *pool::lock(&self.last_problems)) {
             self.problem(message);
         }

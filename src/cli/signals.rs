@@ -58,7 +58,7 @@ pub(super) fn cancel_on_signal(progress: &Progress) {
 }
 
 /// Whether the caller arranged for `signal` to be ignored, as `nohup` does.
-fn is_ignored(signal: c_int) -> bool {
+pub(super) fn is_ignored(signal: c_int) -> bool {
     // SAFETY: all zeros are a valid `sigaction`, and a null new action only reads the current one.
     unsafe {
         let mut current: libc::sigaction = std::mem::zeroed();

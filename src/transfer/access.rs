@@ -49,7 +49,7 @@ impl Rule {
 
 /// A mode with its access list.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Access {
+pub struct Access {
     mode: u32,
     /// The rules that the mode cannot hold: the group's and the named ones. Empty without a list.
     rules: Vec<Rule>,
@@ -176,7 +176,8 @@ impl Access {
         self.mode_with(least, least)
     }
 
-    fn list(&self) -> Vec<u8> {
+    /// The value of [`ACCESS_LIST`] that says all of it.
+    pub fn list(&self) -> Vec<u8> {
         let middle = if self.has_list() { MASK } else { GROUP };
         let of_mode = [(OWNER, 6), (middle, 3), (OTHERS, 0)];
         let of_mode = of_mode.map(|(class, shift)| Rule::unnamed(class, self.mode >> shift));
@@ -188,7 +189,7 @@ impl Access {
     /// Gives `node` this access, or else less and tells `warn` why. No step allows more.
     ///
     /// `mode_now` is its mode so far, and `may_have_list` whether there may be a list to remove.
-    pub fn grant(
+    pub(super) fn grant(
         &self,
         node: Node<'_>,
         mode_now: u32,

@@ -33,6 +33,8 @@ mod tar;
 #[cfg(feature = "cli")]
 mod zip;
 
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub use access::Access;
 pub use extract::{Existing, ExtractOptions, extract};
 #[cfg(feature = "cli")]
 pub use extract::{conflicts, unpacks_to_one_folder};

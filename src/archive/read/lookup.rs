@@ -116,6 +116,15 @@ impl Archive {
         }
     }
 
+    /// [`children`](Self::children) without the first `skipped`, which are not read.
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    pub(crate) fn children_after(&self, directory: &Entry, skipped: u64) -> Children {
+        let mut children = self.children(directory);
+        let left = &mut children.cursor.left;
+        left.start = left.start.saturating_add(skipped);
+        children
+    }
+
     /// `entries` in the order in which it is quickest to read them.
     #[cfg(feature = "cli")]
     pub(crate) fn in_reading_order<'e>(
