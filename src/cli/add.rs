@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, ensure};
 
+use super::opening::urls;
 use super::sources::SourceArgs;
 use super::streams::{archive_error, input_name, is_standard, opening_error};
 use super::{Context, Status, WriteArgs};
@@ -83,6 +84,7 @@ pub fn begin_update(
     options: &WriteOptions,
     context: &Context,
 ) -> anyhow::Result<Writer<File>> {
+    urls::refuse_to_write(path)?;
     let name = input_name(path);
     let is_other = is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file());
     ensure!(

@@ -8,9 +8,10 @@ use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Args, CommandFactory, FromArgMatches, Parser};
 
 use super::format::has_archive_name;
+use super::opening::urls;
 use super::options::CommonArgs;
 use super::{Cli, Command, cat, habits};
-use crate::text::{escape, steers_the_terminal};
+use crate::text::{escape_path, steers_the_terminal};
 
 /// Parses `arguments`, or prints help or the mistake and exits.
 pub(super) fn parse(mut arguments: Vec<OsString>) -> Cli {
@@ -141,16 +142,19 @@ pub(super) fn complete_color(arguments: &mut [OsString]) {
     }
 }
 
-/// Prints `error` and exits. The words that it repeats may be file names, so they are escaped.
+/// Prints `error` and exits. The words that it repeats may be file names, so they are escaped,
+/// or URLs, which lose their secrets.
 fn exit(mut error: clap::Error) -> ! {
     let unsafe_words = error.context().filter_map(|(kind, value)| match value {
-        ContextValue::String(word) if word.contains(steers_the_terminal) => {
+        ContextValue::String(word)
+            if word.contains(steers_the_terminal) || urls::is_url(word.as_ref()) =>
+        {
             Some((kind, word.clone()))
         }
         _ => None,
     });
     for (kind, word) in unsafe_words.collect::<Vec<_>>() {
-        let shown = escape(word.as_bytes()).into_owned();
+        let shown = escape_path(&urls::public(word.as_ref())).into_owned();
         if let Some(ContextValue::StyledStrs(tips)) = error.get(ContextKind::Suggested) {
             let tips = tips
                 .iter()
@@ -197,7 +201,7 @@ fn means_browse(arguments: &[OsString], error: &clap::Error) -> bool {
         let bytes = word.as_encoded_bytes();
         let looks_like_path = !bytes.starts_with(b"-") && bytes.iter().any(|b| b"./".contains(b));
         let is_meant_as_path = looks_like_path && (!suggested || has_archive_name(word.as_ref()));
-        word == "-" || Path::new(word).exists() || is_meant_as_path
+        word == "-" || Path::new(word).exists() || urls::is_url(word.as_ref()) || is_meant_as_path
     };
     // The word that was refused comes first, unless options of `browse` stand before it.
     match error.get(ContextKind::InvalidSubcommand) {

@@ -8,12 +8,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, bail};
 
-use super::opening::{Part, input_of};
+use super::opening::Part;
 use super::streams::{archive_error, input_name, salvage_line};
 use super::{Context, ReadArgs, Status, parse_size};
 use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error, Fault};
 use crate::foreign::compression::Decoding;
-use crate::foreign::{ForeignError, Reads};
+use crate::foreign::nested::Level;
+use crate::foreign::{ForeignError, Opened, Reads};
 use crate::pool;
 use crate::size::{Offset, parse_offset};
 use crate::text::{self, escape};
@@ -52,25 +53,29 @@ pub struct Args {
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     super::heap::use_a_huge_page();
-    let (input, opener) = (
-        context.input_file(&args.archive)?,
-        args.read.opener(context),
-    );
-    if args.path.is_none()
-        && let Some(start) = args.offset.map_or(Some(0), Offset::absolute)
-        && let Ok(Some(stream)) =
-            input_of(&input, &args.archive, &opener).and_then(|it| opener.stream(&it))
-    {
-        return args.copy(stream, start, context).map(|()| Status::Done);
-    }
-    let opener = opener.reading(Reads::InOrder);
-    let parts_of_path =
-        context.open_parts_from(&input, &args.archive, args.path.as_slice(), opener)?;
-    let part = context.only_part(parts_of_path)?;
+    let opener = args.read.opener(context).reading(Reads::InOrder);
+    let part = match args.offset.map_or(Some(0), Offset::absolute) {
+        Some(start) if args.path.is_none() => {
+            match context.open_or_stream(&args.archive, &opener)? {
+                Opened::Stream(stream) => {
+                    return args.copy(stream, start, context).map(|()| Status::Done);
+                }
+                Opened::Archive(archive) => Part {
+                    level: Level::outermost(archive, opener),
+                    name: args.archive.clone(),
+                    paths: Vec::new(),
+                },
+            }
+        }
+        _ => {
+            context.only_part(context.open_parts(&args.archive, args.path.as_slice(), opener)?)?
+        }
+    };
     let archive = part.archive();
     let wanted = Wanted::of(&part)?;
     let file = wanted.find_file(archive, context)?;
     let range = args.range(file.size());
+    archive.prefetch_file(&file, std::slice::from_ref(&range));
     let part_len =
         PART_LEN.div_ceil(archive.block_size().get() as u64) * archive.block_size().get() as u64;
     let threads = if range.end - range.start > part_len {

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::console::{self, Bar, Console, Label};
+use super::opening::urls::{self, Visit};
 use super::options::CommonArgs;
 use super::{Status, signals};
 use crate::pool;
@@ -26,6 +27,7 @@ pub struct Context {
     had_problems: AtomicBool,
     repeats: Mutex<Repeats>,
     last_problems: Mutex<Vec<String>>,
+    pub(super) visits: Mutex<Vec<Visit>>,
 }
 
 impl Context {
@@ -37,6 +39,7 @@ impl Context {
             progress,
             repeats: Mutex::default(),
             last_problems: Mutex::default(),
+            visits: Mutex::default(),
             had_problems: AtomicBool::new(false),
         }
     }
@@ -216,13 +219,15 @@ impl Context {
             }
         }
         message.extend(hint.map(|hint| format!("\n{hint}")));
-        self.console.print(Label::Error, message);
+        self.console
+            .print(Label::Error, urls::without_secrets(message));
     }
 }
 
 impl Drop for Context {
     fn drop(&mut self) {
         self.report_repeats();
+        self.report_visits();
         self.report_last_problems();
     }
 }

@@ -1,27 +1,26 @@
 //! `zivar convert`.
 
-use std::fs::File;
-use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom};
+use std::io::{self, Cursor, IsTerminal, Read};
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context as _, anyhow, bail};
 
+use super::context::Watch;
 use super::format::Format;
-use super::opening::{input_of, unknown_format};
-use super::streams::{
-    archive_error, input_name, is_standard, output_error, output_name, source_of,
-};
+use super::opening::{Given, unknown_format, urls};
+use super::streams::{archive_error, input_name, is_standard, output_error, output_name};
 use super::{Context, ReadArgs, Status, WriteArgs};
 use crate::archive::Metadata;
 use crate::archive::{self, Archive, Writer};
 use crate::foreign::sniff::{self, Embedded, Foreign};
 use crate::foreign::{self, ForeignError, Kind, Loss, Report, Unwrapped};
 use crate::progress::Progress;
+use crate::source::{ReadAt, Source};
 use crate::text::{self, escape_path};
 use crate::transfer::Output;
 use crate::transfer::convert::{self, ImportOptions};
-use std::sync::Arc;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -54,7 +53,7 @@ pub struct Args {
 
 enum Input<'a> {
     Archive(Archive),
-    File(File, Foreign),
+    File(Arc<dyn Source>, Foreign),
     /// What can only be a tar, to be read once from start to end.
     Stream(Unwrapped<'a>),
     /// One compressed file, with its name and metadata.
@@ -76,7 +75,7 @@ impl Input<'_> {
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let format = args.format()?;
     args.check_options(format, context)?;
-    if !is_standard(&args.input) {
+    if !is_standard(&args.input) && !urls::is_url(&args.input) {
         // If the two are swapped, the error about OUTPUT would invite --force.
         args.input
             .metadata()
@@ -84,25 +83,14 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     }
     let mut output = context.create_output(&args.output, args.force)?;
     format.check_output(&output, &args.output)?;
-    let input = match format {
-        Format::Zva => open_input(&args, context)?,
-        _ => open_whole(&context.input_file(&args.input)?, &args, context)?,
+    let file = match format == Format::Zva && args.is_piped() {
+        true => None,
+        false => Some(context.given(&args.input)?),
     };
-    if args.read.name_encoding.is_some() && input.format() != Some("zip") {
-        return Err(not_a_zip(&args.input));
-    }
-    if input.format() != Some("tar") {
-        let option = [("--ignore-end-marker", args.read.ignore_end_marker)];
-        context.warn_of_idle(option, "when the input is not a tar");
-    }
-    let watch = context.watch("converting");
-    let report = match (input, format) {
-        (Input::Archive(archive), Format::Tar | Format::TarGz | Format::Zip) => {
-            export(&archive, format, &mut output, &args, context)
-                .map_err(|error| args.explain(error))?
-        }
-        (input, _) => pack(input, &mut output, &args, context)?,
-    };
+    let converted = write(file.as_deref(), format, &mut output, &args, context);
+    let checked = file.map_or(Ok(()), |file| file.check());
+    checked.with_context(|| input_name(&args.input))?;
+    let (report, watch) = converted?;
     let is_file = !output.is_stream();
     output
         .commit()
@@ -125,7 +113,42 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     Ok(Status::Done)
 }
 
+/// Converts `file`, or else the pipe that INPUT is. The progress bar stays for the commit.
+fn write<'a>(
+    file: Option<&dyn Given>,
+    format: Format,
+    output: &mut Output,
+    args: &Args,
+    context: &'a Context,
+) -> anyhow::Result<(Report, Watch<'a>)> {
+    let input = match (file, format) {
+        (None, _) => open_pipe(args, context)?,
+        (Some(file), Format::Zva) => open_input(file, args, context)?,
+        (Some(file), _) => open_whole(file, args, context)?,
+    };
+    if args.read.name_encoding.is_some() && input.format() != Some("zip") {
+        return Err(not_a_zip(&args.input));
+    }
+    if input.format() != Some("tar") {
+        let option = [("--ignore-end-marker", args.read.ignore_end_marker)];
+        context.warn_of_idle(option, "when the input is not a tar");
+    }
+    let watch = context.watch("converting");
+    let report = match (input, format) {
+        (Input::Archive(archive), Format::Tar | Format::TarGz | Format::Zip) => {
+            export(&archive, format, output, args, context).map_err(|error| args.explain(error))?
+        }
+        (input, _) => pack(input, output, args, context)?,
+    };
+    Ok((report, watch))
+}
+
 impl Args {
+    fn is_piped(&self) -> bool {
+        let is_fifo = (self.input.metadata()).is_ok_and(|status| status.file_type().is_fifo());
+        is_fifo || (is_standard(&self.input) && !io::stdin().is_terminal())
+    }
+
     fn format(&self) -> anyhow::Result<Format> {
         match self.format.or_else(|| Format::of(&self.output)) {
             Some(format) => Ok(format),
@@ -173,57 +196,52 @@ pub fn not_a_zip(input: &Path) -> anyhow::Error {
 }
 
 /// A tar is read as it comes. The other formats keep their index at the end, so a pipe is spooled.
-fn open_input<'a>(args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>> {
+fn open_pipe<'a>(args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>> {
     let path = &args.input;
-    let name = || input_name(path);
-    let is_pipe = path
-        .metadata()
-        .is_ok_and(|status| status.file_type().is_fifo());
-    let is_piped_in = is_standard(path) && !io::stdin().is_terminal();
-    if is_pipe || is_piped_in {
-        let mut stream = context.input_stream(path)?;
-        let head = sniff::read_head(&mut stream).with_context(name)?;
-        let is_stream = Foreign::of_stream(&head).is_some();
-        let whole = Cursor::new(head).chain(stream);
-        return match is_stream {
-            true => open_stream(whole, args, context),
-            false => open_file(context.spool(whole, path)?, args, context),
-        };
+    let mut stream = context.input_stream(path)?;
+    let head = sniff::read_head(&mut stream).with_context(|| input_name(path))?;
+    let is_stream = Foreign::of_stream(&head).is_some();
+    let whole = Cursor::new(head).chain(stream);
+    match is_stream {
+        true => open_stream(
+            whole,
+            foreign::Input::unnamed(Arc::new(Vec::new())),
+            args,
+            context,
+        ),
+        false => open_file(&context.spool(whole, path)?, args, context),
     }
-    let mut file = context.input_file(path)?;
-    let head = sniff::read_head(&file).with_context(name)?;
+}
+
+fn open_input<'a>(
+    file: &dyn Given,
+    args: &Args,
+    context: &'a Context,
+) -> anyhow::Result<Input<'a>> {
+    let name = || input_name(&args.input);
+    let outer = file.input(&args.input).with_context(name)?;
+    let source = outer.source.clone();
+    let head = sniff::read_head(ReadAt::new(&*source, 0)).with_context(name)?;
     if let Some(Foreign::Tar(Some(_))) = Foreign::of_stream(&head)
-        && !sniff::is_zip_after_stream(&source_of(&file)?).with_context(name)?
+        && !sniff::is_zip_after_stream(&*source).with_context(name)?
     {
-        file.rewind().with_context(name)?;
-        context
-            .progress()
-            .start(file.metadata().with_context(name)?.len());
-        return open_stream(file, args, context);
+        context.progress().start(source.size());
+        return open_stream(ReadAt::new(source, 0), outer, args, context);
     }
     open_file(file, args, context)
 }
 
 /// Takes the compressors off `input`, and spools what they held if it is read from its end.
+/// One plain file is named after `outer`.
 fn open_stream<'a>(
     input: impl Read + 'a,
+    outer: foreign::Input,
     args: &Args,
     context: &'a Context,
 ) -> anyhow::Result<Input<'a>> {
     let progress = context.progress();
     let mut unwrapped = Unwrapped::open(input, progress).map_err(|error| args.explain(error))?;
-    let head = unwrapped.head();
-    let is_read_from_end = matches!(
-        Kind::of_head(head),
-        Some(Kind::Zva | Kind::Zip | Kind::SevenZip | Kind::Ar)
-    );
-    if !is_read_from_end {
-        let outer = File::open(&args.input)
-            .ok()
-            .filter(|_| !is_standard(&args.input) && args.input.is_file());
-        let outer =
-            outer.and_then(|file| input_of(&file, &args.input, &args.read.opener(context)).ok());
-        let outer = outer.unwrap_or_else(|| foreign::Input::unnamed(Arc::new(Vec::new())));
+    if !Kind::of_head(unwrapped.head()).is_some_and(Kind::is_read_from_its_end) {
         return Ok(
             match unwrapped
                 .one_file_name(&outer)
@@ -240,19 +258,18 @@ fn open_stream<'a>(
     if unwrapped.ignored_trailing_bytes() {
         context.warn(Loss::TrailingBytes.description());
     }
-    open_file(file, args, context)
+    open_file(&file, args, context)
 }
 
-fn open_file<'a>(mut file: File, args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>> {
+fn open_file<'a>(file: &dyn Given, args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>> {
     let path = &args.input;
     let name = || input_name(path);
-    file.rewind().with_context(name)?;
-    let head = sniff::read_head(&file).with_context(name)?;
+    let source = file.source().with_context(name)?;
+    let head = sniff::read_head(ReadAt::new(&*source, 0)).with_context(name)?;
     if let Some(format @ Foreign::Tar(None)) = Foreign::of_stream(&head) {
-        return Ok(Input::File(file, format));
+        return Ok(Input::File(source, format));
     }
-    let copy = file.try_clone().with_context(name)?;
-    match context.open_options().open_file(copy) {
+    match file.open_zva(&context.open_options()) {
         Err(archive::Error::NotAnArchive) => {}
         opened => {
             return accept(
@@ -266,23 +283,22 @@ fn open_file<'a>(mut file: File, args: &Args, context: &'a Context) -> anyhow::R
         Kind::of_head(&head),
         Some(Kind::SevenZip | Kind::Ar | Kind::Png)
     ) {
-        return open_whole(&file, args, context);
+        return open_whole(file, args, context);
     }
-    let source = source_of(&file).with_context(name)?;
     match sniff::sniff(&source).with_context(name)? {
-        Some(format) => Ok(Input::File(file, format)),
+        Some(format) => Ok(Input::File(source, format)),
         None if sniff::unsupported_format(&head).is_some() => {
             Err(unrecognised(&head).context(name()))
         }
         None => match sniff::find_tar(&source).with_context(name)? {
-            Some(embedded) => open_embedded(file, embedded, args, context),
+            Some(embedded) => open_embedded(source, embedded, args, context),
             None => Err(unrecognised(&head).context(name())),
         },
     }
 }
 
 /// Opens `file` as the reading commands do.
-fn open_whole<'a>(file: &File, args: &Args, context: &Context) -> anyhow::Result<Input<'a>> {
+fn open_whole<'a>(file: &dyn Given, args: &Args, context: &Context) -> anyhow::Result<Input<'a>> {
     let archive = context.open_silently(file, &args.input, &args.read.opener(context));
     accept(
         archive.map_err(|error| unknown_format(&args.input, file, error))?,
@@ -313,13 +329,13 @@ fn accept<'a>(archive: Archive, args: &Args, context: &Context) -> anyhow::Resul
 
 /// Passes over what comes before a tar, and says so.
 fn open_embedded<'a>(
-    mut file: File,
+    source: Arc<dyn Source>,
     embedded: Embedded,
     args: &Args,
     context: &'a Context,
 ) -> anyhow::Result<Input<'a>> {
     let start = match embedded {
-        Embedded::AfterMarker => return Ok(Input::File(file, Foreign::Tar(None))),
+        Embedded::AfterMarker => return Ok(Input::File(source, Foreign::Tar(None))),
         Embedded::Whole(start) => {
             context.warn(format_args!(
                 "the {start} bytes before the archive were not kept"
@@ -333,16 +349,10 @@ fn open_embedded<'a>(
             start
         }
     };
-    let name = || input_name(&args.input);
-    file.seek(SeekFrom::Start(start)).with_context(name)?;
     let progress = context.progress();
-    progress.start(
-        file.metadata()
-            .with_context(name)?
-            .len()
-            .saturating_sub(start),
-    );
-    let unwrapped = Unwrapped::open(file, progress).map_err(|error| args.explain(error))?;
+    progress.start(source.size().saturating_sub(start));
+    let unwrapped = Unwrapped::open(ReadAt::new(source, start), progress);
+    let unwrapped = unwrapped.map_err(|error| args.explain(error))?;
     Ok(Input::Stream(unwrapped))
 }
 
@@ -385,8 +395,7 @@ fn pack(
         let mut writer = Writer::new(output, &write_options).map_err(ForeignError::copying)?;
         let report = match input {
             Input::Archive(archive) => convert::repack(&archive, &mut writer, progress)?,
-            Input::File(file, format) => {
-                let source = source_of(&file).map_err(ForeignError::Read)?;
+            Input::File(source, format) => {
                 convert::import(&source, format, &mut writer, &options, progress)?
             }
             Input::OneFile(stream, name, metadata) => {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, bail, ensure};
 
 use super::format::{Format, has_archive_name};
+use super::opening::urls;
 use super::sources::{SourceArgs, Sources};
 use super::streams::{is_standard, output_error, output_name, quoted};
 use super::swapped::is_archive;
@@ -44,6 +45,7 @@ pub struct Args {
 }
 
 pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
+    urls::refuse_to_write(&args.archive)?;
     let format = args.format.unwrap_or(Format::Zva);
     match args.sources.is_empty() {
         true => args.name_after_folder(format)?,

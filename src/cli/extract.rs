@@ -14,6 +14,7 @@ use super::streams::{archive_error, input_name, is_standard, salvage_line};
 use super::{Context, ReadArgs, Status, parse_size};
 use crate::archive::{self, Archive, Error, Part};
 use crate::foreign::Reads;
+use crate::source::is_source_failure;
 use crate::text;
 use crate::transfer::{self, Event, Existing, ExtractOptions, Patterns, ProblemKind, Tally};
 
@@ -108,7 +109,8 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
 
 /// The archive's name without its endings: `site` for `site.zva` or `site.tar.gz`.
 fn folder_name(archive: &Path) -> OsString {
-    let name = Path::new(archive.file_name().unwrap_or_default());
+    let name = opening::urls::file_name(archive).unwrap_or_default();
+    let name = Path::new(&name);
     let is_inner = |ending: &OsStr| {
         ["tar", "zva"]
             .iter()
@@ -235,7 +237,7 @@ impl Args {
                 )
             }
             // It names its file, which is in the destination.
-            Error::Io(error) if error.raw_os_error().is_none() => error.into(),
+            Error::Io(error) if !is_source_failure(&error) => error.into(),
             Error::NotFound { .. } if self.directory.is_none() && self.paths.len() == 1 => {
                 let error = selection_error(archive, &self.archive, error);
                 anyhow!("{error}\nto name the folder to unpack into, put -C before it")

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::ensure;
 
+use super::opening::urls;
 use super::streams::output_name;
 use crate::transfer::Output;
 
@@ -57,6 +58,7 @@ pub fn has_archive_name(path: &Path) -> bool {
     const ENDINGS: [&str; 11] = [
         "zva", "zip", "tar", "gz", "tgz", "xz", "txz", "bz2", "tbz2", "zst", "7z",
     ];
+    let path = urls::public(path);
     let extension = path.extension().unwrap_or_default();
     ENDINGS.iter().any(|it| extension.eq_ignore_ascii_case(it))
 }

@@ -1,14 +1,16 @@
 //! Packing an input to a temporary archive, to show what zivar would make of it.
 
-use std::fs::File;
-use std::io::{BufWriter, Seek, Write};
+use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use anyhow::Context as _;
 
+use super::opening::Given;
 use super::streams::{input_name, is_standard};
 use super::{Context, WriteArgs};
 use crate::archive::{Archive, Writer};
+use crate::format::description::check_name;
+use crate::source::ReadAt;
 use crate::text::without_error_number;
 use crate::transfer::{self, Event, PackOptions, Repeats, Severity, convert};
 
@@ -19,7 +21,7 @@ use crate::transfer::{self, Event, PackOptions, Repeats, Severity, convert};
 /// own bytes. What could not be packed is added to `warnings`.
 pub fn pack_for_a_look(
     path: &Path,
-    file: Option<&File>,
+    file: Option<&(impl Given + ?Sized)>,
     foreign: Option<&Archive>,
     write: &WriteArgs,
     context: &Context,
@@ -44,7 +46,7 @@ pub fn pack_for_a_look(
 
 fn pack_files(
     path: &Path,
-    file: Option<&File>,
+    file: Option<&(impl Given + ?Sized)>,
     writer: &mut Writer<impl Write>,
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<()> {
@@ -66,10 +68,11 @@ fn pack_files(
             let options = options.directory(real.parent().unwrap_or(&real));
             transfer::pack(writer, real.file_name().as_slice(), &options, on_event)?;
         }
-        Some(mut spooled) => {
-            // Trying it as an archive may have moved its position.
-            spooled.rewind()?;
-            transfer::pack_stream(writer, b"input", spooled, &options)?;
+        Some(other) => {
+            let input = other.input(path)?;
+            let name = input.name.filter(|name| check_name(name).is_ok());
+            let bytes = ReadAt::new(input.source, 0);
+            transfer::pack_stream(writer, name.as_deref().unwrap_or(b"input"), bytes, &options)?;
         }
     }
     let counted = repeats.messages().into_iter();

@@ -12,6 +12,7 @@ use super::streams::{
 use super::verify::{CUT_OFF, is_cut_off};
 use super::{Context, Status, WriteArgs};
 use crate::archive::{Archive, Error, Writer};
+use crate::source::is_unavailable;
 use crate::text;
 use crate::transfer::{self, SalvageOptions};
 
@@ -42,18 +43,19 @@ pub struct Args {
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let name = input_name(&args.archive);
-    let file = context.input_file(&args.archive)?;
-    args.refuse_to_replace(&file)?;
+    let file = &*context.given(&args.archive)?;
+    (file.file()).map_or(Ok(()), |file| args.refuse_to_replace(file))?;
     let output = context.create_output(&args.output, args.force)?;
 
     let watch = context.watch("searching");
-    let copy = file.try_clone().with_context(|| name.clone())?;
-    let recovery = Archive::recover(copy, context.progress()).map_err(|error| match error {
-        Error::Damaged(_) | Error::Truncated { .. } => {
-            anyhow::anyhow!("{name}: nothing can be recovered: {error}")
-        }
-        _ => opening_error(&args.archive, &file, error),
-    })?;
+    let source = file.source().with_context(|| name.clone())?;
+    let recovery =
+        Archive::recover_source(source, context.progress()).map_err(|error| match error {
+            Error::Damaged(_) | Error::Truncated { .. } => {
+                anyhow::anyhow!("{name}: nothing can be recovered: {error}")
+            }
+            _ => opening_error(&args.archive, file, error),
+        })?;
     drop(watch);
     for damage in &recovery.damage {
         context.problem(format_args!("{name}: {damage}"));
@@ -71,7 +73,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         context.report(event)
     });
     let tally = copied.map_err(|error| match error {
-        Error::Io(_) => output_error(&args.output, error),
+        Error::Io(ref cause) if !is_unavailable(cause) => output_error(&args.output, error),
         _ => archive_error(&args.archive, error),
     })?;
     let (output, summary) = writer

@@ -8,10 +8,11 @@ use std::path::Path;
 
 use anyhow::{Context as _, anyhow, bail};
 
+use super::opening::{Given, urls};
 use super::{Context, signals};
 use crate::archive::{Error, OpenOptions, Part};
 use crate::foreign::sniff;
-use crate::source::FileSource;
+use crate::source::{ReadAt, is_unavailable};
 use crate::text::escape_path;
 use crate::transfer::{Interruptible, Output, open_unless_cancelled};
 
@@ -33,13 +34,14 @@ pub fn output_name(path: &Path) -> String {
 fn name_or(path: &Path, standard: &str) -> String {
     match is_standard(path) {
         true => standard.to_owned(),
-        false => escape_path(path).into_owned(),
+        false => escape_path(&urls::public(path)).into_owned(),
     }
 }
 
 /// A path as it can be pasted into a shell, for the commands that messages suggest.
 pub fn quoted(path: &Path) -> String {
-    let shown = escape_path(path);
+    let path = urls::public(path);
+    let shown = escape_path(&path);
     let is_plain = |character: char| character.is_alphanumeric() || "-_./+,@:".contains(character);
     if shown.chars().all(is_plain) {
         shown.into_owned()
@@ -73,11 +75,12 @@ pub fn archive_error(path: &Path, error: Error) -> anyhow::Error {
 
 /// Explains why `file`, which came from `path`, does not open as a `.zva`, for a command that
 /// takes no other format.
-pub fn opening_error(path: &Path, file: &File, error: Error) -> anyhow::Error {
+pub fn opening_error(path: &Path, file: &dyn Given, error: Error) -> anyhow::Error {
     if matches!(error, Error::NotAnArchive)
-        && let Ok(Some(format)) = sniff_file(file)
+        && let Ok(Some(format)) = file.source().and_then(|it| sniff::sniff(&*it))
     {
-        let converted = match path.file_prefix().filter(|_| !is_standard(path)) {
+        let own_name = urls::file_name(path).filter(|_| !is_standard(path));
+        let converted = match own_name.as_ref().and_then(|it| Path::new(it).file_prefix()) {
             Some(stem) => Path::new(stem).with_extension("zva"),
             None => "archive.zva".into(),
         };
@@ -87,16 +90,6 @@ pub fn opening_error(path: &Path, file: &File, error: Error) -> anyhow::Error {
         );
     }
     archive_error(path, error)
-}
-
-/// What `file` is, if it is a tar or a zip.
-pub fn sniff_file(file: &File) -> io::Result<Option<sniff::Foreign>> {
-    sniff::sniff(&source_of(file)?)
-}
-
-/// `file` as a source. This moves its position.
-pub fn source_of(file: &File) -> io::Result<FileSource> {
-    FileSource::new(file.try_clone()?, false)
 }
 
 /// Names the output in an error from writing it.
@@ -127,8 +120,19 @@ impl Context {
             .fall_back(true)
     }
 
-    /// Opens an archive of any format to be read at any offset. A pipe is first spooled.
+    /// Opens a file, a pipe or a URL to be read at any offset.
+    pub fn given(&self, path: &Path) -> anyhow::Result<Box<dyn Given>> {
+        match urls::is_url(path) {
+            true => self.open_url(path),
+            false => Ok(Box::new(self.input_file(path)?)),
+        }
+    }
+
+    /// [`given`](Self::given) as a local file. A pipe or a URL is first spooled.
     pub fn input_file(&self, path: &Path) -> anyhow::Result<File> {
+        if urls::is_url(path) {
+            return self.spool(ReadAt::new(self.open_url(path)?.source()?, 0), path);
+        }
         let mut file = self.open_input(path)?;
         let kind = file
             .metadata()
@@ -166,6 +170,9 @@ impl Context {
         };
         copy().map_err(|error: io::Error| {
             let (name, folder) = (input_name(path), std::env::temp_dir());
+            if is_unavailable(&error) {
+                return anyhow!(error).context(name);
+            }
             let folder = escape_path(&folder);
             anyhow!("{name}: cannot be spooled to {folder}: {error}\nTMPDIR chooses another folder")
         })
@@ -181,6 +188,7 @@ impl Context {
 
     /// Prepares to write an archive. An existing file is replaced only with `force`.
     pub fn create_output(&self, path: &Path, force: bool) -> anyhow::Result<Output> {
+        urls::refuse_to_write(path)?;
         if is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
             // Before it is opened, since that waits for a FIFO's reader.
             signals::skip_tidying_up();

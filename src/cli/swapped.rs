@@ -8,8 +8,9 @@ use clap::{ArgMatches, CommandFactory};
 
 use super::arguments::complete_color;
 use super::format::has_archive_name;
+use super::opening::{Given, urls};
 use super::selection::selection;
-use super::streams::{is_standard, quoted, source_of};
+use super::streams::{is_standard, quoted};
 use super::{Cli, Context};
 use crate::archive::Error;
 use crate::foreign::Kind;
@@ -27,7 +28,8 @@ pub(super) fn hint(mut words: Vec<OsString>, context: &Context) -> Option<String
             _ => others.extend(values.map(Path::new)),
         }
     }
-    let expected = expected.filter(|path| !is_standard(path) && !is_archive(path, context))?;
+    let is_surely_meant = |path: &Path| is_standard(path) || urls::is_url(path);
+    let expected = expected.filter(|path| !is_surely_meant(path) && !is_archive(path, context))?;
     let is_misplaced = |other: &&Path| match name {
         "convert" | "salvage" => !expected.exists() && is_archive(other, context),
         // With such a name it is mistyped or damaged, and the other is a file to store or to find.
@@ -83,7 +85,7 @@ pub(super) fn is_archive(path: &Path, context: &Context) -> bool {
     path.is_file()
         && match context.open_options().open(path) {
             Err(Error::NotAnArchive) => File::open(path)
-                .and_then(|file| Kind::of_foreign(&source_of(&file)?))
+                .and_then(|file| Kind::of_foreign(&*file.source()?))
                 .is_ok_and(|kind| kind.is_some_and(|(kind, _)| kind != Kind::Png)),
             Err(Error::Empty) => false,
             _ => true,

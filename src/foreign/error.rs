@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io;
 
 use crate::archive::{self, Damage, Part};
+use crate::source::{Unavailable, is_source_failure, is_unavailable};
 use crate::text::{counted, escape};
 
 pub type Result<T> = std::result::Result<T, ForeignError>;
@@ -53,7 +54,7 @@ impl ForeignError {
     /// Sorts an error from a foreign archive's reader. `place` is a phrase such as `in a.txt`.
     pub fn reading(error: io::Error, place: impl Display) -> Self {
         match error.kind() {
-            _ if error.raw_os_error().is_some() => Self::Read(error),
+            _ if is_source_failure(&error) => Self::Read(error),
             io::ErrorKind::UnexpectedEof => Self::Truncated(place.to_string()),
             io::ErrorKind::Unsupported => Self::Unsupported(error.to_string()),
             _ => Self::damaged(place, error),
@@ -103,7 +104,7 @@ pub fn damage(sentence: impl Display) -> Damage {
 /// Sorts an error from reading a file's bytes. The caller names the file.
 pub fn unreadable_contents(error: io::Error) -> archive::Error {
     match error.kind() {
-        _ if error.raw_os_error().is_some() => error.into(),
+        _ if is_source_failure(&error) => error.into(),
         io::ErrorKind::UnexpectedEof => damage("its data is cut short").into(),
         io::ErrorKind::Unsupported => archive::Error::unreadable(error),
         _ => damage(format_args!("its data is damaged ({error})")).into(),
@@ -119,6 +120,7 @@ pub fn unreadable_contents(error: io::Error) -> archive::Error {
 pub struct Failure {
     kind: io::ErrorKind,
     os_error: Option<i32>,
+    is_unavailable: bool,
     message: String,
 }
 
@@ -127,6 +129,7 @@ impl From<io::Error> for Failure {
         Self {
             kind: error.kind(),
             os_error: error.raw_os_error(),
+            is_unavailable: is_unavailable(&error),
             message: error.to_string(),
         }
     }
@@ -136,6 +139,7 @@ impl From<Failure> for io::Error {
     fn from(failure: Failure) -> Self {
         match failure.os_error {
             Some(code) => Self::from_raw_os_error(code),
+            None if failure.is_unavailable => Unavailable(failure.message).of_kind(failure.kind),
             None => Self::new(failure.kind, failure.message),
         }
     }

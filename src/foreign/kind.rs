@@ -42,6 +42,11 @@ impl Kind {
         })
     }
 
+    /// Whether it has to be read out of order, so that a stream of it must first be kept whole.
+    pub fn is_read_from_its_end(self) -> bool {
+        matches!(self, Self::Zva | Self::Zip | Self::SevenZip | Self::Ar)
+    }
+
     /// What a file that is no `.zva` is, and where that starts in it.
     pub fn of_foreign(source: &dyn Source) -> io::Result<Option<(Self, u64)>> {
         let head = sniff::read_head(ReadAt::new(source, 0))?;

@@ -35,7 +35,7 @@ pub use error::{ForeignError, Result};
 pub use kind::Kind;
 #[cfg(feature = "internals")]
 pub use opener::MAX_NESTING;
-pub use opener::{Input, Opener, ReadOptions, Reads};
+pub use opener::{Input, Opened, Opener, ReadOptions, Reads};
 pub use report::{Loss, Losses, Report};
 pub use unwrapped::Unwrapped;
 pub use verify::{Checked, check_file, verify};

@@ -1,17 +1,21 @@
 //! Opens an archive of any format.
 
 use std::fs::File;
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 
+use super::compressed::Contents;
 use super::compression::Decoding;
 use super::decoded::{DEFAULT_TEMPORARY_LIMIT, Workspace};
 use super::job::Job;
 use super::zip::NameEncoding;
 use super::{Kind, ar, compressed, png, seven_zip, tar, zip};
-use crate::archive::{Archive, Entry, Error, Metadata, OpenOptions, Owner, Result, Timestamp};
+use crate::archive::{
+    Archive, Entry, Error, Metadata, OpenOptions, Owner, Result, Timestamp, is_within,
+};
 use crate::progress::Progress;
-use crate::source::{Source, Suffix};
+use crate::source::{FileSource, Source, Suffix, Witness};
 
 /// How many archives may lie around the one that is read. A zip can be made that holds itself.
 pub const MAX_NESTING: usize = 8;
@@ -33,6 +37,23 @@ impl Input {
             name: None,
             metadata: Metadata::new(0o644, Timestamp::now()),
         }
+    }
+
+    /// A local file, which is not mapped. Without a `name` its metadata is not taken either.
+    pub fn of_file(file: File, name: Option<&[u8]>) -> io::Result<Self> {
+        let status = file.metadata()?;
+        let mut input = Self::unnamed(Arc::new(FileSource::new(file, false)?));
+        if let Some(name) = name {
+            let mtime = Timestamp::new(status.mtime(), status.mtime_nsec() as u32);
+            input.metadata = Metadata::new(status.mode() & 0o777, mtime);
+            input.metadata.owner = Arc::new(Owner {
+                uid: status.uid(),
+                gid: status.gid(),
+                ..Owner::default()
+            });
+            input.name = Some(name.to_vec());
+        }
+        Ok(input)
     }
 
     pub fn of_entry(archive: &Archive, file: &Entry) -> Result<Self> {
@@ -91,10 +112,6 @@ impl Reads {
 
     /// Whether `path`, in its stored form, is wanted or lies on the way to what is.
     pub(super) fn has(&self, path: &[u8]) -> bool {
-        let is_within = |path: &[u8], above: &[u8]| {
-            let rest = path.strip_prefix(above);
-            above.is_empty() || matches!(rest, Some([] | [b'/', ..]))
-        };
         match self {
             Self::Nothing | Self::Checks => false,
             Self::Paths(paths) => {
@@ -172,23 +189,6 @@ impl Opener {
         })
     }
 
-    /// A local file as an input. Without a `name` its metadata is not taken either.
-    pub fn input(&self, file: File, name: Option<&[u8]>) -> Result<Input> {
-        let status = file.metadata()?;
-        let mut input = Input::unnamed(Arc::new(self.zva.file_source(file)?));
-        if let Some(name) = name {
-            let mtime = Timestamp::new(status.mtime(), status.mtime_nsec() as u32);
-            input.metadata = Metadata::new(status.mode() & 0o777, mtime);
-            input.metadata.owner = Arc::new(Owner {
-                uid: status.uid(),
-                gid: status.gid(),
-                ..Owner::default()
-            });
-            input.name = Some(name.to_vec());
-        }
-        Ok(input)
-    }
-
     /// Opens `input`, or fails with [`Error::NotAnArchive`] or [`Error::Empty`].
     ///
     /// Damage that leaves anything to read is no error: the [profile](Archive::profile) tells of it.
@@ -213,11 +213,19 @@ impl Opener {
         open_foreign(input, &mut Job::new(self, progress, None))
     }
 
-    /// The bytes of `input` as they are decoded, if it is one compressed file.
-    pub fn stream(&self, input: &Input) -> Result<Option<Box<dyn Decoding>>> {
-        Ok(match Kind::of_foreign(&*input.source)? {
-            Some((Kind::Compressed, 0)) => compressed::stream_of_one_file(input)?,
-            _ => None,
+    /// [`open_foreign`](Self::open_foreign), but one compressed file is left to be decoded as it is read.
+    pub fn open_or_stream(&self, input: &Input, progress: &Progress) -> Result<Opened> {
+        unless_unavailable(input, |input| {
+            let (kind, start) = kind_of(input)?;
+            let job = &mut Job::new(self, progress, None);
+            if (kind, start) != (Kind::Compressed, 0) {
+                return open_as(kind, start, input, job).map(Opened::Archive);
+            }
+            let contents = Contents::of(input)?;
+            if let Some(stream) = contents.stream_of_one_file(input) {
+                return Ok(Opened::Stream(stream));
+            }
+            run(input, job, |job| compressed::open(input, contents, job)).map(Opened::Archive)
         })
     }
 
@@ -229,13 +237,39 @@ impl Opener {
     }
 }
 
+/// See [`Opener::open_or_stream`].
+pub enum Opened {
+    Archive(Archive),
+    Stream(Box<dyn Decoding>),
+}
+
 fn open_foreign(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
-    let mut input = input.clone();
-    // Other formats are mostly read straight through, and a map would only hold on to memory.
-    if let Some(file) = input.source.local_file() {
-        input.source = Arc::new(file.unmapped()?);
+    unless_unavailable(input, |input| {
+        let (kind, start) = kind_of(input)?;
+        open_as(kind, start, input, job)
+    })
+}
+
+/// What `open` makes of `input`, or else the network's failure, which it may have taken for damage.
+fn unless_unavailable<T>(input: &Input, open: impl FnOnce(&Input) -> Result<T>) -> Result<T> {
+    if !input.source.is_remote() {
+        return open(input);
     }
-    let (kind, start) = Kind::of_foreign(&*input.source)?.ok_or(Error::NotAnArchive)?;
+    let witness = Witness::new(input.source.clone());
+    let result = open(&Input {
+        source: witness.clone(),
+        ..input.clone()
+    });
+    witness.check()?;
+    result
+}
+
+fn kind_of(input: &Input) -> Result<(Kind, u64)> {
+    Kind::of_foreign(&*input.source)?.ok_or(Error::NotAnArchive)
+}
+
+fn open_as(kind: Kind, start: u64, input: &Input, job: &mut Job<'_>) -> Result<Archive> {
+    let mut input = input.clone();
     if start > 0 {
         let whole = input.source;
         input.source = Arc::new(Suffix { start, whole });
@@ -243,16 +277,25 @@ fn open_foreign(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
             "a script of {start} bytes comes before the archive, and is in none of its figures"
         ));
     }
-    job.progress.start(input.source.size());
-    let archive = match kind {
+    run(&input, job, |job| match kind {
         Kind::Zva => Err(Error::NotAnArchive),
         Kind::Tar => tar::open(&input, job),
         Kind::Zip => zip::open(&input, job),
         Kind::SevenZip => seven_zip::open(&input, job),
         Kind::Ar => ar::open(&input, job),
         Kind::Png => png::open(&input, job),
-        Kind::Compressed => compressed::open(&input, job),
-    }?;
+        Kind::Compressed => compressed::open(&input, Contents::of(&input)?, job),
+    })
+}
+
+/// Runs a format's reader, and adds the job's warnings to what it has made.
+fn run<'j>(
+    input: &Input,
+    job: &mut Job<'j>,
+    read: impl FnOnce(&mut Job<'j>) -> Result<Archive>,
+) -> Result<Archive> {
+    job.progress.start(input.source.size());
+    let archive = read(job)?;
     let mut profile = archive.profile().clone();
     profile.warnings.append(&mut job.warnings);
     Ok(archive.with_profile(profile))

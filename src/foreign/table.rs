@@ -46,7 +46,7 @@ impl Stream {
     }
 }
 
-fn share(amount: u64, part: u64, whole: u64) -> u64 {
+pub fn share(amount: u64, part: u64, whole: u64) -> u64 {
     (u128::from(amount) * u128::from(part.min(whole)) / u128::from(whole.max(1))) as u64
 }
 
@@ -58,6 +58,11 @@ pub trait Streams: Send + Sync {
     /// Checks part of one file that has been read, where a block may hold sound and damaged ones.
     fn check(&self, _stream: StreamNumber, _range: Range<u64>) -> Result<()> {
         Ok(())
+    }
+
+    /// Where in the coded source to fetch `range` of a stream, if it is read from there when asked for.
+    fn place_of(&self, _stream: StreamNumber, _range: Range<u64>) -> Option<Range<u64>> {
+        None
     }
 
     /// Where a byte of the coded source lies in the archive, if the two are not the same.
@@ -74,6 +79,11 @@ impl Streams for PlainStreams {
         let start = self.1[stream.0];
         let appended = append(&*self.0, start + range.start..start + range.end, output);
         appended.map_err(super::error::unreadable_contents)
+    }
+
+    fn place_of(&self, stream: StreamNumber, range: Range<u64>) -> Option<Range<u64>> {
+        let start = self.1[stream.0];
+        Some(start + range.start..start + range.end)
     }
 }
 
@@ -351,6 +361,16 @@ impl Blocks for Table {
         self.reader
             .read(stream, before, &mut window)
             .map(|()| window)
+    }
+
+    fn prefetch(&self, blocks: &[BlockNumber]) {
+        if self.coded.is_remote() {
+            let raw = blocks.iter().flat_map(|&block| self.raw_range(block));
+            let places = raw.filter_map(|(stream, range)| self.reader.place_of(stream, range));
+            let mut places: Vec<_> = places.collect();
+            places.sort_by_key(|place| place.start);
+            self.coded.prefetch(&places);
+        }
     }
 
     /// A foreign archive has no dead space that we could tell from its framing.

@@ -63,16 +63,6 @@ impl FileSource {
         (self.file.metadata()).is_ok_and(|status| status.file_type().is_block_device())
     }
 
-    /// The same bytes, read with system calls.
-    #[cfg(feature = "cli")]
-    pub(crate) fn unmapped(&self) -> io::Result<Self> {
-        Ok(Self {
-            file: self.file.try_clone()?,
-            mapping: None,
-            ..*self
-        })
-    }
-
     fn len_now(&self) -> Option<u64> {
         let status = self.file.metadata().ok()?;
         status.is_file().then_some(status.len())

@@ -3,6 +3,8 @@
 //! Every read is a copy. Bytes are checked after they are copied, so nothing that happens to their
 //! origin can change them between the check and their use.
 
+#[cfg(feature = "remote")]
+mod failure;
 mod file;
 #[cfg(feature = "cli")]
 mod joined;
@@ -12,13 +14,21 @@ mod reader;
 #[cfg(feature = "remote")]
 mod remote;
 mod window;
+#[cfg(feature = "cli")]
+mod witness;
 
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 #[cfg(feature = "cli")]
-pub use self::{joined::Joined, reader::ReadAt, window::Suffix};
+pub use self::{
+    failure::{Unavailable, is_source_failure, is_unavailable},
+    joined::Joined,
+    reader::ReadAt,
+    window::Suffix,
+    witness::Witness,
+};
 pub use file::FileSource;
 #[cfg(feature = "remote")]
 pub use remote::{Remote, RemoteOptions, Traffic};
@@ -42,6 +52,12 @@ pub trait Source: Send + Sync {
     /// them together. It is only a hint: other reads may come, and these may not.
     fn prefetch(&self, ranges: &[Range<u64>]) {
         let _ = ranges;
+    }
+
+    /// Whether a read may take a round trip over a network. Readers then make fewer small ones,
+    /// and [say](Self::prefetch) more of what they will need, such as an archive's index.
+    fn is_remote(&self) -> bool {
+        false
     }
 
     /// The local file behind it, which other processes may be changing.
@@ -73,6 +89,10 @@ impl<S: Source + ?Sized> Source for Arc<S> {
 
     fn prefetch(&self, ranges: &[Range<u64>]) {
         (**self).prefetch(ranges);
+    }
+
+    fn is_remote(&self) -> bool {
+        (**self).is_remote()
     }
 
     fn local_file(&self) -> Option<&FileSource> {

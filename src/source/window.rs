@@ -25,6 +25,10 @@ impl Source for Prefix {
         self.whole.prefetch(ranges);
     }
 
+    fn is_remote(&self) -> bool {
+        self.whole.is_remote()
+    }
+
     fn local_file(&self) -> Option<&FileSource> {
         self.whole.local_file()
     }
@@ -65,5 +69,15 @@ impl Source for Suffix {
 
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         self.whole.read_exact_at(buffer, self.start + offset)
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        let shifted = |range: &Range<u64>| self.start + range.start..self.start + range.end;
+        self.whole
+            .prefetch(&Vec::from_iter(ranges.iter().map(shifted)));
+    }
+
+    fn is_remote(&self) -> bool {
+        self.whole.is_remote()
     }
 }

@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use rustix::fs::{self, Mode, OFlags};
 
+pub(super) use crate::archive::is_within;
+
 /// The most directories that one [`Chain`] holds open, beside its root.
 pub(super) const MAX_OPEN: usize = 6;
 
@@ -64,12 +66,6 @@ pub(super) fn push(path: &mut Vec<u8>, name: &[u8]) {
         path.push(b'/');
     }
     path.extend_from_slice(name);
-}
-
-/// Whether `path` is `directory` or lies below it.
-pub(super) fn is_within(path: &[u8], directory: &[u8]) -> bool {
-    let rest = path.strip_prefix(directory);
-    directory.is_empty() || matches!(rest, Some([] | [b'/', ..]))
 }
 
 /// Orders paths as a depth-first walk meets them: `a/b` comes before `a.b`.

@@ -111,7 +111,7 @@ impl Rebuilder<'_> {
         for header in pages {
             stop_if_cancelled(self.progress)?;
             let site = Site::of(source, header);
-            let page = site.decode(header, None, &mut scratch).and_then(|raw| {
+            let page = site.decode(header, &mut scratch).and_then(|raw| {
                 Page::decode(raw, u64::MAX >> 1).map_err(|invalid| site.damaged(invalid))
             });
             let Some(page) = self.findings.note(page)? else {

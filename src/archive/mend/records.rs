@@ -170,7 +170,7 @@ impl RecordCheck<'_> {
             },
             Kind::MANIFEST => self.replay.apply(site.source, header, &mut |_, _, _| true),
             kind if kind.is_optional() => site.payload(header, &mut Vec::new()),
-            kind if kind.is_supported() => site.decode(header, None, &mut self.scratch).map(drop),
+            kind if kind.is_supported() => site.decode(header, &mut self.scratch).map(drop),
             Kind(kind) => Err(Error::unsupported(format_args!("record kind {kind}"))),
         }
     }

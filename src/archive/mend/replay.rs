@@ -31,7 +31,7 @@ impl Replay {
         admit: &mut Admit,
     ) -> Result<()> {
         let site = Site::of(source, header);
-        let raw = site.decode(header, None, &mut self.scratch)?.to_vec();
+        let raw = site.decode(header, &mut self.scratch)?.to_vec();
         let mut manifest = ManifestReader::new(&raw).map_err(|invalid| site.damaged(invalid))?;
         while let Some((path, change)) = manifest
             .next_change()

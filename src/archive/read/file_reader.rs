@@ -1,11 +1,16 @@
 //! The standard I/O traits over one file of an archive.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use super::{Archive, BlockReader, Entry, Piece};
 use crate::archive::error::Result;
 use crate::source::Source;
+
+/// Listing more would hold up the first read. Beyond them, a source sees that the reads go forward.
+const MAX_PLANNED_PIECES: usize = 1 << 14;
 
 static ZEROS: [u8; 4096] = [0; 4096];
 
@@ -31,6 +36,21 @@ impl Archive {
             position: 0,
             piece: None,
         })
+    }
+
+    /// Tells a remote source of the blocks that hold `ranges` of `file`. What cannot be listed here
+    /// is left for the reads to report.
+    pub(crate) fn prefetch_file(&self, file: &Entry, ranges: &[Range<u64>]) {
+        if !self.source().is_remote() {
+            return;
+        }
+        let pieces = ranges.iter().flat_map(|range| {
+            let pieces = self.pieces(file, range.start).into_iter().flatten();
+            (pieces.map_while(Result::ok)).take_while(|piece| piece.file_offset < range.end)
+        });
+        let slices = pieces.take(MAX_PLANNED_PIECES).filter_map(|it| it.slice());
+        let blocks: BTreeSet<_> = slices.map(|slice| slice.block).collect();
+        self.catalogue().blocks.prefetch(&Vec::from_iter(blocks));
     }
 }
 
@@ -95,6 +115,14 @@ impl Source for FileReader {
             filled if filled == buffer.len() => Ok(()),
             _ => Err(io::ErrorKind::UnexpectedEof.into()),
         }
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        self.reader.archive().prefetch_file(&self.file, ranges);
+    }
+
+    fn is_remote(&self) -> bool {
+        self.reader.archive().source().is_remote()
     }
 }
 

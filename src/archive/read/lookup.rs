@@ -16,6 +16,12 @@ pub fn names_of(path: &[u8]) -> impl Iterator<Item = &[u8]> {
         .filter(|name| !matches!(*name, b"" | b"."))
 }
 
+/// Whether `path` is `directory` or lies below it. Both are in their stored form.
+pub fn is_within(path: &[u8], directory: &[u8]) -> bool {
+    let rest = path.strip_prefix(directory);
+    directory.is_empty() || matches!(rest, Some([] | [b'/', ..]))
+}
+
 pub fn push_name(path: &mut Vec<u8>, name: &[u8]) {
     if !path.is_empty() {
         path.push(b'/');

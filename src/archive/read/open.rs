@@ -83,16 +83,12 @@ impl OpenOptions {
 
     /// Opens the archive that fills `file`.
     pub fn open_file(&self, file: File) -> Result<Archive> {
-        let open = |file| self.open_source(self.file_source(file)?);
+        let open = |file| self.open_source(FileSource::new(file, self.mmap)?);
         match open(file.try_clone()?) {
             // An update was given up, and took its tail back, just as that was being read.
             Err(Error::Shrunk) => open(file),
             result => result,
         }
-    }
-
-    pub(crate) fn file_source(&self, file: File) -> std::io::Result<FileSource> {
-        FileSource::new(file, self.mmap)
     }
 
     /// Opens the archive that fills `source`, which may be anywhere.

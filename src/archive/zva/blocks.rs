@@ -16,6 +16,8 @@ use crate::format::settings::Settings;
 use crate::source::Source;
 
 const DICTIONARY_CACHE_BYTES: usize = 16 << 20;
+/// No table says how long a stored dictionary is. One that is trained on text comes to less.
+const USUAL_DICTIONARY_LEN: u64 = 120 << 10;
 
 /// Where the records lie, by the footer in force or by what recovery has found.
 pub struct BlockTables {
@@ -63,18 +65,19 @@ impl RecordBlocks {
 
     pub fn dictionary_copy(&self, id: u8, offset: u64) -> Result<Vec<u8>> {
         let site = Site::new(&*self.source, offset, Part::Dictionary);
+        if self.source.is_remote() {
+            let end = offset.saturating_add(USUAL_DICTIONARY_LEN);
+            let record = Some(offset..end.min(self.source.size()));
+            (self.source).prefetch(record.filter(|it| !it.is_empty()).as_slice());
+        }
         let header = site.header(Kind::DICTIONARY, Some(id.into()))?;
-        (self.scratches).lend(|scratch| site.decode(&header, None, scratch).map(<[u8]>::to_vec))
+        (self.scratches).lend(|scratch| site.decode(&header, scratch).map(<[u8]>::to_vec))
     }
 
-    fn header(&self, block: BlockNumber) -> Result<(Site<'_>, RecordHeader)> {
+    fn site(&self, block: BlockNumber) -> Result<(Site<'_>, BlockRow)> {
         let row = self.row(block)?;
         let site = Site::new(&*self.source, row.offset.get(), Part::Block(block));
-        let header = site.header(Kind::BLOCK, Some(block.0))?;
-        if (header.stored_len, header.raw_len) != (row.stored_len, row.raw_len) {
-            return Err(site.damaged("its lengths are not those in the block table"));
-        }
-        Ok((site, header))
+        Ok((site, row))
     }
 
     fn dictionary_of(&self, site: Site, header: &RecordHeader) -> Result<Option<Arc<Dictionary>>> {
@@ -118,16 +121,22 @@ impl Blocks for RecordBlocks {
     }
 
     fn decode(&self, block: BlockNumber, scratch: &mut Scratch) -> Result<()> {
-        let (site, header) = self.header(block)?;
+        let (site, row) = self.site(block)?;
+        let (header, payload) = site.block(block, row, &mut scratch.payload)?;
         let dictionary = self.dictionary_of(site, &header)?;
-        site.decode(&header, dictionary.as_deref(), scratch)
-            .map(drop)
+        site.decode_payload(
+            &header,
+            payload,
+            dictionary.as_deref(),
+            &mut scratch.decoder,
+        )
+        .map(drop)
     }
 
     fn stored(&self, block: BlockNumber) -> Result<StoredBlock> {
-        let (site, header) = self.header(block)?;
-        let mut payload = Vec::new();
-        site.payload(&header, &mut payload)?;
+        let ((site, row), mut payload) = (self.site(block)?, Vec::new());
+        let (header, _) = site.block(block, row, &mut payload)?;
+        payload.drain(..RECORD_HEADER_LEN as usize);
         Ok(StoredBlock {
             codec: codec_of(&header)?,
             payload,

@@ -18,6 +18,7 @@ pub use scan::{crc_of, last_header, next_header};
 pub use site::Site;
 pub use start::{Start, missing_head, read_start};
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use self::pages::StoredPages;
@@ -28,6 +29,10 @@ use crate::format::footer::{BlockSize, Usage};
 use crate::format::record::Kind;
 use crate::source::Source;
 
+/// The most of an index that is fetched unasked. Looking up one path goes through a handful of its
+/// pages, one after another, and this takes about as long to arrive as they would.
+const MAX_FETCHED_INDEX: u64 = 2 << 20;
+
 /// The generation of a `.zva` that was opened, for the jobs that need more than its catalogue.
 pub struct Generation {
     pub commit: Commit,
@@ -37,7 +42,8 @@ pub struct Generation {
 }
 
 impl Generation {
-    /// Reads nothing: tables and pages are read, and checked, when they are needed.
+    /// Reads nothing: tables and pages are read, and checked, when they are needed. A remote source
+    /// is told to start fetching them.
     pub fn open(
         source: &Arc<dyn Source>,
         commit: Commit,
@@ -45,6 +51,9 @@ impl Generation {
         page_cache_bytes: usize,
     ) -> (Self, Catalogue) {
         let (footer, scratches) = (&commit.footer, Arc::<Scratches>::default());
+        if source.is_remote() {
+            source.prefetch(index_to_fetch(&commit).as_slice());
+        }
         let tables = StoredTables::new(source);
         let block_tables = BlockTables {
             blocks: Box::new(tables.open(footer.block_table())),
@@ -80,4 +89,16 @@ impl Generation {
             .then(|| site.structure(&header))
             .transpose()
     }
+}
+
+/// The index with its tables if that is little, or else the tables, or those that lead to a page.
+fn index_to_fetch(commit: &Commit) -> Option<Range<u64>> {
+    let (footer, end) = (&commit.footer, commit.header.offset.get());
+    let tables = footer.tables_offset.get();
+    let choices = [
+        footer.index_offset.get()..end,
+        tables..end,
+        tables..footer.page_table().end(),
+    ];
+    (choices.into_iter()).find(|range| range.end - range.start <= MAX_FETCHED_INDEX)
 }

@@ -66,7 +66,7 @@ impl StoredPages {
             let site = Site::new(&*self.source, row.offset.get(), Part::Index);
             let header = site.header(Kind::INDEX_PAGE, Some(number))?;
             let page = self.scratches.lend(|scratch| {
-                let raw = site.decode(&header, None, scratch)?;
+                let raw = site.decode(&header, scratch)?;
                 Page::decode(raw, self.entry_count).map_err(|invalid| site.damaged(invalid))
             })?;
             if row.first_entry != page.first_entry {

@@ -7,10 +7,12 @@ use zerocopy::FromBytes;
 
 use crate::archive::catalogue::Scratch;
 use crate::archive::error::{Error, Part, Result};
-use crate::codec::{Codec, Coded, DecodeError, Dictionary};
+use crate::codec::{Codec, Coded, DecodeError, Decoder, Dictionary};
 use crate::format::check_crc;
 use crate::format::description::ExtentPageRef;
 use crate::format::extent::{BlockNumber, ExtentList, decode_extent_page};
+use crate::format::footer::BlockRow;
+use crate::format::limits::MAX_STORED_LEN;
 use crate::format::record::{Kind, RECORD_HEADER_LEN, RecordHeader};
 use crate::format::settings::Settings;
 use crate::source::{FileSource, Source};
@@ -77,11 +79,44 @@ impl<'a> Site<'a> {
 
     /// The header, which must be that of the record of this kind and, if given, number.
     pub fn header(&self, kind: Kind, sequence: Option<u64>) -> Result<RecordHeader> {
-        let header = self.any_header()?;
+        self.expected(self.any_header()?, kind, sequence)
+    }
+
+    fn expected(
+        &self,
+        header: RecordHeader,
+        kind: Kind,
+        sequence: Option<u64>,
+    ) -> Result<RecordHeader> {
         if header.kind != kind || sequence.is_some_and(|sequence| header.sequence != sequence) {
             return Err(self.damaged("another record lies in its place"));
         }
         Ok(header)
+    }
+
+    /// A block's header and its checked payload, from one read into `buffer`. `row` gives their length.
+    pub fn block<'b>(
+        &self,
+        block: BlockNumber,
+        row: BlockRow,
+        buffer: &'b mut Vec<u8>,
+    ) -> Result<(RecordHeader, &'b [u8])> {
+        const HEADER_LEN: usize = RECORD_HEADER_LEN as usize;
+        self.check_fits(self.offset, HEADER_LEN)?;
+        // The row is only a claim until the header has confirmed it.
+        let stored_len = (row.stored_len.get() as usize).min(MAX_STORED_LEN);
+        let room = self.source.size() - self.offset;
+        buffer.resize(room.min((HEADER_LEN + stored_len) as u64) as usize, 0);
+        self.read(buffer, self.offset)?;
+        let header = RecordHeader::parse(buffer, self.offset).map_err(|it| self.damaged(it))?;
+        let header = self.expected(header, Kind::BLOCK, Some(block.0))?;
+        if (header.stored_len, header.raw_len) != (row.stored_len, row.raw_len) {
+            return Err(self.damaged("its lengths are not those in the block table"));
+        }
+        self.check_fits(header.payload_offset(), stored_len)?;
+        let payload = &buffer[HEADER_LEN..];
+        check_crc(payload, header.stored_crc.get()).map_err(|invalid| self.damaged(invalid))?;
+        Ok((header, payload))
     }
 
     /// Replaces `payload` with the record's, checked.
@@ -93,24 +128,30 @@ impl<'a> Site<'a> {
         check_crc(payload, header.stored_crc.get()).map_err(|invalid| self.damaged(invalid))
     }
 
-    /// The record's original bytes, checked before and after decoding.
-    pub fn decode<'s>(
-        &self,
-        header: &RecordHeader,
-        dictionary: Option<&Dictionary>,
-        scratch: &'s mut Scratch,
-    ) -> Result<&'s [u8]> {
-        if (header.dictionary != 0) != dictionary.is_some() {
+    /// The original bytes of a record that is no block, checked before and after decoding.
+    pub fn decode<'s>(&self, header: &RecordHeader, scratch: &'s mut Scratch) -> Result<&'s [u8]> {
+        if header.dictionary != 0 {
             return Err(self.damaged("only a block can name a dictionary"));
         }
         self.payload(header, &mut scratch.payload)?;
+        self.decode_payload(header, &scratch.payload, None, &mut scratch.decoder)
+    }
+
+    /// The original bytes of a checked payload, checked in their turn.
+    pub fn decode_payload<'d>(
+        &self,
+        header: &RecordHeader,
+        payload: &[u8],
+        dictionary: Option<&Dictionary>,
+        decoder: &'d mut Decoder,
+    ) -> Result<&'d [u8]> {
         let coded = Coded {
             codec: codec_of(header)?,
-            payload: &scratch.payload,
+            payload,
             raw_len: header.raw_len.get() as usize,
             dictionary,
         };
-        let raw = scratch.decoder.decode(coded).map_err(|error| match error {
+        let raw = decoder.decode(coded).map_err(|error| match error {
             DecodeError::Unknown { what, id } => Error::unsupported(format_args!("{what} {id}")),
             other => self.damaged(other),
         })?;
@@ -125,7 +166,7 @@ impl<'a> Site<'a> {
         scratch: &mut Scratch,
     ) -> Result<ExtentList> {
         let site = Site::new(source, page.offset, Part::Index);
-        let raw = site.decode(&site.header(Kind::EXTENT_PAGE, None)?, None, scratch)?;
+        let raw = site.decode(&site.header(Kind::EXTENT_PAGE, None)?, scratch)?;
         decode_extent_page(raw, page.length).map_err(|invalid| site.damaged(invalid))
     }
 

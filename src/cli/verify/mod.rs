@@ -3,11 +3,10 @@
 mod foreign;
 
 use std::collections::{BTreeSet, HashMap};
-use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::opening::unknown_format;
+use super::opening::{Given, unknown_format};
 use super::streams::{input_name, salvage_line};
 use super::{Context, ReadArgs, Status};
 use crate::archive::{self, Archive, BlockNumber, Damage, Error, Part, Verification};
@@ -38,13 +37,13 @@ pub const CUT_OFF: &str = "any entries that came after the cut are lost, and can
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let (path, name) = (&args.archive, input_name(&args.archive));
-    let file = context.input_file(path)?;
-    let failed = |error| unknown_format(path, &file, error);
+    let file = &*context.given(path)?;
+    let failed = |error| unknown_format(path, file, error);
     let opener = args
         .read
         .opener_with(context.open_options().fall_back(false), context);
     let opener = opener.reading(Reads::Checks);
-    let opened = context.open_silently(&file, path, &opener);
+    let opened = context.open_silently(file, path, &opener);
     match &opened {
         Ok(archive) if archive.profile().is_foreign() => {
             return foreign::run(archive, path, context);
@@ -58,7 +57,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         Err(_) => {}
     }
     let watch = context.watch("verifying");
-    let (found, archive) = examine(opened, &file, context).map_err(failed)?;
+    let (found, archive) = examine(opened, file, context).map_err(failed)?;
     drop(watch);
     if archive.as_ref().is_some_and(Archive::is_being_updated) {
         context.note(format_args!(
@@ -98,7 +97,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 /// Verifies the archive, or if it does not open, sees what can be recovered from it.
 fn examine(
     opened: archive::Result<Archive>,
-    file: &File,
+    file: &dyn Given,
     context: &Context,
 ) -> archive::Result<(Verification, Option<Archive>)> {
     let verify = |archive: Archive| {
@@ -112,7 +111,7 @@ fn examine(
         result => return result,
     };
     let mut found = Verification::default();
-    let archive = match Archive::recover(file.try_clone()?, context.progress()) {
+    let archive = match Archive::recover_source(file.source()?, context.progress()) {
         Ok(recovery) => {
             (found.damage, found.damaged_files) = (recovery.damage, recovery.damaged_files);
             found.files = recovery.files;

@@ -26,7 +26,7 @@ impl Holds {
     fn of(head: &[u8], input: &Input) -> Self {
         match Kind::of_head(head) {
             _ if holds_tar(head, input) => Self::Tar,
-            Some(Kind::Zva | Kind::Zip | Kind::SevenZip | Kind::Ar) => Self::Archive,
+            Some(kind) if kind.is_read_from_its_end() => Self::Archive,
             _ => Self::OneFile,
         }
     }
@@ -38,15 +38,26 @@ pub fn holds_tar(head: &[u8], input: &Input) -> bool {
     sniff::starts_tar(head) && (head.iter().any(|&byte| byte != 0) || name::may_be_of_tar(input))
 }
 
-pub fn stream_of_one_file(input: &Input) -> Result<Option<Box<dyn Decoding>>> {
-    let (layers, head) = Layers::of(&input.source)?;
-    let is_one_file = matches!(Holds::of(&head, input), Holds::OneFile);
-    Ok(is_one_file.then(|| layers.decoder(input.source.clone())))
+/// What the start of a compressed file tells.
+pub struct Contents {
+    layers: Layers,
+    holds: Holds,
 }
 
-pub fn open(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
-    let (layers, head) = Layers::of(&input.source)?;
-    let holds = Holds::of(&head, input);
+impl Contents {
+    pub fn of(input: &Input) -> Result<Self> {
+        let (layers, head) = Layers::of(&input.source)?;
+        let holds = Holds::of(&head, input);
+        Ok(Self { layers, holds })
+    }
+
+    pub fn stream_of_one_file(&self, input: &Input) -> Option<Box<dyn Decoding>> {
+        matches!(self.holds, Holds::OneFile).then(|| self.layers.decoder(input.source.clone()))
+    }
+}
+
+pub fn open(input: &Input, contents: Contents, job: &mut Job<'_>) -> Result<Archive> {
+    let Contents { layers, holds } = contents;
     // The figures of an archive inside are its own, and it is read from its end.
     let opener = match holds {
         Holds::Archive => job

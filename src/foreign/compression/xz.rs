@@ -90,6 +90,7 @@ impl Pushed {
 
 fn explain(error: io::Error) -> io::Error {
     match error.kind() {
+        _ if crate::source::is_source_failure(&error) => error,
         io::ErrorKind::OutOfMemory => window_too_large(),
         io::ErrorKind::InvalidData | io::ErrorKind::Other => {
             io::Error::other(format!("invalid xz data ({error})"))

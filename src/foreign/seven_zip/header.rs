@@ -16,7 +16,7 @@ use crate::foreign::ForeignError;
 use crate::foreign::error::damage;
 use crate::foreign::table::append;
 use crate::foreign::zip::contents::check_crc;
-use crate::source::Source;
+use crate::source::{Source, is_source_failure};
 use crate::text::count;
 
 /// Offsets in a 7z count from the end of its [`Start`].
@@ -161,7 +161,7 @@ fn parse(mut header: Vec<u8>, source: &dyn Source) -> io::Result<(sevenz_rust2::
 
 fn unusable(error: io::Error) -> Error {
     match error.kind() {
-        _ if error.raw_os_error().is_some() => error.into(),
+        _ if is_source_failure(&error) => error.into(),
         io::ErrorKind::Unsupported => {
             Error::unreadable(format_args!("its header cannot be read: {error}"))
         }

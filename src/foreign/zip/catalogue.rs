@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use super::contents::{Contents, Method, Size};
 use super::describe::{Description, describe};
-use super::directory::Record;
+use super::directory::{RawRecord, Record};
+use super::end::End;
 use super::mode::Kind;
 use super::place::{Entry, Placer};
 use super::read::Zip;
@@ -22,7 +23,7 @@ use crate::foreign::report::{abridged, inside};
 use crate::foreign::table::Stream;
 use crate::foreign::{BUFFER_LEN, ForeignError, Input, Loss, Opener, Reads, Watched};
 use crate::progress::Progress;
-use crate::source::ReadAt;
+use crate::source::{ReadAt, Source};
 use crate::text::{counted, escape};
 
 /// With more paths than this, reading every record is quicker than comparing it with them all.
@@ -102,20 +103,19 @@ impl<'a> Catalogue<'a> {
             file,
             directory_start: end.stated_offset,
         };
+        let is_wanted = |raw: &RawRecord<'_>| only.is_none_or(|it| quick::may_concern(raw, it));
+        if file.is_remote() && depth == Depth::Directory {
+            prefetch_what_opening_reads(file, &end, is_wanted)?;
+        }
         let mut is_all_there = true;
-        let is_regular = quick::visit_entries(
-            file,
-            &end,
-            |raw| only.is_none_or(|paths| quick::may_concern(raw, paths)),
-            |record, room| {
-                if depth == Depth::Directory && is_complete(&record, &room) {
-                    return self.add(&unlocated(record, room.clone()), Some(room), None, true);
-                }
-                let (entry, has_gap) = placer.entry(record, 0, room)?;
-                is_all_there &= !has_gap;
-                self.add(&entry, None, None, true)
-            },
-        )?;
+        let is_regular = quick::visit_entries(file, &end, is_wanted, |record, room| {
+            if depth == Depth::Directory && is_complete(&record, &room) {
+                return self.add(&unlocated(record, room.clone()), Some(room), None, true);
+            }
+            let (entry, has_gap) = placer.entry(record, 0, room)?;
+            is_all_there &= !has_gap;
+            self.add(&entry, None, None, true)
+        })?;
         Ok(is_regular && is_all_there)
     }
 
@@ -336,6 +336,26 @@ impl<'a> Catalogue<'a> {
         self.inventory.profile.why_no_tokens = Some(reasons.join(", and "));
         self
     }
+}
+
+/// Links have their targets read, and some entries their local headers. One after another, each
+/// would be a round trip.
+fn prefetch_what_opening_reads(
+    file: &dyn Source,
+    end: &End,
+    is_wanted: impl Fn(&RawRecord<'_>) -> bool,
+) -> io::Result<()> {
+    const USUAL_LEN: u64 = 1 << 10;
+    let mut starts = Vec::new();
+    quick::visit_entries(file, end, is_wanted, |record, room| {
+        let is_link = record.header.attributes.get() >> 28 == 0o12;
+        if is_link || !is_complete(&record, &room) {
+            starts.push(room.start..room.end.min(room.start + USUAL_LEN));
+        }
+        io::Result::Ok(())
+    })?;
+    file.prefetch(&starts);
+    Ok(())
 }
 
 /// Whether an entry's central record says all that there is to list.

@@ -90,6 +90,7 @@ pub fn visit_records(
     range: Range<u64>,
     mut visit: impl FnMut(RawRecord<'_>),
 ) -> io::Result<bool> {
+    file.prefetch(std::slice::from_ref(&range));
     let (mut start, mut window) = (range.start, Vec::new());
     loop {
         let end = range.end.min(start + WINDOW_LEN);

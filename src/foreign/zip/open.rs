@@ -29,7 +29,10 @@ pub fn open(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
         job.show(edition, Stage::Parsing);
     }
     let only_lists = opener.reads == Reads::Nothing && !opener.wants_tokens;
-    let depth = if only_lists {
+    // Over a network, looking at every local header costs as much as fetching the whole zip.
+    let is_too_far =
+        input.source.is_remote() && opener.reads != Reads::Checks && !opener.wants_tokens;
+    let depth = if only_lists || is_too_far {
         Depth::Directory
     } else {
         Depth::LocalHeaders

@@ -4,7 +4,6 @@
 //! zip that has passed 4 GiB without zip64, offsets and sizes also lack their high bits. The local
 //! headers, and the room between them, tell the truth.
 
-use crate::source::Source;
 use std::io;
 use std::ops::Range;
 
@@ -15,7 +14,7 @@ use super::end::End;
 use super::records::{DESCRIPTOR_FLAG, LocalHeader, SEE_ZIP64, WRAP_LEN, len_of, read_field};
 use crate::foreign::error::Failure;
 use crate::foreign::{ForeignError, Loss, Result};
-use crate::source::ReadAt;
+use crate::source::{ReadAt, Source, is_source_failure};
 
 /// The longest record of sizes that may follow an entry's data.
 pub const MAX_DESCRIPTOR_LEN: u64 = 24;
@@ -83,7 +82,7 @@ impl Placer<'_> {
     ) -> io::Result<(Entry, bool)> {
         let (data, failure) = match self.find_data(&mut record, room.clone()) {
             Ok(data) => (data, None),
-            Err(error) if error.raw_os_error().is_some() => return Err(error),
+            Err(error) if is_source_failure(&error) => return Err(error),
             Err(error) => (room.end..room.end, Some(error.into())),
         };
         let has_descriptor = record.header.fields.flags.get() & DESCRIPTOR_FLAG != 0;

@@ -14,7 +14,7 @@ use crate::archive::{Error, Result};
 use crate::foreign::compression::{Decoding, Spans};
 use crate::foreign::decoded::{CHUNK_LEN, Decoded, Plan, Workspace};
 use crate::foreign::error::{Failure, unreadable_contents};
-use crate::foreign::table::{StreamNumber, Streams, append};
+use crate::foreign::table::{StreamNumber, Streams, append, share};
 use crate::foreign::{BUFFER_LEN, Opener, Reads};
 use crate::pool::lock;
 use crate::source::{ReadAt, Source};
@@ -229,6 +229,13 @@ impl ZipStreams {
 }
 
 impl Streams for ZipStreams {
+    /// This goes by proportion, which is exact for a stored entry and for the whole of any.
+    fn place_of(&self, number: StreamNumber, range: Range<u64>) -> Option<Range<u64>> {
+        let Item { place, size, .. } = &self.items[number.0];
+        let at = |offset| place.start + share(place.end - place.start, offset, *size);
+        Some(at(range.start)..at(range.end))
+    }
+
     fn read(&self, number: StreamNumber, range: Range<u64>, output: &mut Vec<u8>) -> Result<()> {
         let method = self.items[number.0]
             .method

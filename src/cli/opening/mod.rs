@@ -1,18 +1,23 @@
 //! Opening an ARCHIVE argument of any format, and the archives that its PATHs go on through.
 
+mod given;
+pub mod urls;
+
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, anyhow, bail};
+
+pub use self::given::Given;
 
 use super::streams::{archive_error, input_name, is_standard, salvage_line};
 use super::{Context, parse_size};
 use crate::archive::{self, Archive, Entry, Error, OpenOptions};
 use crate::foreign::nested::Level;
 use crate::foreign::zip::NameEncoding;
-use crate::foreign::{DEFAULT_TEMPORARY_LIMIT, Input, Opener, ReadOptions, Reads, sniff};
+use crate::foreign::{DEFAULT_TEMPORARY_LIMIT, Input, Opened, Opener, ReadOptions, Reads, sniff};
+use crate::source::ReadAt;
 use crate::transfer::{is_glob, normalize};
 
 // The options of every command that reads other formats too.
@@ -79,21 +84,24 @@ fn narrowed(opener: Opener, paths: &[OsString]) -> Opener {
 }
 
 /// The file that `path` names, or that was spooled from there, as an input.
-pub fn input_of(file: &File, path: &Path, opener: &Opener) -> archive::Result<Input> {
-    let is_named = !is_standard(path) && path.is_file();
-    let name = path.file_name().filter(|_| is_named);
-    opener.input(file.try_clone()?, name.map(OsStr::as_bytes))
+pub fn input_of(file: &dyn Given, path: &Path, _: &Opener) -> archive::Result<Input> {
+    Ok(file.input(path)?)
 }
 
 /// Explains why `file`, which came from `path`, is no archive of any format.
-pub fn unknown_format(path: &Path, file: &File, error: Error) -> anyhow::Error {
+pub fn unknown_format(path: &Path, file: &dyn Given, error: Error) -> anyhow::Error {
     if !matches!(error, Error::NotAnArchive) {
         return archive_error(path, error);
     }
-    let mut head = [0; 16];
-    let len = std::os::unix::fs::FileExt::read_at(file, &mut head, 0).unwrap_or(0);
-    let name = input_name(path);
-    match sniff::unsupported_format(&head[..len]) {
+    let head = file
+        .source()
+        .and_then(|it| sniff::read_head(ReadAt::new(it, 0)));
+    let (name, head) = (input_name(path), head.unwrap_or_default());
+    let is_page = file.remote().is_some() && head.trim_ascii_start().starts_with(b"<");
+    match sniff::unsupported_format(&head) {
+        None if is_page => {
+            anyhow!("{name}: is a web page, not an archive\nthe URL must lead to the file itself")
+        }
         Some(format) => anyhow!("{name}: it is in {format} format, which zivar does not read"),
         None => anyhow!("{name}: {error}, nor in any other format that zivar reads"),
     }
@@ -102,12 +110,18 @@ pub fn unknown_format(path: &Path, file: &File, error: Error) -> anyhow::Error {
 impl Context {
     /// Opens an archive of any format, and tells what is wrong with it.
     pub fn open(&self, path: &Path, opener: &Opener) -> anyhow::Result<Archive> {
-        self.open_from(&self.input_file(path)?, path, opener)
+        let file = self.given(path)?;
+        self.welcome(self.open_silently(&*file, path, opener), &*file, path)
     }
 
-    fn open_from(&self, file: &File, path: &Path, opener: &Opener) -> anyhow::Result<Archive> {
-        let archive = self.open_silently(file, path, opener);
-        let archive = archive.map_err(|error| unknown_format(path, file, error))?;
+    /// Explains why `file` has not opened, or tells what is wrong with it.
+    fn welcome(
+        &self,
+        opened: archive::Result<Archive>,
+        file: &dyn Given,
+        path: &Path,
+    ) -> anyhow::Result<Archive> {
+        let archive = opened.map_err(|error| unknown_format(path, file, error))?;
         self.tell_of(&archive, path);
         Ok(archive)
     }
@@ -115,17 +129,35 @@ impl Context {
     /// Opens `file`, which came from `path`, and leaves all messages to the caller.
     pub fn open_silently(
         &self,
-        file: &File,
+        file: &dyn Given,
         path: &Path,
         opener: &Opener,
     ) -> archive::Result<Archive> {
-        match opener.zva().open_file(file.try_clone()?) {
+        match file.open_zva(opener.zva()) {
             Err(Error::NotAnArchive) => {
                 let _watch = self.watch_passively("reading");
-                opener.open_foreign(&input_of(file, path, opener)?, self.passive_progress())
+                opener.open_foreign(&file.input(path)?, self.passive_progress())
             }
             opened => opened,
         }
+    }
+
+    /// [`open`](Self::open), but one compressed file is left to be decoded as it is read.
+    pub fn open_or_stream(&self, path: &Path, opener: &Opener) -> anyhow::Result<Opened> {
+        let file = self.given(path)?;
+        let opened = match file.open_zva(opener.zva()) {
+            Err(Error::NotAnArchive) => {
+                let _watch = self.watch_passively("reading");
+                let input = file.input(path).map_err(Error::from);
+                match input.and_then(|it| opener.open_or_stream(&it, self.passive_progress())) {
+                    Ok(Opened::Archive(archive)) => Ok(archive),
+                    Ok(stream) => return Ok(stream),
+                    Err(error) => Err(error),
+                }
+            }
+            opened => opened,
+        };
+        self.welcome(opened, &*file, path).map(Opened::Archive)
     }
 
     /// Opens the archive at `path`, and those that any of `paths` go on through.
@@ -136,21 +168,9 @@ impl Context {
         paths: &[OsString],
         opener: Opener,
     ) -> anyhow::Result<Vec<Part>> {
-        self.open_parts_from(&self.input_file(path)?, path, paths, opener)
-    }
-
-    /// [`open_parts`](Self::open_parts) for a file that is open already.
-    pub fn open_parts_from(
-        &self,
-        file: &File,
-        path: &Path,
-        paths: &[OsString],
-        opener: Opener,
-    ) -> anyhow::Result<Vec<Part>> {
         let opener = narrowed(opener, paths);
-        let level = Level::outermost(self.open_from(file, path, &opener)?, opener);
         self.divide(Part {
-            level,
+            level: Level::outermost(self.open(path, &opener)?, opener),
             name: path.to_owned(),
             paths: paths.to_vec(),
         })
@@ -190,9 +210,9 @@ impl Context {
             }
             let inside = part.archive().path_of(&file).unwrap_or_default();
             let outer = if is_standard(&part.name) {
-                Path::new("standard input")
+                Path::new("standard input").into()
             } else {
-                &part.name
+                urls::public(&part.name)
             };
             let name = outer.join(OsStr::from_bytes(&inside));
             let watch = self.watch_passively("reading");

@@ -1,0 +1,27 @@
+//! Telling a source that fails from bytes that are wrong.
+
+use std::io;
+
+/// The payload of an error that says nothing of the bytes themselves: the network failed, say.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unavailable(pub String);
+
+/// Whether `error` comes from the system or the network, and not from a decoder that was given
+/// bad bytes.
+#[cfg(feature = "cli")]
+pub fn is_source_failure(error: &io::Error) -> bool {
+    error.raw_os_error().is_some() || is_unavailable(error)
+}
+
+/// Whether `error` holds an [`Unavailable`].
+#[cfg(feature = "cli")]
+pub fn is_unavailable(error: &io::Error) -> bool {
+    (error.get_ref()).is_some_and(|payload| payload.is::<Unavailable>())
+}
+
+impl Unavailable {
+    pub fn of_kind(self, kind: io::ErrorKind) -> io::Error {
+        io::Error::new(kind, self)
+    }
+}
