@@ -201,6 +201,7 @@ impl Context {
 
     /// The status that the [`problem`](Self::problem)s so far call for.
     pub fn status(&self) -> Status {
+        self.report_failed_reads();
         if self.had_problems.load(Relaxed) {
             Status::Problems
         } else {

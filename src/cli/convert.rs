@@ -73,6 +73,7 @@ impl Input<'_> {
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    urls::refuse_to_write(&args.output)?;
     let format = args.format()?;
     args.check_options(format, context)?;
     if !is_standard(&args.input) && !urls::is_url(&args.input) {

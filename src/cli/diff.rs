@@ -1,6 +1,6 @@
 //! `zivar diff`.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, bail};
@@ -8,6 +8,7 @@ use anyhow::{Context as _, bail};
 use super::streams::{input_name, is_standard};
 use super::{Context, ReadArgs, Status};
 use crate::archive::Archive;
+use crate::source::is_unavailable;
 use crate::text::{escape, escape_path};
 use crate::transfer::diff::{Change, DiffOptions, Tree, diff};
 
@@ -86,6 +87,11 @@ fn print_changes(
                 context.detail(format_args!("{path}: the {what} changed"));
                 writeln!(output, "M {path}")
             }
+            // Every other file would fail the same way.
+            Change::Unreadable(error) if is_unavailable(&error) => Err(io::Error::new(
+                error.kind(),
+                format!("cannot compare {path}: {error}"),
+            )),
             Change::Unreadable(error) => {
                 context.problem(format_args!("cannot compare {path}: {error}"));
                 Ok(())

@@ -140,6 +140,7 @@ impl Args {
             !(self.into_folder && is_standard(&self.archive)),
             "standard input has no name for --into-folder to give a folder\n-C DIR names the folder"
         );
+        (self.directory.as_deref()).map_or(Ok(()), opening::urls::refuse_to_write)?;
         let numeric = [("--numeric-owner", self.numeric_owner)];
         if !geteuid().is_root() {
             context.warn_of_idle(numeric, "on owners, since only root restores them");

@@ -77,12 +77,32 @@ impl Sandbox {
         let mut command = Command::new(crate::system::program());
         command.current_dir(self.path("")).stdin(Stdio::null());
         command.env_remove("SOURCE_DATE_EPOCH");
+        // No test is to go through a proxy, or to find anyone's keys.
+        for (name, _) in std::env::vars_os() {
+            let lower = name.to_string_lossy().to_lowercase();
+            let prefixes = ["aws_", "zivar_http_"];
+            if lower.ends_with("_proxy") || prefixes.iter().any(|it| lower.starts_with(it)) {
+                command.env_remove(name);
+            }
+        }
+        command.env("AWS_CONFIG_FILE", self.path("aws-config"));
+        command.env("AWS_SHARED_CREDENTIALS_FILE", self.path("aws-credentials"));
         command
     }
 
     /// Runs a command line whose arguments are separated by spaces.
     pub fn run(&self, line: &str) -> Outcome {
         self.run_args(line.split_whitespace())
+    }
+
+    /// [`run`](Self::run) with some environment variables.
+    pub fn run_with(&self, variables: &[(&str, &str)], line: &str) -> Outcome {
+        let mut command = self.command();
+        Outcome::of(
+            command
+                .envs(variables.to_vec())
+                .args(line.split_whitespace()),
+        )
     }
 
     pub fn run_args(&self, arguments: impl IntoIterator<Item: AsRef<OsStr>>) -> Outcome {

@@ -220,14 +220,17 @@ impl<'a> DataCheck<'a> {
                 return Ok(false);
             }
             slices = slices.saturating_add(extent.slice_count());
-            if extent
-                .distinct_slices()
-                .any(|slice| u64::from(slice.end()) > self.archive.listed_len(slice.block))
-            {
-                return Err(broken_index(format_args!(
-                    "{} reaches past the end of a block",
-                    escape(path)
-                )));
+            for slice in extent.distinct_slices() {
+                let block_len = match self.archive.block_info(slice.block) {
+                    Err(error @ Error::Io(_)) => return Err(error),
+                    info => info.map_or(0, |info| info.raw_bytes),
+                };
+                if u64::from(slice.end()) > u64::from(block_len) {
+                    return Err(broken_index(format_args!(
+                        "{} reaches past the end of a block",
+                        escape(path)
+                    )));
+                }
             }
         }
         if self.wrong_digests.contains(&file.id()) || (slices > 1 && digest_of(file).is_none()) {

@@ -62,6 +62,7 @@ pub fn refuse_to_write(path: &Path) -> anyhow::Result<()> {
     Ok(())
 }
 
+#[derive(Clone)]
 struct Fetched {
     remote: Arc<Remote>,
     witness: Arc<Witness>,
@@ -91,7 +92,7 @@ impl Given for Fetched {
 }
 
 /// A URL that has been opened, and the notes on it that have been told.
-pub struct Visit(Arc<Remote>, Vec<String>);
+pub struct Visit(Fetched, Vec<String>);
 
 impl Context {
     pub fn open_url(&self, path: &Path) -> anyhow::Result<Box<dyn Given>> {
@@ -102,14 +103,15 @@ impl Context {
         let watch = self.watch_passively("fetching");
         let remote = Arc::new(Remote::open(url, &options).with_context(|| input_name(path))?);
         drop(watch);
-        let mut visit = Visit(remote.clone(), Vec::new());
+        let witness = Witness::new(remote.clone());
+        let fetched = Fetched { remote, witness };
+        let mut visit = Visit(fetched.clone(), Vec::new());
         self.tell_notes(&mut visit);
         lock(&self.visits).push(visit);
-        let witness = Witness::new(remote.clone());
-        Ok(Box::new(Fetched { remote, witness }))
+        Ok(Box::new(fetched))
     }
 
-    fn tell_notes(&self, Visit(remote, told): &mut Visit) {
+    fn tell_notes(&self, Visit(Fetched { remote, .. }, told): &mut Visit) {
         let notes = remote.notes();
         for note in notes.iter().filter(|note| !told.contains(note)) {
             self.note(format_args!("{}: {note}", escape(remote.url().as_bytes())));
@@ -117,11 +119,22 @@ impl Context {
         *told = notes;
     }
 
+    /// Names each failure of the network that the job has gone on past, since its results may lack
+    /// something.
+    pub fn report_failed_reads(&self) {
+        for Visit(fetched, _) in lock(&self.visits).iter() {
+            if let Err(error) = fetched.check() {
+                let url = escape(fetched.remote.url().as_bytes());
+                self.problem(format_args!("{url}: not all could be read: {error}"));
+            }
+        }
+    }
+
     /// Tells what has come up since the URLs were opened, and with `--verbose` what they took.
     pub fn report_visits(&self) {
         for mut visit in std::mem::take(&mut *lock(&self.visits)) {
             self.tell_notes(&mut visit);
-            let (remote, traffic) = (&visit.0, visit.0.traffic());
+            let (remote, traffic) = (&visit.0.remote, visit.0.remote.traffic());
             self.detail(format_args!(
                 "{}: fetched {} of {} in {}",
                 escape(remote.url().as_bytes()),

@@ -58,6 +58,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     }
     let watch = context.watch("verifying");
     let (found, archive) = examine(opened, file, context).map_err(failed)?;
+    file.check().map_err(|error| failed(error.into()))?;
     drop(watch);
     if archive.as_ref().is_some_and(Archive::is_being_updated) {
         context.note(format_args!(

@@ -127,6 +127,9 @@ impl End {
     fn find_directory(&self, file: &dyn Source) -> io::Result<Option<u64>> {
         let limit = self.directory_limit;
         let by_length = limit.checked_sub(self.stated_len);
+        if by_length == Some(self.stated_offset) {
+            file.prefetch(std::slice::from_ref(&(self.stated_offset..limit)));
+        }
         for start in by_length.into_iter().chain([self.stated_offset]) {
             if start < limit && has_signature(file, start, CENTRAL_SIGNATURE)? {
                 return match by_length == Some(self.stated_offset) {

@@ -2,7 +2,7 @@
 
 mod damage;
 mod exercise;
-mod making;
+pub mod making;
 mod mutations;
 mod nesting;
 mod reading;
