@@ -28,6 +28,7 @@ Examples:
   zivar cat src.zva src/main.rs
   zivar cat logs.zva server.log --offset -4K
   zivar cat disk.zva disk.img --offset 1G --length 512 | xxd
+  zivar cat s3://releases/linux.zva linux/README
   zivar cat app.log.gz
   zivar cat hello.deb data.tar.xz/usr/bin/hello
 
@@ -37,7 +38,7 @@ Only the blocks that hold the wanted bytes are decoded. Symbolic links are follo
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The archive; `-` is standard input
+    /// The archive, as a file or a URL; `-` is standard input
     archive: PathBuf,
     /// A file in the archive; one compressed file or a PNG needs none
     path: Option<OsString>,

@@ -35,7 +35,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// An archive or a compressed file, told by its contents
+    /// An archive or a compressed file, told by its contents; it may be a URL
     input: PathBuf,
     /// What to write; its name gives the format
     output: PathBuf,

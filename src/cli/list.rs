@@ -41,7 +41,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The archive; `-` is standard input
+    /// The archive, as a file or a URL; `-` is standard input
     archive: PathBuf,
     /// Files, folders or globs in the archive [default: all]
     #[arg(value_name = "PATH")]

@@ -27,7 +27,7 @@ ARCHIVE is never changed. The status is 1 if there was any damage, even if no fi
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The damaged archive; `-` is standard input
+    /// The damaged archive, as a file or a URL; `-` is standard input
     archive: PathBuf,
     /// The archive to write; `-` is standard output
     output: PathBuf,

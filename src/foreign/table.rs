@@ -277,6 +277,14 @@ impl Table {
         Ok((StreamNumber(position), found))
     }
 
+    /// Some crates' decoders go on after a failed read, and then find fault with their own bytes.
+    fn true_cause(&self, error: Error) -> Error {
+        match error {
+            Error::Damaged(_) => self.coded.past_failure().map_or(error, Error::Io),
+            other => other,
+        }
+    }
+
     fn raw_range(&self, block: BlockNumber) -> Result<(StreamNumber, Range<u64>)> {
         Ok(match self.find(block)? {
             (stream, Found::Parsed(parsed)) => (stream, parsed.raw_start..parsed.raw_end()),
@@ -322,13 +330,15 @@ impl Blocks for Table {
 
     fn decode(&self, block: BlockNumber, scratch: &mut Scratch) -> Result<()> {
         let (stream, range) = self.raw_range(block)?;
-        (self.reader).read(stream, range, scratch.decoder.output_to_fill())
+        let read = (self.reader).read(stream, range, scratch.decoder.output_to_fill());
+        read.map_err(|error| self.true_cause(error))
     }
 
     fn check(&self, slice: Slice) -> Result<()> {
         let (stream, block) = self.raw_range(slice.block)?;
         let start = block.start + u64::from(slice.offset);
-        (self.reader).check(stream, start..start + u64::from(slice.length))
+        let checked = (self.reader).check(stream, start..start + u64::from(slice.length));
+        checked.map_err(|error| self.true_cause(error))
     }
 
     fn stored(&self, block: BlockNumber) -> Result<StoredBlock> {

@@ -55,4 +55,8 @@ impl Source for Joined {
         }
         Ok(())
     }
+
+    fn past_failure(&self) -> Option<io::Error> {
+        self.whole.past_failure()
+    }
 }

@@ -60,6 +60,12 @@ pub trait Source: Send + Sync {
         false
     }
 
+    /// A failure of the network that a decoder may since have taken for bad bytes.
+    #[doc(hidden)]
+    fn past_failure(&self) -> Option<io::Error> {
+        None
+    }
+
     /// The local file behind it, which other processes may be changing.
     #[doc(hidden)]
     fn local_file(&self) -> Option<&FileSource> {
@@ -93,6 +99,10 @@ impl<S: Source + ?Sized> Source for Arc<S> {
 
     fn is_remote(&self) -> bool {
         (**self).is_remote()
+    }
+
+    fn past_failure(&self) -> Option<io::Error> {
+        (**self).past_failure()
     }
 
     fn local_file(&self) -> Option<&FileSource> {

@@ -80,4 +80,8 @@ impl Source for Suffix {
     fn is_remote(&self) -> bool {
         self.whole.is_remote()
     }
+
+    fn past_failure(&self) -> Option<io::Error> {
+        self.whole.past_failure()
+    }
 }

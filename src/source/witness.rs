@@ -25,8 +25,9 @@ impl Witness {
 
     /// Gives the first failure since the last call.
     pub fn check(&self) -> io::Result<()> {
-        let failure = lock(&self.first_failure).take();
-        failure.map_or(Ok(()), |(kind, it)| Err(Unavailable(it).of_kind(kind)))
+        let failure = self.past_failure();
+        *lock(&self.first_failure) = None;
+        failure.map_or(Ok(()), Err)
     }
 }
 
@@ -49,5 +50,10 @@ impl Source for Witness {
 
     fn is_remote(&self) -> bool {
         self.source.is_remote()
+    }
+
+    fn past_failure(&self) -> Option<io::Error> {
+        let (kind, message) = lock(&self.first_failure).clone()?;
+        Some(Unavailable(message).of_kind(kind))
     }
 }

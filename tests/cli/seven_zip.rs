@@ -1,6 +1,6 @@
 //! Reading 7z archives. `seven_zip/samples/make.sh` tells what the samples hold.
 
-mod forge;
+pub mod forge;
 
 use std::ffi::OsStr;
 use std::fs;

@@ -41,7 +41,7 @@ and the search ends at the first match.";
 pub struct Args {
     /// A regular expression, as for `grep -E` or ripgrep
     pattern: OsString,
-    /// The archive to search
+    /// The archive to search, as a file or a URL
     archive: PathBuf,
     /// Search only these files, directories or globs
     #[arg(value_name = "PATH")]

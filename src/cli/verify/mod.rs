@@ -26,7 +26,7 @@ The damage is described on standard error, and each damaged file's path goes to 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The archive; `-` is standard input
+    /// The archive, as a file or a URL; `-` is standard input
     archive: PathBuf,
     #[command(flatten)]
     read: ReadArgs,

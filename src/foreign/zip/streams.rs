@@ -17,7 +17,7 @@ use crate::foreign::error::{Failure, unreadable_contents};
 use crate::foreign::table::{StreamNumber, Streams, append, share};
 use crate::foreign::{BUFFER_LEN, Opener, Reads};
 use crate::pool::lock;
-use crate::source::{ReadAt, Source};
+use crate::source::{ReadAt, Source, is_unavailable};
 
 /// The entries whose decoders or checkpoints are kept may weigh this much. One that was left
 /// half read still holds its window, which for any method but DEFLATE can be large.
@@ -241,7 +241,11 @@ impl Streams for ZipStreams {
             .method
             .as_ref()
             .map_err(|refusal| refusal.error())?;
-        self.read_with(number, *method, range, output)
-            .map_err(unreadable_contents)
+        let read = self.read_with(number, *method, range, output);
+        if read.as_ref().is_err_and(is_unavailable) {
+            // A decoder remembers its failure, and the network may come back.
+            *lock(&self.open) = Cache::new(OPEN_WEIGHT);
+        }
+        read.map_err(unreadable_contents)
     }
 }

@@ -12,6 +12,8 @@ use super::cache::{CHUNK_LEN, Chunks, chunks_of};
 const MAX_REQUEST: u64 = 64;
 /// A gap of up to this many chunks costs less to fetch than another request would.
 const MAX_JOINED_GAP: u64 = 2;
+/// The most requests in a plan, whose ranges may be only an archive's claims.
+const MAX_PLANNED: usize = 1 << 18;
 /// How many plans and runs are followed at once. The one that was used longest ago gives way.
 const MAX_PLANS: usize = 16;
 const MAX_RUNS: usize = 32;
@@ -71,6 +73,7 @@ impl Ahead {
             is_near
         });
         let requests = joined.into_iter().flat_map(|chunks| self.cut(chunks));
+        let requests = requests.take(MAX_PLANNED);
         let requests: Vec<_> = requests
             .scan(0, |total, chunks| {
                 *total += chunks.end - chunks.start;

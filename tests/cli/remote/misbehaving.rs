@@ -10,7 +10,8 @@ use zivar::{Remote, Source};
 
 use super::server::{Answer, Ending, Request, Server};
 use super::{object, options, read_all, zva};
-use crate::foreign::making::{ar, gzip, in_every_format, png};
+use crate::foreign::making::{ar, gzip, in_every_format, lzma, png, stored_zip};
+use crate::seven_zip::forge;
 use crate::support::{Sandbox, noise};
 use crate::system::{send, spawn_interruptible};
 
@@ -184,11 +185,29 @@ fn a_changed_object_is_an_error_and_never_mixed_bytes() {
     assert!(error.to_string().contains("it has changed on the server"));
 }
 
+/// A zip of one file that is compressed with LZMA, whose decoder does not pass on a failed read.
+fn lzma_zip(bytes: &[u8]) -> Vec<u8> {
+    let alone = lzma(bytes);
+    let mut zip = stored_zip(&[("a", [&[9, 4, 5, 0], &alone[..5], &alone[13..]].concat())]);
+    let central = memchr::memmem::rfind(&zip, b"PK\x01\x02").unwrap();
+    for fields in [0, central + 2] {
+        zip[fields + 8] = 14;
+        zip[fields + 14..][..4].copy_from_slice(&crc32fast::hash(bytes).to_le_bytes());
+        zip[fields + 22..][..4].copy_from_slice(&(bytes.len() as u32).to_le_bytes());
+    }
+    zip
+}
+
 #[test]
 fn a_failure_of_the_network_is_never_called_damage() {
     let (sandbox, server) = (Sandbox::new(), Server::start());
     let files = [("a", noise(1, 200_000)), ("b", noise(2, 130_000))];
+    let solid = files
+        .clone()
+        .map(|(name, bytes)| forge::file(name, forge::UNIX_FILE, bytes));
     let others = [
+        ("a.7z", forge::Forge::LZMA2.archive(&[&solid])),
+        ("lzma.zip", lzma_zip(&files[0].1)),
         ("a.zva", zva(&files)),
         ("a.zva.gz", gzip(&zva(&files))),
         ("a.ar", ar(&files)),
