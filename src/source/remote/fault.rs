@@ -12,6 +12,10 @@ use crate::text::{escape, escape_path};
 pub type Result<T> = std::result::Result<T, Fault>;
 
 #[derive(Clone, Debug)]
+#[allow(
+    unnameable_types,
+    reason = "it is reachable only as what becomes an `io::Error`"
+)]
 pub struct Fault {
     /// Never one that readers give a meaning to, such as the end of a file or a closed pipe.
     pub kind: ErrorKind,
