@@ -20,6 +20,8 @@ const MAX_RUNS: usize = 32;
 /// How far from the last read of a run the next may lie. Threads overtake one another, and a tar's
 /// reader passes over the files between its headers.
 const MAX_STEP: u64 = 1 << 20;
+/// The same until it is known to be a run, since scattered reads often fall that near by chance.
+const MAX_FIRST_STEP: u64 = 128 << 10;
 /// A run that has got further this often is no coincidence.
 const LEAST_STEPS: u32 = 3;
 
@@ -119,7 +121,11 @@ impl Ahead {
     /// Keeps twice as far ahead of a run as it has come, so that little is wasted on a short one.
     fn forward(&mut self, bytes: &Range<u64>, is_miss: bool) -> Vec<Chunks> {
         let continues = |run: &Run| {
-            bytes.start >= run.covered.start && bytes.start.abs_diff(run.covered.end) <= MAX_STEP
+            let most = match run.steps {
+                ..LEAST_STEPS => MAX_FIRST_STEP,
+                _ => MAX_STEP,
+            };
+            bytes.start >= run.covered.start && bytes.start.abs_diff(run.covered.end) <= most
         };
         let known = self.runs.iter().position(continues);
         let mut run = known.and_then(|at| self.runs.remove(at)).unwrap_or(Run {
