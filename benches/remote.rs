@@ -102,7 +102,12 @@ fn main() -> Result<()> {
         );
     }
     if let Some(earlier) = args.earlier {
-        let costs = in_turns(&[ZIVAR.into(), earlier], START_UP_ROUNDS, |program| {
+        // A program starts a millisecond sooner from a fresh copy than as the linker has left it.
+        let folder = tempfile::tempdir()?;
+        let copies = ["now", "earlier"].map(|name| folder.path().join(name));
+        fs::copy(ZIVAR, &copies[0])?;
+        fs::copy(earlier, &copies[1])?;
+        let costs = in_turns(&copies, START_UP_ROUNDS, |program| {
             let mut command = Command::new(program);
             command.args(["cat", local, &args.path]);
             run(command)
