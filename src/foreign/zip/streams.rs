@@ -14,10 +14,10 @@ use crate::archive::{Error, Result};
 use crate::foreign::compression::{Decoding, Spans};
 use crate::foreign::decoded::{CHUNK_LEN, Decoded, Plan, Workspace};
 use crate::foreign::error::{Failure, unreadable_contents};
-use crate::foreign::table::{StreamNumber, Streams, append};
+use crate::foreign::table::{StreamNumber, Streams, append, share};
 use crate::foreign::{BUFFER_LEN, Opener, Reads};
 use crate::pool::lock;
-use crate::source::{ReadAt, Source};
+use crate::source::{ReadAt, Source, is_unavailable};
 
 /// The entries whose decoders or checkpoints are kept may weigh this much. One that was left
 /// half read still holds its window, which for any method but DEFLATE can be large.
@@ -229,12 +229,23 @@ impl ZipStreams {
 }
 
 impl Streams for ZipStreams {
+    /// This goes by proportion, which is exact for a stored entry and for the whole of any.
+    fn place_of(&self, number: StreamNumber, range: Range<u64>) -> Option<Range<u64>> {
+        let Item { place, size, .. } = &self.items[number.0];
+        let at = |offset| place.start + share(place.end - place.start, offset, *size);
+        Some(at(range.start)..at(range.end))
+    }
+
     fn read(&self, number: StreamNumber, range: Range<u64>, output: &mut Vec<u8>) -> Result<()> {
         let method = self.items[number.0]
             .method
             .as_ref()
             .map_err(|refusal| refusal.error())?;
-        self.read_with(number, *method, range, output)
-            .map_err(unreadable_contents)
+        let read = self.read_with(number, *method, range, output);
+        if read.as_ref().is_err_and(is_unavailable) {
+            // A decoder remembers its failure, and the network may come back.
+            *lock(&self.open) = Cache::new(OPEN_WEIGHT);
+        }
+        read.map_err(unreadable_contents)
     }
 }
