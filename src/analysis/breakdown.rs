@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 
-use super::costs::{Cost, Costs, StretchId};
+use super::costs::{Cost, Costs, FarRepeats, StretchId};
 use super::selection::for_each_file;
 use crate::archive::{Archive, Entry, EntryId, Result};
 use crate::progress::Progress;
@@ -61,6 +61,7 @@ pub struct Breakdown {
     pub hole_bytes: u64,
     /// The original bytes that a foreign archive lacks, as it does when it is cut short.
     pub missing_bytes: u64,
+    pub far_repeats: FarRepeats,
     pub types: Vec<TypeCost>,
     pub costliest: Vec<FileCost>,
 }
@@ -131,6 +132,7 @@ pub fn breakdown(
                 kind.cost.add(stretch);
             }
         });
+        costs.add_far_repeats(file, &mut result.far_repeats);
         if cost.raw_bytes < cost.size {
             let earlier_holes = result.hole_bytes;
             let holes = archive.holes(file)?.into_iter().map(|it| it.end - it.start);

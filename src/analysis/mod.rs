@@ -43,10 +43,10 @@ pub use compare::entropy_rate;
 #[cfg(feature = "cli")]
 pub use compare::{Advice, Comparison, Effort, Forecast, Row, Scope, advise, compare_schemes};
 #[cfg(feature = "cli")]
-pub use costs::{Cost, Costs};
+pub use costs::{Cost, Costs, Covered, FarRepeat, FarRepeats};
 #[cfg(feature = "cli")]
 pub use summary::{block_rows, summarise};
-#[cfg(all(feature = "cli", feature = "internals"))]
+#[cfg(feature = "cli")]
 pub use verdict::Verdict;
 
 use crate::archive::stop_if_cancelled;

@@ -191,7 +191,7 @@ fn insert_piece(blocks: &mut BTreeMap<BlockNumber, Vec<Range<u32>>>, piece: Piec
 }
 
 /// Adds `new` to rising ranges, joining those that it touches.
-fn insert_range(ranges: &mut Vec<Range<u32>>, new: Range<u32>) {
+pub(super) fn insert_range(ranges: &mut Vec<Range<u32>>, new: Range<u32>) {
     let first = ranges.partition_point(|range| range.end < new.start);
     let after = ranges.partition_point(|range| range.start <= new.end);
     let join = |joined: Range<u32>, range: &Range<u32>| {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::noise::MIN_BYTES_TO_JUDGE;
-use super::{Counts, Statistics, ratio};
+use super::{Counts, FarRepeats, Statistics, ratio};
 use crate::codec::Codec;
 use crate::text::{percent, size};
 
@@ -15,6 +15,8 @@ pub struct Verdict {
     counts: Counts,
     unparsed_bytes: u64,
     median_distance: u32,
+    /// The bytes in far repeats and all the bytes, if those are most of these.
+    far_repeats: Option<(u64, u64)>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -108,12 +110,23 @@ impl Verdict {
             counts: statistics.counts.parsed(),
             unparsed_bytes: statistics.counts.unparsed_bytes,
             median_distance: statistics.distances.median,
+            far_repeats: None,
         }
+    }
+
+    /// The verdict on whole files, whose tokens do not show that they have these repeats.
+    pub fn given(mut self, repeats: &FarRepeats) -> Self {
+        let (covered, all) = (repeats.all.bytes, repeats.data_bytes());
+        // A run that goes on for many blocks is still a run.
+        let stands = matches!(self.finding, Finding::Unreadable | Finding::LongRuns);
+        self.far_repeats = (covered > all / 2 && !stands).then_some((covered, all));
+        self
     }
 
     /// A name for the finding that scripts can rely on.
     pub fn name(&self) -> &'static str {
         match self.finding {
+            _ if self.far_repeats.is_some() => "far-repeats",
             Finding::Empty | Finding::EmptyBlocks => "empty",
             Finding::Unreadable => "unreadable",
             Finding::NoTokens => "no-tokens",
@@ -217,6 +230,14 @@ impl fmt::Display for Verdict {
             Finding::LongRepeats => format!("Long repeats: {repeats}"),
             Finding::Repeats => format!("Many repeats: {repeats}"),
         };
+        if let Some((covered, all)) = self.far_repeats {
+            let (share, (first, rest)) = (percent(covered, all), sentence.split_at(1));
+            return write!(
+                formatter,
+                "Far repeats: {share} of the bytes were already stored, and take no more room. In the blocks, {}{rest}.",
+                first.to_lowercase()
+            );
+        }
         if self.unparsed_bytes > 0 && counts.raw_bytes > 0 {
             let parsed = size(counts.raw_bytes);
             return write!(formatter, "{sentence} (in the {parsed} with tokens).");

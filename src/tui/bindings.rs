@@ -5,8 +5,8 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use super::opening::Program;
 use Action as A;
 use Context::{
-    Blocks, Confirmation, Dialog, Entering, Files, Overview, Picture, Prompt, Question, Results,
-    Tokens, Viewer, Waiting,
+    Blocks, Confirmation, Dialog, Entering, FarRepeat, Files, Overview, Picture, Prompt, Question,
+    Results, Tokens, Viewer, Waiting,
 };
 use Key::{Char, Code, Control};
 
@@ -15,6 +15,8 @@ use Key::{Char, Code, Control};
 pub enum Context {
     Files,
     Viewer,
+    /// The viewer with its cursor on a far repeat, where Enter means something else.
+    FarRepeat,
     Blocks,
     Tokens,
     Overview,
@@ -49,6 +51,9 @@ pub enum Step {
 pub enum Action {
     Move(Step),
     Open,
+    Follow,
+    NextRepeat,
+    PreviousRepeat,
     View,
     Picture,
     Back,
@@ -157,7 +162,10 @@ impl Binding {
 
 /// The bindings that apply in `context`, the most useful first.
 pub fn of(context: Context) -> impl Iterator<Item = &'static Binding> {
-    let applies = move |binding: &&Binding| binding.contexts.contains(&context);
+    let applies = move |binding: &&Binding| {
+        let is_inherited = context == FarRepeat && binding.action != A::Open;
+        binding.contexts.contains(&context) || is_inherited && binding.contexts.contains(&Viewer)
+    };
     BINDINGS.iter().filter(applies)
 }
 
@@ -202,6 +210,8 @@ const RIGHT: &[Key] = &[Code(KeyCode::Right), Char('l')];
 static BINDINGS: &[Binding] = &[
     bind(LISTS, &[ENTER, Code(KeyCode::Right), Char('l')], A::Open, "open", "open the entry"),
     bind(&[Viewer], &[ENTER, Char('b')], A::Open, "block", "block under the cursor"),
+    bind(&[FarRepeat], &[ENTER], A::Follow, "source", "the far repeat's source"),
+    bind(&[FarRepeat], &[Char('b')], A::Open, "block", "block under the cursor"),
     bind(&[Blocks], &[ENTER], A::Open, "tokens", "this block's tokens"),
     bind(&[Picture], &[ENTER], A::Open, "tokens", "the tokens of this pixel"),
     bind(&[Tokens], RIGHT, A::Move(Step::Right), "next", "next token"),
@@ -227,6 +237,8 @@ static BINDINGS: &[Binding] = &[
     bind(&[Viewer], &[Char('/')], A::SearchFile, "search", "search this file"),
     bind(&[Viewer], &[Char('n')], A::NextMatch, "next", "next match"),
     bind(&[Viewer], &[Char('N')], A::PreviousMatch, "previous", "previous match"),
+    bind(&[Viewer], &[Char(']')], A::NextRepeat, "", "next far repeat"),
+    bind(&[Viewer], &[Char('[')], A::PreviousRepeat, "", "previous far repeat"),
     bind(&[Viewer], &[Char(':')], A::GoTo, "go to", "go to a line, byte or %"),
     bind(&[Viewer, Tokens], &[Char('t')], A::Hex, "text/hex", "switch text and hex"),
     bind(&[Viewer], &[Char('w'), Char('S')], A::Wrap, "wrap", "wrap long lines or not"),
@@ -292,7 +304,7 @@ mod tests {
 
     #[test]
     fn no_key_has_two_meanings() {
-        for &context in EVERYWHERE {
+        for &context in EVERYWHERE.iter().chain(&[FarRepeat]) {
             let keys: Vec<_> = of(context).flat_map(|binding| binding.keys).collect();
             for (index, key) in keys.iter().enumerate() {
                 assert!(!keys[..index].contains(key), "{key:?} in {context:?}");

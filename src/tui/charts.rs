@@ -7,7 +7,7 @@ use ratatui::text::{Line, Span};
 use super::canvas::{Canvas, pad, spans, split_columns, split_rows, styled};
 use super::screen::Shared;
 use super::theme::Theme;
-use crate::analysis::{Cost, Counts, Distribution, Statistics, ratio};
+use crate::analysis::{Cost, Counts, Distribution, FarRepeats, Statistics, ratio};
 use crate::codec::Codec;
 use crate::progress::Progress;
 use crate::text;
@@ -123,17 +123,21 @@ pub fn lacks_tokens(counts: &Counts) -> bool {
 
 impl Canvas<'_> {
     /// Draws the verdict with its opening words stressed, and returns the room below.
-    pub fn verdict(&mut self, area: Rect, statistics: &Statistics, shared: &Shared) -> Rect {
-        let counts = &statistics.counts;
+    /// Only whole files have `repeats`.
+    pub fn verdict(
+        &mut self,
+        area: Rect,
+        statistics: &Statistics,
+        repeats: Option<&FarRepeats>,
+        shared: &Shared,
+    ) -> Rect {
+        let (counts, verdict) = (&statistics.counts, statistics.verdict());
+        let verdict = repeats.map_or(verdict, |repeats| verdict.given(repeats));
         let sentence = match counts.unparsed_bytes {
             0 if counts.raw_bytes == 0 && statistics.blocks > 0 => EMPTY_BLOCK.to_owned(),
-            0 => statistics.verdict().to_string(),
+            0 => verdict.to_string(),
             _ if lacks_tokens(counts) => shared.why_no_tokens(),
-            bytes => format!(
-                "{} {} have no tokens.",
-                statistics.verdict(),
-                text::size(bytes)
-            ),
+            bytes => format!("{verdict} {} have no tokens.", text::size(bytes)),
         };
         let rest = self.paragraph(area, &sentence, Style::new());
         let heat = self.theme.heat(statistics.counts.bits_per_byte() as f32);

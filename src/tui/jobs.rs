@@ -173,18 +173,25 @@ impl<Key, T> Default for Query<Key, T> {
 impl<Key: PartialEq, T: Send + 'static> Query<Key, T> {
     /// Moves towards an answer for `key`. Call it on every update.
     pub fn want(&mut self, key: Key, start: impl FnOnce() -> Job<T>) {
+        if let Some((_, job)) = self.running.as_ref().filter(|(asked, _)| *asked != key) {
+            job.progress.cancel();
+        }
+        self.collect();
+        if self.running.is_none()
+            && (std::mem::take(&mut self.is_stale) || self.get(&key).is_none())
+        {
+            self.running = Some((key, start()));
+        }
+    }
+
+    /// Takes the answer that has arrived, for one who may have no question just now.
+    pub fn collect(&mut self) {
         if let Some((asked, job)) = self.running.take() {
-            if asked != key {
-                job.progress.cancel();
-            }
             match job.poll() {
-                None => return self.running = Some((asked, job)),
+                None => self.running = Some((asked, job)),
                 Some(_) if job.progress.is_cancelled() => {}
                 Some(result) => self.answer = Some((asked, result)),
             }
-        }
-        if std::mem::take(&mut self.is_stale) || self.get(&key).is_none() {
-            self.running = Some((key, start()));
         }
     }
 

@@ -119,6 +119,11 @@ impl Theme {
         }
     }
 
+    /// A far repeat among a file's bytes. Neighbours alternate here too.
+    pub(super) fn repeated(self, odd: bool) -> Style {
+        self.ink(if odd { TEAL } else { BLUE }, DIM)
+    }
+
     /// One of several things in a chart.
     pub(super) fn series(self, index: usize) -> Style {
         let colours = [BLUE, TEAL, ORANGE, VIOLET, GOLD, GREY];

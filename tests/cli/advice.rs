@@ -54,7 +54,7 @@ fn rows(sandbox: &Sandbox) -> Vec<Value> {
     lines.map(|it| serde_json::from_str(it).unwrap()).collect()
 }
 
-// Forecasts do not count long repeats.
+// For archives that were made with `--no-long`, which cannot show their long repeats.
 const CONVERT: &str = "convert --force a.zva b.zva --no-long";
 const CREATE: &str = "create --force b.zva -C in . --no-long";
 
@@ -238,4 +238,34 @@ fn the_headline_weighs_block_sizes_and_dead_space_and_may_advise_nothing() {
     sandbox.run("add a.zva -C in far").ok();
     sandbox.run("remove a.zva far").ok();
     follow_best(&sandbox, &advise(&sandbox, SAMPLING));
+}
+
+#[test]
+fn forecasts_keep_the_long_repeats_of_an_archive_that_has_them() {
+    let sandbox = Sandbox::new();
+    let mut text = prose(1, 200 * KIB);
+    for version in 0..4 {
+        sandbox.write(format!("in/{version}"), &text);
+        for edit in 1..4 {
+            let at = edit * 47 * KIB + version * 9001;
+            text.splice(at..at + 100, prose((9 * version + edit) as u64 + 1, 3000));
+        }
+    }
+    sandbox.run("create a.zva -C in .").ok();
+    let advice = advise(&sandbox, Effort::default());
+    assert!(advice.counts_long_repeats);
+    let now = advice.stored.forecast.size;
+    let rows = advice.schemes.iter().chain(&advice.block_sizes);
+    for row in rows.filter(|row| row.flags.as_ref().is_some_and(|it| !it.contains("codec"))) {
+        let is_without = row.name == "lz level 1" || row.block_size < 16 << 10;
+        let command = if is_without {
+            CREATE
+        } else {
+            "create --force b.zva -C in ."
+        };
+        follow(&sandbox, command, row);
+        let is_close = row.forecast.margin < row.forecast.size / 20;
+        assert!(is_close || row.block_size != 64 << 10, "{row:?}");
+        assert_eq!(row.forecast.size > 2 * now, is_without, "{row:?}");
+    }
 }

@@ -161,6 +161,43 @@ fn a_damaged_block_costs_only_its_file() {
 }
 
 #[test]
+fn every_file_that_reaches_a_damaged_block_by_a_far_repeat_is_named() {
+    let sandbox = Sandbox::new();
+    let source = noise(1, 60_000);
+    let around = |seed, range: std::ops::Range<usize>| {
+        [
+            &noise(seed, 5001)[..],
+            &source[range],
+            &noise(seed + 1, 5000),
+        ]
+        .concat()
+    };
+    let mut files = Files::from([
+        ("a".to_owned(), source.clone()),
+        ("b".to_owned(), around(2, 3..30_000)),
+        ("c".to_owned(), around(4, 9001..50_000)),
+        ("other".to_owned(), around(6, 30_000..60_000)),
+    ]);
+    pack(&sandbox, &files);
+    for (removed, lost) in [(None, &["a", "b", "c"][..]), (Some("a"), &["b", "c"])] {
+        removed.map(|name| sandbox.run(&format!("remove a.zva {name}")).ok());
+        let intact = sandbox.read("a.zva");
+        let mut archive = intact.clone();
+        archive[block_offset(&intact, 4) + 100] ^= 1;
+        sandbox.write("a.zva", archive);
+
+        assert_eq!(sandbox.run("verify a.zva").status(1).lines(), lost);
+        let outcome = sandbox.run("salvage a.zva b.zva --force").status(1);
+        lost.iter().fold(outcome, |outcome, name| {
+            outcome.says(&format!("{name}: partly lost"))
+        });
+        files.retain(|name, _| name == "other");
+        assert_eq!(salvaged(&sandbox, ""), files);
+        sandbox.write("a.zva", intact);
+    }
+}
+
+#[test]
 fn a_lost_header_index_or_footer_costs_no_file() {
     as_each_user(|sandbox| {
         let files = three_files();

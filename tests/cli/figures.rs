@@ -257,3 +257,104 @@ fn the_cost_of_a_file_in_a_damaged_block_is_marked_as_an_estimate() {
             .contains("~100.0%")
     );
 }
+
+fn inspected(sandbox: &Sandbox, paths: &str) -> Value {
+    objects(sandbox, &format!("inspect a.zva {paths} --json")).remove(0)
+}
+
+/// The files that far repeats come from, each with how many there are and what they cover.
+fn sources(summary: &Value) -> Vec<(&str, u64, u64)> {
+    let sources = summary["far_repeats"]["sources"].as_array().unwrap().iter();
+    sources
+        .map(|it| {
+            let path = it["path"].as_str().unwrap();
+            (path, number(it, "count"), number(it, "bytes"))
+        })
+        .collect()
+}
+
+#[test]
+fn far_repeats_are_counted_to_the_byte_and_named_by_their_source() {
+    let sandbox = Sandbox::new();
+    let (a, b, own) = (noise(1, 300_000), noise(2, 90_000), noise(3, 100_000));
+    let parts: [&[u8]; 8] = [
+        &own,
+        &a[5007..205_007],
+        &noise(4, 5000),
+        &b[50_000..70_000],
+        &noise(5, 5000),
+        &a[250_001..280_001],
+        &noise(6, 5000),
+        &own[1000..11_000],
+    ];
+    sandbox.write("d/a", &a);
+    sandbox.write("d/b", &b);
+    sandbox.write("d/c", parts.concat());
+    fs::hard_link(sandbox.path("d/c"), sandbox.path("d/link")).unwrap();
+    sandbox.run("create a.zva d").silent();
+
+    for paths in ["d/c", ""] {
+        let summary = inspected(&sandbox, paths);
+        let repeats = &summary["far_repeats"];
+        assert_eq!(sources(&summary), [("d/a", 2, 230_000), ("d/b", 1, 20_000)]);
+        assert_eq!(number(&repeats["within_files"], "bytes"), 10_000);
+        assert_eq!(
+            ["count", "bytes"].map(|it| number(repeats, it)),
+            [4, 260_000]
+        );
+    }
+    let (copy, listed) = (inspected(&sandbox, "d/c"), listed(&sandbox));
+    assert_eq!(copy["finding"], "far-repeats");
+    assert_eq!(number(&copy, "new_bytes"), 115_000);
+    assert_eq!(number(&listed["d/c"], "shared_bytes"), 250_000);
+    assert_eq!(number(&listed["d/link"], "shared_bytes"), 375_000);
+    assert_eq!(number(&inspected(&sandbox, "d"), "shared_bytes"), 625_000);
+    for path in ["d/a", "d/link"] {
+        let summary = inspected(&sandbox, path);
+        assert_eq!(summary["far_repeats"]["count"], 0);
+        assert_eq!(summary["finding"], "already-compressed");
+    }
+    let told = sandbox.run("inspect a.zva d/c").silent();
+    for words in [
+        "Far repeats: 69.3% of the bytes were already stored",
+        "254 KiB in 4 far repeats, 69.3% of the data",
+        "61.3%        2  d/a",
+        "2.7%        1  (earlier in the same file)",
+    ] {
+        assert!(told.text().contains(words), "{}", told.text());
+    }
+}
+
+#[test]
+fn a_far_repeat_comes_from_the_oldest_file_that_is_left_whatever_its_name() {
+    let sandbox = Sandbox::new();
+    let old = noise(1, 150_000);
+    let (head, tail) = (noise(2, 9000), noise(3, 9000));
+    sandbox.write("z-old", &old);
+    sandbox.write("grown", [&old[..], &tail].concat());
+    sandbox.write("excerpt", &old[70_000..100_000]);
+    sandbox.write("changed", [&head[..], &old[10_000..]].concat());
+    sandbox.run("create a.zva z-old").silent();
+    for name in ["grown", "excerpt", "changed"] {
+        sandbox.run(&format!("add a.zva {name}")).ok();
+    }
+    let check = |expected: &[(&str, &str, u64)]| {
+        let listed = listed(&sandbox);
+        for &(path, source, bytes) in expected {
+            assert_eq!(sources(&inspected(&sandbox, path)), [(source, 1, bytes)]);
+            assert_eq!(listed[path]["shares_with"], source);
+            assert_eq!(listed[path]["shared_bytes"], bytes);
+            assert_eq!(listed[source]["shared_bytes"], 0);
+        }
+    };
+    check(&[
+        ("grown", "z-old", 150_000),
+        ("excerpt", "z-old", 30_000),
+        ("changed", "z-old", 140_000),
+    ]);
+    sandbox.write("z-old", noise(4, 1000));
+    sandbox.run("add a.zva z-old").ok();
+    check(&[("excerpt", "grown", 30_000), ("changed", "grown", 140_000)]);
+    sandbox.run("remove a.zva grown").ok();
+    check(&[("changed", "excerpt", 30_000)]);
+}

@@ -6,6 +6,7 @@ mod costs;
 mod deleting;
 mod driver;
 mod editions;
+mod far_repeats;
 mod fixtures;
 mod foreign;
 mod foreign_files;

@@ -5,7 +5,7 @@ use super::contents::{Contents, Scope};
 use super::figures::{self, Theory};
 use super::forecast::{Drawn, Effort, Forecast, Forecaster};
 use super::foreign;
-use super::layout::Layout;
+use super::layout::{Layout, Packing};
 use super::overhead::Index;
 use super::survey::Survey;
 use super::trial::{self, YARDSTICKS};
@@ -49,6 +49,8 @@ pub struct Advice {
     pub surveyed_bytes: u64,
     /// Whether the archive says what it was made with. If not, level 4 is taken for its own.
     pub knows_settings: bool,
+    /// Whether the rows that look for long repeats count those of the archive. If not, it has none.
+    pub counts_long_repeats: bool,
     pub stored: Row,
     /// Whether its size is only a share, by length, of a stream that has no tokens. The best
     /// rows are then those that beat zivar's default.
@@ -86,6 +88,7 @@ pub fn advise(
         scope,
         listed: scope,
         is_streamed: false,
+        has_sought_repeats: false,
         size_to_beat: None,
     };
     advise_from(start, effort, threads, progress)
@@ -100,6 +103,8 @@ pub(super) struct Start<'a> {
     pub listed: Scope<'a>,
     /// Whether `convert` would read them once from start to end.
     pub is_streamed: bool,
+    /// Whether it is known to have been written with a search for long repeats.
+    pub has_sought_repeats: bool,
     /// `None` for what the selection takes in this archive.
     pub size_to_beat: Option<u64>,
 }
@@ -128,9 +133,14 @@ pub(super) fn advise_from(
     )?;
     let survey = Survey::take(archive, contents, threads, progress)?;
     let total_bytes = survey.contents.raw_bytes;
+    let knows_repeats = start.has_sought_repeats || survey.has_long_repeats;
     let (index, dictionary_share) = match scope {
         Scope::Archive => {
-            let shape = Layout::of(&survey, own.block_size, progress)?.shape;
+            let packing = Packing {
+                block_size: own.block_size,
+                keeps_repeats: knows_repeats,
+            };
+            let shape = Layout::of(&survey, packing, progress)?.shape;
             (Some(Index::new(archive, own, shape, progress)), 1.0)
         }
         _ => {
@@ -145,6 +155,7 @@ pub(super) fn advise_from(
             index,
             dictionary_share,
             is_streamed: start.is_streamed,
+            knows_repeats,
             effort,
             threads,
             progress,
@@ -152,9 +163,10 @@ pub(super) fn advise_from(
         own,
         tried: Vec::new(),
     };
-    let drawn = search.forecaster.draw(own.block_size, true)?;
+    let drawn = (search.forecaster).draw(search.forecaster.packing(own), true)?;
     let schemes = search.schemes(&drawn)?;
-    let stored = search.as_stored(selection, scope, &drawn, schemes[0].forecast)?;
+    let like = search.forecast(own)?;
+    let stored = search.as_stored(selection, scope, &drawn, like)?;
     let theory = search.theory(&drawn)?;
     drop(drawn);
     let sizes = sizes_to_try(own.block_size, total_bytes);
@@ -171,6 +183,7 @@ pub(super) fn advise_from(
         sample_bytes: stored.forecast.sample_bytes,
         surveyed_bytes: survey.raw_bytes.min(total_bytes),
         knows_settings: archive.settings()?.is_some(),
+        counts_long_repeats: knows_repeats,
         stored,
         stored_is_estimate: false,
         schemes,
@@ -209,8 +222,17 @@ impl Search<'_> {
         if !choices.contains(&own) {
             choices.push(own);
         }
-        let forecasts = self.forecaster.try_on(drawn, &choices)?;
-        self.tried.extend(choices.into_iter().zip(forecasts));
+        // Those that look for long repeats and those that do not make different blocks.
+        let (alike, others): (Vec<_>, Vec<_>) =
+            (choices.iter()).partition(|&&it| self.forecaster.packing(it) == drawn.packing);
+        let forecasts = self.forecaster.try_on(drawn, &alike)?;
+        self.tried.extend(alike.into_iter().zip(forecasts));
+        if let Some(&other) = others.first() {
+            let drawn = self.forecaster.draw(self.forecaster.packing(other), true)?;
+            let forecasts = self.forecaster.try_on(&drawn, &others)?;
+            self.tried.extend(others.into_iter().zip(forecasts));
+        }
+        (self.tried).sort_by_key(|(choice, _)| choices.iter().position(|it| it == choice));
         let mut rows: Vec<_> = self.tried.iter().map(|it| self.row(*it)).collect();
 
         let Forecaster {

@@ -1,13 +1,14 @@
 //! The size and the times that a choice would give.
 
 use super::choice::Choice;
-use super::layout::{Layout, Shape};
+use super::layout::{Layout, Packing, Shape};
 use super::overhead::{self, Index, Trained};
 use super::survey::Survey;
 use super::trial::{self, Coder, Outcome};
 use crate::analysis::sample::{Estimate, Guide, Sample};
 use crate::analysis::{ratio, stop_if_cancelled};
-use crate::archive::{Archive, BlockSize, Result};
+use crate::archive::{Archive, Result};
+use crate::codec::Level;
 use crate::format::record::RECORD_HEADER_LEN;
 use crate::pool;
 use crate::progress::Progress;
@@ -23,6 +24,11 @@ const QUICK_FACTOR: u64 = 8;
 const UNREAD_DOUBT: f64 = 0.03;
 /// `create` trains on other blocks than `convert`, and so gets a slightly different dictionary.
 const DICTIONARY_DOUBT: f64 = 0.01;
+
+/// A writer takes no shorter repeat, nor so short a part of one as lies in one block.
+const SHORTEST_REPEAT: f64 = 4096.0;
+/// So smaller blocks than these lose most long repeats, and are forecast without any.
+const LEAST_BLOCK_FOR_REPEATS: usize = 16 << 10;
 
 /// How much work a comparison may be.
 #[derive(Clone, Copy, Debug)]
@@ -80,8 +86,10 @@ pub(super) struct Drawn {
     pub blocks: Vec<Vec<u8>>,
     /// What those take in the archive as it is.
     pub stored_bytes: f64,
+    pub packing: Packing,
     shape: Shape,
     raw_bytes: f64,
+    repeated_bytes: u64,
     decoded_per_read: f64,
 }
 
@@ -94,6 +102,8 @@ pub(super) struct Forecaster<'a> {
     pub dictionary_share: f64,
     /// Whether `convert` would read its input once from start to end.
     pub is_streamed: bool,
+    /// Whether the archive shows which long repeats a writer would find.
+    pub knows_repeats: bool,
     pub effort: Effort,
     pub threads: usize,
     pub progress: &'a Progress,
@@ -102,13 +112,24 @@ pub(super) struct Forecaster<'a> {
 impl Forecaster<'_> {
     /// Tries one choice on a sample of its own.
     pub fn try_alone(&mut self, choice: Choice) -> Result<Forecast> {
-        let drawn = self.draw(choice.block_size, choice.is_slow())?;
+        let drawn = self.draw(self.packing(choice), choice.is_slow())?;
         Ok(self.try_on(&drawn, &[choice])?[0])
     }
 
-    pub fn draw(&self, block_size: BlockSize, is_slow: bool) -> Result<Drawn> {
-        let layout = Layout::of(self.survey, block_size, self.progress)?;
-        let units = layout.units();
+    pub fn packing(&self, choice: Choice) -> Packing {
+        let looks_for_repeats = choice.level().is_some_and(|level| level > Level::FASTEST);
+        let block_size = choice.block_size;
+        let has_room =
+            block_size.get() >= LEAST_BLOCK_FOR_REPEATS || block_size == self.archive.block_size();
+        Packing {
+            block_size,
+            keeps_repeats: self.knows_repeats && looks_for_repeats && has_room,
+        }
+    }
+
+    pub fn draw(&self, packing: Packing, is_slow: bool) -> Result<Drawn> {
+        let layout = Layout::of(self.survey, packing, self.progress)?;
+        let (units, block_size) = (layout.units(), packing.block_size);
         let raw_bytes: f64 = units.iter().map(|it| it.raw_bytes).sum();
         let (budget, least) = match is_slow {
             true => (self.effort.sample_bytes, LEAST_SLOW_BLOCKS),
@@ -132,13 +153,15 @@ impl Forecaster<'_> {
             stored_bytes: sample.picks().map(|it| layout.stored_bytes(it)).sum(),
             sample,
             blocks,
+            packing,
             shape: layout.shape,
             raw_bytes,
+            repeated_bytes: layout.repeated_bytes,
             decoded_per_read: squares / raw_bytes.max(1.0),
         })
     }
 
-    /// Tries choices that all have the block size of `drawn`.
+    /// Tries choices that all have the packing of `drawn`.
     pub fn try_on(&mut self, drawn: &Drawn, choices: &[Choice]) -> Result<Vec<Forecast>> {
         let (archive, is_streamed, mut trained) = (self.archive, self.is_streamed, Vec::new());
         let train = |(): &mut (), choice: &Choice| overhead::train(archive, *choice, is_streamed);
@@ -194,7 +217,12 @@ impl Forecaster<'_> {
         let beside = [forecast.header_bytes, forecast.dictionary_bytes];
         forecast.size = (beside.into_iter().chain([index.value as u64]))
             .fold(forecast.size, u64::saturating_add);
-        let mut doubt = index.margin;
+        // Blocks of another size cut the repeats elsewhere, and so keep more or less of them.
+        let [now, then] = [self.archive.block_size(), choice.block_size]
+            .map(|it| SHORTEST_REPEAT / it.get() as f64);
+        let repeated = drawn.repeated_bytes as f64 / drawn.raw_bytes.max(1.0);
+        let recut = (now - then).abs() * repeated * forecast.payload_bytes as f64;
+        let mut doubt = index.margin + recut;
         if trained.dictionary.is_some() {
             doubt += DICTIONARY_DOUBT * forecast.payload_bytes as f64;
         }

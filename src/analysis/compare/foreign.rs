@@ -44,6 +44,7 @@ pub(super) fn advise(
         },
         listed: Scope::Entries(&files),
         is_streamed: matches!(scope, Scope::Archive) && is_streamed(archive.profile()),
+        has_sought_repeats: true,
         size_to_beat: (!as_it_is.is_estimate).then_some(as_it_is.size),
     };
     let advice = advise_from(start, effort, threads, progress)?;

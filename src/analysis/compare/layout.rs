@@ -2,6 +2,7 @@
 //!
 //! This follows the writer's cutter and packer: a file is cut into pieces one block long, a piece
 //! that was seen before is not stored, and short pieces share a block for as long as they fit.
+//! It does not search for long repeats, but can keep those that the archive has.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -10,8 +11,9 @@ use std::ops::Range;
 use super::contents::{SliceId, Step};
 use super::survey::{Facts, PAGE_LEN, Survey, novelty};
 use crate::analysis::sample::Unit;
+use crate::analysis::selection::insert_range;
 use crate::analysis::stop_if_cancelled;
-use crate::archive::{BlockReader, BlockSize, Result};
+use crate::archive::{BlockNumber, BlockReader, BlockSize, Result};
 use crate::progress::Progress;
 
 /// A block has far repeats if joining them is expected to leave less than this share.
@@ -22,6 +24,14 @@ struct Part<'a> {
     slice: SliceId,
     facts: &'a Facts,
     range: Range<u32>,
+}
+
+/// All that the blocks depend on, beside the contents.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Packing {
+    pub block_size: BlockSize,
+    /// Whether bytes that the archive holds once stay so, wherever they lie in a piece.
+    pub keeps_repeats: bool,
 }
 
 /// What the size of the index depends on, beside the entries.
@@ -41,18 +51,22 @@ pub(super) struct Layout<'a> {
     /// Where each block's parts end.
     ends: Vec<usize>,
     pub shape: Shape,
+    /// The bytes that were left out as long repeats.
+    pub repeated_bytes: u64,
 }
 
 impl<'a> Layout<'a> {
-    pub fn of(survey: &'a Survey, block_size: BlockSize, progress: &Progress) -> Result<Self> {
+    pub fn of(survey: &'a Survey, packing: Packing, progress: &Progress) -> Result<Self> {
         let mut packer = Packer {
             layout: Self {
                 survey,
                 parts: Vec::new(),
                 ends: Vec::new(),
                 shape: Shape::default(),
+                repeated_bytes: 0,
             },
-            block_len: block_size.get() as u32,
+            block_len: packing.block_size.get() as u32,
+            placed: packing.keeps_repeats.then(HashMap::new),
             piece: Vec::new(),
             piece_len: 0,
             shared_len: 0,
@@ -128,12 +142,14 @@ struct Packer<'a> {
     piece_len: u32,
     /// The bytes in the block that is still open.
     shared_len: u32,
-    /// The block of each piece, by its hash.
+    /// The block of each piece, by each of its hashes.
     known: HashMap<u64, usize>,
+    /// If long repeats are kept, what has been placed of each block of the archive.
+    placed: Option<HashMap<BlockNumber, Vec<Range<u32>>>>,
     run: Run,
 }
 
-impl Packer<'_> {
+impl<'a> Packer<'a> {
     fn add(&mut self, slice: SliceId) {
         let survey = self.layout.survey;
         let Some(facts) = survey.facts(slice) else {
@@ -163,19 +179,19 @@ impl Packer<'_> {
     }
 
     fn end_piece(&mut self) {
-        let len = std::mem::take(&mut self.piece_len);
-        if len == 0 {
+        if std::mem::take(&mut self.piece_len) == 0 {
             return;
         }
-        let hash = hash_of(&self.piece);
-        let block = self.known.get(&hash).copied().unwrap_or_else(|| {
-            if self.shared_len + len > self.block_len {
-                self.end_block();
+        let hashes = [hash_of(&self.piece), self.hash_of_places()];
+        let known = hashes.iter().find_map(|hash| self.known.get(hash));
+        let block = known.copied().unwrap_or_else(|| {
+            let mut new = Vec::new();
+            for part in std::mem::take(&mut self.piece) {
+                self.sift(part, &mut new);
             }
-            self.shared_len += len;
-            self.layout.parts.append(&mut self.piece);
+            self.store(&mut new);
             self.run.has_new_piece = true;
-            self.known.insert(hash, self.layout.ends.len());
+            (self.known).extend(hashes.map(|hash| (hash, self.layout.ends.len())));
             self.layout.ends.len()
         });
         self.piece.clear();
@@ -183,6 +199,57 @@ impl Packer<'_> {
         if let Some(last) = self.run.last_block.replace(block) {
             self.layout.shape.jumps += u64::from(block != last && block != last + 1);
         }
+    }
+
+    /// Pieces that lie in the same places of the archive are equal too, wherever their slices end.
+    fn hash_of_places(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        for Part { slice, range, .. } in &self.piece {
+            let slice = self.layout.survey.contents.slices[slice.0 as usize];
+            (slice.part(range.start as usize..range.end as usize)).hash(&mut hasher);
+        }
+        hasher.finish()
+    }
+
+    /// Adds a part to the `new` bytes before it. A repeat in it ends those, and is left out.
+    fn sift(&mut self, mut part: Part<'a>, new: &mut Vec<Part<'a>>) {
+        for repeat in self.place(&part) {
+            let range = part.range.start..repeat.start;
+            new.extend((!range.is_empty()).then_some(Part { range, ..part }));
+            self.layout.shape.jumps += 1 + u64::from(!new.is_empty());
+            self.layout.repeated_bytes += repeat.len() as u64;
+            self.store(new);
+            part.range.start = repeat.end;
+        }
+        new.extend(Some(part).filter(|rest| !rest.range.is_empty()));
+    }
+
+    /// Notes that a part is placed, and returns the ranges of it that were before.
+    fn place(&mut self, part: &Part<'_>) -> Vec<Range<u32>> {
+        let slice = self.layout.survey.contents.slices[part.slice.0 as usize];
+        let Some(placed) = self.placed.as_mut() else {
+            return Vec::new();
+        };
+        let placed = placed.entry(slice.block).or_default();
+        let (start, end) = (
+            slice.offset + part.range.start,
+            slice.offset + part.range.end,
+        );
+        let later = &placed[placed.partition_point(|it| it.end <= start)..];
+        let repeats = (later.iter().take_while(|it| it.start < end))
+            .map(|it| it.start.max(start) - slice.offset..it.end.min(end) - slice.offset)
+            .collect();
+        insert_range(placed, start..end);
+        repeats
+    }
+
+    fn store(&mut self, parts: &mut Vec<Part<'a>>) {
+        let len = parts.iter().map(|it| it.range.len() as u32).sum::<u32>();
+        if self.shared_len + len > self.block_len {
+            self.end_block();
+        }
+        self.shared_len += len;
+        self.layout.parts.append(parts);
     }
 
     fn end_block(&mut self) {

@@ -24,7 +24,7 @@ const JUMP_BYTES: f64 = 6.0;
 /// How far off the index may be, if the archive's own serves as a guide and if it cannot.
 const GUIDED_DOUBT: f64 = 0.03;
 const UNGUIDED_DOUBT: f64 = 0.25;
-/// What the model of the index leaves out, at the present block size and at another.
+/// What the model of the index leaves out, with the present blocks and with others.
 const DOUBT_BYTES: f64 = 48.0;
 const RESHAPED_DOUBT_BYTES: f64 = 256.0;
 /// The writer pads if less data than this lies between the last manifest and the index.
@@ -110,10 +110,11 @@ impl<'a> Index<'a> {
         } else {
             0
         };
-        let records = match choice.block_size == self.own.block_size {
-            true => DOUBT_BYTES,
-            false => RESHAPED_DOUBT_BYTES,
-        };
+        let records =
+            match choice.block_size == self.own.block_size && shape.jumps == self.own_shape.jumps {
+                true => DOUBT_BYTES,
+                false => RESHAPED_DOUBT_BYTES,
+            };
         let margin = doubt + records + padding as f64;
         Ok(Estimate { value, margin })
     }

@@ -62,6 +62,8 @@ pub(super) struct Survey {
     /// How much of the selection was read, measured as in [`Contents`].
     pub raw_bytes: u64,
     pub stored_bytes: f64,
+    /// Whether any two slices overlap, as only long repeats make them.
+    pub has_long_repeats: bool,
 }
 
 impl Survey {
@@ -82,17 +84,23 @@ impl Survey {
             (archive.block_reader(), encoder)
         };
         let work = |(reader, encoder): &mut (BlockReader, Option<Encoder>), (block, slices)| {
-            let slices: Vec<usize> = slices;
+            let mut slices: Vec<usize> = slices;
+            slices.sort_by_key(|&index| contents.slices[index].offset);
             let facts = read_block(reader, encoder.as_mut(), block, &slices, &contents);
             (slices, facts)
         };
         let mut facts: Vec<_> = contents.slices.iter().map(|_| None).collect();
         let (mut damage, mut raw_bytes, mut stored_bytes) = (Vec::new(), 0, 0.0);
+        let mut has_long_repeats = false;
         let keep = |(slices, found): (Vec<usize>, Result<Vec<Facts>>)| {
             match found {
                 Ok(found) => {
+                    let mut counted = 0;
                     for (index, found) in slices.into_iter().zip(found) {
-                        let length = contents.slices[index].length;
+                        let slice = contents.slices[index];
+                        has_long_repeats |= slice.offset < counted;
+                        let length = slice.end().saturating_sub(slice.offset.max(counted));
+                        counted = counted.max(slice.end());
                         progress.advance(length.into());
                         raw_bytes += u64::from(length);
                         stored_bytes += f64::from(length) * found.stored_rate;
@@ -111,6 +119,7 @@ impl Survey {
             damage,
             raw_bytes,
             stored_bytes,
+            has_long_repeats,
         })
     }
 

@@ -3,15 +3,21 @@
 //! The index only divides a block among its files by length, which says little of a picture that
 //! lies between two texts. These costs are those that the statistics give for the same path.
 
+mod far_repeats;
+mod origins;
+mod seniority;
 mod stretches;
 mod summing;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
+pub use self::far_repeats::{Covered, FarRepeats};
+pub use self::origins::FarRepeat;
+use self::origins::Origins;
 use self::stretches::Stretches;
 pub(super) use self::stretches::{StretchId, Use};
 use self::summing::Summing;
-use super::{Selection, Statistics};
+use super::{Selection, Statistics, stop_if_cancelled};
 use crate::archive::{Archive, Entry, EntryId, Result, Totals};
 use crate::progress::Progress;
 use crate::text;
@@ -74,7 +80,7 @@ impl Cost {
 /// Another entry with some of the same stored bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Partner {
-    /// The earlier file that they were stored for; or else the first later one that uses them.
+    /// The file that most of them were stored for; or else the first other one that uses them.
     pub id: EntryId,
     pub is_hard_link: bool,
     /// Whether bytes were also stored for other earlier files.
@@ -88,10 +94,13 @@ struct Particulars {
     spared_bytes: u64,
     shared_bytes: u64,
     partner: Option<Partner>,
+    /// Whether it is a hard link to a file that the walk has met before.
+    is_further_name: bool,
 }
 
 pub struct Costs {
     stretches: Stretches,
+    origins: Origins,
     /// By entry.
     bits: Vec<u64>,
     estimates: Vec<bool>,
@@ -128,12 +137,87 @@ impl Costs {
 
     fn sum(archive: &Archive, stretches: Stretches, progress: &Progress) -> Result<Self> {
         let summing = Summing::over(archive, &stretches, progress)?;
-        Ok(Self {
+        let sharers = Vec::from_iter(summing.sharers.values().copied());
+        let is_reused = |stretch| summing.is_reused(stretch);
+        let mut costs = Self {
+            origins: Origins::find(archive, &stretches, &sharers, is_reused, progress)?,
             stretches,
             bits: summing.bits,
             estimates: summing.estimates,
             particulars: summing.particulars,
-        })
+        };
+        costs.attribute(archive, &sharers, progress)?;
+        Ok(costs)
+    }
+
+    /// Notes what each of `sharers` has from other files, and sums that up for the folders above.
+    fn attribute(
+        &mut self,
+        archive: &Archive,
+        sharers: &[EntryId],
+        progress: &Progress,
+    ) -> Result<()> {
+        let mut folders = BTreeMap::<EntryId, u64>::new();
+        let add = |sum: &mut u64, bytes| *sum = sum.saturating_add(bytes);
+        for &id in sharers {
+            stop_if_cancelled(progress)?;
+            let (file, mut repeats) = (archive.entry(id)?, FarRepeats::default());
+            self.add_far_repeats(&file, &mut repeats);
+            let mut shared_bytes = repeats.all.bytes - repeats.within_files.bytes;
+            if self.is_further_name(&file) {
+                let data_bytes = |it: Use| it.times.saturating_mul(it.len.into());
+                self.visit(&file, |it| add(&mut shared_bytes, data_bytes(it)));
+            }
+            let partner = |id, has_others| Partner {
+                id,
+                is_hard_link: false,
+                has_others,
+            };
+            let (sources, own) = (repeats.sources(), self.particulars.entry(id).or_default());
+            own.shared_bytes = shared_bytes;
+            // Being a hard link says more than having the same bytes.
+            if let Some(&(main, _)) = sources.first()
+                && own.partner.is_none_or(|it| !it.is_hard_link)
+            {
+                own.partner = Some(partner(main, sources.len() > 1));
+            }
+            for (source, _) in sources {
+                let its = self.particulars.entry(source).or_default();
+                its.partner.get_or_insert(partner(id, false));
+            }
+            add(folders.entry(file.parent()).or_default(), shared_bytes);
+        }
+        // A folder's number is below those of its entries.
+        while let Some((id, bytes)) = folders.pop_last() {
+            self.particulars.entry(id).or_default().shared_bytes = bytes;
+            if let Some(parent) = Some(archive.entry(id)?.parent()).filter(|&it| it < id) {
+                add(folders.entry(parent).or_default(), bytes);
+            }
+        }
+        Ok(())
+    }
+
+    fn is_further_name(&self, file: &Entry) -> bool {
+        (self.particulars.get(&file.id())).is_some_and(|it| it.is_further_name)
+    }
+
+    /// A file's far repeats, in order. Of hard links only the first has any.
+    pub fn far_repeats(&self, file: &Entry) -> Vec<FarRepeat> {
+        let mut repeats = Vec::new();
+        if !self.is_further_name(file) {
+            (self.origins).visit(&self.stretches, file, |it| repeats.push(it), drop);
+        }
+        repeats
+    }
+
+    /// Adds a file's [far repeats](Self::far_repeats), and its other bytes, to `sum`.
+    pub fn add_far_repeats(&self, file: &Entry, sum: &mut FarRepeats) {
+        if !self.is_further_name(file) {
+            let mut new = sum.new;
+            let on_repeat = |repeat| sum.add(file.id(), repeat);
+            (self.origins).visit(&self.stretches, file, on_repeat, |it| new.add(it));
+            sum.new = new;
+        }
     }
 
     /// A file's cost, or that of all the files below a folder.

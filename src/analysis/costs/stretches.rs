@@ -10,6 +10,7 @@ use crate::analysis::summary::summarise_and_price;
 use crate::analysis::{Selection, Statistics, stop_if_cancelled};
 use crate::archive::{Archive, BlockNumber, Entry, Error, Result};
 use crate::codec::Decoder;
+use crate::format::extent::Slice;
 use crate::pool;
 use crate::progress::Progress;
 
@@ -30,13 +31,13 @@ pub struct Use {
 }
 
 /// A block and an offset in it, as one number that sorts by both.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Point(u64);
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Point(u64);
 
 impl Point {
     const OFFSET_BITS: u32 = 24;
 
-    fn new(block: BlockNumber, offset: u32) -> Self {
+    pub fn new(block: BlockNumber, offset: u32) -> Self {
         Self(block.0 << Self::OFFSET_BITS | u64::from(offset))
     }
 
@@ -164,47 +165,62 @@ impl Stretches {
 
     /// Visits the stretches of `entry` in order. Says whether the index could give them all.
     pub fn visit(&self, entry: &Entry, mut visit: impl FnMut(Use)) -> bool {
-        let (mut is_whole, profile) = (true, self.archive.profile());
-        // The size of a chunk without tokens is itself only its share of a stream.
-        let has_only_shares = profile.is_solid() && profile.why_no_tokens.is_some();
+        let mut is_whole = true;
         for (slice, times) in self.archive.slices_of(entry) {
-            let Ok(info) = self.archive.block_info(slice.block) else {
-                is_whole = false;
-                continue;
-            };
-            let bits = u64::from(info.stored_bytes) * 8;
-            let first =
-                (self.starts).partition_point(|&it| it < Point::new(slice.block, slice.offset));
-            let rest = &self.starts[first..];
-            if rest
-                .first()
-                .is_none_or(|start| start.block() != slice.block)
-            {
-                visit(Use {
-                    id: StretchId(slice.block.0 as usize),
-                    len: slice.length,
-                    times,
-                    bits,
-                    is_estimate: has_only_shares,
-                });
-                continue;
-            }
-            let own = ranges(rest, info.raw_bytes).take_while(|it| it.start < slice.end());
-            for (index, bytes) in (first..).zip(own) {
-                let (len, price) = (bytes.len() as u32, self.prices[index]);
-                visit(Use {
-                    id: StretchId(self.archive.block_count() as usize + index),
-                    len,
-                    times,
-                    bits: match price {
-                        UNPRICED => bits * u64::from(len) / u64::from(info.raw_bytes),
-                        _ => price.into(),
-                    },
-                    is_estimate: price == UNPRICED,
-                });
-            }
+            is_whole &= self.visit_slice(slice, times, &mut visit);
         }
         is_whole
+    }
+
+    /// Visits each slice of `file` as its stretches, with the offset where it first stands.
+    pub fn visit_in_place(&self, file: &Entry, mut visit: impl FnMut(u64, &[Use])) {
+        let holes = self.archive.holes(file).unwrap_or_default();
+        let (mut holes, mut offset, mut own) = (holes.iter().peekable(), 0, Vec::new());
+        for (slice, times) in self.archive.slices_of(file) {
+            if let Some(hole) = holes.next_if(|hole| hole.start <= offset) {
+                offset = hole.end;
+            }
+            own.clear();
+            self.visit_slice(slice, times, &mut |stretch| own.push(stretch));
+            visit(offset, &own);
+            offset = offset.saturating_add(times.saturating_mul(slice.length.into()));
+        }
+    }
+
+    fn visit_slice(&self, slice: Slice, times: u64, visit: &mut impl FnMut(Use)) -> bool {
+        let Ok(info) = self.archive.block_info(slice.block) else {
+            return false;
+        };
+        let bits = u64::from(info.stored_bytes) * 8;
+        let first = (self.starts).partition_point(|&it| it < Point::new(slice.block, slice.offset));
+        let rest = &self.starts[first..];
+        if rest.first().is_none_or(|it| it.block() != slice.block) {
+            let profile = self.archive.profile();
+            visit(Use {
+                id: StretchId(slice.block.0 as usize),
+                len: slice.length,
+                times,
+                bits,
+                // The size of a chunk without tokens is itself only its share of a stream.
+                is_estimate: profile.why_no_tokens.is_some() && profile.is_solid(),
+            });
+            return true;
+        }
+        let own = ranges(rest, info.raw_bytes).take_while(|it| it.start < slice.end());
+        for (index, bytes) in (first..).zip(own) {
+            let (len, price) = (bytes.len() as u32, self.prices[index]);
+            visit(Use {
+                id: StretchId(self.archive.block_count() as usize + index),
+                len,
+                times,
+                bits: match price {
+                    UNPRICED => bits * u64::from(len) / u64::from(info.raw_bytes),
+                    _ => price.into(),
+                },
+                is_estimate: price == UNPRICED,
+            });
+        }
+        true
     }
 }
 

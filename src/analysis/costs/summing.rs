@@ -1,8 +1,9 @@
 //! Adding up the stretches of every file and folder, in one walk.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
+use std::num::NonZeroU32;
 
-use super::stretches::{Stretches, Use};
+use super::stretches::{StretchId, Stretches, Use};
 use super::{Cost, Particulars, Partner};
 use crate::analysis::stop_if_cancelled;
 use crate::archive::{Archive, Entry, EntryId, FileIdentity, Result};
@@ -11,7 +12,8 @@ use crate::progress::Progress;
 /// The files that have used a stretch so far.
 #[derive(Clone, Copy, Default)]
 struct Users {
-    first_id: u32,
+    /// The only one, until the stretch comes up again.
+    only_id: Option<NonZeroU32>,
     /// The latest one's turn in the walk, from 1; 0 if there is none.
     latest_turn: u32,
 }
@@ -35,6 +37,8 @@ pub(super) struct Summing {
     open: Vec<OpenFolder>,
     visited: u32,
     first_links: HashMap<FileIdentity, EntryId>,
+    /// The files with a stretch that is used more than once, by their turn.
+    pub sharers: BTreeMap<u32, EntryId>,
     pub bits: Vec<u64>,
     pub estimates: Vec<bool>,
     pub particulars: HashMap<EntryId, Particulars>,
@@ -48,6 +52,7 @@ impl Summing {
             open: Vec::new(),
             visited: 0,
             first_links: HashMap::new(),
+            sharers: BTreeMap::new(),
             bits: Vec::new(),
             estimates: Vec::new(),
             particulars: HashMap::new(),
@@ -64,6 +69,11 @@ impl Summing {
         }
         summing.close_until(None);
         Ok(summing)
+    }
+
+    /// Whether a stretch that some file uses is used more than once.
+    pub fn is_reused(&self, stretch: StretchId) -> bool {
+        self.users[stretch.0].only_id.is_none()
     }
 
     fn take(&mut self, entry: &Entry, stretches: &Stretches) {
@@ -83,7 +93,7 @@ impl Summing {
         }
         if let Some(file) = entry.identity() {
             let first = *self.first_links.entry(file).or_insert(id);
-            self.pair(id, first, true);
+            self.link(id, first);
         }
         let is_whole = stretches.visit(entry, |stretch| self.count(stretch, id, &mut cost));
         cost.is_estimate |= !is_whole;
@@ -98,20 +108,18 @@ impl Summing {
     fn count(&mut self, stretch: Use, id: EntryId, cost: &mut Cost) {
         let users = &mut self.users[stretch.id.0];
         let latest = std::mem::replace(&mut users.latest_turn, self.visited);
-        if latest == 0 {
-            users.first_id = id.0 as u32;
-        }
-        let first = EntryId(users.first_id.into());
-        if first != id {
-            let bytes = stretch.times.saturating_mul(stretch.len.into());
-            cost.shared_bytes = cost.shared_bytes.saturating_add(bytes);
+        if latest == 0 && stretch.times == 1 {
+            users.only_id = NonZeroU32::new(id.0 as u32);
+        } else {
+            let only = users.only_id.take();
+            (self.sharers).extend(only.map(|it| (latest, EntryId(it.get().into()))));
+            self.sharers.insert(self.visited, id);
         }
         if latest == self.visited {
             return;
         }
         cost.add(stretch);
         if latest != 0 {
-            self.pair(id, first, false);
             let holding_both = self.open.partition_point(|folder| folder.turn < latest);
             if let Some(folder) = self.open[..holding_both].last_mut() {
                 folder.repeated.add(stretch);
@@ -119,22 +127,18 @@ impl Summing {
         }
     }
 
-    fn pair(&mut self, later: EntryId, earlier: EntryId, is_hard_link: bool) {
-        if later == earlier {
+    fn link(&mut self, later: EntryId, first: EntryId) {
+        if later == first {
             return;
         }
-        let partner = |id| Partner {
-            id,
-            is_hard_link,
-            has_others: false,
-        };
-        let own = &mut self.particulars.entry(later).or_default().partner;
-        let own = own.get_or_insert(partner(earlier));
-        own.has_others |= own.id != earlier;
-        let its = &mut self.particulars.entry(earlier).or_default().partner;
-        // Being a hard link says more than having the same bytes.
-        if its.is_none_or(|its| is_hard_link && !its.is_hard_link) {
-            *its = Some(partner(later));
+        for (id, other) in [(later, first), (first, later)] {
+            let particulars = self.particulars.entry(id).or_default();
+            particulars.is_further_name = id == later;
+            particulars.partner.get_or_insert(Partner {
+                id: other,
+                is_hard_link: true,
+                has_others: false,
+            });
         }
     }
 
@@ -162,15 +166,12 @@ impl Summing {
         }
         (self.bits[index], self.estimates[index]) = (cost.bits, cost.is_estimate);
         let spared_bytes = cost.size.saturating_sub(cost.raw_bytes);
-        if spared_bytes > 0 || cost.shared_bytes > 0 {
-            let particulars = self.particulars.entry(id).or_default();
-            particulars.spared_bytes = spared_bytes;
-            particulars.shared_bytes = cost.shared_bytes;
+        if spared_bytes > 0 {
+            self.particulars.entry(id).or_default().spared_bytes = spared_bytes;
         }
         if let Some(OpenFolder { sum, .. }) = self.open.last_mut() {
             sum.raw_bytes += cost.raw_bytes;
             sum.bits = sum.bits.saturating_add(cost.bits);
-            sum.shared_bytes = sum.shared_bytes.saturating_add(cost.shared_bytes);
             sum.is_estimate |= cost.is_estimate;
         }
     }

@@ -102,10 +102,7 @@ fn print_conversion(
 ) -> io::Result<()> {
     let format = subject.archive.profile().format_name();
     let (mut now, by_default) = (advice.stored.forecast.size, default.forecast.size);
-    let conversion = format!(
-        "Long repeats aside, zivar would make it {}",
-        size(by_default)
-    );
+    let conversion = format!("zivar would make it {}", size(by_default));
     if advice.stored_is_estimate {
         now = by_default;
         report.line(format_args!(
@@ -258,9 +255,11 @@ fn print_notes(
         ))?;
     }
     report.line("± is how far off a size may be, about 19 times in 20.")?;
-    report.line(
-        "Forecasts are for --no-long. Without it, long repeats make an archive smaller than this.",
-    )?;
+    match (advice.counts_long_repeats, subject.is_foreign()) {
+        (true, true) => report.line("Blocks under 16 KiB are forecast as with --no-long.")?,
+        (true, false) => report.line("Forecasts keep the archive's long repeats, so give --long again if it had that. Blocks under 16 KiB are as with --no-long.")?,
+        (false, _) => report.line("The archive has no long repeats. If it was made without looking for them, these are the sizes with --no-long.")?,
+    }
     report.line("Pack is the time to compress it all, and Read to decode one block, on one core of this machine.")?;
     if advice.surveyed_bytes < advice.total_bytes {
         let read = size(advice.surveyed_bytes);
@@ -294,7 +293,8 @@ fn print_json(advice: &Advice, subject: &Subject<'_>, report: &mut Report) -> io
             marked(fields, is_estimate),
             sample(row.forecast.sample_bytes),
         );
-        joined(fields, subject.origin.fields())
+        let repeats = json!({ "counts_long_repeats": advice.counts_long_repeats });
+        joined(joined(fields, repeats), subject.origin.fields())
     };
     report.json(&object("current", &advice.stored))?;
     for row in &advice.schemes {

@@ -6,8 +6,8 @@ use super::Subject;
 use super::summary::Summary;
 use super::tables::LIST_LEN;
 use crate::analysis::{
-    ArchiveCosts, BlockDetail, BlockFigures, BlockRow, Cost, Counts, Distribution, Source,
-    Statistics,
+    ArchiveCosts, BlockDetail, BlockFigures, BlockRow, Cost, Counts, Covered, Distribution, Source,
+    Statistics, Verdict,
 };
 use crate::cli::json::{hex, hex_unless_text, text_of};
 use crate::codec::{Codec, Token};
@@ -63,8 +63,7 @@ fn distribution(spread: &Distribution) -> Value {
     })
 }
 
-fn findings(statistics: &Statistics) -> Value {
-    let verdict = statistics.verdict();
+fn findings(statistics: &Statistics, verdict: Verdict) -> Value {
     json!({
         "match_length": distribution(&statistics.lengths),
         "match_distance": distribution(&statistics.distances),
@@ -88,7 +87,7 @@ pub(super) fn block(subject: &Subject<'_>, figures: &BlockFigures) -> Value {
     let parameters = json!({ "parameters": figures.parameters });
     joined(
         joined(row(subject, &figures.row), parameters),
-        findings(&figures.statistics),
+        findings(&figures.statistics, figures.statistics.verdict()),
     )
 }
 
@@ -132,7 +131,8 @@ pub(super) fn summary(subject: &Subject<'_>, summary: &Summary) -> Value {
     };
     let always = [
         counts(subject, &statistics.counts),
-        findings(statistics),
+        findings(statistics, summary.verdict()),
+        far_repeats(summary),
         lists,
     ];
     let sometimes = [
@@ -142,6 +142,23 @@ pub(super) fn summary(subject: &Subject<'_>, summary: &Summary) -> Value {
     ];
     let parts = always.into_iter().chain(sometimes.into_iter().flatten());
     marked(parts.fold(extent, joined), summary.is_estimate)
+}
+
+fn far_repeats(summary: &Summary) -> Value {
+    let repeats = &summary.files.far_repeats;
+    let covered = |it: Covered| json!({ "count": it.count, "bytes": it.bytes });
+    let sources = summary.sources.iter();
+    let sources = sources.map(|(path, it)| joined(named("path", path), covered(*it)));
+    let origins = json!({
+        "within_files": covered(repeats.within_files),
+        "source_files": summary.source_files,
+        "sources": sources.collect::<Value>(),
+    });
+    json!({
+        "far_repeats": joined(covered(repeats.all), origins),
+        "new_bytes": repeats.new.raw_bytes,
+        "new_cost_bytes": repeats.new.bytes(),
+    })
 }
 
 /// Says so if the stored size among `fields` is only a share by length.

@@ -5,15 +5,18 @@ use std::io;
 
 use anyhow::Result;
 
-use super::tables::{LIST_LEN, print_files, print_statistics, shares};
+use super::tables::{LIST_LEN, print_files, print_sources, print_statistics, shares};
 use super::{Subject, json};
 use crate::analysis::{
-    self, ArchiveCosts, BlockFigures, Breakdown, Cost, Costs, Statistics, ratio,
+    self, ArchiveCosts, BlockFigures, Breakdown, Cost, Costs, Covered, Statistics, Verdict, ratio,
 };
 use crate::archive::BlockNumber;
 use crate::cli::report::Report;
 use crate::codec::Codec;
 use crate::text::{self, count, counted, percent, size};
+
+/// How many of the files that far repeats come from are named in JSON.
+const NAMED_SOURCES: usize = 100;
 
 /// The figures of the whole archive or of some of its entries.
 pub(super) struct Summary {
@@ -28,6 +31,10 @@ pub(super) struct Summary {
     /// What a single entry shares, in words and by the other file's path.
     sharing: Option<String>,
     pub partner: Option<Vec<u8>>,
+    /// The paths of the files that far repeats take most from.
+    pub sources: Vec<(Vec<u8>, Covered)>,
+    /// How many such files there are in all.
+    pub source_files: u64,
 }
 
 impl Summary {
@@ -53,7 +60,12 @@ impl Summary {
         };
         let only = entries.first().filter(|_| entries.len() == 1 && !is_whole);
         let partner = only.and_then(|entry| costs.partner(entry));
+        let sources = files.far_repeats.sources();
+        let named = |&(id, covered): &_| Ok((archive.path_of(&archive.entry(id)?)?, covered));
+        let named = sources.iter().take(NAMED_SOURCES).map(named);
         Ok(Self {
+            sources: named.collect::<Result<_>>()?,
+            source_files: sources.len() as u64,
             space: is_whole.then(|| ArchiveCosts::of(archive)).transpose()?,
             outside: (is_whole && subject.is_foreign() && raw_bytes > 0).then_some(outside),
             is_estimate: !is_whole && counts.unparsed_bytes > 0 && total.is_estimate,
@@ -62,6 +74,10 @@ impl Summary {
             statistics,
             files,
         })
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        self.statistics.verdict().given(&self.files.far_repeats)
     }
 }
 
@@ -74,7 +90,7 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     }
     report.heading(headline(subject, &summary))?;
     subject.print_caveat(report)?;
-    report.line(statistics.verdict())?;
+    report.line(summary.verdict())?;
     report.line("")?;
     if subject.is_foreign() {
         fact(report, "Format", &subject.archive.profile().format_name())?;
@@ -89,6 +105,7 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
         let meaning = "~ marks a share of the compressed stream, going by length alone";
         fact(report, "Estimates", meaning)?;
     }
+    print_sources(&summary, report)?;
     print_tokens_used(subject, statistics, report)?;
     if let Some(space) = &summary.space {
         report.table(&shares("Archive file", "Bytes", &space.parts()))?;
@@ -325,5 +342,24 @@ fn print_savings(subject: &Subject<'_>, summary: &Summary, report: &mut Report) 
             &format!("{bytes}, {share} of the size, {meaning}"),
         )?;
     }
-    (summary.sharing.as_ref()).map_or(Ok(()), |sharing| fact(report, "Shared", sharing))
+    if let Some(sharing) = &summary.sharing {
+        fact(report, "Shared", sharing)?;
+    }
+    let (all, new) = (files.far_repeats.all, files.far_repeats.new);
+    if all.count == 0 {
+        return Ok(());
+    }
+    let covered = format!(
+        "{} in {}, {} of the data",
+        size(all.bytes),
+        counted(all.count, "far repeat", "far repeats"),
+        percent(all.bytes, files.far_repeats.data_bytes())
+    );
+    fact(report, "Repeated", &covered)?;
+    if summary.space.is_some() {
+        return Ok(());
+    }
+    let (raw, cost) = (size(new.raw_bytes), new.shown());
+    let added = format!("{raw} → {cost}, which is all that it adds to the archive");
+    fact(report, "New", &added)
 }

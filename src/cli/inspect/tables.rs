@@ -1,8 +1,10 @@
 //! The tables of a summary: shares with bars, histograms, and the costliest files.
 
+use std::cmp::Reverse;
 use std::io;
 
-use crate::analysis::{Breakdown, Bucket, Cost, Distribution, Statistics, ratio};
+use super::summary::Summary;
+use crate::analysis::{Breakdown, Bucket, Cost, Covered, Distribution, Statistics, ratio};
 use crate::cli::report::{Report, Table, bar};
 use crate::codec::Codec;
 use crate::text::{self, count, counted, percent, size};
@@ -53,6 +55,40 @@ pub(super) fn shares(title: &str, unit: &str, parts: &[(&str, u64)]) -> Table {
     }
     table.row(["  total".to_owned(), count(total)]);
     table
+}
+
+/// The files that far repeats come from, each with its share of the data.
+pub(super) fn print_sources(summary: &Summary, report: &mut Report) -> io::Result<()> {
+    let repeats = &summary.files.far_repeats;
+    if repeats.all.count == 0 {
+        return Ok(());
+    }
+    let mut table = Table::new(&[">   Bytes", "> Share", ">Repeats", "Far repeats come from"]);
+    let mut rest = repeats.all;
+    let mut row = |covered: Covered, label: String| {
+        let share = percent(covered.bytes, repeats.data_bytes());
+        table.row([size(covered.bytes), share, count(covered.count), label]);
+    };
+    let named = summary.sources.iter().take(LIST_LEN);
+    let named = named.map(|(path, covered)| (*covered, text::escape(path).into_owned()));
+    let within = (
+        repeats.within_files,
+        "(earlier in the same file)".to_owned(),
+    );
+    let mut rows = Vec::from_iter(named.chain([within]).filter(|it| it.0.count > 0));
+    rows.sort_by_key(|(covered, _)| Reverse(covered.bytes));
+    for (covered, label) in rows {
+        rest.count -= covered.count;
+        rest.bytes = rest.bytes.saturating_sub(covered.bytes);
+        row(covered, label);
+    }
+    if let more @ 1.. = summary.source_files.saturating_sub(LIST_LEN as u64) {
+        row(
+            rest,
+            format!("({})", counted(more, "more file", "more files")),
+        );
+    }
+    report.table(&table)
 }
 
 /// Says only what the blocks' codecs can do.

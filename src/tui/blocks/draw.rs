@@ -214,7 +214,7 @@ fn statistics(
         _ => (vec![line("", &summary.statistics)], &summary.statistics),
     };
     let area = canvas.lines(area, &lines);
-    let area = canvas.verdict(area, shown, shared);
+    let area = canvas.verdict(area, shown, None, shared);
     let area = split_rows(area, u16::from(area.height >= 23)).1;
     if lacks_tokens(&shown.counts) {
         let remark = "This is an even piece of a stream, and not a block of its format. \

@@ -5,6 +5,7 @@ use ratatui::style::Style;
 
 use super::draw::styled_name;
 use super::preview::{FilePreview, Judgement, Preview};
+use crate::analysis::FarRepeats;
 use crate::archive::{Entry, Fault};
 use crate::foreign::Kind;
 use crate::text;
@@ -88,6 +89,10 @@ fn file(
     if let Some(sharing) = &preview.sharing {
         area = canvas.paragraph(area, &format!("= {sharing}"), theme.special());
     }
+    let repeats = preview.far_repeats.as_ref();
+    if let Some(repeats) = repeats.filter(|it| it.all.count > 0) {
+        area = canvas.paragraph(area, &coverage(repeats), theme.special());
+    }
     if let Some(image) = &preview.image {
         area = canvas.paragraph(area, image, theme.accent());
     }
@@ -111,14 +116,37 @@ fn file(
     let area = match (&preview.judgement, fault) {
         (None, _) => canvas.paragraph(area, "Its end has not been reached yet.", theme.muted()),
         (_, Some(fault)) => canvas.problem(area, &fault),
-        (Some(Ok(judgement)), None) => verdict(judgement, canvas, area, shared),
+        (Some(Ok(judgement)), None) => verdict(judgement, repeats, canvas, area, shared),
         (Some(Err(error)), None) => canvas.problem(area, &error.to_string()),
     };
     let area = canvas.rule(area);
     preview.page.draw(canvas, area, |_| Style::new());
 }
 
-fn verdict(judgement: &Judgement, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) -> Rect {
+/// What far repeats cover of a file, and what it adds to the archive beside them.
+fn coverage(repeats: &FarRepeats) -> String {
+    let (all, own) = (repeats.all, repeats.within_files);
+    let mut sentence = format!(
+        "{} {}",
+        text::counted(all.count, "far repeat covers", "far repeats cover"),
+        text::percent(all.bytes, repeats.data_bytes())
+    );
+    if own == all {
+        sentence += ", from the file itself";
+    }
+    if repeats.new.raw_bytes > 0 {
+        sentence += &format!("; the rest takes {}", repeats.new.shown());
+    }
+    sentence
+}
+
+fn verdict(
+    judgement: &Judgement,
+    repeats: Option<&FarRepeats>,
+    canvas: &mut Canvas<'_>,
+    area: Rect,
+    shared: &Shared,
+) -> Rect {
     let (theme, statistics) = (canvas.theme, &judgement.statistics);
     let Some((first, last)) = judgement.first_and_last else {
         return canvas.paragraph(area, "All holes: it takes no block.", theme.strong());
@@ -139,7 +167,7 @@ fn verdict(judgement: &Judgement, canvas: &mut Canvas<'_>, area: Rect, shared: &
     }
     let facts = [vec![place], match_summary(&statistics.counts, theme)].concat();
     let area = canvas.flowed(area, facts);
-    canvas.verdict(area, statistics, shared)
+    canvas.verdict(area, statistics, repeats, shared)
 }
 
 fn costliest(children: &[Entry], prices: &Prices, canvas: &mut Canvas<'_>, area: Rect) {

@@ -4,7 +4,7 @@ use ratatui::layout::Rect;
 
 use super::image;
 use super::listing::{Arrangement, Column, Listing};
-use crate::analysis::{self, Selection, Statistics};
+use crate::analysis::{self, FarRepeats, Selection, Statistics};
 use crate::archive::{Archive, BlockNumber, Entry, Result};
 use crate::foreign::{Kind, nested};
 use crate::progress::Progress;
@@ -29,6 +29,8 @@ pub struct FilePreview {
     pub kind: Option<Kind>,
     /// What it shares with another file.
     pub sharing: Option<String>,
+    /// Missing until the costs are known.
+    pub far_repeats: Option<FarRepeats>,
     /// Its type and size, if it is an image.
     pub image: Option<String>,
     pub page: Page,
@@ -54,6 +56,11 @@ impl Preview {
                 page: Page::glance(archive, entry, room),
                 image: image::describe(archive, entry),
                 sharing: prices.exact().and_then(|it| it.sharing(archive, entry)),
+                far_repeats: prices.exact().map(|costs| {
+                    let mut sum = FarRepeats::default();
+                    costs.add_far_repeats(entry, &mut sum);
+                    sum
+                }),
                 kind: nested::kind_of(&mut archive.cached_reader(), entry),
                 judgement: editions::is_complete(archive, entry)
                     .then(|| judge(archive, entry, progress)),

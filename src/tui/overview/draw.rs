@@ -80,7 +80,8 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
         if statistics.blocks == 0 && statistics.damage.is_empty() {
             canvas.remark(area, "There are no blocks.");
         } else {
-            let area = canvas.verdict(area, statistics, shared);
+            let repeats = overview.breakdown.get().map(|it| &it.far_repeats);
+            let area = canvas.verdict(area, statistics, repeats, shared);
             canvas.statistics(area, statistics);
         }
         if !statistics.damage.is_empty() {

@@ -15,6 +15,9 @@ use crate::tui::layout::{Mode, overlap};
 use crate::tui::screen::Shared;
 use crate::tui::theme::{COST_GRADES, Theme};
 
+/// The cursor rests on the first byte of a character, in which a repeat may begin.
+const MAX_CHARACTER_LEN: u64 = 4;
+
 pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
     let theme = canvas.theme;
     let name = text::escape(viewer.entry.name());
@@ -38,16 +41,33 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
     if viewer.entry.size() == 0 {
         return canvas.remark(inside(area), "This file is empty.");
     }
-    page.draw(canvas, inside(area), |cell| {
+    let (rows, below) = viewer.rooms(area);
+    page.draw(canvas, rows, |cell| {
         if cell.bytes.contains(&page.place.cursor) {
             theme.selected()
-        } else if is_hit(&viewer.hits, &cell.bytes) {
+        } else if is_hit(&viewer.hits, &cell.bytes) || is_followed(viewer, &cell.bytes) {
             theme.lit()
+        } else if let Some(cost) = page.cost_of(&cell.bytes) {
+            theme.cost(cost)
         } else {
-            let cost = page.cost_of(&cell.bytes);
-            cost.map_or(Style::new(), |cost| theme.cost(cost))
+            let repeat = viewer.repeats.at(&cell.bytes);
+            repeat.map_or(Style::new(), |(index, _)| theme.repeated(index % 2 == 1))
         }
     });
+    // The margin marks far repeats whatever colours the bytes have.
+    let margin = Rect::new(
+        rows.x.saturating_sub(1),
+        rows.y,
+        rows.width.min(1),
+        rows.height,
+    );
+    for (y, row) in page.rows.iter().enumerate() {
+        if let Some((index, _)) = viewer.repeats.at(&row.bytes) {
+            let mark = styled("▎", theme.repeated(index % 2 == 1));
+            canvas.line(margin, y, &spans![mark]);
+        }
+    }
+    canvas.line(below, 0, &far_repeat(viewer, below.width.into(), theme));
     if page.costs.is_some() {
         canvas.caption(area, 0, legend(theme), true);
     } else if profile.picture.is_some() {
@@ -82,6 +102,45 @@ pub fn viewer(viewer: &Viewer, canvas: &mut Canvas<'_>, area: Rect, shared: &Sha
 fn is_hit(hits: &[Range<u64>], bytes: &Range<u64>) -> bool {
     let first_not_before = hits.partition_point(|hit| hit.end <= bytes.start);
     (hits.get(first_not_before)).is_some_and(|hit| overlap(hit, bytes))
+}
+
+/// Whether `bytes` are of the source that was followed here. It is lit until the cursor leaves it.
+fn is_followed(viewer: &Viewer, bytes: &Range<u64>) -> bool {
+    let (followed, cursor) = (&viewer.followed, viewer.place().cursor);
+    overlap(followed, bytes) && overlap(followed, &(cursor..cursor + MAX_CHARACTER_LEN))
+}
+
+/// The far repeat under the cursor, or else how to get to one.
+fn far_repeat(viewer: &Viewer, room: usize, theme: Theme) -> Line<'static> {
+    let Some((_, repeat)) = viewer.far_repeat() else {
+        let count = viewer.repeats.all().len() as u64;
+        return spans![
+            styled(
+                text::counted(count, "far repeat", "far repeats"),
+                theme.muted()
+            ),
+            styled("  ]", theme.accent()),
+            styled(" next", theme.muted()),
+            styled("  [", theme.accent()),
+            styled(" previous", theme.muted()),
+        ];
+    };
+    let mut length = text::size(repeat.len);
+    if repeat.len > repeat.source_len {
+        let times = text::count(repeat.len / repeat.source_len);
+        length = format!("{times} × {}", text::size(repeat.source_len));
+    }
+    let offset = text::count(repeat.source_offset);
+    let lead = format!("= far repeat of {length}, from byte {offset} of ");
+    let source = match repeat.source == viewer.entry.id() {
+        true => "this file",
+        false => viewer.repeats.path_of(repeat.source).unwrap_or("…"),
+    };
+    let source = elide_middle(source, room.saturating_sub(lead.chars().count()));
+    spans![
+        styled(lead, theme.special()),
+        styled(source, theme.strong())
+    ]
 }
 
 fn legend(theme: Theme) -> Line<'static> {

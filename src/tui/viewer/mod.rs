@@ -6,6 +6,7 @@ mod lines;
 mod numbering;
 mod page;
 mod place;
+mod repeats;
 mod search;
 mod source;
 mod tally;
@@ -18,7 +19,7 @@ use ratatui::layout::{Position, Rect};
 
 use super::bindings::{Action, Context, Step};
 use super::blocks::Blocks;
-use super::canvas::{Canvas, inside};
+use super::canvas::{Canvas, inside, split_rows};
 use super::editions;
 use super::jobs::Job;
 use super::layout::{Encoding, Mode};
@@ -26,6 +27,7 @@ use super::patterns;
 use super::prompt::{Prompt, Purpose, SEARCH_HINT};
 use super::renumbering::Renumbering;
 use super::screen::{Activity, Effect, Message, Screen, Shared, WHEEL_ROWS};
+use crate::analysis::FarRepeat;
 use crate::analysis::search::Pattern;
 use crate::archive::{self, BlockNumber, Entry};
 use lines::Goal;
@@ -33,6 +35,7 @@ pub use lines::LineNumber;
 use numbering::Numbering;
 pub use page::{Page, block_at};
 use place::{Motion, Place};
+use repeats::Repeats;
 use search::{Direction, Found};
 use tally::Tally;
 
@@ -65,6 +68,9 @@ pub struct Viewer {
     is_search_partial: bool,
     tallying: Option<Job<archive::Result<Tally>>>,
     tally: Option<Tally>,
+    repeats: Repeats,
+    /// The source of the far repeat that was followed here.
+    followed: Range<u64>,
 }
 
 impl Viewer {
@@ -88,6 +94,8 @@ impl Viewer {
             is_search_partial: false,
             tallying: None,
             tally: None,
+            repeats: Repeats::default(),
+            followed: 0..0,
         }
     }
 
@@ -110,6 +118,65 @@ impl Viewer {
         self.page
             .as_ref()
             .map_or(Place::default(), |page| page.place)
+    }
+
+    /// The room for the page, and below it that for a line on far repeats if the file has any.
+    fn rooms(&self, area: Rect) -> (Rect, Rect) {
+        let area = inside(area);
+        let has_line = !self.repeats.all().is_empty() && area.height > 1;
+        split_rows(area, area.height - u16::from(has_line))
+    }
+
+    /// The bytes of the character under the cursor.
+    fn cursor_bytes(&self) -> Range<u64> {
+        let cursor = self.place().cursor;
+        let mut cells = (self.page.iter().flat_map(|page| &page.rows)).flat_map(|row| &row.cells);
+        let cell = cells.find(|cell| cell.bytes.contains(&cursor));
+        cell.map_or(cursor..cursor + 1, |cell| cell.bytes.clone())
+    }
+
+    /// The far repeat under the cursor, with its index.
+    fn far_repeat(&self) -> Option<(usize, FarRepeat)> {
+        self.repeats.at(&self.cursor_bytes())
+    }
+
+    /// Views the same byte where the far repeat under the cursor came from.
+    fn follow(&self, shared: &Shared) -> archive::Result<Effect> {
+        let Some((_, repeat)) = self.far_repeat() else {
+            return Ok(Effect::None);
+        };
+        let offset = repeat.source_of(self.place().cursor.max(repeat.offset));
+        let source = Self {
+            followed: repeat.source_bytes(),
+            shows_costs: self.shows_costs,
+            ..Self::new(shared.archive.entry(repeat.source)?, shared)
+        };
+        Ok(Effect::descend(source.at(offset, None, None, shared)))
+    }
+
+    fn jump_to_repeat(&mut self, action: Action, shared: &Shared) -> Effect {
+        // A key that is held down runs ahead of the pages.
+        let here = match self.motions.last() {
+            Some(&Motion::Jump(offset, _)) => offset..offset + 1,
+            _ => self.cursor_bytes(),
+        };
+        let found = match action {
+            Action::NextRepeat => self.repeats.from(here.end),
+            _ => self.repeats.before(here.start),
+        };
+        match found {
+            Some(repeat) => self.motions.push(Motion::Jump(repeat.offset, None)),
+            None if !self.repeats.is_known() => {
+                let why = shared.pricing.failure();
+                return Effect::note(why.unwrap_or("Far repeats are not known yet"));
+            }
+            None if self.repeats.all().is_empty() => {
+                return Effect::note("This file has no far repeats");
+            }
+            None => return Effect::note("There is no further far repeat that way"),
+        }
+        self.numbering.stay();
+        Effect::None
     }
 
     /// The mode and the encoding, once the first page has told.
@@ -216,7 +283,7 @@ fn ask_for_pattern() -> Effect {
 
 impl Screen for Viewer {
     fn context(&self) -> Context {
-        Context::Viewer
+        (self.far_repeat()).map_or(Context::Viewer, |_| Context::FarRepeat)
     }
 
     fn trail(&self) -> Vec<String> {
@@ -234,7 +301,7 @@ impl Screen for Viewer {
             return true;
         }
         self.is_complete = editions::is_complete(&shared.archive, &entry);
-        (self.entry, self.asked) = (entry, None);
+        (self.entry, self.asked, self.repeats) = (entry, None, Repeats::default());
         self.blocks_read.retain(|&block| renumbering.keeps(block));
         if !was_complete {
             self.numbering.try_again();
@@ -252,7 +319,11 @@ impl Screen for Viewer {
             // Damage is reported by the search that runs into it.
             self.tally = tally.ok();
         }
-        self.turn_page(inside(area), shared);
+        self.repeats.collect(&self.entry, shared);
+        self.turn_page(self.rooms(area).0, shared);
+        if let Some((_, repeat)) = self.far_repeat() {
+            self.repeats.look_up(repeat.source, shared);
+        }
         if let Some(page) = self.page.as_ref().filter(|_| self.paging.is_none()) {
             self.numbering.start(page, &self.entry, shared);
         }
@@ -283,6 +354,10 @@ impl Screen for Viewer {
                 let origin = page::block_at(&shared.archive, &self.entry, self.place().cursor);
                 return Effect::descend(Blocks::of_entry(self.entry.clone(), origin, shared));
             }
+            Action::Follow => return self.follow(shared).into(),
+            Action::NextRepeat | Action::PreviousRepeat => {
+                return self.jump_to_repeat(action, shared);
+            }
             Action::GoTo => return Effect::Ask(go_to::prompt(self.format().0)),
             Action::SearchFile => return ask_for_pattern(),
             Action::NextMatch => return self.repeat_search(Direction::Next, shared),
@@ -294,7 +369,7 @@ impl Screen for Viewer {
 
     fn click(&mut self, position: Position, area: Rect, _: &mut Shared) -> Effect {
         if let Some(page) = &self.page
-            && let area = page.gutter.beside(inside(area))
+            && let area = page.gutter.beside(self.rooms(area).0)
             && area.contains(position)
             && let Some(row) = page.rows.get(usize::from(position.y - area.y))
         {
