@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::stop_if_cancelled;
 use crate::archive::{Archive, BlockNumber, Entry, Piece, Place, Result};
+use crate::format::record::RECORD_HEADER_LEN;
 use crate::progress::Progress;
 
 /// A set of stored bytes. Bytes that several files share are in it once.
@@ -170,6 +171,18 @@ impl Selection {
                     ranges,
                 }
             }
+        }
+    }
+
+    /// Tells a remote source which blocks are about to be read, so that it fetches them together.
+    pub(super) fn prefetch(&self, archive: &Archive) {
+        if archive.source().is_remote() && !archive.profile().is_foreign() {
+            let infos = self.portions().flat_map(|it| archive.block_info(it.block));
+            let records = infos.map(|it| {
+                let end = it.archive_offset.saturating_add(it.stored_bytes.into());
+                it.archive_offset.saturating_sub(RECORD_HEADER_LEN)..end
+            });
+            archive.source().prefetch(&Vec::from_iter(records));
         }
     }
 

@@ -214,6 +214,7 @@ pub(super) fn summarise_and_price(
         threads = threads.min(MAX_FOREIGN_THREADS);
     }
     progress.start(selection.raw_bytes(archive).unwrap_or(0));
+    selection.prefetch(archive);
     let total = Mutex::default();
     let mut accumulator = Accumulator::default();
     let new_worker = || Worker {
@@ -253,6 +254,7 @@ pub fn block_rows<Failure: From<Error>>(
     mut sink: impl FnMut(BlockNumber, Result<super::BlockRow>) -> std::result::Result<(), Failure>,
 ) -> std::result::Result<(), Failure> {
     progress.start(selection.len());
+    selection.prefetch(archive);
     let work = |decoder: &mut Decoder, number| {
         let parsed = block::parse(archive, decoder, Portion::whole(number), Vec::new(), |_| {});
         (number, parsed.map(|parsed| parsed.row))

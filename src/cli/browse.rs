@@ -7,13 +7,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, bail};
 
 use super::convert::not_a_zip;
-use super::opening::input_of;
+use super::format::has_archive_name;
+use super::opening::{Given, unknown_format, urls};
+use super::options::CommonArgs;
 use super::repack::pack_for_a_look;
 use super::streams::{archive_error, input_name, is_standard};
 use super::{Context, ReadArgs, Status, WriteArgs, signals};
 use crate::archive::{Archive, Error};
-use crate::foreign::Opener;
-use crate::tui::{self, Origin, Subject, Theme};
+use crate::foreign::{Input, Opener};
+use crate::text::escape_path;
+use crate::tui::{self, Ending, Fetched, Link, Origin, Subject, Theme};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,8 +25,11 @@ Examples:
   zivar browse --repack app.jar     See what zivar would make of its entries
   zivar browse src                  See how a folder would compress
   zivar browse --codec zl77 a.txt   Watch the 1977 scheme at work on a file
+  zivar browse https://host/a.zva   Fetch only what you look at
 
 Press ? for the keys.";
+
+const NO_TERMINAL: &str = "cannot use the terminal";
 
 /// Explore an archive, down to each block's matches
 ///
@@ -32,7 +38,7 @@ Press ? for the keys.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// An archive of any format, a folder or any other file; - is standard input
+    /// An archive of any format, a folder or any other file, or a URL; - is standard input
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     file: PathBuf,
     /// Show what zivar would make of an archive in another format, and not the archive itself
@@ -61,9 +67,59 @@ impl Found {
     }
 }
 
+impl Args {
+    fn wants_repack(&self) -> bool {
+        self.repack || self.write.is_any_given()
+    }
+
+    fn options(&self, origin: Origin, warnings: Vec<String>, context: &Context) -> tui::Options {
+        tui::Options {
+            name: short_name(&self.file).unwrap_or_else(|| input_name(&self.file)),
+            origin,
+            theme: theme(context),
+            threads: context.threads(),
+            time_zone: jiff::tz::TimeZone::system(),
+            warnings,
+        }
+    }
+}
+
+fn theme(context: &Context) -> Theme {
+    match context.colors_output() {
+        true => Theme::Colour,
+        false => Theme::Monochrome,
+    }
+}
+
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
-    let (path, opener) = (&args.file, args.read.opener(context));
-    let found = open(&args, &opener, context)?;
+    let opener = args.read.opener(context);
+    let ending = match urls::is_url(&args.file) {
+        true => explore_url(&args, &opener, context)?,
+        false => explore(open(&args, &opener, context)?, &args, opener, context)?,
+    };
+    for notice in ending.notices {
+        context.problem(notice);
+    }
+    match ending.signal {
+        Some(signal) => signals::die_of(signal),
+        None => Ok(Status::Done),
+    }
+}
+
+fn check_terminal() -> anyhow::Result<()> {
+    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+    if !io::stdout().is_terminal() || is_dumb {
+        bail!(
+            "the explorer needs a terminal, and standard output is not one that it can draw on\n\
+             `zivar list ARCHIVE` prints an archive's entries\n\
+             `zivar inspect ARCHIVE` prints its statistics"
+        );
+    }
+    Ok(())
+}
+
+fn explore(found: Found, args: &Args, opener: Opener, context: &Context) -> anyhow::Result<Ending> {
+    let path = &args.file;
     // Any other archive may hold a zip.
     if args.read.name_encoding.is_some() && found.archive().is_none() {
         return Err(not_a_zip(path));
@@ -73,50 +129,89 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         context.warn_of_idle([("--repack", args.repack)], why);
         args.write.warn_of_all(why, context);
     }
-    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
-    if !io::stdout().is_terminal() || is_dumb {
-        bail!(
-            "the explorer needs a terminal, and standard output is not one that it can draw on\n\
-             `zivar list ARCHIVE` prints an archive's entries\n\
-             `zivar inspect ARCHIVE` prints its statistics"
-        );
-    }
+    check_terminal()?;
     let mut warnings = Vec::new();
     let (subject, origin) = match found {
         Found::AsItIs(subject, origin) => (subject, origin),
         Found::ToPack(file, foreign) => {
-            let (file, foreign) = (file.as_ref(), foreign.as_ref());
-            if let Some(profile) = foreign.map(Archive::profile) {
-                warnings.extend(profile.losses().chain(&profile.warnings).cloned());
-            }
-            let packed = pack_for_a_look(path, file, foreign, &args.write, context, &mut warnings)?;
+            let packed = repacked(
+                file.as_ref().map(|it| it as _),
+                foreign.as_ref(),
+                args,
+                context,
+                &mut warnings,
+            )?;
             (Subject::whole(packed, opener), Origin::Repacked)
         }
     };
     warnings.extend(context.warnings_of(subject.archive(), path));
-    let options = tui::Options {
-        name: short_name(path).unwrap_or_else(|| input_name(path)),
-        origin,
-        theme: if context.colors_output() {
-            Theme::Colour
-        } else {
-            Theme::Monochrome
-        },
-        threads: context.threads(),
-        time_zone: jiff::tz::TimeZone::system(),
-        warnings,
-    };
     if let Some(signal) = signals::received() {
         signals::die_of(signal);
     }
-    let ending = tui::run(subject, options).context("cannot use the terminal")?;
-    for notice in ending.notices {
-        context.problem(notice);
+    tui::run(subject, args.options(origin, warnings, context)).context(NO_TERMINAL)
+}
+
+/// Packs what is not to be shown as it is. `foreign` is the archive that `file` has opened as.
+fn repacked(
+    file: Option<&dyn Given>,
+    foreign: Option<&Archive>,
+    args: &Args,
+    context: &Context,
+    warnings: &mut Vec<String>,
+) -> anyhow::Result<Archive> {
+    if let Some(profile) = foreign.map(Archive::profile) {
+        warnings.extend(profile.losses().chain(&profile.warnings).cloned());
     }
-    match ending.signal {
-        Some(signal) => signals::die_of(signal),
-        None => Ok(Status::Done),
-    }
+    pack_for_a_look(&args.file, file, foreign, &args.write, context, warnings)
+}
+
+/// The screen is up before the server is asked, and stays so whatever that has.
+fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Ending> {
+    check_terminal()?;
+    let path = &args.file;
+    // Notes and progress bars would be written over the screen, which tells of both itself.
+    let silent = Context::new(CommonArgs {
+        quiet: true,
+        ..context.options
+    });
+    let connect = |link: &Link| {
+        let file = silent.given(path)?;
+        let remote = file.remote().context("not a URL")?.clone();
+        let mut warnings = remote.notes();
+        let source = link.attach(remote.clone(), move || {
+            let traffic = remote.traffic();
+            Fetched {
+                bytes: traffic.bytes,
+                requests: traffic.requests,
+                is_growing: traffic.is_waiting(),
+            }
+        });
+        let input = Input {
+            source,
+            ..file.input(path)?
+        };
+        let mut pack = |foreign: Option<&Archive>| {
+            let packed = repacked(Some(&*file), foreign, args, &silent, &mut warnings)?;
+            anyhow::Ok((Subject::whole(packed, opener.clone()), Origin::Repacked))
+        };
+        let is_zva = || opener.zva().open_source(input.source.clone()).is_ok();
+        let is_repack = args.wants_repack() && !is_zva();
+        let opened = match is_repack {
+            true => (opener.open(&input, silent.passive_progress())).map(|it| pack(Some(&it))),
+            false => Subject::open(input, opener.clone()).map(|it| Ok((it, Origin::Remote))),
+        };
+        let (subject, origin) = match opened {
+            Err(Error::NotAnArchive) if !has_archive_name(path) => pack(None)?,
+            opened => opened.map_err(|error| unknown_format(path, &*file, error))??,
+        };
+        if args.wants_repack() && !is_repack {
+            warnings.push("a zivar archive is shown as it is, and is not repacked".to_owned());
+        }
+        warnings.extend(context.warnings_of(subject.archive(), path));
+        Ok((subject, args.options(origin, warnings, context)))
+    };
+    let closing = silent.passive_progress().clone();
+    tui::run_remote(input_name(path), theme(context), closing, connect).context(NO_TERMINAL)?
 }
 
 fn open(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Found> {
@@ -131,33 +226,35 @@ fn open(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Found
     } else {
         Origin::Stream
     };
-    let copy = file.try_clone()?;
-    let found = match opener.zva().open_file(file.try_clone()?) {
-        Ok(archive) => Ok(Found::AsItIs(
-            Subject::whole(archive, opener.clone()),
-            origin,
-        )),
-        Err(Error::NotAnArchive) if args.repack || args.write.is_any_given() => {
-            let foreign = context.open_silently(&file, path, opener);
-            foreign.map(|archive| Found::ToPack(Some(copy), Some(archive)))
+    let subject = match file.open_zva(opener.zva()) {
+        Ok(archive) => Ok(Subject::whole(archive, opener.clone())),
+        Err(Error::NotAnArchive) if args.wants_repack() => {
+            match context.open_silently(&file, path, opener) {
+                Ok(archive) => return Ok(Found::ToPack(Some(file), Some(archive))),
+                Err(error) => Err(error),
+            }
         }
-        Err(Error::NotAnArchive) => input_of(&file, path, opener)
-            .and_then(|input| Subject::open(input, opener.clone()))
-            .map(|subject| Found::AsItIs(subject, origin)),
+        Err(Error::NotAnArchive) => (file.input(path).map_err(Error::from))
+            .and_then(|input| Subject::open(input, opener.clone())),
         Err(error) => Err(error),
     };
     // A file that calls itself an archive and is none should be diagnosed, not packed.
-    let claims_to_be_one = path.extension().is_some_and(|extension| extension == "zva");
-    match found {
+    let claims_to_be_one = path.extension().is_some_and(|it| it == "zva");
+    match subject {
+        Ok(subject) => Ok(Found::AsItIs(subject, origin)),
         Err(Error::NotAnArchive | Error::Empty) if !claims_to_be_one => {
             Ok(Found::ToPack(Some(file), None))
         }
-        found => found.map_err(|error| archive_error(path, error)),
+        Err(error) => Err(archive_error(path, error)),
     }
 }
 
 /// The last name in the path, which for `.` is that of the folder itself.
 fn short_name(path: &Path) -> Option<String> {
+    if urls::is_url(path) {
+        let name = urls::file_name(path).filter(|name| !name.is_empty())?;
+        return Some(escape_path(Path::new(&name)).into_owned());
+    }
     let resolved = path.file_name().is_none().then(|| path.canonicalize().ok());
     let name = resolved.flatten().unwrap_or_else(|| path.to_owned());
     Some(input_name(name.file_name()?.as_ref()))

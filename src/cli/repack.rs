@@ -21,7 +21,7 @@ use crate::transfer::{self, Event, PackOptions, Repeats, Severity, convert};
 /// own bytes. What could not be packed is added to `warnings`.
 pub fn pack_for_a_look(
     path: &Path,
-    file: Option<&(impl Given + ?Sized)>,
+    file: Option<&dyn Given>,
     foreign: Option<&Archive>,
     write: &WriteArgs,
     context: &Context,
@@ -46,7 +46,7 @@ pub fn pack_for_a_look(
 
 fn pack_files(
     path: &Path,
-    file: Option<&(impl Given + ?Sized)>,
+    file: Option<&dyn Given>,
     writer: &mut Writer<impl Write>,
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<()> {

@@ -6,7 +6,7 @@ use super::opening::Program;
 use Action as A;
 use Context::{
     Blocks, Confirmation, Dialog, Entering, FarRepeat, Files, Overview, Picture, Prompt, Question,
-    Results, Tokens, Viewer, Waiting,
+    Results, Server, Tokens, Viewer, Waiting,
 };
 use Key::{Char, Code, Control};
 
@@ -32,6 +32,8 @@ pub enum Context {
     /// A file is slow to open.
     Entering,
     Dialog,
+    /// The keys that work however long a server keeps the explorer waiting.
+    Server,
 }
 
 /// A movement of whatever cursor the screen has.
@@ -92,6 +94,7 @@ pub enum Action {
     Compare,
     Verify,
     Recount,
+    Retry,
     Overwrite,
     Skip,
     Confirm,
@@ -99,6 +102,16 @@ pub enum Action {
     EraseCharacter,
     EraseWord,
     EraseAll,
+}
+
+impl Action {
+    /// Whether the keys after it are text.
+    pub fn opens_a_prompt(self) -> bool {
+        matches!(
+            self,
+            A::Filter | A::Find | A::SearchArchive | A::SearchFile | A::GoTo | A::Extract
+        )
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -198,7 +211,7 @@ const LISTS: &[Context] = &[Files, Overview, Results];
 const MARKING: &[Context] = &[Files, Results];
 const WITH_AN_ENTRY: &[Context] = &[Files, Overview, Results, Viewer];
 #[rustfmt::skip]
-const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Prompt, Question, Confirmation, Waiting, Entering, Dialog];
+const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Prompt, Question, Confirmation, Waiting, Entering, Dialog, Server];
 
 const ENTER: Key = Code(KeyCode::Enter);
 const ESCAPE: Key = Code(KeyCode::Esc);
@@ -296,6 +309,8 @@ static BINDINGS: &[Binding] = &[
     bind(SCREENS, &[Char('?')], A::Help, "help", "this help"),
     bind(&[Files, Blocks, Tokens, Overview, Results, Picture, Entering], &[Char('q')], A::Quit, "quit", "quit"),
     bind(&[Viewer], &[Char('Q')], A::Quit, "quit", "quit"),
+    bind(&[Server], &[Char('q'), Char('Q')], A::Quit, "", "quit"),
+    bind(&[Server], &[Control('r')], A::Retry, "", "try a failed request again"),
 ];
 
 #[cfg(test)]

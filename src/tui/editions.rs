@@ -4,6 +4,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::allowance::Allowance;
 use super::jobs::{Job, Workers};
 use super::terminal::share_one_heap;
 use crate::archive::{Archive, Entry, Error, OpenOptions, Place, Result, Stage};
@@ -17,6 +18,7 @@ pub struct Subject {
     /// What opened it, and leads on to the archives inside it.
     pub(super) opener: Opener,
     pub(super) editions: Option<Editions>,
+    pub(super) allowance: Allowance,
 }
 
 impl Subject {
@@ -26,6 +28,7 @@ impl Subject {
             archive,
             opener: opener.with_tokens(true),
             editions: None,
+            allowance: Allowance::new(true),
         }
     }
 
@@ -33,9 +36,10 @@ impl Subject {
     pub fn open(input: Input, opener: Opener) -> Result<Self> {
         share_one_heap();
         let opener = opener.with_tokens(true);
-        let reader = opener.clone();
-        let mut editions =
-            Editions::start(move |progress, show| reader.open_gradually(&input, progress, show));
+        let (reader, allowance) = (opener.clone(), Allowance::new(!input.source.is_remote()));
+        let mut editions = Editions::start(allowance, move |progress, show| {
+            reader.open_gradually(&input, progress, show)
+        });
         loop {
             editions.wait(Duration::MAX);
             if let Some(first) = editions.take() {
@@ -64,11 +68,14 @@ pub struct Editions {
     arrivals: Receiver<()>,
     job: Option<Job<()>>,
     progress: Progress,
+    allowance: Allowance,
 }
 
 impl Editions {
-    /// `open` hands over editions as they come, and returns the last.
+    /// `open` hands over editions as they come, and returns the last. Once only the tokens are
+    /// missing, it is held up until `allowance` is given.
     pub fn start(
+        allowance: Allowance,
         open: impl FnOnce(&Progress, &mut dyn FnMut(Archive)) -> Result<Archive> + Send + 'static,
     ) -> Self {
         let (arrived, arrivals) = mpsc::sync_channel(1);
@@ -80,13 +87,23 @@ impl Editions {
             let _ = arrived.try_send(());
         };
         // Editions are collected whenever the progress is redrawn, so nobody needs waking.
-        let job = Workers::new(|| {})
-            .spawn(move |progress| put(open(progress, &mut |edition| put(Ok(edition)))));
+        let awaited = allowance.clone();
+        let job = Workers::new(|| {}).spawn(move |progress| {
+            put(open(progress, &mut |edition| {
+                let is_listed = edition.profile().stage == Stage::Parsing;
+                let is_held = is_listed && !awaited.is_given();
+                put(Ok(if is_held { on_hold(edition) } else { edition }));
+                if is_held {
+                    awaited.wait(progress);
+                }
+            }));
+        });
         Self {
             newest,
             arrivals,
             progress: job.progress().clone(),
             job: Some(job),
+            allowance,
         }
     }
 
@@ -108,11 +125,21 @@ impl Editions {
     /// `first` with these editions after it, unless it is the last.
     pub fn following(self, first: Archive, opener: Opener) -> Subject {
         Subject {
+            allowance: self.allowance.clone(),
             editions: (!is_whole(&first)).then_some(self),
             archive: first,
             opener,
         }
     }
+}
+
+/// An edition whose tokens are not being read.
+fn on_hold(edition: Archive) -> Archive {
+    let mut profile = edition.profile().clone();
+    if let Some(why) = &mut profile.why_no_tokens {
+        *why = "they come with the whole archive, which r in the Overview fetches".to_owned();
+    }
+    edition.with_profile(profile)
 }
 
 /// The last edition that there will be of an archive whose reading has failed.

@@ -173,7 +173,9 @@ impl Extraction {
     pub fn stop(self) -> Option<&'static str> {
         let has_not_begun = self.waiting.is_some() || self.checking.is_some();
         let outcome = self.running.and_then(Job::stop);
-        let is_cut_short = has_not_begun || outcome.is_some_and(|it| it.tally.is_err());
+        // Reads from a server fail at the end, perhaps before the job has seen that it is cancelled.
+        let is_unfinished = |it: Outcome| it.tally.is_err() || it.problem_count > 0;
+        let is_cut_short = has_not_begun || outcome.is_some_and(is_unfinished);
         is_cut_short.then_some("the extraction was cancelled; the files already whole stay")
     }
 }

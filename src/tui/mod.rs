@@ -7,6 +7,7 @@
 //! A screen knows one [`Archive`](crate::Archive). The explorer keeps a set of screens for each archive
 //! that has been entered, and has them carry their places over whenever a new edition arrives.
 
+mod allowance;
 mod bindings;
 mod blocks;
 mod canvas;
@@ -32,6 +33,7 @@ mod patterns;
 mod picture;
 mod prices;
 mod prompt;
+mod remote;
 mod renumbering;
 mod results;
 mod screen;
@@ -44,5 +46,8 @@ mod viewer;
 pub use editions::Subject;
 pub use explorer::{Explorer, Flow, Options};
 pub use origin::Origin;
-pub use terminal::run;
+pub use remote::{Fetched, Link};
+pub use terminal::{Ending, run, run_remote};
 pub use theme::Theme;
+#[cfg(feature = "internals")]
+pub use {remote::Relay, terminal::Interface};

@@ -14,6 +14,8 @@ pub enum Origin {
     Repacked,
     /// Standard input, a pipe or a device.
     Stream,
+    /// A web server or S3.
+    Remote,
 }
 
 /// Why an archive was not updated.
@@ -23,6 +25,8 @@ pub enum Refusal {
     Repacked,
     #[error("the archive came from a pipe or a device, not a named file")]
     Stream,
+    #[error("the archive is on a server, and zivar only reads from those")]
+    Remote,
     #[error("only a .zva can be updated, and the format here is {0}")]
     Foreign(String),
     #[error("this archive lies inside another, and cannot be updated there")]
@@ -69,6 +73,7 @@ impl Origin {
             Self::File(file) => file.check_updatable().map(|()| file),
             Self::Repacked => Err(Refusal::Repacked),
             Self::Stream => Err(Refusal::Stream),
+            Self::Remote => Err(Refusal::Remote),
         }
     }
 }

@@ -4,6 +4,7 @@ use std::mem;
 
 use ratatui::layout::{Position, Rect};
 
+use super::allowance::Allowance;
 use super::bindings::{Action, Context, Step};
 use super::canvas::Canvas;
 use super::dialog::Dialog;
@@ -35,6 +36,7 @@ pub struct Shared {
     pub archive: Archive,
     /// What opened it, and leads on to the archives inside it.
     pub opener: Opener,
+    pub allowance: Allowance,
     pub workers: Workers,
     pub settings: Settings,
     pub history: History,
@@ -47,26 +49,46 @@ pub struct Shared {
 
 impl Shared {
     /// The one place that makes what depends on the archive, at the start and after an update.
-    pub fn new(archive: Archive, opener: Opener, workers: Workers, settings: Settings) -> Self {
+    pub fn new(
+        archive: Archive,
+        opener: Opener,
+        allowance: Allowance,
+        workers: Workers,
+        settings: Settings,
+    ) -> Self {
         let original = archive.root().map_or(0, |root| root.totals().bytes);
         let stored = archive.space().map_or(0, |space| space.total);
-        Self {
-            pricing: Pricing::start(&archive, &workers, settings.threads),
+        let mut shared = Self {
+            pricing: Pricing::default(),
             totals: (original, archive.profile().wrapped_len.unwrap_or(stored)),
             archive,
             opener,
+            allowance,
             workers,
             settings,
             history: History::default(),
             marks: Marks::default(),
             verifier: Verifier::default(),
-        }
+        };
+        shared.update_prices();
+        shared
+    }
+
+    pub fn update_prices(&mut self) {
+        let (archive, may_read_all) = (&self.archive, self.allowance.is_given());
+        (self.pricing).update(archive, may_read_all, &self.workers, self.settings.threads);
     }
 
     /// Starts afresh on a later generation or edition, and returns all that was of the earlier one.
     pub fn move_on_to(&mut self, archive: Archive) -> Self {
         let (opener, workers) = (self.opener.clone(), self.workers.clone());
-        let later = Self::new(archive, opener, workers, self.settings.clone());
+        let later = Self::new(
+            archive,
+            opener,
+            self.allowance.clone(),
+            workers,
+            self.settings.clone(),
+        );
         let mut earlier = mem::replace(self, later);
         self.history = mem::take(&mut earlier.history);
         earlier

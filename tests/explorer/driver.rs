@@ -86,6 +86,29 @@ pub fn subject(name: &str, source: impl Source + 'static, options: ReadOptions) 
     Subject::open(input, Opener::new(OpenOptions::new(), options, 2)).ok()
 }
 
+/// A screen's rows. Every one is checked for control characters and for its width.
+pub fn rows_of(buffer: &Buffer) -> Vec<String> {
+    let row = |cells: &[Cell]| {
+        let mut row = String::new();
+        let mut column = 0;
+        while let Some(cell) = cells.get(column) {
+            row += cell.symbol();
+            column += cell.symbol().width().max(1);
+        }
+        assert!(
+            !row.chars().any(zivar::internals::text::steers_the_terminal),
+            "{row:?}"
+        );
+        assert_eq!(column, cells.len(), "{row:?}");
+        row.trim_end().to_owned()
+    };
+    buffer
+        .content
+        .chunks(buffer.area.width.into())
+        .map(row)
+        .collect()
+}
+
 impl Driver {
     /// Explores a file of any format, once all of it has been read.
     pub fn on_file(name: &str, bytes: Vec<u8>) -> Self {
@@ -200,24 +223,8 @@ impl Driver {
         frame.buffer.clone()
     }
 
-    /// The screen's rows. Every one is checked for control characters and for its width.
     pub fn rows(&self) -> Vec<String> {
-        let buffer = self.buffer();
-        let row = |cells: &[Cell]| {
-            let mut row = String::new();
-            let mut column = 0;
-            while let Some(cell) = cells.get(column) {
-                row += cell.symbol();
-                column += cell.symbol().width().max(1);
-            }
-            assert!(
-                !row.chars().any(zivar::internals::text::steers_the_terminal),
-                "{row:?}"
-            );
-            assert_eq!(column, cells.len(), "{row:?}");
-            row.trim_end().to_owned()
-        };
-        buffer.content.chunks(self.size.0.into()).map(row).collect()
+        rows_of(&self.buffer())
     }
 
     pub fn screen(&self) -> String {

@@ -18,6 +18,7 @@ mod opening;
 mod pictures;
 mod places;
 mod random;
+mod remote;
 mod snapshots;
 mod terminal;
 mod viewing;

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::{Read, Write};
+use std::net::TcpListener;
 use std::path::Path;
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver};
@@ -158,6 +159,22 @@ fn the_terminal_is_restored_once_however_it_ends() {
             Err(signal) => session.signal(signal),
         }
         assert_eq!(session.ends_restored(1), ending == Ok("q"), "{ending:?}");
+    }
+}
+
+#[test]
+fn a_server_that_never_answers_keeps_nobody_in_and_its_secrets_are_not_shown() {
+    let (folder, silent) = (workplace(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let host = silent.local_addr().unwrap();
+    for key in ["q", "\x03"] {
+        let mut command = CommandBuilder::new(PROGRAM);
+        command.env_clear();
+        command.arg(format!("http://me:secret@{host}/a.zva?key=secret"));
+        let mut session = Session::run(folder.path(), command);
+        session.await_text(&format!("http://{host}/a.zva"));
+        session.await_text("Waiting for the server").press(key);
+        assert_eq!(session.ends_restored(1), key == "q");
+        assert!(!String::from_utf8_lossy(&session.transcript).contains("secret"));
     }
 }
 

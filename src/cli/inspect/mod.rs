@@ -41,7 +41,7 @@ The compression options apply where ARCHIVE is packed first.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// An archive of any format, a folder or a file; - is standard input
+    /// An archive of any format, a folder, a file or a URL; - is standard input
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     archive: PathBuf,
     /// Files, directories or globs in the archive [default: all of it]

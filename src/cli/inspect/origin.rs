@@ -1,6 +1,5 @@
 //! The archive that the figures are of, which need not be the file that was named.
 
-use std::fs::File;
 use std::path::Path;
 
 use anyhow::Result;
@@ -10,7 +9,7 @@ use super::Args;
 use crate::archive::{Archive, Error};
 use crate::cli::Context;
 use crate::cli::format::has_archive_name;
-use crate::cli::opening::{Part, unknown_format};
+use crate::cli::opening::{Given, Part, unknown_format};
 use crate::cli::repack::pack_for_a_look;
 use crate::cli::streams::{input_name, is_standard};
 use crate::foreign::nested::Level;
@@ -108,27 +107,27 @@ fn open_or_pack(
     if !is_standard(path) && path.is_dir() {
         return Ok((pack(path, None, None, args, context)?, Some("folder")));
     }
-    let file = context.input_file(path)?;
-    match context.open_silently(&file, path, opener) {
+    let file = context.given(path)?;
+    match context.open_silently(&*file, path, opener) {
         Ok(archive) => {
             context.tell_of(&archive, path);
             Ok((archive, None))
         }
         // A file that calls itself an archive and is none should be diagnosed, not packed.
         Err(Error::NotAnArchive) if !has_archive_name(path) => {
-            Ok((pack(path, Some(&file), None, args, context)?, Some("file")))
+            Ok((pack(path, Some(&*file), None, args, context)?, Some("file")))
         }
         // An empty pipe more likely means that the command before it has failed.
         Err(Error::Empty) if !has_archive_name(path) && path.is_file() => {
-            Ok((pack(path, Some(&file), None, args, context)?, Some("file")))
+            Ok((pack(path, Some(&*file), None, args, context)?, Some("file")))
         }
-        Err(error) => Err(unknown_format(path, &file, error)),
+        Err(error) => Err(unknown_format(path, &*file, error)),
     }
 }
 
 fn pack(
     path: &Path,
-    file: Option<&File>,
+    file: Option<&dyn Given>,
     foreign: Option<&Archive>,
     args: &Args,
     context: &Context,

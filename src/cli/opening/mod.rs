@@ -16,7 +16,7 @@ use super::{Context, parse_size};
 use crate::archive::{self, Archive, Entry, Error, OpenOptions};
 use crate::foreign::nested::Level;
 use crate::foreign::zip::NameEncoding;
-use crate::foreign::{DEFAULT_TEMPORARY_LIMIT, Input, Opened, Opener, ReadOptions, Reads, sniff};
+use crate::foreign::{DEFAULT_TEMPORARY_LIMIT, Opened, Opener, ReadOptions, Reads, sniff};
 use crate::source::ReadAt;
 use crate::transfer::{is_glob, normalize};
 
@@ -81,11 +81,6 @@ fn narrowed(opener: Opener, paths: &[OsString]) -> Opener {
         Reads::Paths(_) => opener.reading(Reads::InOrder),
         _ => opener,
     }
-}
-
-/// The file that `path` names, or that was spooled from there, as an input.
-pub fn input_of(file: &dyn Given, path: &Path, _: &Opener) -> archive::Result<Input> {
-    Ok(file.input(path)?)
 }
 
 /// Explains why `file`, which came from `path`, is no archive of any format.

@@ -155,7 +155,10 @@ impl Explorer {
                 let label = "Search all contents";
                 return Effect::Ask(Prompt::new(Purpose::SearchArchive, label, SEARCH_HINT));
             }
-            Action::Verify => self.visit.shared.verifier.ask(),
+            Action::Verify => {
+                self.visit.shared.allowance.give();
+                self.visit.shared.verifier.ask();
+            }
             Action::View => match current().filter(Entry::is_file) {
                 Some(file) => return Effect::descend(Viewer::new(file, &self.visit.shared)),
                 None => return Effect::note("Only a file has bytes to view"),

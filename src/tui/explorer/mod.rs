@@ -10,7 +10,8 @@ use std::io;
 use std::process::ExitStatus;
 
 use ratatui::Frame;
-use ratatui::layout::Rect;
+use ratatui::buffer::Buffer;
+use ratatui::layout::{Position, Rect};
 
 use super::bindings::Context;
 use super::canvas::Canvas;
@@ -134,7 +135,7 @@ impl Explorer {
         }
         let body = Regions::of(self.area).body;
         for Visit { shared, tabs, .. } in self.around.iter_mut().chain([&mut self.visit]) {
-            shared.pricing.update();
+            shared.update_prices();
             let messages = [tabs.update(body, shared), shared.marks.update()];
             news.extend(messages.into_iter().flatten().map(News::Message));
             let threads = shared.settings.threads;
@@ -198,7 +199,7 @@ impl Explorer {
         notices.into_iter().flatten().collect()
     }
 
-    fn context(&self) -> Context {
+    pub(super) fn context(&self) -> Context {
         match (&self.dialog, &self.prompt) {
             (Some(_), _) => Context::Dialog,
             (_, Some(_)) => Context::Prompt,
@@ -244,9 +245,21 @@ impl Explorer {
     }
 
     pub fn draw(&self, frame: &mut Frame<'_>) {
-        let regions = Regions::of(frame.area());
+        if let Some(caret) = self.paint(frame.buffer_mut()) {
+            frame.set_cursor_position(caret);
+        }
+    }
+
+    /// The size that it was last told of.
+    pub(super) fn area(&self) -> Rect {
+        self.area
+    }
+
+    /// Fills `buffer`, and returns where the terminal's cursor belongs if that is to be seen.
+    pub(super) fn paint(&self, buffer: &mut Buffer) -> Option<Position> {
+        let regions = Regions::of(buffer.area);
         let mut canvas = Canvas {
-            buffer: frame.buffer_mut(),
+            buffer,
             theme: self.theme,
         };
         let shared = &self.visit.shared;
@@ -266,8 +279,7 @@ impl Explorer {
         }
         canvas.key_bar(&regions, self.context(), self.has_status());
         if let Some(prompt) = &self.prompt {
-            let caret = canvas.prompt(&regions, prompt);
-            frame.set_cursor_position(caret);
+            return Some(canvas.prompt(&regions, prompt));
         } else if let Some(message) = &self.message {
             canvas.message(regions.status(), message);
         } else if let Some(activity) = self.activity() {
@@ -275,5 +287,6 @@ impl Explorer {
         } else if let Some(reading) = self.visit.reading() {
             canvas.activity(regions.status(), &reading, false);
         }
+        None
     }
 }

@@ -9,6 +9,7 @@ use crate::archive::{Archive, Entry, Error, Result};
 use crate::foreign::nested::{self, Level};
 use crate::foreign::{Input, Opener};
 use crate::text;
+use crate::tui::allowance::Allowance;
 use crate::tui::canvas::elide_middle;
 use crate::tui::dialog::Dialog;
 use crate::tui::editions::{self, Editions};
@@ -50,7 +51,8 @@ impl Explorer {
             archive, opener, ..
         } = &self.visit.shared;
         let (archive, outer, entry) = (archive.clone(), opener.clone(), file.clone());
-        let editions = Editions::start(move |progress, show| {
+        let allowance = Allowance::new(self.visit.shared.allowance.is_given());
+        let editions = Editions::start(allowance, move |progress, show| {
             let (input, opener) = way_into(&entry, &archive, &outer)?;
             opener.open_gradually(&input, progress, show)
         });

@@ -26,7 +26,13 @@ pub struct Visit {
 impl Visit {
     pub fn new(subject: Subject, way: Vec<String>, workers: Workers, settings: Settings) -> Self {
         let is_nested = way.len() > 1;
-        let shared = Shared::new(subject.archive, subject.opener, workers, settings);
+        let shared = Shared::new(
+            subject.archive,
+            subject.opener,
+            subject.allowance,
+            workers,
+            settings,
+        );
         let mut notices = Notices::default();
         notices.add_from(&shared.archive);
         Self {
@@ -42,7 +48,8 @@ impl Visit {
     }
 
     pub fn is_reading(&self) -> bool {
-        self.editions.is_some()
+        let is_listed = self.shared.archive.profile().stage == Stage::Parsing;
+        self.editions.is_some() && (!is_listed || self.shared.allowance.is_given())
     }
 
     /// Moves all screens on to a newer edition, if one is ready, and says how.
@@ -67,7 +74,11 @@ impl Visit {
     }
 
     pub fn reading(&self) -> Option<Activity<'_>> {
-        let progress = self.editions.as_ref()?.progress();
+        let progress = self
+            .editions
+            .as_ref()
+            .filter(|_| self.is_reading())?
+            .progress();
         let label = match self.shared.archive.profile().stage {
             Stage::Listing => "Still reading",
             Stage::Parsing | Stage::Whole => "Still reading the tokens",

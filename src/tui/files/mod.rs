@@ -15,6 +15,7 @@ use super::canvas::{Canvas, inside};
 use super::cursor::Cursor;
 use super::jobs::{Job, Query};
 use super::patterns::NamePattern;
+use super::prices::Basis;
 use super::prompt::{Prompt, Purpose};
 use super::renumbering::Renumbering;
 use super::screen::{Activity, Effect, Message, Renewal, Screen, Shared};
@@ -29,6 +30,8 @@ use rows::Rows;
 /// A directory of up to this many entries is sorted faster than a thread could report back.
 const SORTED_AT_ONCE: u64 = 1000;
 
+type Arranged = (Listing, Option<Basis>);
+
 /// One directory as the user left it.
 struct Level {
     directory: Entry,
@@ -36,8 +39,8 @@ struct Level {
     listing: Listing,
     /// What `listing` reflects, which lags behind the wish while a job is arranging.
     arrangement: Arrangement,
-    /// Whether `listing` is in the order of costs that were only estimates.
-    is_by_estimates: bool,
+    /// What the costs rested on, if `listing` is in their order.
+    sorted_by: Option<Basis>,
     /// Whether it lacks the entries that the latest edition has added.
     is_stale: bool,
     cursor: Cursor,
@@ -55,15 +58,14 @@ pub struct Files {
     wanted: Arrangement,
     /// Whether it is still where it started, so that a new edition may have it start elsewhere.
     is_untouched: bool,
-    /// With whether it went by estimates.
-    arranging: Option<Job<Result<(Listing, bool)>>>,
+    arranging: Option<Job<Result<Arranged>>>,
     rows: Rows,
-    preview: Query<(EntryId, Rect, bool), Preview>,
+    preview: Query<(EntryId, Rect, Basis), Preview>,
 }
 
-/// A preview is made anew for another entry, another size, or once the true costs are known.
-fn preview_key(entry: &Entry, room: Rect, shared: &Shared) -> (EntryId, Rect, bool) {
-    (entry.id(), room, shared.pricing.prices.exact().is_some())
+/// A preview is made anew for another entry, another size, or once the costs are known better.
+fn preview_key(entry: &Entry, room: Rect, shared: &Shared) -> (EntryId, Rect, Basis) {
+    (entry.id(), room, shared.pricing.prices.basis())
 }
 
 impl Files {
@@ -109,10 +111,10 @@ impl Files {
         }
         let (directory, wanted) = (level.directory.clone(), self.wanted.clone());
         let (ids, prices) = (directory.child_ids(), shared.pricing.prices.clone());
-        let is_by_estimates = wanted.column.goes_by_cost() && prices.exact().is_none();
+        let sorted_by = wanted.column.goes_by_cost().then(|| prices.basis());
         let arrange = move |archive: &_, progress: &_| {
             let listing = Listing::arrange(archive, &directory, &wanted, &prices, progress)?;
-            Ok((listing, is_by_estimates))
+            Ok((listing, sorted_by))
         };
         if ids.end - ids.start > SORTED_AT_ONCE {
             self.arranging = Some(shared.spawn(arrange));
@@ -196,7 +198,7 @@ impl Level {
             directory,
             listing,
             arrangement: Arrangement::by(Column::Name),
-            is_by_estimates: false,
+            sorted_by: None,
             is_stale: false,
             cursor,
             chosen,
@@ -205,11 +207,14 @@ impl Level {
     }
 
     fn is_outdated(&self, shared: &Shared) -> bool {
-        self.is_stale || (self.is_by_estimates && shared.pricing.prices.exact().is_some())
+        self.is_stale
+            || self
+                .sorted_by
+                .is_some_and(|it| it < shared.pricing.prices.basis())
     }
 
-    fn show(&mut self, (listing, is_by_estimates): (Listing, bool), arrangement: Arrangement) {
-        (self.is_by_estimates, self.is_stale) = (is_by_estimates, false);
+    fn show(&mut self, (listing, sorted_by): Arranged, arrangement: Arrangement) {
+        (self.sorted_by, self.is_stale) = (sorted_by, false);
         let index = self.chosen.and_then(|id| listing.position(id));
         self.cursor.jump(index.unwrap_or(0));
         (self.listing, self.arrangement) = (listing, arrangement);
@@ -271,8 +276,9 @@ impl Screen for Files {
             Some(Ok(entry)) if !room.is_empty() => {
                 self.preview.want(preview_key(entry, room, shared), || {
                     let (entry, prices) = (entry.clone(), shared.pricing.prices.clone());
+                    let is_frugal = !shared.allowance.is_given();
                     shared.spawn(move |archive, progress| {
-                        Preview::of(archive, &entry, room, &prices, progress)
+                        Preview::of(archive, &entry, room, &prices, is_frugal, progress)
                     })
                 })
             }
@@ -371,7 +377,7 @@ impl Screen for Files {
     fn cancel(&mut self, shared: &mut Shared) -> bool {
         if let (Some(_), Ok(level)) = (self.arranging.take(), &mut self.level) {
             self.wanted = level.arrangement.clone();
-            (level.is_by_estimates, level.is_stale) = (false, false);
+            (level.sorted_by, level.is_stale) = (None, false);
             return true;
         }
         let was_filtered = !std::mem::take(&mut self.wanted.filter).is_empty();

@@ -14,6 +14,8 @@ use crate::tui::viewer::Page;
 
 /// A larger file is judged by this much, from all over it, so that moving over it stays cheap.
 const JUDGED_BYTES: u64 = 32 << 20;
+/// The same for a file on a server.
+const FRUGALLY_JUDGED_BYTES: u64 = 128 << 10;
 
 pub enum Preview {
     File(Box<FilePreview>),
@@ -49,6 +51,7 @@ impl Preview {
         entry: &Entry,
         room: Rect,
         prices: &Prices,
+        is_frugal: bool,
         progress: &Progress,
     ) -> Self {
         if entry.is_file() {
@@ -63,7 +66,7 @@ impl Preview {
                 }),
                 kind: nested::kind_of(&mut archive.cached_reader(), entry),
                 judgement: editions::is_complete(archive, entry)
-                    .then(|| judge(archive, entry, progress)),
+                    .then(|| judge(archive, entry, is_frugal, progress)),
             }))
         } else if entry.is_dir() {
             let by_cost = Arrangement::by(Column::Cost);
@@ -76,15 +79,25 @@ impl Preview {
     }
 }
 
-fn judge(archive: &Archive, entry: &Entry, progress: &Progress) -> Result<Judgement> {
+fn judge(
+    archive: &Archive,
+    entry: &Entry,
+    is_frugal: bool,
+    progress: &Progress,
+) -> Result<Judgement> {
+    let most_bytes = if is_frugal {
+        FRUGALLY_JUDGED_BYTES
+    } else {
+        JUDGED_BYTES
+    };
     let holes = archive
         .holes(entry)?
         .into_iter()
         .map(|it| it.end - it.start);
-    let is_sampled = entry.size() - holes.sum::<u64>() > JUDGED_BYTES;
+    let is_sampled = entry.size() - holes.sum::<u64>() > most_bytes;
     let selection = match is_sampled {
         true => {
-            let count = JUDGED_BYTES / archive.block_size().get() as u64;
+            let count = (most_bytes / archive.block_size().get() as u64).max(1);
             Selection::spread(archive, entry, count)?
         }
         false => Selection::of(archive, std::slice::from_ref(entry), progress)?,

@@ -51,12 +51,14 @@ pub fn type_name(extension: &[u8]) -> String {
 
 pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
     let (panes, theme) = (Panes::of(area), canvas.theme);
+    let offer = (!shared.allowance.is_given() && !editions::may_grow(&shared.archive)).then(|| {
+        let size = text::size(shared.totals.1);
+        format!("These figures take the whole archive. Press r to fetch all {size}.")
+    });
     if !editions::is_whole(&shared.archive) {
         let area = canvas.pane(area, "Overview");
-        return canvas.remark(
-            area,
-            "The figures are counted once all of it has been read.",
-        );
+        let later = "The figures are counted once all of it has been read.";
+        return canvas.remark(area, offer.as_deref().unwrap_or(later));
     }
     if let Some(costs) = framed(canvas, panes.space, "Where the bytes went", &overview.costs) {
         space(costs, overview.breakdown.get(), canvas, inside(panes.space));
@@ -75,7 +77,11 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
         };
         canvas.note(panes.space, spans![note]);
     }
-    if let Some(statistics) = framed(canvas, panes.matches, "Matches", &overview.statistics) {
+    if let Some(offer) = &offer {
+        let area = canvas.pane(panes.matches, "Matches");
+        canvas.remark(area, offer);
+    } else if let Some(statistics) = framed(canvas, panes.matches, "Matches", &overview.statistics)
+    {
         let area = inside(panes.matches);
         if statistics.blocks == 0 && statistics.damage.is_empty() {
             canvas.remark(area, "There are no blocks.");

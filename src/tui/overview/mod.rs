@@ -10,6 +10,7 @@ use super::cursor::Cursor;
 use super::editions;
 use super::files::Files;
 use super::jobs::Job;
+use super::prices::Basis;
 use super::renumbering::Renumbering;
 use super::results::Results;
 use super::screen::{Activity, Effect, Message, Screen, Shared};
@@ -74,6 +75,8 @@ impl<T: Send + 'static> Pending<T> {
 pub struct Overview {
     costs: Pending<ArchiveCosts>,
     breakdown: Pending<Breakdown>,
+    /// What the costs in that rest on.
+    basis: Basis,
     statistics: Pending<Statistics>,
     /// On the costliest files.
     cursor: Cursor,
@@ -84,6 +87,7 @@ impl Default for Overview {
         Self {
             costs: Pending::NotStarted,
             breakdown: Pending::NotStarted,
+            basis: Basis::default(),
             statistics: Pending::NotStarted,
             cursor: Cursor::default(),
         }
@@ -127,16 +131,21 @@ impl Screen for Overview {
         let threads = shared.settings.threads;
         self.costs
             .update(shared, |archive, _| ArchiveCosts::of(archive));
+        if self.basis != shared.pricing.prices.basis() {
+            (self.basis, self.breakdown) = (shared.pricing.prices.basis(), Pending::NotStarted);
+        }
         if let Some(costs) = shared.pricing.prices.exact().cloned() {
             self.breakdown.update(shared, move |archive, progress| {
                 analysis::breakdown(archive, &[archive.root()?], &costs, progress)
             });
         }
         let was_running = self.statistics.progress().is_some();
-        self.statistics.update(shared, move |archive, progress| {
-            let in_use = Selection::in_use(archive, progress)?;
-            analysis::summarise(archive, &in_use, threads, progress)
-        });
+        if shared.allowance.is_given() {
+            self.statistics.update(shared, move |archive, progress| {
+                let in_use = Selection::in_use(archive, progress)?;
+                analysis::summarise(archive, &in_use, threads, progress)
+            });
+        }
         if let Some(statistics) = self.statistics.get().filter(|_| was_running) {
             statistics
                 .damage
@@ -157,6 +166,7 @@ impl Screen for Overview {
             Action::Move(step) => self.cursor.step(step),
             Action::Back => return Effect::Return,
             Action::Recount => {
+                shared.allowance.give();
                 self.costs.forget_cancelling();
                 self.breakdown.forget_cancelling();
                 self.statistics.forget_cancelling();

@@ -6,6 +6,7 @@ mod keyboard;
 mod line;
 
 use std::io::{self, BufWriter, Stdout};
+use std::process::ExitStatus;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Mutex, PoisonError};
@@ -16,12 +17,15 @@ use crossterm::event::Event;
 use crossterm::style::{self, Print};
 use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute};
-use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
+use ratatui::{Frame, Terminal};
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
 
-use super::{Explorer, Flow, Options, Subject};
+use super::opening::Launch;
+use super::remote::Relay;
+use super::{Explorer, Flow, Link, Options, Subject, Theme};
+use crate::progress::Progress;
 use disposition::Disposition;
 use guest::Visit;
 use keyboard::Keyboard;
@@ -35,7 +39,7 @@ const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
 /// How long a frame waits for the jobs that a key started. Most end sooner, and so never flicker.
 const FRAME_GRACE: Duration = Duration::from_millis(4);
 /// How often progress is redrawn.
-const TICK: Duration = Duration::from_millis(80);
+pub(super) const TICK: Duration = Duration::from_millis(80);
 
 /// Whether the terminal is ours. Whoever clears it restores the terminal, so that happens once.
 static TAKEN: AtomicBool = AtomicBool::new(false);
@@ -60,33 +64,56 @@ enum Message {
     KeyboardPaused,
 }
 
+/// What the terminal shows: the explorer, or what stands in for it.
+pub trait Interface {
+    fn handle(&mut self, event: Event) -> Flow;
+
+    /// Collects what has happened since the last call, which may be that it has ended.
+    fn advance(&mut self) -> Flow;
+
+    /// Whether it has to advance now and then, although nothing wakes it.
+    fn is_changing(&self) -> bool;
+
+    fn draw(&self, frame: &mut Frame<'_>);
+
+    /// A program that is to have the terminal now. Hand it back to [`resume`](Self::resume).
+    fn take_launch(&mut self) -> Option<Launch>;
+
+    fn resume(&mut self, launch: Launch, ending: io::Result<ExitStatus>);
+}
+
+impl Interface for Explorer {
+    fn handle(&mut self, event: Event) -> Flow {
+        self.handle(event)
+    }
+
+    fn advance(&mut self) -> Flow {
+        self.update();
+        Flow::Continue
+    }
+
+    fn is_changing(&self) -> bool {
+        self.is_busy() || self.is_reading()
+    }
+
+    fn draw(&self, frame: &mut Frame<'_>) {
+        self.draw(frame);
+    }
+
+    fn take_launch(&mut self) -> Option<Launch> {
+        self.take_launch()
+    }
+
+    fn resume(&mut self, launch: Launch, ending: io::Result<ExitStatus>) {
+        self.resume(launch, ending);
+    }
+}
+
 /// Runs the explorer on this process's terminal until the user or a signal ends it.
 pub fn run(subject: impl Into<Subject>, options: Options) -> io::Result<Ending> {
-    let (sender, messages) = mpsc::channel();
-    share_one_heap();
-    forward_signals(sender.clone())?;
-    let previous_hook = panic::take_hook();
-    panic::set_hook(Box::new(move |details| {
-        give_back();
-        previous_hook(details);
-    }));
-    // The theme decides about colour. Under NO_COLOR crossterm would send empty colour codes,
-    // which cancel reverse video.
-    style::force_color_output(true);
-
-    let waker = sender.clone();
-    let mut explorer = Explorer::new(subject, options, move || {
-        let _ = waker.send(Message::WorkEnded);
-    });
-    let signal = take().and_then(|mut display| {
-        forward_hangup(sender.clone());
-        let keyboard = Keyboard::forward_to(sender);
-        let signal = event_loop(&mut explorer, &mut display, &keyboard, &messages);
-        // Its destructor would write to the terminal again, and panic if that has hung up.
-        mem::forget(display);
-        signal
-    });
-    give_back();
+    let session = Session::begin()?;
+    let mut explorer = Explorer::new(subject, options, session.waker());
+    let signal = session.show(&mut explorer);
     let notices = explorer.close();
     Ok(Ending {
         signal: signal?,
@@ -94,8 +121,69 @@ pub fn run(subject: impl Into<Subject>, options: Options) -> io::Result<Ending> 
     })
 }
 
+/// [`run`] for an archive on a server. The screen is up, under `name`, while `open` waits for that.
+/// `closing` is cancelled at the end, and must end every wait for the server.
+pub fn run_remote<Failure: Send>(
+    name: String,
+    theme: Theme,
+    closing: Progress,
+    open: impl FnOnce(&Link) -> Result<(Subject, Options), Failure> + Send,
+) -> io::Result<Result<Ending, Failure>> {
+    let session = Session::begin()?;
+    let (relay, backstage) = Relay::new(name, theme, closing, session.waker());
+    thread::scope(|scope| {
+        let (mut relay, explorer) = (relay, scope.spawn(|| backstage.run(open)));
+        let signal = session.show(&mut relay);
+        drop(relay);
+        let notices = (explorer.join()).unwrap_or_else(|panic| panic::resume_unwind(panic));
+        let signal = signal?;
+        Ok(notices.map(|notices| Ending { signal, notices }))
+    })
+}
+
+struct Session {
+    sender: Sender<Message>,
+    messages: Receiver<Message>,
+}
+
+impl Session {
+    fn begin() -> io::Result<Self> {
+        let (sender, messages) = mpsc::channel();
+        share_one_heap();
+        forward_signals(sender.clone())?;
+        let previous_hook = panic::take_hook();
+        panic::set_hook(Box::new(move |details| {
+            give_back();
+            previous_hook(details);
+        }));
+        // The theme decides about colour. Under NO_COLOR crossterm would send empty colour codes,
+        // which cancel reverse video.
+        style::force_color_output(true);
+        Ok(Self { sender, messages })
+    }
+
+    fn waker(&self) -> impl Fn() + Send + Sync + use<> {
+        let sender = self.sender.clone();
+        move || _ = sender.send(Message::WorkEnded)
+    }
+
+    /// Takes the terminal, and gives it back at the end. Returns the signal that ended it.
+    fn show(self, explorer: &mut impl Interface) -> io::Result<Option<i32>> {
+        let signal = take().and_then(|mut display| {
+            forward_hangup(self.sender.clone());
+            let keyboard = Keyboard::forward_to(self.sender);
+            let signal = event_loop(explorer, &mut display, &keyboard, &self.messages);
+            // Its destructor would write to the terminal again, and panic if that has hung up.
+            mem::forget(display);
+            signal
+        });
+        give_back();
+        signal
+    }
+}
+
 fn event_loop(
-    explorer: &mut Explorer,
+    explorer: &mut impl Interface,
     display: &mut Display,
     keyboard: &Keyboard,
     messages: &Receiver<Message>,
@@ -105,7 +193,9 @@ fn event_loop(
     let mut next_frame = Instant::now() + FRAME_GRACE;
     let mut stale = true;
     loop {
-        explorer.update();
+        if explorer.advance() == Flow::Quit {
+            return Ok(None);
+        }
         if let Some(launch) = explorer.take_launch() {
             match guest::host(&launch, keyboard, messages)? {
                 Visit::Over(ending) => explorer.resume(launch, ending),
@@ -115,7 +205,7 @@ fn event_loop(
             (next_frame, stale) = (Instant::now() + FRAME_GRACE, true);
             continue;
         }
-        let busy = explorer.is_busy() || explorer.is_reading();
+        let busy = explorer.is_changing();
         let due = Instant::now() >= next_frame;
         // A panic on another thread gives the terminal back; its message must stay readable.
         // The lock makes that wait for a frame that is being drawn.
@@ -164,7 +254,7 @@ fn take() -> io::Result<Display> {
     Terminal::new(CrosstermBackend::new(whole_frames))
 }
 
-fn take_again(explorer: &mut Explorer, display: &mut Display) -> io::Result<()> {
+fn take_again(explorer: &mut impl Interface, display: &mut Display) -> io::Result<()> {
     mem::forget(mem::replace(display, take()?));
     let size = display.size()?;
     explorer.handle(Event::Resize(size.width, size.height));

@@ -86,7 +86,7 @@ impl Viewer {
             motions: Vec::new(),
             shows_costs: false,
             blocks_read: BTreeSet::new(),
-            numbering: Numbering::default(),
+            numbering: Numbering::new(shared),
             pattern: None,
             hits: Vec::new(),
             searches: Vec::new(),
@@ -187,9 +187,10 @@ impl Viewer {
 
     /// Makes `pattern` the one that is shown on every page, and counts its matches.
     fn light(&mut self, pattern: Pattern, shared: &Shared) {
+        let may_count = self.is_complete && shared.allowance.is_given();
         let (entry, counted) = (self.entry.clone(), pattern.clone());
         let count = move |archive: &_, progress: &_| Tally::of(archive, &entry, &counted, progress);
-        (self.tallying, self.tally) = (self.is_complete.then(|| shared.spawn(count)), None);
+        (self.tallying, self.tally) = (may_count.then(|| shared.spawn(count)), None);
         (self.pattern, self.asked) = (Some(pattern), None);
     }
 

@@ -24,6 +24,14 @@ pub struct Numbering {
 }
 
 impl Numbering {
+    /// Counting lines reads all before them, which on a server has to be asked for.
+    pub fn new(shared: &Shared) -> Self {
+        Self {
+            is_declined: !shared.allowance.is_given(),
+            ..Self::default()
+        }
+    }
+
     pub fn go_to(&mut self, line: LineNumber) {
         (self.wanted, self.is_declined) = (Some(line), false);
         (self.goal, self.counting) = (None, None);
