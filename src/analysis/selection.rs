@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::stop_if_cancelled;
 use crate::archive::{Archive, BlockNumber, Entry, Piece, Place, Result};
+use crate::format::record::RECORD_HEADER_LEN;
 use crate::progress::Progress;
 
 /// A set of stored bytes. Bytes that several files share are in it once.
@@ -173,6 +174,18 @@ impl Selection {
         }
     }
 
+    /// Tells a remote source which blocks are about to be read, so that it fetches them together.
+    pub(super) fn prefetch(&self, archive: &Archive) {
+        if archive.source().is_remote() && !archive.profile().is_foreign() {
+            let infos = self.portions().flat_map(|it| archive.block_info(it.block));
+            let records = infos.map(|it| {
+                let end = it.archive_offset.saturating_add(it.stored_bytes.into());
+                it.archive_offset.saturating_sub(RECORD_HEADER_LEN)..end
+            });
+            archive.source().prefetch(&Vec::from_iter(records));
+        }
+    }
+
     /// How many original bytes are selected.
     pub(super) fn raw_bytes(&self, archive: &Archive) -> Result<u64> {
         let length = |portion: Portion<'_>| {
@@ -191,7 +204,7 @@ fn insert_piece(blocks: &mut BTreeMap<BlockNumber, Vec<Range<u32>>>, piece: Piec
 }
 
 /// Adds `new` to rising ranges, joining those that it touches.
-fn insert_range(ranges: &mut Vec<Range<u32>>, new: Range<u32>) {
+pub(super) fn insert_range(ranges: &mut Vec<Range<u32>>, new: Range<u32>) {
     let first = ranges.partition_point(|range| range.end < new.start);
     let after = ranges.partition_point(|range| range.start <= new.end);
     let join = |joined: Range<u32>, range: &Range<u32>| {

@@ -4,7 +4,7 @@ use ratatui::layout::Rect;
 
 use super::image;
 use super::listing::{Arrangement, Column, Listing};
-use crate::analysis::{self, Selection, Statistics};
+use crate::analysis::{self, FarRepeats, Selection, Statistics};
 use crate::archive::{Archive, BlockNumber, Entry, Result};
 use crate::foreign::{Kind, nested};
 use crate::progress::Progress;
@@ -14,6 +14,8 @@ use crate::tui::viewer::Page;
 
 /// A larger file is judged by this much, from all over it, so that moving over it stays cheap.
 const JUDGED_BYTES: u64 = 32 << 20;
+/// The same for a file on a server.
+const FRUGALLY_JUDGED_BYTES: u64 = 128 << 10;
 
 pub enum Preview {
     File(Box<FilePreview>),
@@ -29,6 +31,8 @@ pub struct FilePreview {
     pub kind: Option<Kind>,
     /// What it shares with another file.
     pub sharing: Option<String>,
+    /// Missing until the costs are known.
+    pub far_repeats: Option<FarRepeats>,
     /// Its type and size, if it is an image.
     pub image: Option<String>,
     pub page: Page,
@@ -47,6 +51,7 @@ impl Preview {
         entry: &Entry,
         room: Rect,
         prices: &Prices,
+        is_frugal: bool,
         progress: &Progress,
     ) -> Self {
         if entry.is_file() {
@@ -54,9 +59,14 @@ impl Preview {
                 page: Page::glance(archive, entry, room),
                 image: image::describe(archive, entry),
                 sharing: prices.exact().and_then(|it| it.sharing(archive, entry)),
+                far_repeats: prices.exact().map(|costs| {
+                    let mut sum = FarRepeats::default();
+                    costs.add_far_repeats(entry, &mut sum);
+                    sum
+                }),
                 kind: nested::kind_of(&mut archive.cached_reader(), entry),
                 judgement: editions::is_complete(archive, entry)
-                    .then(|| judge(archive, entry, progress)),
+                    .then(|| judge(archive, entry, is_frugal, progress)),
             }))
         } else if entry.is_dir() {
             let by_cost = Arrangement::by(Column::Cost);
@@ -69,15 +79,25 @@ impl Preview {
     }
 }
 
-fn judge(archive: &Archive, entry: &Entry, progress: &Progress) -> Result<Judgement> {
+fn judge(
+    archive: &Archive,
+    entry: &Entry,
+    is_frugal: bool,
+    progress: &Progress,
+) -> Result<Judgement> {
+    let most_bytes = if is_frugal {
+        FRUGALLY_JUDGED_BYTES
+    } else {
+        JUDGED_BYTES
+    };
     let holes = archive
         .holes(entry)?
         .into_iter()
         .map(|it| it.end - it.start);
-    let is_sampled = entry.size() - holes.sum::<u64>() > JUDGED_BYTES;
+    let is_sampled = entry.size() - holes.sum::<u64>() > most_bytes;
     let selection = match is_sampled {
         true => {
-            let count = JUDGED_BYTES / archive.block_size().get() as u64;
+            let count = (most_bytes / archive.block_size().get() as u64).max(1);
             Selection::spread(archive, entry, count)?
         }
         false => Selection::of(archive, std::slice::from_ref(entry), progress)?,
