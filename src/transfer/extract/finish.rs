@@ -128,7 +128,7 @@ impl<'a, 'r> Finisher<'a, 'r> {
                 (ProblemKind::Damaged, damage.to_string())
             }
             // A bad sector under the archive costs the files that lie there, like any other damage.
-            Err(Failure::Archive(Error::Io(error))) => (
+            Err(Failure::Archive(Error::Io(error))) if error.raw_os_error().is_some() => (
                 ProblemKind::Damaged,
                 format!("the archive cannot be read: {error}"),
             ),
