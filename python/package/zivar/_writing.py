@@ -1,0 +1,119 @@
+"""Making archives."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from . import _native
+from ._archive import Archive
+from ._errors import Error, check_complete, first_of
+from ._names import PATH_TYPES, AnyPath, Paths, shown
+from ._output import Output, Target, output_to
+from ._places import Where
+from ._remote import URL
+from ._reports import Problem, Summary, Watcher, problems_from
+from ._settings import BLOCK_SIZE, LEVEL, Choice, Compression, choose
+
+
+def pack(
+    output: Target,
+    paths: Paths,
+    *,
+    level: int = LEVEL,
+    block_size: int = BLOCK_SIZE,
+    long: bool | None = None,
+    dictionary: bool = True,
+    directory: AnyPath | None = None,
+    exclude: Paths = (),
+    exclude_caches: bool = False,
+    gitignore: bool = False,
+    dereference: bool = False,
+    one_file_system: bool = False,
+    reproducible: bool = False,
+    overwrite: bool = False,
+    strict: bool = True,
+    threads: int = 0,
+    progress: Watcher | None = None,
+) -> Summary:
+    """Packs files and folders into a new archive. The options are those of `zivar create`.
+
+    `output` is a path or a writable binary file. A path gets the archive whole or not at all, and
+    a file that is already there is replaced only with `overwrite`.
+
+    An entry that cannot be stored raises `IncompleteError`. With `strict` off it is left out with
+    a warning, and listed in the summary's `problems`.
+    """
+    compression = Compression(level=level, block_size=block_size, long=long, dictionary=dictionary, threads=threads)
+    choice = choose(
+        paths,
+        directory,
+        exclude,
+        reproducible,
+        exclude_caches=exclude_caches,
+        gitignore=gitignore,
+        dereference=dereference,
+        one_file_system=one_file_system,
+    )
+    with output_to(output, overwrite) as out:
+        summary = pack_into(out, choice, compression, progress)
+        judge(out, summary.problems, strict)
+        keep_unless_empty(out, summary)
+    return summary
+
+
+def merge(
+    output: Target,
+    inputs: Iterable[Where | Archive],
+    *,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    progress: Watcher | None = None,
+) -> Summary:
+    """Joins archives into a new one by copying their blocks. Of two entries with one path, the later wins.
+
+    `output` and `overwrite` are as in `pack`. `storage_options` are for the inputs that are URLs.
+    """
+    if isinstance(inputs, (*PATH_TYPES, Archive)):
+        raise TypeError("the inputs must be a list of archives")
+
+    def opened(where: Where | Archive) -> Archive:
+        if isinstance(where, Archive):
+            return where
+        return Archive(where, storage_options=storage_options if isinstance(where, str) and URL.match(where) else None)
+
+    archives = [opened(where) for where in inputs]
+    if not archives:
+        raise ValueError("there are no archives to merge")
+    with output_to(output, overwrite) as out:
+        summary = merge_into(out, archives, progress)
+        judge(out, summary.problems, strict=True)
+        keep_unless_empty(out, summary)
+    return summary
+
+
+def pack_into(out: Output, choice: Choice, compression: Compression, progress: Watcher | None) -> Summary:
+    (entries, size, stored), rows = _native.pack(out.name, out.sink, out.own_files, choice, compression, progress)
+    return Summary(entries=entries, bytes=size, archive_bytes=stored, problems=problems_from(rows))
+
+
+def merge_into(out: Output, archives: list[Archive], progress: Watcher | None) -> Summary:
+    readers = [archive._reader for archive in archives]
+    (entries, size, stored), rows, may_hold_fragments = _native.merge(out.name, out.sink, readers, progress)
+    problems = problems_from(rows)
+    if may_hold_fragments:
+        message = "a dictionary that was passed on may hold fragments of removed or overridden files"
+        problems += (Problem(path="", kind="fragments", severity="note", message=message),)
+    return Summary(entries=entries, bytes=size, archive_bytes=stored, problems=problems)
+
+
+def judge(out: Output, problems: tuple[Problem, ...], strict: bool) -> None:
+    """Makes sure that nothing is left out unnoticed. Its caller must be the function that the user called."""
+    if strict:
+        check_complete(problems, f"{shown(out.name)} would be incomplete")
+    if serious := [problem.message for problem in problems if problem.severity != "note"]:
+        warnings.warn(f"{shown(out.name)}: {first_of(serious)}", stacklevel=3)
+
+
+def keep_unless_empty(out: Output, summary: Summary) -> None:
+    if summary.entries == 0 and out.replaces_data:
+        raise Error(f"{shown(out.name)}: there was nothing to store, so it was not replaced")
