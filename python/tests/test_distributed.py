@@ -145,16 +145,15 @@ def test_workers_read_one_archive_on_s3_in_parallel(client, upload, packed, cont
     url = upload(packed)
     archive, paths = zivar.Archive(url), sorted(contents)
 
-    def read(archive, paths):
+    def read(number, archive, paths):
         # Neither goes on until both have begun.
-        distributed.Event(f"{url}-{paths[0]}").set()
-        assert all(distributed.Event(f"{url}-{first}").wait(120) for first in firsts)
+        distributed.Event(f"{url}-{number}").set()
+        assert all(distributed.Event(f"{url}-{other}").wait(120) for other in range(2))
         with fsspec.open(f"zva://{paths[0]}::{url}") as file:
             return os.getpid(), [file.read(), *archive.read_many(paths[1:])]
 
-    firsts = paths[:2]
     workers = list(client.scheduler_info()["workers"])
-    futures = [client.submit(read, archive, paths[n::2], workers=[workers[n]]) for n in range(2)]
+    futures = [client.submit(read, n, archive, paths[n::2], workers=[workers[n]]) for n in range(2)]
     (first_pid, first), (second_pid, second) = client.gather(futures)
     assert len({first_pid, second_pid, os.getpid()}) == 3
     assert first + second == [contents[path] for path in paths[0::2] + paths[1::2]]

@@ -124,7 +124,8 @@ def test_a_fork_while_other_threads_read(request, packed, contents, tmp_path, or
 
 def test_a_fork_while_another_thread_packs(tree):
     def pack():
-        assert zivar.pack(io.BytesIO(), "top/d1", directory=tree[0], threads=2).entries == 48
+        zivar.pack(out := io.BytesIO(), "top/d1", directory=tree[0], threads=2)
+        assert zivar.Archive(out).files() == sorted(path for path in tree[1] if path.startswith("top/d1/"))
 
     with in_background(pack):
         for _ in range(10):

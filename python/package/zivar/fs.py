@@ -54,7 +54,7 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         if isinstance(where, Archive):
             return where
         if isinstance(where, fsspec.core.OpenFile):
-            where = where.fs.open(where.path, "rb")
+            where = _Held(where.fs, where.path)
         elif isinstance(where, str):
             url = where if protocol is None or "://" in where else f"{protocol}://{where}"
             protocol = fsspec.core.split_protocol(url)[0] or "file"
@@ -68,7 +68,7 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             except ImportError as error:
                 raise ImportError(f"{error}: {objection}" if objection else str(error)) from error
             is_local = isinstance(target, fsspec.get_filesystem_class("file"))
-            where = path if is_local else target.open(path, "rb")
+            where = path if is_local else _Held(target, path)
         return Archive(where, cache_bytes=self._cache_bytes)
 
     def _locate(self, path: str) -> tuple[Archive, str, str]:
@@ -95,7 +95,7 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def info(self, path: str, **options: Any) -> Info:
         archive, inner, suffix = self._locate(path)
-        return describe(archive, archive.entry(inner), inner + suffix)
+        return _describe(archive, archive.entry(inner), inner + suffix)
 
     def ls(self, path: str, detail: bool = True, **options: Any) -> list[Info] | list[str]:
         infos = self._infos(path)
@@ -107,7 +107,7 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             entries = archive.scandir(inner)
         except NotADirectory:
             return [self.info(path)]
-        return [describe(archive, entry, f"{inner}/{entry.name}".lstrip("/") + suffix) for entry in entries]
+        return [_describe(archive, entry, f"{inner}/{entry.name}".lstrip("/") + suffix) for entry in entries]
 
     def walk(self, path: str, maxdepth: int | None = None, topdown: bool = True, **options: Any) -> Iterator[Any]:
         """fsspec's own would pass over a damaged directory in silence, and follow links in circles."""
@@ -197,7 +197,19 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     mkdir = makedirs = rmdir = rm = rm_file = cp_file = mv = _refuse
 
 
-def describe(archive: Archive, entry: Entry, name: str) -> Info:
+class _Held:
+    """A file of another file system, kept together with that, since some close their files when they go."""
+
+    def __init__(self, fs: fsspec.AbstractFileSystem, path: str) -> None:
+        self.fs, self.path, self.name = fs, path, fs.unstrip_protocol(path)
+        file = fs.open(path, "rb")
+        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Held, (self.fs, self.path)
+
+
+def _describe(archive: Archive, entry: Entry, name: str) -> Info:
     """As on a local disk, a symbolic link has the type and size of what it leads to."""
     link = {}
     if entry.is_symlink():
