@@ -10,6 +10,13 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use zivar::{Archive, OpenOptions, Remote, Result, Source};
 
+/// Room for about a million entries. Random reads come back to every page of the index.
+const INDEX_CACHE_BYTES: usize = 256 << 20;
+/// Among more bytes of blocks than this, random reads seldom find theirs in a cache of the usual
+/// size. Filling it then costs more than it saves, so only the last few blocks are kept.
+const LARGE_ARCHIVE_BYTES: u64 = 128 << 20;
+const FEW_BLOCKS: usize = 16;
+
 pub enum Origin {
     Local(Arc<Local>),
     Object(Arc<Object>),
@@ -18,7 +25,21 @@ pub enum Origin {
 }
 
 impl Origin {
-    pub fn open(&self, options: &OpenOptions) -> Result<Archive> {
+    /// Without `cache_bytes`, the cache of blocks suits the archive's size.
+    pub fn open(&self, cache_bytes: Option<usize>) -> Result<Archive> {
+        let options = OpenOptions::new().index_cache_bytes(INDEX_CACHE_BYTES);
+        if let Some(bytes) = cache_bytes {
+            return self.open_with(&options.cache_bytes(bytes));
+        }
+        let archive = self.open_with(&options)?;
+        let block_len = archive.block_size().get();
+        match archive.block_count() > LARGE_ARCHIVE_BYTES / block_len as u64 {
+            true => self.open_with(&options.cache_bytes(FEW_BLOCKS * block_len)),
+            false => Ok(archive),
+        }
+    }
+
+    fn open_with(&self, options: &OpenOptions) -> Result<Archive> {
         match self {
             Self::Local(local) => local.open(options),
             Self::Object(object) => options.open_source(object.clone()),

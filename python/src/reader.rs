@@ -8,8 +8,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use zivar::{
-    Archive, Entry, Error, Existing, ExtractOptions, OpenOptions, Patterns, Progress, Remote,
-    Selection,
+    Archive, Entry, Error, Existing, ExtractOptions, Patterns, Progress, Remote, Selection,
 };
 
 use crate::blank::Blank;
@@ -26,15 +25,13 @@ const SHORT_READ_BYTES: u64 = 256 << 10;
 /// Reading this much, or looking up so many paths, ends before anyone could press Ctrl-C.
 const BRIEF_BYTES: u64 = 16 << 20;
 const FEW_PATHS: usize = 256;
-/// Room for about a million entries. Random reads come back to every page of the index.
-const INDEX_CACHE_BYTES: usize = 256 << 20;
 
 #[pyclass(frozen, module = "zivar._native")]
 pub struct Reader {
     /// What messages call it.
     name: Py<PyAny>,
     origin: Arc<Origin>,
-    options: OpenOptions,
+    cache_bytes: Option<usize>,
     /// Locked only under the GIL, which whoever forks holds too.
     opened: Mutex<Option<Owned<Archive>>>,
 }
@@ -71,7 +68,7 @@ impl Reader {
         name: Bound<'_, PyAny>,
         descriptor: RawFd,
         size: u64,
-        cache_bytes: usize,
+        cache_bytes: Option<usize>,
     ) -> PyResult<Self> {
         let local = Local {
             file: duplicate(descriptor)?,
@@ -85,7 +82,7 @@ impl Reader {
         name: Bound<'_, PyAny>,
         read_at: Py<PyAny>,
         size: u64,
-        cache_bytes: usize,
+        cache_bytes: Option<usize>,
     ) -> PyResult<Self> {
         let origin = Origin::Object(Arc::new(Object { read_at, size }));
         Self::open(name, origin, cache_bytes)
@@ -96,7 +93,7 @@ impl Reader {
         name: Bound<'_, PyAny>,
         url: String,
         settings: Settings,
-        cache_bytes: usize,
+        cache_bytes: Option<usize>,
     ) -> PyResult<Self> {
         let remote = connect(&name, url, settings)?;
         Self::open(name, Origin::Remote(Arc::new(remote)), cache_bytes)
@@ -244,13 +241,11 @@ impl Reader {
 }
 
 impl Reader {
-    fn open(name: Bound<'_, PyAny>, origin: Origin, cache_bytes: usize) -> PyResult<Self> {
+    fn open(name: Bound<'_, PyAny>, origin: Origin, cache_bytes: Option<usize>) -> PyResult<Self> {
         let reader = Self {
             name: name.clone().unbind(),
             origin: Arc::new(origin),
-            options: OpenOptions::new()
-                .cache_bytes(cache_bytes)
-                .index_cache_bytes(INDEX_CACHE_BYTES),
+            cache_bytes,
             opened: Mutex::new(None),
         };
         reader.archive(name.py())?;
@@ -262,8 +257,8 @@ impl Reader {
         if let Some(archive) = self.opened(py).as_ref().and_then(Owned::get) {
             return Ok(archive.clone());
         }
-        let (origin, options) = (self.origin.clone(), self.options.clone());
-        let archive = self.at_pace(py, Pace::Quick, move |_| Ok(origin.open(&options)?))?;
+        let (origin, cache_bytes) = (self.origin.clone(), self.cache_bytes);
+        let archive = self.at_pace(py, Pace::Quick, move |_| Ok(origin.open(cache_bytes)?))?;
         let replaced = self.opened(py).replace(Owned::new(archive.clone()));
         // Only now that the lock is free: dropping a file object can run any Python code.
         drop(replaced);

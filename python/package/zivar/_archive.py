@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 Row = TypeVar("Row", bound=tuple[Any, ...])
 
-CACHE_BYTES = 16 << 20
-
 
 @dataclass(frozen=True, kw_only=True)
 class Extraction:
@@ -40,16 +38,18 @@ class Archive:
 
     `where` is a path, an `http://`, `https://` or `s3://` URL, or a seekable binary file, which is
     left open. `storage_options` say how to reach a URL, and `cache_bytes` bounds the decoded blocks
-    that are kept.
+    that are kept, in place of a bound that suits the archive's size.
 
     Threads can share an archive, a forked process can go on using it, and it can be pickled. As a
     collection it holds the paths of all its entries.
     """
 
     def __init__(
-        self, where: Where, *, storage_options: Mapping[str, Any] | None = None, cache_bytes: int = CACHE_BYTES
+        self, where: Where, *, storage_options: Mapping[str, Any] | None = None, cache_bytes: int | None = None
     ) -> None:
-        self._place = place_of(where, storage_options, not_negative("cache_bytes", cache_bytes))
+        if cache_bytes is not None:
+            not_negative("cache_bytes", cache_bytes)
+        self._place = place_of(where, storage_options, cache_bytes)
         self._closed = False
         self._opened: _native.Reader | None = self._place.open()
         for warning in self._opened.warnings():

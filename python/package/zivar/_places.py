@@ -33,7 +33,7 @@ FINGERPRINT_BYTES = 64 << 10
 class Path:
     name: str
     absolute: str
-    cache_bytes: int
+    cache_bytes: int | None
     size: int | None = None
     fingerprint: int | None = None
 
@@ -55,7 +55,7 @@ class Url:
     name: str
     url: str = field(repr=False)
     settings: _remote.Settings = field(repr=False)
-    cache_bytes: int
+    cache_bytes: int | None
 
     def open(self) -> _native.Reader:
         reader = _native.Reader.remote(self.name, self.url, self.settings, self.cache_bytes)
@@ -67,7 +67,7 @@ class Url:
 class FileObject:
     name: str
     file: Any
-    cache_bytes: int
+    cache_bytes: int | None
 
     def open(self) -> _native.Reader:
         file = self.file
@@ -119,7 +119,7 @@ class Turns:
 Place: TypeAlias = Path | Url | FileObject
 
 
-def place_of(where: Where, storage_options: Mapping[str, Any] | None, cache_bytes: int) -> Place:
+def place_of(where: Where, storage_options: Mapping[str, Any] | None, cache_bytes: int | None) -> Place:
     if isinstance(where, str) and URL.match(where):
         return Url(_native.without_secrets(where), where, _remote.settings(where, storage_options or {}), cache_bytes)
     if storage_options:

@@ -11,7 +11,7 @@ import fsspec
 from fsspec.utils import tokenize
 
 from . import _remote
-from ._archive import CACHE_BYTES, Archive
+from ._archive import Archive
 from ._entry import Entry
 from ._errors import Error, NotADirectory, NotFoundError
 from ._file import File
@@ -41,7 +41,7 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         fo: Where | Archive | None = None,
         target_protocol: str | None = None,
         target_options: Mapping[str, Any] | None = None,
-        cache_bytes: int = CACHE_BYTES,
+        cache_bytes: int | None = None,
         **options: Any,
     ) -> None:
         super().__init__()
