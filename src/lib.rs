@@ -108,8 +108,8 @@ pub use source::{Remote, RemoteOptions, Traffic};
 #[cfg(feature = "merge")]
 pub use transfer::merge::{MergeError, MergeOptions, Merged, merge};
 pub use transfer::{
-    Event, Existing, ExtractOptions, PackOptions, Patterns, Problem, ProblemKind, SalvageOptions,
-    Selection, Severity, Tally, extract, pack, salvage,
+    Event, Existing, ExtractOptions, PackOptions, Patterns, Planned, Problem, ProblemKind,
+    SalvageOptions, Selection, Severity, Tally, extract, pack, plan_pack, salvage,
 };
 
 #[cfg(feature = "internals")]

@@ -18,7 +18,7 @@ use crate::foreign::{ForeignError, Opened, Reads};
 use crate::pool;
 use crate::size::{Offset, parse_offset};
 use crate::text::{self, escape};
-use crate::transfer::{lookup, spelling};
+use crate::transfer::spelling;
 
 /// What one thread decodes at a time, unless blocks are larger. A shorter read starts no thread.
 const PART_LEN: u64 = 512 << 10;
@@ -213,7 +213,9 @@ impl<'a> Wanted<'a> {
 
     fn find_file(&self, archive: &Archive, context: &Context) -> anyhow::Result<Entry> {
         let follow = |path: &[u8]| {
-            lookup::follow_links(archive, path).map_err(|error| archive_error(self.archive, error))
+            archive
+                .follow_links(path)
+                .map_err(|error| archive_error(self.archive, error))
         };
         if let Some(file) = follow(self.path.as_bytes())?.filter(Entry::is_file) {
             return Ok(file);

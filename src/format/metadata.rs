@@ -166,6 +166,13 @@ impl EntryKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkGroup(pub(crate) std::num::NonZeroU64);
 
+impl LinkGroup {
+    /// The number that `zivar list --json` prints.
+    pub const fn get(self) -> u64 {
+        self.0.get()
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,43 +1,11 @@
-//! Finds what a person meant by a path: through symbolic links, or despite a slip of the finger.
+//! Finds what a person meant by a path, despite a slip of the finger.
 
 use super::directories::{push, split};
 use super::patterns::normalize;
-use crate::archive::{Archive, Entry, Result};
+use crate::archive::{Archive, Result};
 
-/// As on Linux, a path that passes more links than this is taken for a loop.
-const MAX_LINKS: usize = 40;
 /// Longer names are compared for equality only, since edit distance takes quadratic time.
 const MAX_COMPARED_LEN: usize = 255;
-
-/// The entry that `path` leads to when symbolic links are followed, if it is inside the archive.
-pub fn follow_links(archive: &Archive, path: &[u8]) -> Result<Option<Entry>> {
-    let names = |path: &[u8]| -> Vec<Vec<u8>> {
-        path.rsplit(|&byte| byte == b'/')
-            .map(<[u8]>::to_vec)
-            .collect()
-    };
-    let root = archive.root()?;
-    let (mut current, mut pending, mut links) = (root.clone(), names(path), 0);
-    while let Some(name) = pending.pop() {
-        let next = match &name[..] {
-            _ if !current.is_dir() => None,
-            b"" | b"." => continue,
-            b".." if current.id() == root.id() => None,
-            b".." => Some(archive.entry(current.parent())?),
-            _ => archive.child(&current, &name)?,
-        };
-        let Some(next) = next else { return Ok(None) };
-        match next.link_target() {
-            Some(target) if target.starts_with(b"/") || links == MAX_LINKS => return Ok(None),
-            Some(target) => {
-                links += 1;
-                pending.extend(names(target));
-            }
-            None => current = next,
-        }
-    }
-    Ok(Some(current))
-}
 
 /// The path in the archive that is most like `path`, if any is much like it.
 pub fn nearest(archive: &Archive, path: &[u8]) -> Option<Vec<u8>> {

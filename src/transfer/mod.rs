@@ -44,7 +44,7 @@ pub use interruptible::{Interruptible, open_unless_cancelled, write_unless_cance
 pub use output::Output;
 #[cfg(feature = "cli")]
 pub use pack::{Direct, DirectFormat, Target, pack_into, pack_stream};
-pub use pack::{PackOptions, pack};
+pub use pack::{PackOptions, Planned, pack, plan_pack};
 pub use patterns::Patterns;
 #[cfg(feature = "cli")]
 pub use patterns::{is_glob, normalize};

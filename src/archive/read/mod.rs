@@ -4,6 +4,7 @@ mod archive;
 mod block_reader;
 mod entry;
 mod file_reader;
+mod links;
 mod lookup;
 mod many;
 mod open;

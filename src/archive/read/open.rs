@@ -57,6 +57,14 @@ impl OpenOptions {
         self
     }
 
+    /// How much memory decoded pages of the index may keep; by default 16 MiB. An entry takes about
+    /// 250 bytes, and looking up random paths is several times quicker if all of them fit.
+    #[must_use]
+    pub fn index_cache_bytes(mut self, bytes: usize) -> Self {
+        self.page_cache_bytes = bytes;
+        self
+    }
+
     /// Whether an archive whose last update cannot be read opens as it was before that update.
     ///
     /// A power cut during an update can leave it so, but so can damage to an update that finished.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::site::Site;
 use super::tables::{Rows, StoredTable};
@@ -16,10 +17,15 @@ use crate::format::record::Kind;
 use crate::source::Source;
 
 const EXTENT_CACHE_BYTES: usize = 4 << 20;
+/// Enough for the first nine steps of every search of the page table.
+const KEPT_STEPS: usize = 1 << 9;
 
 pub struct StoredPages {
     source: Arc<dyn Source>,
     table: Box<dyn Rows<PageRow>>,
+    /// The first entry of the page that each step of a search looks at, or 0 until one has. Step
+    /// `n` leads to `2n` or `2n + 1`. These need no lock, as the table's own cache does.
+    steps: [AtomicU64; KEPT_STEPS],
     entry_count: u64,
     pages: Cache<u64, Arc<Page>>,
     /// By their offset and the length that they cover.
@@ -38,6 +44,7 @@ impl StoredPages {
         Self {
             source: source.clone(),
             table: Box::new(table),
+            steps: [const { AtomicU64::new(0) }; KEPT_STEPS],
             entry_count,
             pages: Cache::new(cache_bytes),
             extent_pages: Cache::new(EXTENT_CACHE_BYTES),
@@ -48,9 +55,11 @@ impl StoredPages {
     /// The number of the page that the page table gives for `id`, and that page's entries.
     fn find_page(&self, id: EntryId) -> Result<(u64, Range<u64>)> {
         let (mut pages, mut entries) = (0..self.table.count(), 0..self.entry_count);
+        let mut step = 1_usize;
         while pages.end - pages.start > 1 {
             let middle = pages.start.midpoint(pages.end);
-            let first = self.table.row(middle)?.first_entry.get();
+            let first = self.first_entry(middle, step)?;
+            step = step.saturating_mul(2) | usize::from(first <= id.0);
             if first <= id.0 {
                 (pages.start, entries.start) = (middle, first);
             } else {
@@ -58,6 +67,16 @@ impl StoredPages {
             }
         }
         Ok((pages.start, entries))
+    }
+
+    fn first_entry(&self, page: u64, step: usize) -> Result<u64> {
+        let kept = self.steps.get(step);
+        if let Some(first @ 1..) = kept.map(|kept| kept.load(Relaxed)) {
+            return Ok(first);
+        }
+        let first = self.table.row(page)?.first_entry.get();
+        kept.inspect(|kept| kept.store(first, Relaxed));
+        Ok(first)
     }
 
     fn load_page(&self, number: u64) -> Result<Arc<Page>> {

@@ -20,6 +20,7 @@ mod gitignore;
 mod grouping;
 mod listing;
 mod parts;
+mod preview;
 mod sample;
 mod scan;
 mod store;
@@ -35,8 +36,10 @@ use super::patterns::Patterns;
 use super::problem::{Event, Reporter, Tally};
 use super::system::{self, FileId};
 use crate::archive::{Error, Result, Timestamp, Writer};
+use crate::progress::Progress;
 #[cfg(feature = "cli")]
 pub use direct::{Direct, DirectFormat};
+pub use preview::{Planned, plan_pack};
 pub use target::Target;
 
 /// What [`pack`] takes from the file system, and how it records it.
@@ -49,6 +52,7 @@ pub struct PackOptions {
     gitignore: bool,
     links: Links,
     one_file_system: bool,
+    is_shallow: bool,
     compare_contents: bool,
     group_similar: Option<bool>,
     fixed_time: Option<Timestamp>,
@@ -97,6 +101,12 @@ impl PackOptions {
     /// Stores mount points as empty directories.
     pub fn one_file_system(mut self, stay: bool) -> Self {
         self.one_file_system = stay;
+        self
+    }
+
+    /// Whether a directory brings all that is below it, as it does unless this is set.
+    pub fn recursive(mut self, recursive: bool) -> Self {
+        self.is_shallow = !recursive;
         self
     }
 
@@ -158,6 +168,22 @@ pub fn pack_into(
     mut on_event: impl FnMut(Event<'_>),
 ) -> Result<Tally> {
     let mut reporter = Reporter::new(&mut on_event);
+    let threads = target.writer().map_or(1, |it| it.read_ahead().threads());
+    let (listing, mut locator) = list(paths, options, threads, target.progress(), &mut reporter)?;
+    target.progress().start(listing.total_bytes());
+    target.prepare(&listing, &mut locator)?;
+    store::store_all(target, &listing, &mut locator, options, &mut reporter)?;
+    Ok(reporter.tally)
+}
+
+/// What is to be stored, and the way to it.
+fn list<'p>(
+    paths: &'p [impl AsRef<Path>],
+    options: &PackOptions,
+    threads: usize,
+    progress: &Progress,
+    reporter: &mut Reporter<'_>,
+) -> Result<(listing::Listing<'p>, listing::Locator)> {
     let directory = options.directory.as_deref().unwrap_or(Path::new("."));
     let name = directory.as_os_str().as_encoded_bytes();
     let base = directories::open_handle(rustix::fs::CWD, name, Links::Follow)
@@ -168,10 +194,8 @@ pub fn pack_into(
         .iter()
         .map(|path| path.as_ref().as_os_str().as_encoded_bytes())
         .collect();
-    let threads = target.writer().map_or(1, |it| it.read_ahead().threads());
     let mut scan = |excluded: &Patterns, reporter: &mut Reporter<'_>| {
         let options = options.clone().exclude(excluded.clone());
-        let progress = target.progress();
         scan::scan(
             sources.clone(),
             &mut locator,
@@ -184,11 +208,7 @@ pub fn pack_into(
     // Whatever goes wrong in the trial does so again in the scan that counts.
     let trial = |excluded: &Patterns| drop(scan(excluded, &mut Reporter::new(&mut |_| {})));
     let excluded = options.excluded.clone().respelled(trial);
-    let listing = scan(&excluded, &mut reporter)?;
-    target.progress().start(listing.total_bytes());
-    target.prepare(&listing, &mut locator)?;
-    store::store_all(target, &listing, &mut locator, options, &mut reporter)?;
-    Ok(reporter.tally)
+    Ok((scan(&excluded, reporter)?, locator))
 }
 
 /// Stores a stream as a file that the user has just made, and returns its length.

@@ -167,6 +167,9 @@ impl<'a> Scanner<'a, '_, '_> {
         let bytes = self.bytes_to_read(&stat);
         self.listing.push(self.frames.len(), name, stat.kind, bytes);
 
+        if self.options.is_shallow {
+            return;
+        }
         let device_above = self.frames.last().map(|frame| frame.id.device);
         let reason = if asked_for { Reason::Named } else { reason };
         let stops_here = self.options.one_file_system && device_above != Some(stat.id.device);
