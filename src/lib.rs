@@ -44,7 +44,13 @@
 //! | Compress without an archive | [`Compressor`], [`Decompressor`] |
 //!
 //! The default feature `cli` builds the `zivar` program. A library user turns it off, with
-//! `default-features = false`, and builds no terminal code.
+//! `default-features = false`, and builds no terminal code. Three parts can then be turned on alone:
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `remote` | `Remote`, a [`Source`] for an `http://`, `https://` or `s3://` URL |
+//! | `mount` | `Mount`, which shows an archive as a read-only folder on Linux |
+//! | `merge` | `merge`, which joins archives by copying their blocks |
 
 #![cfg_attr(not(feature = "internals"), warn(missing_docs, unnameable_types))]
 

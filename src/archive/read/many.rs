@@ -75,7 +75,7 @@ impl Archive {
         wants.sort_by_key(|want| want.block);
         let mut by_block: Vec<_> = wants.chunk_by_mut(|a, b| a.block == b.block).collect();
         let blocks: Vec<_> = by_block.iter().map(|wants| wants[0].block).collect();
-        self.catalogue().blocks.prefetch(&blocks);
+        self.prefetch(&blocks);
         let fill = |reader: &mut BlockReader, batch: &mut [&mut [Want]]| {
             stop_if_cancelled(progress)?;
             let wants = batch.iter_mut().flat_map(|wants| wants.iter_mut());

@@ -17,7 +17,7 @@ use super::output::{DictionaryId, Payload};
 use super::packer::Packer;
 use super::pipeline::Pipeline;
 use super::{EXTENTS_PER_PART, WriteOptions, Writer};
-use crate::archive::catalogue::{Blocks, StoredBlock};
+use crate::archive::catalogue::StoredBlock;
 use crate::archive::error::{Error, Part, Result, stop_if_cancelled};
 use crate::archive::read::Archive;
 use crate::archive::tree::Tree;
@@ -107,13 +107,4 @@ fn payload_of(dictionary: &Dictionary, archive: &Archive, block: BlockNumber) ->
     site.payload(&header, &mut bytes).ok()?;
     let codec = Codec::from_id(header.codec)?;
     Some(Payload::new(bytes, codec, None, dictionary.bytes()))
-}
-
-impl Archive {
-    /// Tells its source that these blocks, in rising order, are about to be passed on.
-    pub(crate) fn prepare_to_pass(&self, blocks: &[BlockNumber]) {
-        if let Some(generation) = self.generation() {
-            generation.blocks.prefetch(blocks);
-        }
-    }
 }

@@ -53,7 +53,7 @@ impl Jobs {
         }
         blocks.sort_unstable();
         blocks.dedup();
-        input.archive.prepare_to_pass(&blocks);
+        input.archive.prefetch(&blocks);
     }
 }
 
