@@ -101,7 +101,8 @@ impl Profile {
 
     /// Whether several files lie in one compressed stream, which leaves none a size of its own.
     pub fn is_solid(&self) -> bool {
-        self.order != Order::Any && !self.is_one_file
+        // A zip has an order only because it is remote.
+        self.order != Order::Any && !self.is_one_file && self.formats.last() != Some(&"zip")
     }
 
     /// All that is missing or may be wrong. Any of it makes a command's status 1.

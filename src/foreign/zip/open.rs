@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::catalogue::{Catalogue, Depth};
 use super::streams::ZipStreams;
-use crate::archive::{Archive, Entry, Error, Result, Stage, stop_if_cancelled};
+use crate::archive::{Archive, Entry, Error, Order, Result, Stage, stop_if_cancelled};
 use crate::foreign::compression::Spans;
 use crate::foreign::decoded::MAX_SPANS;
 use crate::foreign::inventory::Inventory;
@@ -64,6 +64,10 @@ fn read(input: &Input, opener: &Opener, progress: &Progress, depth: Depth) -> Re
         paths,
         ..
     } = Catalogue::read(input, opener, progress, depth)?;
+    if input.source.is_remote() {
+        // Only reads that go forward can be fetched ahead, and few zips are in order of name.
+        inventory.profile.order = Order::AsStored;
+    }
     let streams = Arc::new(ZipStreams::new(input.source.clone(), items, opener));
     let spans = match opener.wants_tokens {
         true => find_spans(&streams, &paths, &mut inventory, opener, progress)?,

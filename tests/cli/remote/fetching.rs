@@ -39,10 +39,18 @@ fn one_file_takes_a_few_small_requests() {
 #[test]
 fn a_job_on_everything_fetches_each_byte_once_in_few_requests() {
     let (sandbox, server) = (Sandbox::new(), Server::start());
-    let paths: Vec<_> = (1000..1200).map(|it| it.to_string()).collect();
+    let mut paths: Vec<_> = (1000..1200).map(|it| it.to_string()).collect();
     let contents = (0..).map(|seed| noise(seed, 1000 + seed as usize * 400));
-    let files: Vec<_> = paths.iter().map(String::as_str).zip(contents).collect();
-    for archive in [zva(&files), stored_zip(&files), tar(&files)] {
+    let sorted = paths.clone();
+    fastrand::Rng::with_seed(1).shuffle(&mut paths);
+    let [sorted, shuffled]: [Vec<_>; 2] = [&sorted, &paths].map(|paths| {
+        paths
+            .iter()
+            .map(String::as_str)
+            .zip(contents.clone())
+            .collect()
+    });
+    for archive in [zva(&sorted), stored_zip(&shuffled), tar(&shuffled)] {
         let (len, url) = (archive.len(), server.put("a", archive));
         for line in ["verify @", "grep -c . @", "extract --overwrite @ -C out"] {
             sandbox.run(&line.replace('@', &url)).ok();

@@ -19,7 +19,7 @@ fn every_format_reads_by_url_as_from_a_file() {
             "cat @ top/a.txt",
             "grep needle @",
             "verify @",
-            "inspect --blocks --json @",
+            "inspect --json @",
             &format!("diff @ {name}"),
             "convert @ - --format zip",
             "convert @ -",
