@@ -12,7 +12,7 @@ use super::opening::{Given, urls};
 use super::{Context, signals};
 use crate::archive::{Error, OpenOptions, Part};
 use crate::foreign::sniff;
-use crate::source::{ReadAt, is_unavailable};
+use crate::source::is_unavailable;
 use crate::text::escape_path;
 use crate::transfer::{Interruptible, Output, open_unless_cancelled};
 
@@ -128,11 +128,8 @@ impl Context {
         }
     }
 
-    /// [`given`](Self::given) as a local file. A pipe or a URL is first spooled.
+    /// [`given`](Self::given) for a path that is no URL. A pipe is first spooled.
     pub fn input_file(&self, path: &Path) -> anyhow::Result<File> {
-        if urls::is_url(path) {
-            return self.spool(ReadAt::new(self.open_url(path)?.source()?, 0), path);
-        }
         let mut file = self.open_input(path)?;
         let kind = file
             .metadata()
