@@ -409,6 +409,7 @@ fn the_readmes_examples_work() {
     let lines = examples.flat_map(|example| example.lines().take_while(|&line| line != "```"));
     let (mut explored, mut others) = (0, 0);
     for line in lines.filter(|line| !line.starts_with("cargo test")) {
+        assert!(!line.contains("://"), "no test may reach a server: {line}");
         let command = line
             .split('#')
             .next()
