@@ -1,3 +1,4 @@
+import concurrent.futures
 import errno
 import gzip
 import os
@@ -67,6 +68,20 @@ def test_duckdb(where, named_by):
         for function, path in [("csv", "t.csv"), ("parquet", "t.parquet"), ("parquet", "by-year/*/*.parquet")]:
             query = f"select sum(n), count(distinct year) from read_{function}(?)"
             assert database.execute(query, [f"zva://data/{path}{suffix}"]).fetchall() == [(TOTAL, 3)]
+
+
+def test_threads_that_share_a_file_each_read_after_their_own_seek(fs, contents):
+    """DuckDB does this. Another thread's seek once came between the two calls."""
+    data = contents[LARGE]
+    with fs.open(LARGE) as file, concurrent.futures.ThreadPoolExecutor(1) as other:
+        file.seek(100)
+        assert other.submit(lambda: (file.seek(900_000), file.read(5))[1]).result() == data[900_000:900_005]
+        assert file.read(5) == data[100:105]
+        # Threads that take turns without seeking still share one position.
+        file.seek(200)
+        assert other.submit(file.read, 5).result() == data[200:205]
+        assert file.read(5) == data[205:210]
+        assert pickle.loads(pickle.dumps(file)).read(5) == data[210:215]
 
 
 def test_pandas_needs_neither_an_import_of_zivar_nor_s3fs(where):

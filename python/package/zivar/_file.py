@@ -4,6 +4,8 @@ import errno
 import io
 import operator
 import os
+import threading
+from collections.abc import Callable
 from typing import Any
 
 from . import _native
@@ -86,14 +88,52 @@ class File(io.BufferedReader):
         return self._unbuffered.size
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-        return reopen, (self._place, self.name, self.tell())
+        return reopen, (type(self), self._place, self.name, self.tell())
 
     def _zivar_reader(self) -> tuple[_native.Reader, bytes]:
         """Lets an archive inside this file be read with no lock and no position."""
         return self._unbuffered.open_reader(), self._unbuffered.path
 
 
-def reopen(place: Place, path: str, position: int) -> File:
-    file = File(place, place.open(), path)
+def after_own_seek(method: Callable[..., Any]) -> Any:
+    def read(self: "SharedFile", *arguments: Any) -> Any:
+        with self._turn:
+            position = self._seeks.pop(threading.get_ident(), None)
+            if position is None:
+                # The file has been handed on, so its one position counts.
+                self._seeks.clear()
+            else:
+                File.seek(self, position)
+            return method(self, *arguments)
+
+    return read
+
+
+class SharedFile(File):
+    """A file in which a thread reads from where it has itself just sought to.
+
+    DuckDB's threads share one file, and count on the GIL to keep each seek together with its read.
+    Reading gives up the GIL, so one thread's seek could come between another's two calls.
+    """
+
+    def __init__(self, place: Place, reader: _native.Reader, path: str) -> None:
+        self._turn = threading.RLock()
+        self._seeks: dict[int, int] = {}
+        super().__init__(place, reader, path)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        with self._turn:
+            position = self._seeks[threading.get_ident()] = super().seek(offset, whence)
+            return position
+
+    read = after_own_seek(File.read)
+    read1 = after_own_seek(File.read1)
+    readinto = after_own_seek(File.readinto)
+    readinto1 = after_own_seek(File.readinto1)
+    readline = after_own_seek(File.readline)
+
+
+def reopen(kind: type[File], place: Place, path: str, position: int) -> File:
+    file = kind(place, place.open(), path)
     file.seek(position)
     return file

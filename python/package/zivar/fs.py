@@ -14,7 +14,7 @@ from . import _remote
 from ._archive import Archive
 from ._entry import Entry
 from ._errors import Error, NotADirectory, NotFoundError
-from ._file import File
+from ._file import File, SharedFile
 from ._places import Where
 
 __all__ = ["ZivarFileSystem"]
@@ -189,7 +189,7 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         if mode != "rb":
             self._refuse(path)
         archive, inner, _ = self._locate(path)
-        return archive.open(inner)
+        return SharedFile(archive._place, archive._reader, inner)
 
     def _refuse(self, path: Any, *args: Any, **options: Any) -> NoReturn:
         raise OSError(errno.EROFS, os.strerror(errno.EROFS), path)
