@@ -7,6 +7,7 @@ use flate2::CrcReader;
 
 use super::SIGNATURE;
 use crate::archive::{Picture, Result, stop_if_cancelled};
+use crate::foreign::compression::read_array;
 use crate::foreign::{BUFFER_LEN, ForeignError};
 use crate::progress::Progress;
 use crate::source::{ReadAt, Source};
@@ -75,9 +76,9 @@ impl Chunks {
         position: &mut u64,
         size: u64,
     ) -> io::Result<[u8; 4]> {
-        let len = u64::from(u32::from_be_bytes(read_four(input)?));
+        let len = u64::from(u32::from_be_bytes(read_array(input)?));
         let mut checked = CrcReader::new(&mut *input);
-        let kind = read_four(&mut checked)?;
+        let kind = read_array(&mut checked)?;
         if !kind.iter().all(u8::is_ascii_alphabetic) {
             return Err(io::Error::other("its type is not four letters"));
         }
@@ -89,7 +90,7 @@ impl Chunks {
         (&mut data).take(16).read_to_end(&mut head)?;
         io::copy(&mut data, &mut io::sink())?;
         let found = checked.crc().sum();
-        if found != u32::from_be_bytes(read_four(input)?) && self.problems.len() < MAX_PROBLEMS {
+        if found != u32::from_be_bytes(read_array(input)?) && self.problems.len() < MAX_PROBLEMS {
             let (kind_name, at) = (escape(&kind), count(*position));
             let problem =
                 format!("the checksum of the {kind_name} chunk at byte {at} does not match");
@@ -143,8 +144,4 @@ fn picture(header: &[u8]) -> Option<Picture> {
         is_interlaced: interlace == 1,
     };
     (picture.width > 0 && picture.height > 0).then_some(picture)
-}
-
-fn read_four(input: &mut impl Read) -> io::Result<[u8; 4]> {
-    crate::foreign::compression::read_array(input)
 }
