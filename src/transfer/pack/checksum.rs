@@ -28,12 +28,18 @@ impl Segments {
 pub(super) struct Checksum {
     whole: Segments,
     rest: RawHasher<&'static [u8; 192]>,
+    /// In a file with holes, the number and the bytes of a page that a read has ended in.
+    open_page: Option<(u64, Box<[u8; PAGE_LEN]>)>,
 }
 
 impl Checksum {
     pub fn after(whole: Segments) -> Self {
         let rest = RawHasher::new(SecretBuffer::default());
-        Self { whole, rest }
+        Self {
+            whole,
+            rest,
+            open_page: None,
+        }
     }
 
     /// Takes the next bytes, which lie at `offset`.
@@ -56,12 +62,38 @@ impl Checksum {
 
     /// [`note`](Self::note) for a file with holes, which one thread reads. Pages of zeros do not
     /// count, since reading alone can turn a reported hole into them.
-    pub fn note_sparse(&mut self, offset: u64, bytes: &[u8]) {
-        for (number, page) in (offset / PAGE_LEN as u64..).zip(bytes.chunks(PAGE_LEN)) {
-            if page != &[0; PAGE_LEN][..page.len()] {
-                self.rest.write_u64(number);
-                self.rest.write(page);
+    pub fn note_sparse(&mut self, mut offset: u64, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let (number, start) = (
+                offset / PAGE_LEN as u64,
+                (offset % PAGE_LEN as u64) as usize,
+            );
+            let (part, later) = bytes.split_at(bytes.len().min(PAGE_LEN - start));
+            if self.open_page.as_ref().is_some_and(|it| it.0 != number) {
+                self.close_page();
             }
+            match part.as_array() {
+                Some(page) => self.note_page(number, page),
+                None => {
+                    let zeros = || (number, Box::new([0; PAGE_LEN]));
+                    let (_, page) = self.open_page.get_or_insert_with(zeros);
+                    page[start..][..part.len()].copy_from_slice(part);
+                }
+            }
+            (offset, bytes) = (offset + part.len() as u64, later);
+        }
+    }
+
+    fn close_page(&mut self) {
+        if let Some((number, page)) = self.open_page.take() {
+            self.note_page(number, &page);
+        }
+    }
+
+    fn note_page(&mut self, number: u64, page: &[u8; PAGE_LEN]) {
+        if page != &[0; PAGE_LEN] {
+            self.rest.write_u64(number);
+            self.rest.write(page);
         }
     }
 
@@ -69,7 +101,8 @@ impl Checksum {
         self.whole
     }
 
-    pub fn finish(&self) -> u64 {
+    pub fn finish(mut self) -> u64 {
+        self.close_page();
         self.whole.sum.wrapping_add(self.rest.finish())
     }
 }
@@ -101,5 +134,26 @@ mod tests {
         };
         assert_eq!(shared(first, second), of(none, 0, &bytes).finish());
         assert_ne!(shared(second, first), of(none, 0, &bytes).finish());
+    }
+
+    #[test]
+    fn a_sparse_reading_does_not_depend_on_where_reads_end_or_on_zeros_being_read() {
+        let mut bytes = vec![7; 30_001];
+        bytes[PAGE_LEN..3 * PAGE_LEN].fill(0);
+        let of = |bytes: &[u8], read_len: usize, skips_zeros: bool| {
+            let mut checksum = Checksum::after(Segments::default());
+            for (read, offset) in bytes.chunks(read_len).zip((0..).step_by(read_len)) {
+                if !skips_zeros || read.contains(&7) {
+                    checksum.note_sparse(offset, read);
+                }
+            }
+            checksum.finish()
+        };
+        let whole = of(&bytes, 1 << 16, false);
+        for read_len in [1000, PAGE_LEN, 5000] {
+            assert_eq!(of(&bytes, read_len, true), whole, "{read_len}");
+        }
+        bytes[30_000] = 8;
+        assert_ne!(of(&bytes, 1 << 16, false), whole);
     }
 }
