@@ -20,7 +20,7 @@ def test_secrets_stay_out_of_names_and_messages(web):
     assert "hush" not in f"{caught.value} {archive!r} {vars(archive)}"
 
 
-def test_failures_raise_the_built_in_exceptions(web):
+def test_failures_raise_the_built_in_exceptions(web, tmp_path):
     with pytest.raises(FileNotFoundError, match="/missing"):
         zivar.Archive(web.url.replace("tree.zva", "missing"))
     with pytest.raises(ValueError, match="no storage option 'colour'"):
@@ -29,6 +29,8 @@ def test_failures_raise_the_built_in_exceptions(web):
     web.body += b"changed"
     with pytest.raises(zivar.ChangedError):
         archive.read(LARGE)
+    with pytest.raises(zivar.ChangedError):
+        archive.extract(tmp_path / "out", strict=False)
 
 
 def test_s3_takes_its_settings_from_the_environment_or_from_options(upload, packed, contents, monkeypatch):

@@ -187,7 +187,9 @@ fn element<'b>(body: &'b str, name: &str) -> Option<&'b str> {
 pub fn error_in(body: &str) -> Option<String> {
     const LONGEST: usize = 300;
     let mut text = element(body, "Code")?.to_owned();
-    text.extend(element(body, "Message").map(|it| format!(": {}", it.trim_end_matches('.'))));
+    // A message may quote the request, whose query is a secret.
+    let message = element(body, "Message").and_then(|it| it.split('?').next());
+    text.extend(message.map(|it| format!(": {}", it.trim_end_matches('.'))));
     Some(text.chars().take(LONGEST).collect())
 }
 
@@ -224,5 +226,11 @@ mod tests {
             ("AWS_ENDPOINT_URL_S3", "http://127.0.0.1:2/s3/"),
         ];
         assert_eq!(url_of("b/k", &endpoints), "http://127.0.0.1:2/s3/b/k");
+    }
+
+    #[test]
+    fn an_error_that_quotes_the_request_loses_its_query() {
+        let body = "<Error><Code>Denied</Code><Message>Not /a.zva?key=hush</Message></Error>";
+        assert_eq!(error_in(body).unwrap(), "Denied: Not /a.zva");
     }
 }
