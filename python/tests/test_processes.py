@@ -13,6 +13,7 @@ import threading
 import time
 import traceback
 
+import fsspec
 import pytest
 
 import zivar
@@ -120,6 +121,19 @@ def test_a_fork_while_other_threads_read(request, packed, contents, tmp_path, or
     with in_background(read_one, read_many, lambda: archive.read_many(["top/empty"] * 5000)):
         for _ in range(40 if origin == "path" else 8):
             in_child(child)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_fork_while_another_thread_reads_the_same_open_file(packed, contents, shared):
+    file = fsspec.filesystem("zva", fo=packed).open(LARGE) if shared else zivar.Archive(packed).open(LARGE)
+
+    def read_all():
+        file.seek(0)
+        assert file.read() == contents[LARGE]
+
+    with in_background(read_all):
+        for _ in range(8):
+            in_child(read_all)
 
 
 def test_a_fork_while_another_thread_packs(tree):

@@ -5,6 +5,7 @@ import io
 import operator
 import os
 import threading
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -81,6 +82,12 @@ class File(io.BufferedReader):
         self._unbuffered = Unbuffered(reader, path)
         self._place = place
         super().__init__(self._unbuffered, BUFFER_BYTES)
+        OPEN_FILES.add(self)
+
+    def _renew_locks(self) -> None:
+        """Starts the buffer afresh where it stands, since that is the only way to its lock."""
+        self._unbuffered.position = max(self.tell(), 0)
+        super().__init__(self._unbuffered, BUFFER_BYTES)
 
     @property
     def size(self) -> int:
@@ -93,6 +100,19 @@ class File(io.BufferedReader):
     def _zivar_reader(self) -> tuple[_native.Reader, bytes]:
         """Lets an archive inside this file be read with no lock and no position."""
         return self._unbuffered.open_reader(), self._unbuffered.path
+
+
+OPEN_FILES: weakref.WeakSet[File] = weakref.WeakSet()
+
+
+def after_fork() -> None:
+    """A thread that was reading a file is not in the child, and would hold its locks for ever."""
+    for file in list(OPEN_FILES):
+        if not file.closed:
+            file._renew_locks()
+
+
+os.register_at_fork(after_in_child=after_fork)
 
 
 def after_own_seek(method: Callable[..., Any]) -> Any:
@@ -120,6 +140,10 @@ class SharedFile(File):
         self._turn = threading.RLock()
         self._seeks: dict[int, int] = {}
         super().__init__(place, reader, path)
+
+    def _renew_locks(self) -> None:
+        self._turn = threading.RLock()
+        super()._renew_locks()
 
     def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
         with self._turn:
