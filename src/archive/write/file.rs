@@ -4,13 +4,13 @@ use std::io::{self, Read, Write};
 use std::{fmt, mem};
 
 use super::cut::{Cut, Cutter};
+use super::digesting::{Digesting, Hashing};
 use super::intake::Intake;
 use super::packer::Setting;
 use super::piece::Piece;
 use super::{EXTENTS_PER_PART, Writer, invalid_entry};
 use crate::archive::error::Result;
 use crate::format::description::{Body, Contents, Description};
-use crate::format::digest::{Digester, Hash};
 use crate::format::extent::{Extent, ExtentList, Slice, grow_length};
 use crate::format::manifest::Change;
 
@@ -39,7 +39,7 @@ impl<'w, W: Write> FileWriter<'w, W> {
                 unnoted: ExtentList::default(),
                 placed_len: 0,
                 slices: 0,
-                digester: Digester::default(),
+                digesting: Digesting::default(),
             },
         }
     }
@@ -104,7 +104,7 @@ pub(super) struct OpenFile<'w, W: Write> {
     /// The bytes in `noted` and `unnoted`.
     placed_len: u64,
     slices: u64,
-    digester: Digester,
+    digesting: Digesting,
 }
 
 impl<W: Write> OpenFile<'_, W> {
@@ -165,9 +165,10 @@ impl<W: Write> OpenFile<'_, W> {
         self.close_segment_if_full(file_offset)
     }
 
-    fn note_slice(&mut self, slice: Slice, hash: Hash) -> Result<()> {
-        self.digester
-            .push(self.placed_len, slice.length.into(), hash);
+    fn note_slice(&mut self, slice: Slice, hash: Hashing) -> Result<()> {
+        let place = (self.placed_len, slice.length.into());
+        self.digesting
+            .push(place, hash, &mut self.writer.pipeline)?;
         self.slices += 1;
         self.push(Extent::single(slice))?;
         if self.unnoted.len() >= EXTENTS_PER_PART {
@@ -209,8 +210,8 @@ impl<W: Write> OpenFile<'_, W> {
         let (length, start) = (self.placed_len, mem::take(&mut self.noted_len));
         let mut extents = mem::take(&mut self.noted);
         extents.extend(self.unnoted.iter().copied());
-        let digest =
-            (self.slices > 1).then(|| Box::new(mem::take(&mut self.digester).finish(length)));
+        let finish = || self.digesting.finish(length, &mut self.writer.pipeline);
+        let digest = (self.slices > 1).then(finish).transpose()?.map(Box::new);
         let mut file = mem::replace(&mut self.description, Description::implied_directory());
         file.body = Body::File(Contents {
             length,
@@ -247,6 +248,8 @@ impl<W: Write> Drop for FileWriter<'_, W> {
     fn drop(&mut self) {
         let file = &mut self.file;
         file.intake.abandon(&mut file.writer.pipeline);
+        // As there, a thread that has failed is reported by the next record.
+        let _ = file.digesting.join_down_to(0, &mut file.writer.pipeline);
         if file.noted_len > 0 {
             // Noting a part ends the manifest, so the new one has room for this.
             file.writer.manifest.push(&file.path, Change::Abandon);

@@ -8,6 +8,7 @@
 //! | `cut` | Reads, and cuts into pieces | The caller's, or any for a file that is read `ahead` |
 //! | `piece` | Hashes each, and picks its anchors. The `intake` hands a stream's to the pool | Any |
 //! | `packer` | Finds a piece among the `known` and the `recall`ed, or else its `repeats`, and puts the rest in blocks | The writer's |
+//! | `digesting` | Hashes the slices that repeats have cut out of pieces | Any |
 //! | `raw` | Joins the pieces of a shared block | Any |
 //! | `training` | Holds blocks back until the dictionary is settled | The writer's |
 //! | `compress` | Makes a block's payload. One that is to `pass` unchanged skips this | Any |
@@ -21,6 +22,7 @@ mod commit;
 mod compress;
 mod copy;
 mod cut;
+mod digesting;
 mod file;
 mod intake;
 mod known;

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::WriteOptions;
+use super::digesting::Hashing;
 use super::known::{KnownPieces, Recipe};
 use super::piece::Piece;
 use super::pipeline::Pipeline;
@@ -18,7 +19,6 @@ use super::seams::Seams;
 use crate::archive::error::Result;
 use crate::archive::read::Archive;
 use crate::archive::tree::Tree;
-use crate::format::digest::Hash;
 use crate::format::extent::Slice;
 use crate::format::metadata::Timestamp;
 
@@ -142,8 +142,8 @@ impl Packer {
         finder.make_room(pipeline)
     }
 
-    /// The slices that are complete, in order, each with the hash of its bytes.
-    pub fn take_slices(&mut self) -> Vec<(Slice, Hash)> {
+    /// The slices that are complete, in order, each with its hash or its bytes.
+    pub fn take_slices(&mut self) -> Vec<(Slice, Hashing)> {
         mem::take(&mut self.seams.closed)
     }
 

@@ -4,7 +4,8 @@
 //! the digest. A read of some length touches at most three slices if any two neighbours together
 //! are that long, the file's first and last slices aside. This file says what keeps that so.
 
-use crate::format::digest::{Hash, hash};
+use super::digesting::Hashing;
+use crate::format::digest::Hash;
 use crate::format::extent::Slice;
 
 /// The length that counts for a file's first slice: no read goes through it and out the other side.
@@ -18,7 +19,7 @@ pub struct Seams {
     /// The lengths of the latest two slices, the latest last. It is `None` before the first.
     lengths: (usize, Option<usize>),
     /// The slices that are complete, for the file to take.
-    pub closed: Vec<(Slice, Hash)>,
+    pub closed: Vec<(Slice, Hashing)>,
 }
 
 impl Seams {
@@ -70,7 +71,7 @@ impl Seams {
             None => (ENDLESS, Some(ENDLESS)),
         };
         match hash {
-            Some(hash) => self.closed.push((slice, hash)),
+            Some(hash) => self.closed.push((slice, Hashing::Done(hash))),
             None => {
                 self.open = Some(slice);
                 self.open_bytes.extend_from_slice(bytes);
@@ -80,8 +81,8 @@ impl Seams {
 
     fn close(&mut self) {
         if let Some(slice) = self.open.take() {
-            self.closed.push((slice, hash(&self.open_bytes)));
-            self.open_bytes.clear();
+            let bytes = std::mem::take(&mut self.open_bytes);
+            self.closed.push((slice, Hashing::Due(bytes)));
         }
     }
 
