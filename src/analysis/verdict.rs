@@ -210,6 +210,11 @@ impl fmt::Display for Verdict {
                 "Long runs: {} of the bytes repeat the pattern right before them",
                 of_raw(counts.run_bytes)
             ),
+            // Any literal costs at least a bit, unless its block has no other value.
+            Finding::FewRepeats if counts.bits.literals < counts.literals / 2 => format!(
+                "One value over and over: at least {} of the bytes need no match, and cost no bits",
+                of_raw(counts.literals - counts.bits.literals)
+            ),
             Finding::FewRepeats => format!(
                 "Few repeats: matches cover only {matched}, and the other bytes cost {:.1} bits each",
                 ratio(counts.bits.literals, counts.literals)

@@ -269,6 +269,9 @@ fn verdicts_follow_the_data() {
         let verdict = summary(&pack(method, &[("file", contents)]), "file").verdict();
         assert_eq!(verdict.name(), expected, "{verdict}");
     }
+    let constant = summary(&pack(default, &[("file", &[b'A'; 100_000])]), "file").verdict();
+    let sentence = constant.to_string().to_lowercase();
+    assert!(sentence.contains("one value over and over"), "{sentence}");
 }
 
 #[test]

@@ -360,6 +360,6 @@ fn print_savings(subject: &Subject<'_>, summary: &Summary, report: &mut Report) 
         return Ok(());
     }
     let (raw, cost) = (size(new.raw_bytes), new.shown());
-    let added = format!("{raw} → {cost}, which is all that it adds to the archive");
+    let added = format!("{raw} → {cost}, which is all that it adds to the blocks");
     fact(report, "New", &added)
 }
