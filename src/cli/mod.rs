@@ -4,6 +4,7 @@ mod add;
 mod arguments;
 mod browse;
 mod cat;
+mod compact;
 mod completions;
 mod console;
 mod context;
@@ -15,8 +16,10 @@ mod format;
 mod grep;
 mod habits;
 mod heap;
+mod history;
 mod inspect;
 mod json;
+mod keys;
 mod list;
 mod man;
 mod merge;
@@ -27,6 +30,7 @@ mod options;
 mod path_list;
 mod remove;
 mod repack;
+mod repair;
 mod report;
 mod salvage;
 mod scheme_options;
@@ -83,11 +87,14 @@ enum Command {
     Trace(trace::Args),
     #[command(visible_aliases = ["t", "test"])]
     Verify(verify::Args),
+    Repair(repair::Args),
     Salvage(salvage::Args),
     #[command(visible_alias = "a")]
     Add(add::Args),
     #[command(visible_alias = "rm")]
     Remove(remove::Args),
+    History(history::Args),
+    Compact(compact::Args),
     Convert(convert::Args),
     Merge(merge::Args),
     #[cfg(target_os = "linux")]
@@ -109,9 +116,12 @@ impl Command {
             Self::Inspect(args) => inspect::run(args, context),
             Self::Trace(args) => trace::run(args, context),
             Self::Verify(args) => verify::run(args, context),
+            Self::Repair(args) => repair::run(args, context),
             Self::Salvage(args) => salvage::run(args, context),
             Self::Add(args) => add::run(args, context),
             Self::Remove(args) => remove::run(args, context),
+            Self::History(args) => history::run(args, context),
+            Self::Compact(args) => compact::run(args, context),
             Self::Convert(args) => convert::run(args, context),
             Self::Merge(args) => merge::run(args, context),
             #[cfg(target_os = "linux")]

@@ -32,6 +32,8 @@ pub(super) struct CommonArgs {
     /// When to use colour; without WHEN, always
     #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
     pub color: ColorChoice,
+    #[command(flatten)]
+    pub keys: super::keys::KeyArgs,
 }
 
 // The options of every command that writes an archive.

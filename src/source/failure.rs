@@ -3,6 +3,7 @@
 use std::io;
 
 /// The payload of an error that says nothing of the bytes themselves: the network failed, say.
+#[cfg(feature = "remote")]
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Unavailable(pub String);
@@ -20,8 +21,20 @@ pub fn is_unavailable(error: &io::Error) -> bool {
     (error.get_ref()).is_some_and(|payload| payload.is::<Unavailable>())
 }
 
+#[cfg(feature = "remote")]
 impl Unavailable {
     pub fn of_kind(self, kind: io::ErrorKind) -> io::Error {
         io::Error::new(kind, self)
     }
+}
+
+/// The payload of an error that says that the bytes asked for are lost, as those of a bad sector
+/// are. It is damage, and other bytes can still be read.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Garbled(pub String);
+
+/// The [`Garbled`] that `error` holds, if it holds one.
+pub fn garbled(error: &io::Error) -> Option<&Garbled> {
+    error.get_ref()?.downcast_ref()
 }

@@ -3,7 +3,6 @@
 //! Every read is a copy. Bytes are checked after they are copied, so nothing that happens to their
 //! origin can change them between the check and their use.
 
-#[cfg(feature = "remote")]
 mod failure;
 mod file;
 #[cfg(feature = "cli")]
@@ -29,6 +28,7 @@ pub use self::{
     window::Suffix,
     witness::Witness,
 };
+pub use failure::{Garbled, garbled};
 pub use file::FileSource;
 #[cfg(feature = "remote")]
 pub use remote::{Remote, RemoteOptions, Traffic};

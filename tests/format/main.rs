@@ -3,12 +3,15 @@
 mod conformance;
 mod damage;
 mod effort;
+mod encryption;
 mod forge;
+mod history;
 mod layers;
 mod library;
 mod listing;
 mod merging;
 mod model;
+mod parity;
 mod repeats;
 mod round_trip;
 mod stages;

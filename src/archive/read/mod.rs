@@ -4,6 +4,7 @@ mod archive;
 mod block_reader;
 mod entry;
 mod file_reader;
+mod history;
 mod links;
 mod lookup;
 mod many;
@@ -12,6 +13,7 @@ mod pieces;
 mod slice_hashes;
 #[cfg(any(feature = "cli", feature = "internals"))]
 mod space;
+mod unlock;
 
 pub use archive::Archive;
 pub use block_reader::BlockReader;

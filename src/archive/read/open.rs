@@ -5,6 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Archive;
+use super::history::Past;
+use super::unlock::Unlocking;
 use crate::archive::error::{Error, Result};
 use crate::archive::zva::{
     Commit, Ending, Generation, Standing, Start, read_start, without_spare_room,
@@ -21,6 +23,8 @@ pub struct OpenOptions {
     fall_back: bool,
     pub(super) cache_bytes: usize,
     page_cache_bytes: usize,
+    pub(super) unlocking: Unlocking,
+    pub(super) past: Past,
 }
 
 impl Default for OpenOptions {
@@ -30,6 +34,8 @@ impl Default for OpenOptions {
             fall_back: false,
             cache_bytes: USUAL_CACHE_BYTES,
             page_cache_bytes: PAGE_CACHE_BYTES,
+            unlocking: Unlocking::default(),
+            past: Past::default(),
         }
     }
 }
@@ -125,10 +131,12 @@ impl OpenOptions {
     /// # Ok::<(), zivar::Error>(())
     /// ```
     pub fn open_source(&self, source: impl Source + 'static) -> Result<Archive> {
-        self.open_shared(without_spare_room(Arc::new(source))?)
+        let plain = self.unlocking.apply(Arc::new(source))?;
+        let latest = self.open_shared(without_spare_room(plain)?)?;
+        self.past.apply(latest, self)
     }
 
-    fn open_shared(&self, source: Arc<dyn Source>) -> Result<Archive> {
+    pub(super) fn open_shared(&self, source: Arc<dyn Source>) -> Result<Archive> {
         let mut warnings = match read_start(&*source)? {
             Start::Sound => Vec::new(),
             Start::Foreign(_) if matches!(Commit::at_end(&*source), Err(Error::Damaged(_))) => {

@@ -22,6 +22,7 @@ pub struct WriteOptions {
     history_bytes: Option<usize>,
     threads: usize,
     pub(super) holes_from_contents: bool,
+    pub(crate) is_for_encryption: bool,
     pub(super) progress: Progress,
     /// `None` until a codec is chosen, and `Some(None)` for `lz` at the options' level.
     method: Option<Option<Method>>,
@@ -39,6 +40,7 @@ impl Default for WriteOptions {
             history_bytes: None,
             threads: 0,
             holes_from_contents: false,
+            is_for_encryption: false,
             progress: Progress::new(),
             method: None,
         }
@@ -104,6 +106,13 @@ impl WriteOptions {
     /// written or given as [holes](super::FileWriter::hole).
     pub fn holes_from_contents(mut self, holes_from_contents: bool) -> Self {
         self.holes_from_contents = holes_from_contents;
+        self
+    }
+
+    /// Whether the sink encrypts what it is given. The writer then keeps nothing in temporary
+    /// files, and makes any parity large enough for the 64 KiB that one changed byte costs there.
+    pub fn for_encryption(mut self, is_for_encryption: bool) -> Self {
+        self.is_for_encryption = is_for_encryption;
         self
     }
 

@@ -15,7 +15,7 @@ use crate::format::footer::BlockRow;
 use crate::format::limits::MAX_STORED_LEN;
 use crate::format::record::{Kind, RECORD_HEADER_LEN, RecordHeader};
 use crate::format::settings::Settings;
-use crate::source::{FileSource, Source};
+use crate::source::{FileSource, Garbled, Source, garbled};
 
 /// Where a record should lie, and the part of the archive to blame if it does not.
 #[derive(Clone, Copy)]
@@ -64,9 +64,12 @@ impl<'a> Site<'a> {
     fn read(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         self.source
             .read_exact_at(buffer, offset)
-            .map_err(|error| match is_bad_sector(&error) {
-                true => self.damaged(format_args!("the disk cannot read it: {error}")),
-                false => read_error(error),
+            .map_err(|error| match garbled(&error) {
+                Some(Garbled(cause)) => self.damaged(cause),
+                None if is_bad_sector(&error) => {
+                    self.damaged(format_args!("the disk cannot read it: {error}"))
+                }
+                None => read_error(error),
             })
     }
 
@@ -207,9 +210,9 @@ pub fn codec_of(header: &RecordHeader) -> Result<Codec> {
         .ok_or_else(|| Error::unsupported(format_args!("codec {}", header.codec)))
 }
 
-/// Whether the disk failed to read a sector, which is damage and no reason to stop.
+/// Whether the disk or a cipher failed to give a sector, which is damage and no reason to stop.
 fn is_bad_sector(error: &io::Error) -> bool {
-    error.raw_os_error() == Some(libc::EIO)
+    error.raw_os_error() == Some(libc::EIO) || garbled(error).is_some()
 }
 
 fn read_error(error: io::Error) -> Error {

@@ -1,0 +1,11 @@
+//! `zivar history`.
+
+use super::{Context, Status};
+
+#[derive(clap::Args)]
+#[command(after_help = "zivar history")]
+pub struct Args {}
+
+pub fn run(_: Args, _: &Context) -> anyhow::Result<Status> {
+    anyhow::bail!("not built")
+}

@@ -1,0 +1,4 @@
+//! The keys that open encrypted archives.
+
+#[derive(clap::Args)]
+pub struct KeyArgs {}
