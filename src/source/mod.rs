@@ -60,6 +60,12 @@ pub trait Source: Send + Sync {
         false
     }
 
+    /// Whether its bytes were decrypted, so that none of them may reach the disk unasked.
+    #[doc(hidden)]
+    fn is_secret(&self) -> bool {
+        false
+    }
+
     /// A failure of the network that a decoder may since have taken for bad bytes.
     #[doc(hidden)]
     fn past_failure(&self) -> Option<io::Error> {
@@ -99,6 +105,10 @@ impl<S: Source + ?Sized> Source for Arc<S> {
 
     fn is_remote(&self) -> bool {
         (**self).is_remote()
+    }
+
+    fn is_secret(&self) -> bool {
+        (**self).is_secret()
     }
 
     fn past_failure(&self) -> Option<io::Error> {
