@@ -98,6 +98,7 @@ mod cli;
 
 // The stable interface.
 pub use analysis::{BlockDetail, Bucket, Counts, Distribution, Statistics};
+pub use archive::GenerationSummary;
 pub use archive::{
     Archive, Attribute, BlockNumber, BlockSize, Children, Damage, Device, Entry, EntryId,
     EntryKind, Error, FileReader, FileWriter, LinkGroup, Metadata, OpenOptions, Owner, Part, Piece,

@@ -27,6 +27,7 @@ pub use catalogue::{Pass, Picture, Profile, Stage};
 pub(crate) use error::stop_if_cancelled;
 pub use error::{Damage, Error, Part, Result};
 pub use mend::{Recovery, Verification};
+pub use read::GenerationSummary;
 pub(crate) use read::is_within;
 pub use read::{
     Archive, BlockReader, Children, Entry, FileReader, OpenOptions, Piece, Pieces, Place,

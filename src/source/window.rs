@@ -29,6 +29,10 @@ impl Source for Prefix {
         self.whole.is_remote()
     }
 
+    fn past_failure(&self) -> Option<io::Error> {
+        self.whole.past_failure()
+    }
+
     fn local_file(&self) -> Option<&FileSource> {
         self.whole.local_file()
     }

@@ -26,7 +26,9 @@ use crate::source::Source;
 #[derive(Clone)]
 pub struct Archive {
     shared: Arc<Shared>,
-    profile: Arc<Profile>,
+    pub(super) profile: Arc<Profile>,
+    /// The file's last generation, if this one was chosen by its number.
+    pub(super) latest: Option<Arc<Self>>,
     pub(super) cache: Arc<Cache<BlockNumber, Arc<[u8]>>>,
 }
 
@@ -68,6 +70,7 @@ impl Archive {
         Self {
             shared: Arc::new(shared),
             profile: Arc::default(),
+            latest: None,
             cache: Arc::new(Cache::new(options.cache_bytes)),
         }
     }

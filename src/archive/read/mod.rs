@@ -19,6 +19,7 @@ pub use archive::Archive;
 pub use block_reader::BlockReader;
 pub use entry::Entry;
 pub use file_reader::FileReader;
+pub use history::GenerationSummary;
 pub use lookup::{Children, Walk, is_within};
 pub(super) use lookup::{names_of, push_name};
 pub use open::OpenOptions;

@@ -22,7 +22,7 @@ pub struct OpenOptions {
     mmap: bool,
     fall_back: bool,
     pub(super) cache_bytes: usize,
-    page_cache_bytes: usize,
+    pub(super) page_cache_bytes: usize,
     pub(super) unlocking: Unlocking,
     pub(super) past: Past,
 }
@@ -146,7 +146,7 @@ impl OpenOptions {
         };
         let standing = Standing::of(&*source)?;
         warnings.extend(standing.warning(&*source));
-        let may_open = self.fall_back || !standing.has_later_records();
+        let may_open = self.fall_back || self.past.is_chosen() || !standing.has_later_records();
         let commit = match (&standing.ending, standing.commit) {
             (Ending::Unreadable(damage), commit) => {
                 commit.filter(|_| may_open).ok_or_else(|| damage.clone())?
