@@ -1,6 +1,5 @@
 //! `zivar browse`: the explorer, on an archive of any format or on anything that can be packed.
 
-use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
@@ -55,7 +54,7 @@ pub struct Args {
 enum Found {
     AsItIs(Subject, Origin),
     /// To be packed first: a folder, a plain file, or a file with the archive that it is.
-    ToPack(Option<File>, Option<Archive>),
+    ToPack(Option<Box<dyn Given>>, Option<Archive>),
 }
 
 impl Found {
@@ -135,7 +134,7 @@ fn explore(found: Found, args: &Args, opener: Opener, context: &Context) -> anyh
         Found::AsItIs(subject, origin) => (subject, origin),
         Found::ToPack(file, foreign) => {
             let packed = repacked(
-                file.as_ref().map(|it| it as _),
+                file.as_deref(),
                 foreign.as_ref(),
                 args,
                 context,
@@ -219,17 +218,18 @@ fn open(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Found
     if !is_standard(path) && path.is_dir() {
         return Ok(Found::ToPack(None, None));
     }
-    let file = context.input_file(path)?;
-    let origin = if !is_standard(path) && path.is_file() {
-        let status = file.metadata().with_context(|| input_name(path))?;
-        Origin::file(path.to_owned(), status, context.open_options())
-    } else {
-        Origin::Stream
+    let file = context.given(path)?;
+    let origin = match file.file() {
+        Some(file) if !is_standard(path) && path.is_file() => {
+            let status = file.metadata().with_context(|| input_name(path))?;
+            Origin::file(path.to_owned(), status, context.open_options())
+        }
+        _ => Origin::Stream,
     };
     let subject = match file.open_zva(opener.zva()) {
         Ok(archive) => Ok(Subject::whole(archive, opener.clone())),
         Err(Error::NotAnArchive) if args.wants_repack() => {
-            match context.open_silently(&file, path, opener) {
+            match context.open_silently(&*file, path, opener) {
                 Ok(archive) => return Ok(Found::ToPack(Some(file), Some(archive))),
                 Err(error) => Err(error),
             }
