@@ -41,6 +41,8 @@
 //! | Write or update an archive | [`Writer`], [`WriteOptions`] |
 //! | Go to and from the file system | [`pack`], [`extract`] |
 //! | Check an archive, or rescue a damaged one | [`Archive::verify`], [`Archive::recover`], [`salvage`] |
+//! | Have damage repaired | [`WriteOptions::parity`], [`Archive::repair`] |
+//! | See an archive as it was | [`Archive::history`], [`OpenOptions::generation`] |
 //! | Compress without an archive | [`Compressor`], [`Decompressor`] |
 //!
 //! The default feature `cli` builds the `zivar` program. A library user turns it off, with
@@ -98,12 +100,11 @@ mod cli;
 
 // The stable interface.
 pub use analysis::{BlockDetail, Bucket, Counts, Distribution, Statistics};
-pub use archive::GenerationSummary;
 pub use archive::{
     Archive, Attribute, BlockNumber, BlockSize, Children, Damage, Device, Entry, EntryId,
-    EntryKind, Error, FileReader, FileWriter, LinkGroup, Metadata, OpenOptions, Owner, Part, Piece,
-    Pieces, Place, Recovery, Result, Special, Summary, Timestamp, Totals, Verification, Walk,
-    WriteOptions, Writer, limits,
+    EntryKind, Error, FileReader, FileWriter, GenerationSummary, LinkGroup, Metadata, OpenOptions,
+    Owner, Parity, ParseParityError, Part, Piece, Pieces, Place, Protection, Recovery, Result,
+    Special, Summary, Timestamp, Totals, Verification, Walk, WriteOptions, Writer, limits,
 };
 pub use codec::{BitBudget, Codec, CodecError, Compressor, Decompressor, Level, Token};
 #[cfg(all(feature = "mount", target_os = "linux"))]

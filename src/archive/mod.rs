@@ -5,6 +5,7 @@
 //! | `error`, `cache` | What all the rooms share |
 //! | `catalogue` | The second seam: what any format must tell, which is its entries and its blocks |
 //! | `zva` | Our own format's records on a source, as a catalogue |
+//! | `parity` | Making parity, and mending a source from it |
 //! | `read` | [`Archive`]: looking up, walking and reading, over any catalogue |
 //! | `tree` | A whole tree of entries in memory, and its numbering into index pages |
 //! | `write` | [`Writer`]: new archives and updates |
@@ -14,6 +15,7 @@ pub(crate) mod cache;
 pub(crate) mod catalogue;
 mod error;
 mod mend;
+mod parity;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -27,6 +29,7 @@ pub use catalogue::{Pass, Picture, Profile, Stage};
 pub(crate) use error::stop_if_cancelled;
 pub use error::{Damage, Error, Part, Result};
 pub use mend::{Recovery, Verification};
+pub use parity::Protection;
 pub use read::GenerationSummary;
 pub(crate) use read::is_within;
 pub use read::{
@@ -49,3 +52,4 @@ pub use crate::format::metadata::{
     Attribute, Device, EntryKind, LinkGroup, Metadata, Owner, Special, Timestamp,
 };
 pub use crate::format::page::{EntryId, Totals};
+pub use crate::format::parity::{Parity, ParseParityError};

@@ -11,6 +11,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::console::{self, Bar, Console, Label};
 use super::opening::urls::{self, Visit};
 use super::options::CommonArgs;
+use super::repair::Repairs;
 use super::{Status, signals};
 use crate::pool;
 use crate::progress::Progress;
@@ -28,6 +29,7 @@ pub struct Context {
     repeats: Mutex<Repeats>,
     last_problems: Mutex<Vec<String>>,
     pub(super) visits: Mutex<Vec<Visit>>,
+    pub(super) repairs: Mutex<Vec<Repairs>>,
 }
 
 impl Context {
@@ -40,6 +42,7 @@ impl Context {
             repeats: Mutex::default(),
             last_problems: Mutex::default(),
             visits: Mutex::default(),
+            repairs: Mutex::default(),
             had_problems: AtomicBool::new(false),
         }
     }
@@ -229,6 +232,7 @@ impl Drop for Context {
     fn drop(&mut self) {
         self.report_repeats();
         self.report_visits();
+        self.report_repairs();
         self.report_last_problems();
     }
 }

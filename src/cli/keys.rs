@@ -1,4 +1,4 @@
 //! The keys that open encrypted archives.
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone, Copy)]
 pub struct KeyArgs {}

@@ -8,13 +8,13 @@ use clap::{Arg, ArgAction, ArgGroup, ArgMatches, ColorChoice};
 use super::Context;
 use super::format::Format;
 use super::scheme_options::SchemeArgs;
-use crate::archive::{Archive, BlockSize, WriteOptions};
+use crate::archive::{Archive, BlockSize, Parity, ParseParityError, WriteOptions};
 use crate::codec::{Codec, Level, Method};
 use crate::format::settings::Settings;
 pub use crate::size::parse_size;
 
 // Accepted by every command, before or after its name.
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "General options")]
 pub(super) struct CommonArgs {
     /// Work on this many threads [default: one for each core]
@@ -63,6 +63,8 @@ pub struct WriteArgs {
     #[arg(long, overrides_with = "long")]
     no_long: bool,
     #[command(flatten)]
+    parity: ParityArg,
+    #[command(flatten)]
     scheme: SchemeArgs,
     /// What the archive being read was made with.
     #[arg(skip)]
@@ -91,6 +93,7 @@ impl WriteArgs {
             ("--codec", self.codec.is_some()),
             ("--long", self.long),
             ("--no-long", self.no_long),
+            ("--parity", self.parity.chosen().is_some()),
         ];
         let of_schemes = self.scheme.flags().map(|(flag, given, _)| (flag, given));
         own.into_iter().chain(self.lz_flags()).chain(of_schemes)
@@ -190,6 +193,9 @@ impl WriteArgs {
         if self.long || self.no_long {
             options = options.long(self.long);
         }
+        if let Some(parity) = self.parity.chosen() {
+            options = options.parity(parity);
+        }
         let codec = self.codec.unwrap_or(Codec::Lz);
         let block_len = self.block_size.unwrap_or_default().get();
         let scheme = match self.inherited_method() {
@@ -202,6 +208,32 @@ impl WriteArgs {
             None if self.codec.is_some() => options.lz(),
             None => options,
         })
+    }
+}
+
+#[derive(clap::Args, Clone, Copy, Debug)]
+pub struct ParityArg {
+    /// Add this much parity, such as 5%, from which damage can be repaired; 0 for none [default: none, or as
+    /// much as the .zva being read]
+    #[arg(long, value_name = "PERCENT", value_parser = parse_parity)]
+    parity: Option<Share>,
+}
+
+/// `None` for 0%. clap would take a bare `Option` in an `Option` for a flag whose value is optional.
+#[derive(Clone, Copy, Debug)]
+struct Share(Option<Parity>);
+
+impl ParityArg {
+    /// `Some(None)` if it was turned off.
+    pub fn chosen(self) -> Option<Option<Parity>> {
+        self.parity.map(|share| share.0)
+    }
+}
+
+fn parse_parity(text: &str) -> Result<Share, ParseParityError> {
+    match text {
+        "0" | "0%" | "none" => Ok(Share(None)),
+        _ => text.parse().map(Some).map(Share),
     }
 }
 

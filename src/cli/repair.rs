@@ -1,11 +1,110 @@
-//! `zivar repair`.
+//! `zivar repair`, and the warning of the other commands that it is needed.
 
-use super::{Context, Status};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use anyhow::{anyhow, ensure};
+
+use super::opening::urls;
+use super::streams::{archive_error, input_name, is_standard, opening_error, quoted};
+use super::{Context, Status, verify};
+use crate::archive::{Archive, Error};
+use crate::foreign::sniff::sniff;
+use crate::pool::lock;
+use crate::text;
+
+const EXAMPLES: &str = "\
+Examples:
+  zivar create --parity 5% photos.zva photos     An archive needs parity to be repaired
+  zivar repair photos.zva
+
+The status is 0 if the archive is whole afterwards, and 1 if damage remains.";
+
+/// Restore an archive's exact bytes from its parity, in place, and then verify it
 #[derive(clap::Args)]
-#[command(after_help = "zivar repair")]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The archive to repair
+    archive: PathBuf,
+}
 
-pub fn run(_: Args, _: &Context) -> anyhow::Result<Status> {
-    anyhow::bail!("not built")
+pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
+    let (path, name) = (&args.archive, input_name(&args.archive));
+    ensure!(
+        is_local(path),
+        "{name}: only an archive in a file or on a disk can be repaired\nsave it as one first"
+    );
+    let file = context.given(path)?;
+    let open =
+        |file: &dyn super::opening::Given| file.open_zva(&context.open_options().fall_back(false));
+    if let Err(error @ Error::NotAnArchive) = open(&*file)
+        && matches!(file.source().and_then(|it| sniff(&*it)), Ok(Some(_)))
+    {
+        return Err(opening_error(path, &*file, error));
+    }
+    let watch = context.watch("repairing");
+    let repaired = Archive::repair(path, context.progress()).map_err(|error| match error {
+        Error::Locked => anyhow!("{name}: {error}\ntry again when it has finished"),
+        _ => archive_error(path, error),
+    })?;
+    drop(watch);
+    if repaired > 0 {
+        let bytes = text::counted(repaired, "byte", "bytes");
+        context.note(format_args!("{name}: {bytes} restored"));
+    }
+    let file = context.given(path)?;
+    let opened = open(&*file);
+    let has_no_parity = (opened.as_ref()).is_ok_and(|it| matches!(it.parity(), Ok(None)));
+    let status = verify::check(opened, &*file, path, context)?;
+    if has_no_parity {
+        let advice = match status {
+            Status::Done => format!("\n`zivar compact --parity 5% {}` adds some", quoted(path)),
+            Status::Problems => String::new(),
+        };
+        context.note(format_args!(
+            "{name}: it has no parity to repair it from{advice}"
+        ));
+    }
+    Ok(status)
+}
+
+fn is_local(path: &Path) -> bool {
+    !is_standard(path) && !urls::is_url(path)
+}
+
+/// The line that says how the archive at `path` gets its bytes back.
+pub fn repair_advice(path: &Path) -> String {
+    match is_local(path) && path.exists() {
+        true => format!(
+            "`zivar repair {}` restores the bytes in the file",
+            quoted(path)
+        ),
+        false => "`zivar repair` restores the bytes in a copy that is saved as a file".to_owned(),
+    }
+}
+
+/// An archive that the job reads, and how many of its bytes have been repaired in memory.
+pub struct Repairs(PathBuf, Arc<AtomicU64>);
+
+impl Context {
+    /// Has the job end with a warning, if it could read `archive` only thanks to its parity.
+    pub fn mind_repairs(&self, archive: &Archive, path: &Path) {
+        if let Some(mends) = archive.source().mends() {
+            lock(&self.repairs).push(Repairs(path.to_owned(), mends.repaired_bytes().clone()));
+        }
+    }
+
+    pub fn report_repairs(&self) {
+        for Repairs(path, bytes) in std::mem::take(&mut *lock(&self.repairs)) {
+            if let bytes @ 1.. = bytes.load(Relaxed) {
+                self.warn(format_args!(
+                    "{}: is damaged; {} repaired from its parity, in memory only\n{}",
+                    input_name(&path),
+                    text::counted(bytes, "byte was", "bytes were"),
+                    repair_advice(&path)
+                ));
+            }
+        }
+    }
 }

@@ -9,6 +9,7 @@ pub mod limits;
 pub mod manifest;
 pub mod metadata;
 pub mod page;
+pub mod parity;
 pub mod record;
 pub mod settings;
 mod wire;

@@ -67,6 +67,7 @@ impl Kind {
     pub const PADDING: Self = Self(128);
     pub const SETTINGS: Self = Self(129);
     pub const USAGE: Self = Self(130);
+    pub const PARITY: Self = Self(131);
 
     pub fn is_optional(self) -> bool {
         self.0 >= Self::PADDING.0

@@ -3,6 +3,7 @@
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use super::Source;
 
@@ -12,7 +13,7 @@ pub trait Mends {
     fn mend(&self, range: Range<u64>) -> io::Result<bool>;
 
     /// How many wrong or missing bytes have been corrected so far.
-    fn repaired_bytes(&self) -> u64;
+    fn repaired_bytes(&self) -> &Arc<AtomicU64>;
 
     /// The bytes as they really are.
     fn unmended(&self) -> &Arc<dyn Source>;

@@ -8,6 +8,7 @@ mod file;
 #[cfg(feature = "cli")]
 mod joined;
 mod mapping;
+mod mends;
 #[cfg(feature = "cli")]
 mod reader;
 #[cfg(feature = "remote")]
@@ -30,6 +31,7 @@ pub use self::{
 };
 pub use failure::{Garbled, garbled};
 pub use file::FileSource;
+pub use mends::Mends;
 #[cfg(feature = "remote")]
 pub use remote::{Remote, RemoteOptions, Traffic};
 pub use window::{Headless, Prefix};
@@ -77,6 +79,12 @@ pub trait Source: Send + Sync {
     fn local_file(&self) -> Option<&FileSource> {
         None
     }
+
+    /// The parity behind it, which can put wrong bytes right.
+    #[doc(hidden)]
+    fn mends(&self) -> Option<&dyn Mends> {
+        None
+    }
 }
 
 impl Source for Vec<u8> {
@@ -117,5 +125,9 @@ impl<S: Source + ?Sized> Source for Arc<S> {
 
     fn local_file(&self) -> Option<&FileSource> {
         (**self).local_file()
+    }
+
+    fn mends(&self) -> Option<&dyn Mends> {
+        (**self).mends()
     }
 }

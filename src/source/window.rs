@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{FileSource, Source};
+use super::{FileSource, Mends, Source};
 
 /// The first bytes of a source: an archive as it was before later updates.
 pub struct Prefix {
@@ -36,6 +36,14 @@ impl Source for Prefix {
     fn local_file(&self) -> Option<&FileSource> {
         self.whole.local_file()
     }
+
+    fn is_secret(&self) -> bool {
+        self.whole.is_secret()
+    }
+
+    fn mends(&self) -> Option<&dyn Mends> {
+        self.whole.mends()
+    }
 }
 
 /// An archive that has lost its first bytes, with zeros in their place so that offsets hold.
@@ -55,6 +63,10 @@ impl Source for Headless {
         lost.fill(0);
         self.rest
             .read_exact_at(present, offset.saturating_sub(self.missing))
+    }
+
+    fn is_secret(&self) -> bool {
+        self.rest.is_secret()
     }
 }
 
@@ -87,5 +99,9 @@ impl Source for Suffix {
 
     fn past_failure(&self) -> Option<io::Error> {
         self.whole.past_failure()
+    }
+
+    fn is_secret(&self) -> bool {
+        self.whole.is_secret()
     }
 }

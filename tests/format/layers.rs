@@ -7,11 +7,12 @@ const LAYERS: [&str; 15] = [
     "text", "size", "progress", "pool", "codec", "format", "source", "archive", "accounts",
     "foreign", "analysis", "transfer", "mount", "tui", "cli",
 ];
-const ROOMS: [&str; 8] = [
+const ROOMS: [&str; 9] = [
     "error",
     "cache",
     "catalogue",
     "zva",
+    "parity",
     "read",
     "tree",
     "write",

@@ -5,6 +5,7 @@ mod findings;
 mod rebuild;
 mod records;
 mod recover;
+mod repair;
 mod replay;
 mod survey;
 mod verify;

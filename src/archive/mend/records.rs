@@ -109,7 +109,10 @@ impl RecordCheck<'_> {
         if seal.start != range.start || range.is_empty() {
             return Err(site.damaged("a seal does not start at the previous footer"));
         }
-        let (found, expected) = (crc_of(site.source, range.clone())?, seal.sealed_crc.get());
+        let (found, expected) = (
+            crc_of(site.source, range.clone(), |_| {})?,
+            seal.sealed_crc.get(),
+        );
         if found != expected {
             let cause = Invalid::Checksum { found, expected };
             return Err(Site::new(self.source, range.start, Part::Other).damaged(cause));

@@ -9,6 +9,7 @@ use super::rebuild::rebuild;
 use super::survey::Survey;
 use crate::archive::catalogue::{Catalogue, Listing};
 use crate::archive::error::{Damage, Error, Part, Result};
+use crate::archive::parity::{self, Mending, Protection};
 use crate::archive::read::{Archive, OpenOptions};
 use crate::archive::tree::Numbering;
 use crate::archive::zva::{
@@ -31,6 +32,8 @@ pub struct Recovery {
     pub damaged_files: Vec<Vec<u8>>,
     /// How many regular files were found, damaged ones included.
     pub files: u64,
+    /// What its parity can do, if any is left. What that restores has been recovered too.
+    pub protection: Option<Protection>,
 }
 
 impl Archive {
@@ -63,12 +66,21 @@ impl Archive {
 }
 
 fn recover(mut source: Arc<dyn Source>, progress: &Progress) -> Result<Recovery> {
-    let start = read_start(&*source)?;
-    if let missing @ 1.. = missing_head(&*source)? {
+    let mut start = read_start(&*source)?;
+    let missing = missing_head(&*source)?;
+    let is_headless = missing > 0;
+    if is_headless {
         source = Arc::new(Headless {
             missing,
             rest: source,
         });
+    }
+    if source.mends().is_none() {
+        source = Arc::new(Mending::new(source)?);
+    }
+    let surveyed = parity::survey(&*source, source.size(), pool::thread_count(0), progress)?;
+    if matches!(read_start(&*source)?, Start::Sound) && !is_headless {
+        start = Start::Sound;
     }
     let survey = Survey::take(&*source, progress)?;
     let mut findings = Findings::default();
@@ -123,6 +135,7 @@ fn recover(mut source: Arc<dyn Source>, progress: &Progress) -> Result<Recovery>
     let mut damage = findings.into_list();
     damage.extend(is_cut);
     Ok(Recovery {
+        protection: surveyed.add_to(&mut damage, report.damaged.is_empty()),
         archive,
         damage,
         damaged_files: report.damaged,

@@ -7,6 +7,7 @@ use super::data::DataCheck;
 use super::findings::Findings;
 use super::records::RecordCheck;
 use crate::archive::error::{Damage, Part, Result};
+use crate::archive::parity::{Protection, survey};
 use crate::archive::read::Archive;
 use crate::pool;
 use crate::progress::Progress;
@@ -21,6 +22,8 @@ pub struct Verification {
     pub damaged_files: Vec<Vec<u8>>,
     /// How many regular files there are, damaged ones included.
     pub files: u64,
+    /// What its parity can do, if it has any. A file that parity restores is not damaged.
+    pub protection: Option<Protection>,
 }
 
 impl Verification {
@@ -38,6 +41,8 @@ impl Archive {
         let mut findings = Findings::default();
         findings.extend(self.warnings().iter().cloned());
         let threads = pool::thread_count(threads);
+        let len = (self.generation()).map_or(0, |it| it.commit.header.end());
+        let surveyed = survey(&**self.source(), len, threads, progress)?;
         let check_records = || RecordCheck::run(self, progress);
         let (report, records) = thread::scope(|scope| {
             let beside =
@@ -57,7 +62,7 @@ impl Archive {
         if findings.is_empty() {
             findings.note(agreement)?;
         }
-        let damage = findings.into_list();
+        let mut damage = findings.into_list();
         if damage
             .iter()
             .any(|damage| damage.part == Part::Index && damage.offset.is_some())
@@ -66,6 +71,7 @@ impl Archive {
             (report.files, report.damaged) = (recovery.files, recovery.damaged_files);
         }
         Ok(Verification {
+            protection: surveyed.add_to(&mut damage, report.damaged.is_empty()),
             damage,
             damaged_files: report.damaged,
             files: report.files,

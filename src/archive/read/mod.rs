@@ -9,6 +9,7 @@ mod links;
 mod lookup;
 mod many;
 mod open;
+mod parity;
 mod pieces;
 mod slice_hashes;
 #[cfg(any(feature = "cli", feature = "internals"))]

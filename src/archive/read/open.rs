@@ -8,6 +8,7 @@ use super::Archive;
 use super::history::Past;
 use super::unlock::Unlocking;
 use crate::archive::error::{Error, Result};
+use crate::archive::parity::with_parity;
 use crate::archive::zva::{
     Commit, Ending, Generation, Standing, Start, read_start, without_spare_room,
 };
@@ -132,11 +133,11 @@ impl OpenOptions {
     /// ```
     pub fn open_source(&self, source: impl Source + 'static) -> Result<Archive> {
         let plain = self.unlocking.apply(Arc::new(source))?;
-        let latest = self.open_shared(without_spare_room(plain)?)?;
+        let latest = self.open_shared(with_parity(without_spare_room(plain)?)?)?;
         self.past.apply(latest, self)
     }
 
-    pub(super) fn open_shared(&self, source: Arc<dyn Source>) -> Result<Archive> {
+    fn open_shared(&self, source: Arc<dyn Source>) -> Result<Archive> {
         let mut warnings = match read_start(&*source)? {
             Start::Sound => Vec::new(),
             Start::Foreign(_) if matches!(Commit::at_end(&*source), Err(Error::Damaged(_))) => {

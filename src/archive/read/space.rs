@@ -3,9 +3,10 @@
 use super::Archive;
 use crate::archive::error::Result;
 use crate::archive::zva::Generation;
+use crate::format::footer::FOOTER_LEN;
 use crate::format::record::FILE_HEADER_LEN;
 
-/// An archive's length by purpose. The six parts from `data` to `dead` add up to `total`.
+/// An archive's length by purpose. The seven parts from `data` to `dead` add up to `total`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Space {
@@ -21,6 +22,8 @@ pub struct Space {
     pub manifests: u64,
     /// The header, and the index, tables and footer in force.
     pub index: u64,
+    /// The parity of all generations.
+    pub parity: u64,
     /// Removed and replaced data, earlier indexes, and what interrupted updates left.
     pub dead: u64,
     /// The original bytes that files use, with shared ones counted once.
@@ -32,7 +35,7 @@ pub struct Space {
 }
 
 impl Archive {
-    /// Where its bytes went. This takes the same time for any size of archive.
+    /// Where its bytes went. The time that this takes does not grow with the archive's size.
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn space(&self) -> Result<Space> {
         let (total, overhead) = (self.source().size(), self.catalogue().blocks.overhead()?);
@@ -59,7 +62,16 @@ impl Archive {
         };
         if let Some(Generation { commit, .. }) = self.generation() {
             let footer = &commit.footer;
-            space.index = take(FILE_HEADER_LEN + commit.header.end() - footer.index_offset.get());
+            let index_end = match usage {
+                Some(_) => commit.index_end(),
+                None => footer.block_table().end(),
+            };
+            space.index =
+                take(FILE_HEADER_LEN + index_end - footer.index_offset.get() + FOOTER_LEN);
+            space.parity = take(
+                self.latest_run()?
+                    .map_or(0, |run| run.group.parity_bytes.get()),
+            );
             space.manifests = take(footer.manifest_bytes.get());
             space.unique_bytes = usage
                 .map_or(footer.unique_bytes, |it| it.used_raw_bytes)
@@ -69,5 +81,12 @@ impl Archive {
         }
         space.dead = left;
         Ok(space)
+    }
+
+    /// Where its index and tables lie, if it is a `.zva`.
+    #[cfg(feature = "cli")]
+    pub(crate) fn index_range(&self) -> Option<std::ops::Range<u64>> {
+        let commit = &self.generation()?.commit;
+        Some(commit.footer.index_offset.get()..commit.index_end())
     }
 }

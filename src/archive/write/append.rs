@@ -16,14 +16,16 @@ use super::{WriteOptions, Writer};
 use crate::archive::error::{Error, Part, Result};
 use crate::archive::read::{Archive, OpenOptions};
 use crate::archive::tree::Tree;
-use crate::archive::zva::Commit;
+use crate::archive::zva::{Commit, copy_from};
 use crate::format::manifest::ManifestWriter;
-use crate::source::FileSource;
+use crate::source::{FileSource, Source};
+#[cfg(feature = "cli")]
+use crate::{archive::parity::survey, progress::Progress};
 
 pub struct Update {
     base: Archive,
-    /// Shares the lock with the writer's sink.
-    file: File,
+    /// The file that grows, which shares its lock with the writer's sink. A copy has none.
+    file: Option<File>,
     pub previous_footer: u64,
     /// The length of the file before the update.
     pub start: u64,
@@ -39,9 +41,38 @@ impl Writer<File> {
     /// is dropped unfinished, the file is cut back to what it was. If the process dies instead,
     /// the archive opens as it was before, with a [warning](Archive::warnings).
     pub fn append(path: impl AsRef<Path>, options: &WriteOptions) -> Result<Self> {
-        let file = open_locked(path.as_ref())?;
+        let file = File::options().read(true).append(true).open(&path)?;
+        lock_named(&file, path.as_ref())?;
         let source = FileSource::locked(file.try_clone()?)?;
+        let present = source.size();
         let base = OpenOptions::new().open_source(source)?;
+        Self::after(base, file.try_clone()?, present, Some(file), options)
+    }
+}
+
+impl<W: Write> Writer<W> {
+    /// Copies `base` to `sink` with all its generations, and starts an update of the copy.
+    #[cfg(feature = "cli")]
+    pub(crate) fn continuing(base: Archive, sink: W, options: &WriteOptions) -> Result<Self> {
+        // What parity can mend is mended, since an unreadable sector cannot be copied as it is.
+        survey(
+            &**base.source(),
+            u64::MAX,
+            options.thread_count(),
+            &Progress::new(),
+        )?;
+        Self::after(base, sink, 0, None, options)
+    }
+
+    /// `sink` has the first `present` bytes of `base`, and is given the rest. In a file, that is
+    /// an end which was cut off and which parity has made again.
+    fn after(
+        base: Archive,
+        mut sink: W,
+        present: u64,
+        file: Option<File>,
+        options: &WriteOptions,
+    ) -> Result<Self> {
         if let Some(damage) = base
             .warnings()
             .iter()
@@ -52,7 +83,12 @@ impl Writer<File> {
         base.check_not_outdated()?;
         let generation = base.generation().ok_or(Error::NotAnArchive)?;
         let (options, tree) = (options.clone().like(&base)?, Tree::load(&base)?);
-        let ledger = Ledger::resume(file.try_clone()?, generation, &**base.source())?;
+        let parity = options.protecting(
+            base.latest_run()?
+                .map_or(0, |it| it.group.parity_bytes.get()),
+        );
+        copy_from(&**base.source(), present, &mut sink, &options.progress)?;
+        let ledger = Ledger::resume(sink, generation, &**base.source(), parity)?;
         let newest = ledger.newest_dictionary();
         let mut pipeline = Pipeline::new(ledger, &options);
         if pipeline.training().is_some()
@@ -77,24 +113,22 @@ impl Writer<File> {
             options,
         })
     }
-}
 
-impl<W: Write> Writer<W> {
     /// The archive as it was before this update; `None` for a new archive.
     pub fn base(&self) -> Option<&Archive> {
         self.update.as_ref().map(|update| &update.base)
     }
 }
 
-fn open_locked(path: &Path) -> Result<File> {
-    let file = File::options().read(true).append(true).open(path)?;
-    lock_for_writing(&file)?;
-    // A file that was replaced just before the lock was taken would swallow the update.
+/// Locks `file`, which was opened as `path`, against other writers.
+pub fn lock_named(file: &File, path: &Path) -> Result<()> {
+    lock_for_writing(file)?;
+    // A file that was replaced just before the lock was taken would swallow the change.
     let (locked, named) = (file.metadata()?, path.metadata()?);
     if (locked.dev(), locked.ino()) != (named.dev(), named.ino()) {
         return Err(Error::Locked);
     }
-    Ok(file)
+    Ok(())
 }
 
 /// Takes the lock that keeps two writers of one archive apart.
@@ -121,7 +155,7 @@ fn first_link_group(tree: &Tree, previous: &Commit) -> NonZeroU64 {
 
 impl Update {
     pub fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        self.file.as_ref().map_or(Ok(()), File::sync_data)
     }
 
     pub fn commit(mut self) -> io::Result<()> {
@@ -133,10 +167,11 @@ impl Update {
 
 impl Drop for Update {
     fn drop(&mut self) {
+        let Some(file) = &self.file else { return };
         // If either fails, readers skip the torn tail and closing the file ends the lock.
-        if !self.is_committed && self.file.metadata().is_ok_and(|now| now.len() > self.start) {
-            let _ = self.file.set_len(self.start);
+        if !self.is_committed && file.metadata().is_ok_and(|now| now.len() > self.start) {
+            let _ = file.set_len(self.start);
         }
-        let _ = self.file.unlock();
+        let _ = file.unlock();
     }
 }

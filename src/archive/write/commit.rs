@@ -7,7 +7,7 @@ use zerocopy::{FromZeros, IntoBytes};
 
 use super::Writer;
 use super::ledger::Role;
-use super::output::Payload;
+use super::output::{Output, Payload};
 use super::pipeline::Pipeline;
 use crate::archive::error::Result;
 use crate::archive::tree::{Numbering, WEIGHT_ALLOWANCE, WEIGHT_PER_ARCHIVE_BYTE};
@@ -81,13 +81,18 @@ impl<W: Write> Writer<W> {
         if let Some(usage) = numbering.usage_to_record() {
             output.record(Kind::USAGE, 0, &Payload::plain(usage.as_bytes()))?;
         }
-        if let Some(update) = update {
-            output.flush()?;
-            update.sync()?;
+        let footer = Payload::plain(footer.as_bytes());
+        let settle = |output: &mut Output<W>| match update {
+            Some(update) => output.flush().and_then(|()| update.sync()),
+            None => Ok(()),
+        };
+        settle(&mut output)?;
+        // The footer can be made again from the last parity, so that commits the update too.
+        if output.has_parity() {
+            output.last_parity(&footer)?;
+            settle(&mut output)?;
         }
-        let archive_bytes = output
-            .record(Kind::FOOTER, 0, &Payload::plain(footer.as_bytes()))?
-            .end();
+        let archive_bytes = output.record(Kind::FOOTER, 0, &footer)?.end();
         let sink = output.finish()?;
         if let Some(update) = self.update {
             update.commit()?;

@@ -4,17 +4,18 @@ use std::io::{self, Write};
 
 use zerocopy::IntoBytes;
 
+use super::WriteOptions;
 use super::block_log::BlockLog;
 use super::output::{DictionaryId, Output, Payload};
 use crate::archive::catalogue::Blocks;
 use crate::archive::error::Result;
+use crate::archive::parity::Protecting;
 use crate::archive::zva::Generation;
 use crate::format::extent::BlockNumber;
 use crate::format::footer::{
     BlockRow, DictionaryRow, Footer, PageRow, ROW_LEN, ROWS_PER_TABLE_PAGE,
 };
 use crate::format::record::{Kind, RecordHeader};
-use crate::format::settings::Settings;
 use crate::source::Source;
 
 /// What a record in line is to the tables.
@@ -52,14 +53,14 @@ struct Manifests {
 
 impl<W: Write> Ledger<W> {
     /// Starts a new archive that does not say how it was made.
-    pub fn begin_without_settings(sink: W) -> Self {
-        Self::empty(Output::begin(sink))
+    pub fn begin_without_settings(sink: W, options: &WriteOptions) -> Self {
+        Self::empty(Output::begin(sink, options.protecting(0)))
     }
 
     /// Starts a new archive.
-    pub fn begin(sink: W, settings: Settings) -> io::Result<Self> {
-        let mut ledger = Self::begin_without_settings(sink);
-        let payload = Payload::plain(&settings.encode());
+    pub fn begin(sink: W, options: &WriteOptions) -> io::Result<Self> {
+        let mut ledger = Self::begin_without_settings(sink, options);
+        let payload = Payload::plain(&options.settings().encode());
         let header = ledger.output.record(Kind::SETTINGS, 0, &payload)?;
         let end = ledger.count_with_manifests(&header);
         ledger.settings = Some(FirstCopy { payload, end });
@@ -67,8 +68,13 @@ impl<W: Write> Ledger<W> {
     }
 
     /// Starts the generation after `base`, taking on its tables. `sink` appends to `source`.
-    pub fn resume(sink: W, base: &Generation, source: &dyn Source) -> Result<Self> {
-        let mut ledger = Self::empty(Output::resume(sink, &base.commit, source)?);
+    pub fn resume(
+        sink: W,
+        base: &Generation,
+        source: &dyn Source,
+        parity: Option<Protecting>,
+    ) -> Result<Self> {
+        let mut ledger = Self::empty(Output::resume(sink, &base.commit, source, parity)?);
         for block in (0..base.blocks.count()).map(BlockNumber) {
             ledger.blocks.push(base.blocks.row(block)?)?;
         }
@@ -106,6 +112,8 @@ impl<W: Write> Ledger<W> {
     pub fn write(&mut self, role: Role, payload: &Payload) -> io::Result<()> {
         match role {
             Role::Block => {
+                // Here, so that none lies in the index, which a reader over a network fetches whole.
+                self.output.due_parity()?;
                 let header = (self.output).record(Kind::BLOCK, self.blocks.count(), payload)?;
                 self.blocks.push(BlockRow::of(&header))?;
             }

@@ -13,7 +13,7 @@
 //! | `training` | Holds blocks back until the dictionary is settled | The writer's |
 //! | `compress` | Makes a block's payload. One that is to `pass` unchanged skips this | Any |
 //! | `line` | Puts each block after the manifest that names it | The writer's |
-//! | `ledger` | Writes to the `output`, and keeps the tables | The writer's |
+//! | `ledger` | Writes to the `output`, which adds any parity, and keeps the tables | The writer's |
 
 mod ahead;
 mod append;
@@ -50,6 +50,7 @@ use std::num::NonZeroU64;
 #[cfg(feature = "cli")]
 pub use self::{line::SEGMENT_BYTES, output::COPY_DISTANCE};
 pub use ahead::{FileAhead, ReadAhead, ReadFile};
+pub(super) use append::lock_named;
 pub use commit::Summary;
 pub use copy::Copier;
 pub use file::FileWriter;
@@ -102,7 +103,7 @@ impl<W: Write> Writer<W> {
     /// Starts a new archive.
     pub fn new(sink: W, options: &WriteOptions) -> Result<Self> {
         Ok(Self {
-            pipeline: Pipeline::new(Ledger::begin(sink, options.settings())?, options),
+            pipeline: Pipeline::new(Ledger::begin(sink, options)?, options),
             packer: Packer::new(options, None),
             tree: Tree::default(),
             manifest: ManifestWriter::default(),

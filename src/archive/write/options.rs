@@ -2,9 +2,11 @@
 
 use super::repeats::Effort;
 use crate::archive::error::Result;
+use crate::archive::parity::Protecting;
 use crate::archive::read::Archive;
 use crate::codec::{Level, Method};
 use crate::format::footer::BlockSize;
+use crate::format::parity::{MAX_SPAN, Parity};
 use crate::format::settings::Settings;
 use crate::pool;
 use crate::progress::Progress;
@@ -20,6 +22,9 @@ pub struct WriteOptions {
     long: Option<bool>,
     #[cfg(feature = "internals")]
     history_bytes: Option<usize>,
+    /// `None` until it is chosen, and `Some(None)` for no parity.
+    parity: Option<Option<Parity>>,
+    parity_span: usize,
     threads: usize,
     pub(super) holes_from_contents: bool,
     pub(crate) is_for_encryption: bool,
@@ -38,6 +43,8 @@ impl Default for WriteOptions {
             long: None,
             #[cfg(feature = "internals")]
             history_bytes: None,
+            parity: None,
+            parity_span: MAX_SPAN,
             threads: 0,
             holes_from_contents: false,
             is_for_encryption: false,
@@ -96,6 +103,20 @@ impl WriteOptions {
         self
     }
 
+    /// How much parity to add, from which damage can be [repaired](Archive::repair). Unless it is
+    /// set, a new archive has none and an update keeps the archive's share.
+    pub fn parity(mut self, parity: impl Into<Option<Parity>>) -> Self {
+        self.parity = Some(parity.into());
+        self
+    }
+
+    /// Makes parity's groups as small as this many points for each lane call for: 4 or more.
+    #[cfg(feature = "internals")]
+    pub fn parity_span(mut self, span: usize) -> Self {
+        self.parity_span = span;
+        self
+    }
+
     /// How many threads compress, the calling one included; 0 means one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;
@@ -109,8 +130,8 @@ impl WriteOptions {
         self
     }
 
-    /// Whether the sink encrypts what it is given. The writer then keeps nothing in temporary
-    /// files, and makes any parity large enough for the 64 KiB that one changed byte costs there.
+    /// Whether the sink encrypts what it is given. The writer then makes any parity large enough
+    /// for the 64 KiB that one changed byte costs there.
     pub fn for_encryption(mut self, is_for_encryption: bool) -> Self {
         self.is_for_encryption = is_for_encryption;
         self
@@ -137,15 +158,29 @@ impl WriteOptions {
         self
     }
 
-    /// Takes the level, the codec and the block size of `archive`, where none has been set.
+    /// Takes the level, the codec, the block size and the parity of `archive`, where none has been set.
     /// Setting a level chooses `lz`, the only codec that has levels.
     pub fn like(mut self, archive: &Archive) -> Result<Self> {
         self.block_size.get_or_insert(archive.block_size());
+        if self.parity.is_none() {
+            self.parity = Some(archive.parity()?);
+        }
         if let Some(settings) = archive.settings()?.filter(|_| self.level.is_none()) {
             self.level = Some(settings.level);
             self.method.get_or_insert(settings.method);
         }
         Ok(self)
+    }
+
+    /// The parity for a generation that follows `earlier_bytes` of it.
+    pub(super) fn protecting(&self, earlier_bytes: u64) -> Option<Protecting> {
+        Some(Protecting {
+            share: self.parity.flatten()?,
+            is_encrypted: self.is_for_encryption,
+            threads: self.thread_count(),
+            earlier_bytes,
+            span: self.parity_span,
+        })
     }
 
     pub(super) fn block_len(&self) -> usize {

@@ -7,6 +7,7 @@ use zerocopy::IntoBytes;
 
 use crate::archive::catalogue::StoredBlock;
 use crate::archive::error::{Error, Result};
+use crate::archive::parity::{Protecting, Protector};
 use crate::archive::zva::{Commit, crc_of, last_header};
 use crate::codec::{Codec, Coded, Dictionary};
 use crate::format::footer::Seal;
@@ -101,28 +102,37 @@ pub struct Output<W> {
     generation: u32,
     attempt: u8,
     has_failed: bool,
+    protector: Option<Box<Protector>>,
 }
 
 impl<W: Write> Output<W> {
     /// Starts a new archive with the file header.
-    pub fn begin(sink: W) -> Self {
+    pub fn begin(sink: W, parity: Option<Protecting>) -> Self {
         let mut output = Self::at(sink, 0, 1, 0);
+        output.protector = parity.map(|asked| Box::new(Protector::new(asked, 0)));
         output.push(FileHeader::current().as_bytes());
         output
     }
 
     /// Starts the generation after `previous`, and seals what an interrupted update left.
-    pub fn resume(sink: W, previous: &Commit, source: &dyn Source) -> Result<Self> {
+    pub fn resume(
+        sink: W,
+        previous: &Commit,
+        source: &dyn Source,
+        parity: Option<Protecting>,
+    ) -> Result<Self> {
         let next = previous.header.generation.get().checked_add(1);
         let generation = next.ok_or_else(|| Error::unsupported("more than 2³² updates"))?;
         let mut output = Self::at(sink, source.size(), generation, previous.header.attempt);
         let torn = previous.header.end()..source.size();
+        output.protector = parity.map(|asked| Box::new(Protector::new(asked, torn.start)));
         if !torn.is_empty() {
+            let sealed_crc = crc_of(source, torn.clone(), |bytes| output.protect(bytes))?;
             let last = last_header(source, torn.end, |_| true)?;
             output.attempt = last.map_or(0, |header| header.attempt).wrapping_add(1);
             let seal = Seal {
                 start: torn.start.into(),
-                sealed_crc: crc_of(source, torn)?.into(),
+                sealed_crc: sealed_crc.into(),
             };
             output.record(Kind::SEAL, 0, &Payload::plain(seal.as_bytes()))?;
         }
@@ -137,6 +147,7 @@ impl<W: Write> Output<W> {
             generation,
             attempt,
             has_failed: false,
+            protector: None,
         }
     }
 
@@ -145,7 +156,14 @@ impl<W: Write> Output<W> {
         self.offset
     }
 
+    fn protect(&mut self, bytes: &[u8]) {
+        if let Some(protector) = &mut self.protector {
+            protector.feed(bytes);
+        }
+    }
+
     fn push(&mut self, bytes: &[u8]) {
+        self.protect(bytes);
         self.buffer.extend_from_slice(bytes);
         self.offset += bytes.len() as u64;
     }
@@ -156,13 +174,21 @@ impl<W: Write> Output<W> {
         sequence: u64,
         payload: &Payload,
     ) -> io::Result<RecordHeader> {
-        let header = RecordHeader {
+        let header = self.header(kind, sequence, payload, self.offset);
+        self.push(header.as_bytes());
+        self.push(&payload.bytes);
+        self.flush_if_full()?;
+        Ok(header)
+    }
+
+    fn header(&self, kind: Kind, sequence: u64, payload: &Payload, offset: u64) -> RecordHeader {
+        RecordHeader {
             marker: MARKER,
             kind,
             codec: payload.codec as u8,
             dictionary: payload.dictionary.map_or(0, DictionaryId::get),
             attempt: self.attempt,
-            offset: self.offset.into(),
+            offset: offset.into(),
             sequence: sequence.into(),
             generation: self.generation.into(),
             stored_len: (payload.bytes.len() as u32).into(),
@@ -171,13 +197,58 @@ impl<W: Write> Output<W> {
             raw_crc: payload.raw_crc.into(),
             header_crc: 0.into(),
         }
-        .with_crc();
-        self.push(header.as_bytes());
-        self.push(&payload.bytes);
-        if self.buffer.len() >= BUFFER_LEN {
-            self.flush()?;
+        .with_crc()
+    }
+
+    /// Writes the runs of parity that are ready.
+    pub fn due_parity(&mut self) -> io::Result<()> {
+        while let Some(protector) = &mut self.protector
+            && let Some(records) = protector.next_run(self.generation, self.attempt)
+        {
+            self.push_all(records)?;
         }
-        Ok(header)
+        Ok(())
+    }
+
+    /// Writes all the parity that is still owed. `footer` must be the next record, since that covers it.
+    pub fn last_parity(&mut self, footer: &Payload) -> io::Result<()> {
+        loop {
+            self.due_parity()?;
+            if !self
+                .protector
+                .as_mut()
+                .is_some_and(|it| it.makes_room_to_end())
+            {
+                break;
+            }
+        }
+        let Some(protector) = self.protector.take() else {
+            return Ok(());
+        };
+        let footer_at = |offset| {
+            let header = self.header(Kind::FOOTER, 0, footer, offset);
+            [header.as_bytes(), &footer.bytes].concat()
+        };
+        let records = protector.end(self.generation, self.attempt, &footer_at);
+        self.push_all(records)
+    }
+
+    pub fn has_parity(&self) -> bool {
+        self.protector.is_some()
+    }
+
+    fn push_all(&mut self, mut records: impl Iterator<Item = Vec<u8>>) -> io::Result<()> {
+        records.try_for_each(|record| {
+            self.push(&record);
+            self.flush_if_full()
+        })
+    }
+
+    fn flush_if_full(&mut self) -> io::Result<()> {
+        match self.buffer.len() >= BUFFER_LEN {
+            true => self.flush(),
+            false => Ok(()),
+        }
     }
 
     /// Whether the next record lies far enough from a copy that ended at `copy_end`.

@@ -33,8 +33,8 @@ impl<W: Write> Writer<W> {
     pub(crate) fn for_passing(sink: W, options: WriteOptions, true_of_all: bool) -> Result<Self> {
         let options = options.dictionary(false).long(false);
         let ledger = match true_of_all {
-            true => Ledger::begin(sink, options.settings())?,
-            false => Ledger::begin_without_settings(sink),
+            true => Ledger::begin(sink, &options)?,
+            false => Ledger::begin_without_settings(sink, &options),
         };
         Ok(Self {
             pipeline: Pipeline::new(ledger, &options),

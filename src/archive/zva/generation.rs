@@ -4,7 +4,7 @@ use super::scan::last_header;
 use super::site::{Site, read_past_bad_sectors};
 use crate::archive::error::{Damage, Error, Part, Result};
 use crate::format::VERSION;
-use crate::format::footer::{END_MAGIC, FOOTER_LEN, Footer};
+use crate::format::footer::{END_MAGIC, FOOTER_LEN, Footer, Usage};
 use crate::format::record::{FILE_HEADER_LEN, Kind, MARKER, RECORD_HEADER_LEN, RecordHeader};
 use crate::source::{FileSource, Source};
 use crate::text::counted;
@@ -30,6 +30,12 @@ impl Commit {
             .check(offset)
             .map_err(|invalid| site.damaged(invalid))?;
         Ok(Self { header, footer })
+    }
+
+    /// Where its tables end, with any usage record. Parity may lie between there and the footer.
+    pub fn index_end(&self) -> u64 {
+        let usage_len = RECORD_HEADER_LEN + size_of::<Usage>() as u64;
+        (self.footer.block_table().end() + usage_len).min(self.header.offset.get())
     }
 
     /// The footer in the last bytes of `source`.

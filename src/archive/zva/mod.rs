@@ -14,8 +14,8 @@ pub use blocks::{BlockTables, RecordBlocks};
 pub use disk::erase_earlier_archives;
 pub use disk::without_spare_room;
 pub use generation::{Commit, Ending, Reach, Standing};
-pub use scan::{crc_of, last_header, next_header};
-pub use site::Site;
+pub use scan::{copy_from, crc_of, last_header, last_header_in, next_header};
+pub use site::{Site, read_noting_bad_sectors};
 pub use start::{Start, missing_head, read_start};
 
 use std::ops::Range;
@@ -93,7 +93,7 @@ impl Generation {
 
 /// The index with its tables if that is little, or else the tables, or those that lead to a page.
 fn index_to_fetch(commit: &Commit) -> Option<Range<u64>> {
-    let (footer, end) = (&commit.footer, commit.header.offset.get());
+    let (footer, end) = (&commit.footer, commit.index_end());
     let tables = footer.tables_offset.get();
     let choices = [
         footer.index_offset.get()..end,

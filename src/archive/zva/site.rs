@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io;
+use std::ops::Range;
 
 use zerocopy::FromBytes;
 
@@ -61,7 +62,7 @@ impl<'a> Site<'a> {
         Ok(())
     }
 
-    fn read(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
+    pub(super) fn read(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         self.source
             .read_exact_at(buffer, offset)
             .map_err(|error| match garbled(&error) {
@@ -73,11 +74,25 @@ impl<'a> Site<'a> {
             })
     }
 
+    /// Runs `read`, which checks `len` bytes from `offset`, and runs it again if parity mends them.
+    fn mended<T>(&self, offset: u64, len: usize, mut read: impl FnMut() -> Result<T>) -> Result<T> {
+        match read() {
+            Err(Error::Damaged(_))
+                if is_mended(self.source, offset..offset.saturating_add(len as u64))? =>
+            {
+                read()
+            }
+            result => result,
+        }
+    }
+
     pub fn any_header(&self) -> Result<RecordHeader> {
         let mut bytes = [0; RECORD_HEADER_LEN as usize];
         self.check_fits(self.offset, bytes.len())?;
-        self.read(&mut bytes, self.offset)?;
-        RecordHeader::parse(&bytes, self.offset).map_err(|invalid| self.damaged(invalid))
+        self.mended(self.offset, bytes.len(), || {
+            self.read(&mut bytes, self.offset)?;
+            RecordHeader::parse(&bytes, self.offset).map_err(|invalid| self.damaged(invalid))
+        })
     }
 
     /// The header, which must be that of the record of this kind and, if given, number.
@@ -110,16 +125,19 @@ impl<'a> Site<'a> {
         let stored_len = (row.stored_len.get() as usize).min(MAX_STORED_LEN);
         let room = self.source.size() - self.offset;
         buffer.resize(room.min((HEADER_LEN + stored_len) as u64) as usize, 0);
-        self.read(buffer, self.offset)?;
-        let header = RecordHeader::parse(buffer, self.offset).map_err(|it| self.damaged(it))?;
-        let header = self.expected(header, Kind::BLOCK, Some(block.0))?;
-        if (header.stored_len, header.raw_len) != (row.stored_len, row.raw_len) {
-            return Err(self.damaged("its lengths are not those in the block table"));
-        }
-        self.check_fits(header.payload_offset(), stored_len)?;
-        let payload = &buffer[HEADER_LEN..];
-        check_crc(payload, header.stored_crc.get()).map_err(|invalid| self.damaged(invalid))?;
-        Ok((header, payload))
+        let header = self.mended(self.offset, buffer.len(), || {
+            self.read(buffer, self.offset)?;
+            let header = RecordHeader::parse(buffer, self.offset).map_err(|it| self.damaged(it))?;
+            let header = self.expected(header, Kind::BLOCK, Some(block.0))?;
+            if (header.stored_len, header.raw_len) != (row.stored_len, row.raw_len) {
+                return Err(self.damaged("its lengths are not those in the block table"));
+            }
+            self.check_fits(header.payload_offset(), stored_len)?;
+            check_crc(&buffer[HEADER_LEN..], header.stored_crc.get())
+                .map_err(|invalid| self.damaged(invalid))?;
+            Ok(header)
+        })?;
+        Ok((header, &buffer[HEADER_LEN..]))
     }
 
     /// Replaces `payload` with the record's, checked.
@@ -127,8 +145,10 @@ impl<'a> Site<'a> {
         let len = header.stored_len.get() as usize;
         self.check_fits(header.payload_offset(), len)?;
         payload.resize(len, 0);
-        self.read(payload, header.payload_offset())?;
-        check_crc(payload, header.stored_crc.get()).map_err(|invalid| self.damaged(invalid))
+        self.mended(header.payload_offset(), len, || {
+            self.read(payload, header.payload_offset())?;
+            check_crc(payload, header.stored_crc.get()).map_err(|invalid| self.damaged(invalid))
+        })
     }
 
     /// The original bytes of a record that is no block, checked before and after decoding.
@@ -222,20 +242,36 @@ fn read_error(error: io::Error) -> Error {
     }
 }
 
+/// Whether parity corrects any byte in `range`, for the reads that follow.
+pub fn is_mended(source: &dyn Source, range: Range<u64>) -> Result<bool> {
+    (source.mends()).map_or(Ok(false), |mends| mends.mend(range).map_err(read_error))
+}
+
 /// Fills `buffer` from `offset`, with zeros for the sectors that the disk cannot read.
 pub fn read_past_bad_sectors(source: &dyn Source, buffer: &mut [u8], offset: u64) -> Result<()> {
+    read_noting_bad_sectors(source, buffer, offset, &mut |_| {})
+}
+
+/// [`read_past_bad_sectors`] that tells `on_bad` of each, in order.
+pub fn read_noting_bad_sectors(
+    source: &dyn Source,
+    buffer: &mut [u8],
+    offset: u64,
+    on_bad: &mut dyn FnMut(Range<u64>),
+) -> Result<()> {
     const SECTOR: u64 = 4096;
     match source.read_exact_at(buffer, offset) {
         Err(error) if is_bad_sector(&error) => {
             let in_first = (SECTOR - offset % SECTOR) as usize;
             if buffer.len() <= in_first {
                 buffer.fill(0);
+                on_bad(offset..offset + buffer.len() as u64);
                 return Ok(());
             }
             let (first, rest) = buffer.split_at_mut(in_first);
             let mut offset = offset;
             for sector in [first].into_iter().chain(rest.chunks_mut(SECTOR as usize)) {
-                read_past_bad_sectors(source, sector, offset)?;
+                read_noting_bad_sectors(source, sector, offset, on_bad)?;
                 offset += sector.len() as u64;
             }
             Ok(())

@@ -3,7 +3,7 @@
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::generation::check_version;
-use super::site::read_past_bad_sectors;
+use super::site::{is_mended, read_past_bad_sectors};
 use crate::archive::error::{Damage, Error, Part, Result};
 use crate::format::footer::FOOTER_LEN;
 use crate::format::record::{
@@ -24,6 +24,9 @@ pub fn read_start(source: &dyn Source) -> Result<Start> {
     let mut header = FileHeader::current();
     let present = length.min(FILE_HEADER_LEN) as usize;
     read_past_bad_sectors(source, &mut header.as_mut_bytes()[..present], 0)?;
+    if header.check().is_err() && is_mended(source, 0..present as u64)? {
+        read_past_bad_sectors(source, &mut header.as_mut_bytes()[..present], 0)?;
+    }
     match header.check() {
         _ if length == 0 => Err(Error::Empty),
         Ok(()) if length < FILE_HEADER_LEN => Err(Error::Truncated { length }),

@@ -1,6 +1,7 @@
 //! `zivar verify`.
 
 mod foreign;
+mod parity;
 
 use std::collections::{BTreeSet, HashMap};
 use std::io::Write;
@@ -22,6 +23,7 @@ The damage is described on standard error, and each damaged file's path goes to 
 
 /// Check every byte of an archive, and name each damaged file
 ///
+/// Of an archive with parity it says whether `zivar repair` can mend it, and how much more damage it could take.
 /// Another format is checked by its own checksums, and a warning says if it has none.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -38,7 +40,6 @@ pub const CUT_OFF: &str = "any entries that came after the cut are lost, and can
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let (path, name) = (&args.archive, input_name(&args.archive));
     let file = &*context.given(path)?;
-    let failed = |error| unknown_format(path, file, error);
     let opener = args
         .read
         .opener_with(context.open_options().fall_back(false), context);
@@ -56,6 +57,17 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         }
         Err(_) => {}
     }
+    check(opened, file, path, context)
+}
+
+/// Verifies a `.zva`, which need not have opened, and says all that is found.
+pub fn check(
+    opened: archive::Result<Archive>,
+    file: &dyn Given,
+    path: &Path,
+    context: &Context,
+) -> anyhow::Result<Status> {
+    let (name, failed) = (input_name(path), |error| unknown_format(path, file, error));
     let watch = context.watch("verifying");
     let (found, archive) = examine(opened, file, context).map_err(failed)?;
     file.check().map_err(|error| failed(error.into()))?;
@@ -70,6 +82,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     } else if found.is_intact() {
         let files = text::counted(found.files, "file", "files");
         context.note(format_args!("{name}: intact, {files}"));
+        parity::tell(path, &found, context);
         return Ok(Status::Done);
     }
     context.answer_no();
@@ -91,7 +104,10 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         writeln!(output, "{}", escape(path))?;
     }
     output.flush()?;
-    context.note(verdict(path, &found));
+    if !found.protection.as_ref().is_some_and(|it| it.mends_all) {
+        context.note(verdict(path, &found));
+    }
+    parity::tell(path, &found, context);
     Ok(Status::Problems)
 }
 
@@ -115,7 +131,7 @@ fn examine(
     let archive = match Archive::recover_source(file.source()?, context.progress()) {
         Ok(recovery) => {
             (found.damage, found.damaged_files) = (recovery.damage, recovery.damaged_files);
-            found.files = recovery.files;
+            (found.files, found.protection) = (recovery.files, recovery.protection);
             Some(recovery.archive)
         }
         Err(Error::Damaged(_) | Error::Truncated { .. }) => None,
