@@ -1,1 +1,133 @@
-//! To come.
+//! `--parity` and `repair`, and what the other commands do with an archive that parity can mend.
+
+use std::ops::Range;
+
+use crate::support::{Sandbox, noise, prose};
+
+/// A sandbox with `a.zva`, and that archive's bytes.
+fn protected() -> (Sandbox, Vec<u8>) {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/noise", noise(1, 300_000));
+    sandbox.write("in/notes", prose(2, 30_000));
+    sandbox.run("create --parity 10% a.zva in").silent();
+    let bytes = sandbox.read("a.zva");
+    (sandbox, bytes)
+}
+
+fn damage(sandbox: &Sandbox, range: Range<usize>) -> Vec<u8> {
+    let mut bytes = sandbox.read("a.zva");
+    bytes[range].iter_mut().for_each(|byte| *byte = !*byte);
+    sandbox.write("a.zva", &bytes);
+    bytes
+}
+
+fn share_of(sandbox: &Sandbox, name: &str) -> Option<f64> {
+    let archive = zivar::Archive::open(sandbox.path(name)).unwrap();
+    archive.parity().unwrap().map(zivar::Parity::percent)
+}
+
+#[test]
+fn a_pipe_gets_the_bytes_that_a_file_does() {
+    let (sandbox, original) = protected();
+    assert!(sandbox.run("create --parity 10 - in").silent().stdout == original);
+    sandbox.run("verify a.zva").ok().says("a.zva: it has 10% parity, and the margin is a further 24.0 KiB");
+    let summary = sandbox.run("inspect a.zva --json").ok();
+    let summary: serde_json::Value = serde_json::from_slice(&summary.stdout).unwrap();
+    let plain = sandbox.run("create - in").silent().stdout;
+    assert_eq!(summary["parity_percent"], 10.0);
+    assert_eq!(summary["space"]["parity"], original.len() - plain.len());
+}
+
+#[test]
+fn every_reading_command_mends_in_memory_and_warns() {
+    let (sandbox, _) = protected();
+    let damaged = damage(&sandbox, 100_000..110_000);
+    let warning = "a.zva: is damaged; 10,000 bytes were repaired from its parity, in memory only";
+    for line in [
+        "cat a.zva in/noise",
+        "extract a.zva -C out",
+        "grep -c e a.zva",
+        "inspect a.zva",
+        "convert a.zva b.zva",
+        "convert a.zva b.tar",
+        "merge c.zva a.zva",
+
+    ] {
+        let outcome = sandbox.run(line).ok().says(warning).says("`zivar repair a.zva`");
+        assert_eq!(outcome.stderr.matches("is damaged").count(), 1, "{line}");
+    }
+    assert!(sandbox.read("out/in/noise") == noise(1, 300_000));
+    assert!(sandbox.pipe(&damaged, "cat - in/noise").says("saved as a file").stdout == noise(1, 300_000));
+    sandbox.run("verify c.zva").ok();
+    // Damage that is not met costs nothing.
+    sandbox.run("list a.zva").silent();
+    assert!(sandbox.read("a.zva") == damaged);
+}
+
+#[test]
+fn verify_foretells_what_repair_does() {
+    let (sandbox, original) = protected();
+    damage(&sandbox, 0..5_000);
+    let outcome = sandbox.run("verify a.zva").status(1);
+    let outcome = outcome.says("5,000 bytes are wrong or missing in 1 place").says("can repair all of this");
+    assert!(outcome.says("a further 16.0 KiB").stdout.is_empty());
+    sandbox.run("repair a.zva").ok().says("5,000 bytes restored").says("intact, 2 files");
+    assert!(sandbox.read("a.zva") == original);
+    assert!(!sandbox.run("repair a.zva").ok().stderr.contains("restored"));
+
+    sandbox.write("a.zva", &original[..original.len() - 12_345]);
+    sandbox.run("list a.zva").ok().says("12,345 bytes were repaired");
+    sandbox.run("repair a.zva").ok();
+    assert!(sandbox.read("a.zva") == original);
+
+    let damaged = damage(&sandbox, 100_000..200_000);
+    for line in ["verify a.zva", "repair a.zva"] {
+        let outcome = sandbox.run(line).status(1).says("parity cannot repair this").says("zivar salvage");
+        assert_eq!(outcome.lines(), ["in/noise"]);
+    }
+    assert!(sandbox.read("a.zva") == damaged);
+}
+
+#[test]
+fn the_share_is_kept_unless_another_is_asked_for() {
+    let (sandbox, _) = protected();
+    sandbox.write("more", "more");
+    for line in ["add a.zva more", "remove a.zva in/notes", "compact a.zva"] {
+        sandbox.run(line).ok();
+        assert!(!sandbox.run("verify a.zva").ok().stderr.contains("unprotected"), "{line}");
+        assert_eq!(share_of(&sandbox, "a.zva"), Some(10.0), "{line}");
+    }
+    for (line, share) in [
+        ("convert --force a.zva b.zva", Some(10.0)),
+        ("salvage --force a.zva b.zva", Some(10.0)),
+        ("convert --force --parity 2.5% a.zva b.zva", Some(2.5)),
+        ("convert --force --parity 0 a.zva b.zva", None),
+        ("compact --parity 5% b.zva", Some(5.0)),
+    ] {
+        sandbox.run(line).ok();
+        assert_eq!(share_of(&sandbox, "b.zva"), share, "{line}");
+    }
+    sandbox.run("add --parity 0 a.zva in/notes").ok();
+    sandbox.run("verify a.zva").ok().says("generation 2 is unprotected").says("`zivar compact a.zva`");
+    sandbox.run("compact a.zva").ok();
+    assert!(!sandbox.run("verify a.zva").ok().says("10% parity").stderr.contains("unprotected"));
+}
+
+#[test]
+fn what_cannot_be_repaired_is_explained() {
+    let (sandbox, original) = protected();
+    for share in ["0.5%", "101%", "lots"] {
+        sandbox.run(&format!("create --parity {share} b.zva in")).status(2).says("from 1% to 100%");
+    }
+    sandbox.run("create --parity 5% --format zip b.zip in").ok().says("--parity has no effect");
+    sandbox.run("repair b.zip").status(2).says("not a zivar archive");
+    sandbox.run("repair in/notes").status(2).says("not a zivar archive");
+    sandbox.run("repair in").status(2).says("is a folder");
+    sandbox.pipe(&original[..100], "repair -").status(2).says("only an archive in a file");
+
+    sandbox.run("create --force a.zva in").ok();
+    sandbox.run("repair a.zva").ok().says("`zivar compact --parity 5% a.zva` adds some");
+    let damaged = damage(&sandbox, 100_000..100_001);
+    sandbox.run("repair a.zva").status(1).says("it has no parity");
+    assert!(sandbox.read("a.zva") == damaged);
+}

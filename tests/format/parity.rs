@@ -215,7 +215,7 @@ fn too_much_damage_is_made_no_worse() {
     let (mut helped, mut beyond_help) = (0, 0);
     for _ in 0..25 {
         let mut damaged = archive.clone();
-        for _ in 0..random.usize(5..30) {
+        for _ in 0..random.usize(2..14) {
             let start = random.usize(..archive.len());
             damaged = filled(
                 &damaged,
@@ -235,7 +235,7 @@ fn too_much_damage_is_made_no_worse() {
         let (whole, _) = recovered_files(&damaged);
         assert!(whole.iter().all(|(path, bytes)| files[path] == *bytes));
     }
-    assert!(helped > 10 && beyond_help > 10, "{helped}, {beyond_help}");
+    assert!(helped > 10 && (5..23).contains(&beyond_help), "{helped}, {beyond_help}");
 }
 
 #[test]

@@ -24,8 +24,9 @@ pub struct Runs<'a> {
 enum Next {
     /// The end of the file, which may have lost any number of bytes or gained a torn tail.
     FileEnd(u64),
-    /// Just where a generation's footer ends, or did.
-    GenerationEnd(u64),
+    /// Just where a footer ends, or did, and the number of the generation after it.
+    GenerationEnd(u64, u32),
+    Nothing,
     /// The run before this one, in the same generation.
     Before(Run),
 }
@@ -55,13 +56,13 @@ impl<'a> Runs<'a> {
     fn next(&mut self) -> Result<Option<Run>> {
         loop {
             let found = match self.next {
-                Next::FileEnd(0) | Next::GenerationEnd(0) => return Ok(None),
-                Next::FileEnd(end) => self.last_of_generation(end, false)?,
-                Next::GenerationEnd(end) => self.last_of_generation(end, true)?,
+                Next::GenerationEnd(0, _) | Next::Nothing => return Ok(None),
+                Next::FileEnd(end) => self.last_of_generation(end, 0)?,
+                Next::GenerationEnd(end, next) => self.last_of_generation(end, next)?,
                 Next::Before(later) => {
                     let group = &later.group;
                     let start = group.generation_start.get();
-                    self.next = Next::GenerationEnd(start);
+                    self.next = Next::GenerationEnd(start, later.generation);
                     let writer = (later.generation, later.attempt);
                     self.last_run_in(start..group.previous_run_end.get(), writer)?
                         .filter(|run| !run.has_footer())
@@ -74,10 +75,10 @@ impl<'a> Runs<'a> {
         }
     }
 
-    /// The last run of the generation that ends at or before `end`. The next search is then for the
-    /// generation before it.
-    fn last_of_generation(&mut self, end: u64, is_exact: bool) -> Result<Option<Run>> {
-        self.next = Next::GenerationEnd(0);
+    /// The last run of the generation that ends at or before `end`. If `next` is not 0, that
+    /// generation starts just there.
+    fn last_of_generation(&mut self, end: u64, next: u32) -> Result<Option<Run>> {
+        self.next = Next::Nothing;
         if let Some(commit) = sound(Commit::read(self.source, end.saturating_sub(FOOTER_LEN)))? {
             return self.last_before(&commit);
         }
@@ -101,7 +102,7 @@ impl<'a> Runs<'a> {
             } else if let Some(run) = self.run_of(&header)?
                 // An update that was cut off and then sealed has other records where its footer was to lie.
                 && run.footer().is_none_or(|footer| {
-                    earliest_later > run.generation && (!is_exact || footer.end == end)
+                    earliest_later > run.generation && (next.checked_sub(1) != Some(run.generation) || footer.end == end)
                 })
             {
                 return Ok(Some(run));
@@ -111,11 +112,9 @@ impl<'a> Runs<'a> {
 
     fn last_before(&mut self, Commit { header, footer }: &Commit) -> Result<Option<Run>> {
         let (previous, offset) = (footer.previous_footer.get(), header.offset.get());
-        self.next = Next::GenerationEnd(if previous == 0 {
-            0
-        } else {
-            previous + FOOTER_LEN
-        });
+        if previous != 0 {
+            self.next = Next::GenerationEnd(previous + FOOTER_LEN, header.generation.get());
+        }
         let run = match offset - footer.block_table().end() > SECTOR_LEN {
             true => {
                 let writer = (header.generation.get(), header.attempt);

@@ -26,6 +26,8 @@ impl Archive {
     pub(in crate::archive) fn latest_run(&self) -> Result<Option<Run>> {
         match self.generation() {
             Some(generation) => latest_run(&**self.source(), generation.commit.header.end()),
+            // One that was recovered.
+            None if self.source().mends().is_some() => latest_run(&**self.source(), u64::MAX),
             None => Ok(None),
         }
     }
