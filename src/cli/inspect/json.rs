@@ -9,6 +9,7 @@ use crate::analysis::{
     ArchiveCosts, BlockDetail, BlockFigures, BlockRow, Cost, Counts, Covered, Distribution, Source,
     Statistics, Verdict,
 };
+use crate::archive::Parity;
 use crate::cli::json::{hex, hex_unless_text, text_of};
 use crate::codec::{Codec, Token};
 
@@ -137,6 +138,7 @@ pub(super) fn summary(subject: &Subject<'_>, summary: &Summary) -> Value {
     ];
     let sometimes = [
         summary.space.as_ref().map(archive),
+        (summary.generation).map(|number| json!({ "generation": number, "parity_percent": summary.parity.map(Parity::percent) })),
         summary.outside.map(outside),
         (summary.partner.as_ref()).map(|path| named("shares_with", path)),
     ];

@@ -72,11 +72,20 @@ impl Origin {
                 "These figures are of a repack: a temporary .zva made from {name}, not {name} itself."
             ));
         }
+        let archive = self.part.archive();
         let (outer, inner) = (profile.formats.first()?, profile.formats.last()?);
-        Some(format!(
+        let wrapped = profile.wrapped_len.map(|len| format!(
             "{name} is {} of {outer}. These figures are of the {inner} inside it, once that is decompressed.",
-            size(profile.wrapped_len?)
-        ))
+            size(len)
+        ));
+        let encrypted = (archive.is_encrypted() && self.part.level.prefix.is_empty()).then(|| {
+            format!("{name} is encrypted. These figures are of the {inner} inside it, which is a little smaller.")
+        });
+        let earlier = (archive.generation_number().zip(archive.latest_generation()))
+            .filter(|(shown, latest)| shown < latest)
+            .map(|(shown, latest)| format!("These figures are of generation {shown} of {latest}."));
+        let lines = Vec::from_iter([wrapped, encrypted, earlier].into_iter().flatten());
+        (!lines.is_empty()).then(|| lines.join(" "))
     }
 
     /// The fields that say what an object's figures are of.
@@ -87,6 +96,9 @@ impl Origin {
             "repacked": self.is_repacked(),
             "level": self.level,
         });
+        if self.part.archive().is_encrypted() && !self.is_repacked() {
+            fields["encrypted"] = true.into();
+        }
         if let Some(source) = self.packed_from {
             fields["repacked_from"] = source.into();
         }

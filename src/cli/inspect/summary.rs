@@ -10,7 +10,7 @@ use super::{Subject, json};
 use crate::analysis::{
     self, ArchiveCosts, BlockFigures, Breakdown, Cost, Costs, Covered, Statistics, Verdict, ratio,
 };
-use crate::archive::BlockNumber;
+use crate::archive::{BlockNumber, Parity};
 use crate::cli::report::Report;
 use crate::codec::Codec;
 use crate::text::{self, count, counted, percent, size};
@@ -24,6 +24,9 @@ pub(super) struct Summary {
     pub files: Breakdown,
     /// For the whole archive only.
     pub space: Option<ArchiveCosts>,
+    /// Likewise, of a `.zva`.
+    pub parity: Option<Parity>,
+    pub generation: Option<u64>,
     /// What the blocks of a whole foreign archive hold beside its files, if anything.
     pub outside: Option<Cost>,
     /// Whether the stored size is only a share, by length, of a stream that has no tokens.
@@ -67,6 +70,8 @@ impl Summary {
             sources: named.collect::<Result<_>>()?,
             source_files: sources.len() as u64,
             space: is_whole.then(|| ArchiveCosts::of(archive)).transpose()?,
+            parity: is_whole.then(|| archive.parity()).transpose()?.flatten(),
+            generation: archive.generation_number().filter(|_| is_whole),
             outside: (is_whole && subject.is_foreign() && raw_bytes > 0).then_some(outside),
             is_estimate: !is_whole && counts.unparsed_bytes > 0 && total.is_estimate,
             sharing: only.and_then(|entry| costs.sharing(archive, entry)),
@@ -96,7 +101,9 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
         fact(report, "Format", &subject.archive.profile().format_name())?;
     }
     if let Some(space) = &summary.space {
-        fact(report, "Archive", &format!("{} in all", size(space.total)))?;
+        let parity = summary.parity.map(|share| format!(", with {share} parity"));
+        let all = format!("{} in all{}", size(space.total), parity.unwrap_or_default());
+        fact(report, "Archive", &all)?;
     }
     print_outside(subject, &summary, report)?;
     print_savings(subject, &summary, report)?;
