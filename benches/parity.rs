@@ -46,9 +46,18 @@ fn shell(script: &str, folder: &Path, args: &Args) -> Result<Cost> {
 
 fn measure_writing(folder: &Path, args: &Args) -> Result<()> {
     let mut jobs = vec![
-        ("`create`", r#"exec "$0" create -q --force plain -C "$TREE" ."#),
-        ("`create --parity`", r#"exec "$0" create -q --force --parity "$PERCENT" whole -C "$TREE" ."#),
-        ("`compact --parity`, after `cp`", r#"cp plain later && exec "$0" compact -q --parity "$PERCENT" later"#),
+        (
+            "`create`",
+            r#"exec "$0" create -q --force plain -C "$TREE" ."#,
+        ),
+        (
+            "`create --parity`",
+            r#"exec "$0" create -q --force --parity "$PERCENT" whole -C "$TREE" ."#,
+        ),
+        (
+            "`compact --parity`, after `cp`",
+            r#"cp plain later && exec "$0" compact -q --parity "$PERCENT" later"#,
+        ),
         ("`verify`", r#"exec "$0" verify -q plain"#),
         ("`verify`, with parity", r#"exec "$0" verify -q whole"#),
     ];
@@ -59,11 +68,17 @@ fn measure_writing(folder: &Path, args: &Args) -> Result<()> {
     let costs = in_turns(&jobs, args.rounds, |job| shell(job.1, folder, args))?;
     println!("| Job | Cost | Time ÷ `create`'s |\n| --- | --- | --- |");
     for ((name, _), cost) in jobs.iter().zip(&costs) {
-        println!("| {name} | {cost} | {:.3} |", cost.seconds / costs[0].seconds);
+        println!(
+            "| {name} | {cost} | {:.3} |",
+            cost.seconds / costs[0].seconds
+        );
     }
     let [plain, whole] = ["plain", "whole"].map(|name| folder.join(name).metadata());
     let (plain, whole) = (plain?.len(), whole?.len());
-    println!("\n{whole} bytes against {plain}: {:.4}×\n", whole as f64 / plain as f64);
+    println!(
+        "\n{whole} bytes against {plain}: {:.4}×\n",
+        whole as f64 / plain as f64
+    );
     Ok(())
 }
 
@@ -76,9 +91,15 @@ fn damages(len: u64) -> Vec<(String, Vec<(u64, u64)>, u64)> {
         ("The end cut off".to_owned(), vec![], len - burst),
     ];
     // The last ones run from the blocks through the index and the parity to the footer.
-    let near_the_end = (0..6).rev().map(|step| len.saturating_sub(burst + step * burst / 2));
+    let near_the_end = (0..6)
+        .rev()
+        .map(|step| len.saturating_sub(burst + step * burst / 2));
     for start in [0, len / 2].into_iter().chain(near_the_end) {
-        damages.push((format!("{burst} bytes from {start}"), vec![(start, burst)], len));
+        damages.push((
+            format!("{burst} bytes from {start}"),
+            vec![(start, burst)],
+            len,
+        ));
     }
     for _ in 0..3 {
         let sectors = random.choose_multiple(0..len / SECTOR, len.div_ceil(50 * SECTOR) as usize);
@@ -89,8 +110,17 @@ fn damages(len: u64) -> Vec<(String, Vec<(u64, u64)>, u64)> {
 }
 
 fn measure_repairing(folder: &Path, args: &Args) -> Result<()> {
-    let hash = |name: &str| Ok::<_, anyhow::Error>(blake3::Hasher::new().update_reader(File::open(folder.join(name))?)?.finalize());
-    let (len, original) = (fs::copy(folder.join("whole"), folder.join("hurt"))?, hash("whole")?);
+    let hash = |name: &str| {
+        Ok::<_, anyhow::Error>(
+            blake3::Hasher::new()
+                .update_reader(File::open(folder.join(name))?)?
+                .finalize(),
+        )
+    };
+    let (len, original) = (
+        fs::copy(folder.join("whole"), folder.join("hurt"))?,
+        hash("whole")?,
+    );
     println!("| Damage | `list` | `repair` |\n| --- | --- | --- |");
     for (name, places, left) in damages(len) {
         let file = File::options().write(true).open(folder.join("hurt"))?;

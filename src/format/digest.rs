@@ -37,11 +37,11 @@ impl std::hash::Hasher for Fingerprint {
     }
 }
 
-/// Adjacent slices with the same bytes.
-struct Term {
-    file_offset: u64,
-    length: u64,
-    hash: Hash,
+/// A slice of a file, or adjacent ones with the same bytes.
+pub struct Term<H = Hash> {
+    pub file_offset: u64,
+    pub length: u64,
+    pub hash: H,
 }
 
 #[derive(Default)]

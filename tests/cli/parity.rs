@@ -30,7 +30,10 @@ fn share_of(sandbox: &Sandbox, name: &str) -> Option<f64> {
 fn a_pipe_gets_the_bytes_that_a_file_does() {
     let (sandbox, original) = protected();
     assert!(sandbox.run("create --parity 10 - in").silent().stdout == original);
-    sandbox.run("verify a.zva").ok().says("a.zva: it has 10% parity, and the margin is a further 24.0 KiB");
+    sandbox
+        .run("verify a.zva")
+        .ok()
+        .says("a.zva: it has 10% parity, and the margin is a further 24.0 KiB");
     let summary = sandbox.run("inspect a.zva --json").ok();
     let summary: serde_json::Value = serde_json::from_slice(&summary.stdout).unwrap();
     let plain = sandbox.run("create - in").silent().stdout;
@@ -51,13 +54,22 @@ fn every_reading_command_mends_in_memory_and_warns() {
         "convert a.zva b.zva",
         "convert a.zva b.tar",
         "merge c.zva a.zva",
-
     ] {
-        let outcome = sandbox.run(line).ok().says(warning).says("`zivar repair a.zva`");
+        let outcome = sandbox
+            .run(line)
+            .ok()
+            .says(warning)
+            .says("`zivar repair a.zva`");
         assert_eq!(outcome.stderr.matches("is damaged").count(), 1, "{line}");
     }
     assert!(sandbox.read("out/in/noise") == noise(1, 300_000));
-    assert!(sandbox.pipe(&damaged, "cat - in/noise").says("saved as a file").stdout == noise(1, 300_000));
+    assert!(
+        sandbox
+            .pipe(&damaged, "cat - in/noise")
+            .says("saved as a file")
+            .stdout
+            == noise(1, 300_000)
+    );
     sandbox.run("verify c.zva").ok();
     // Damage that is not met costs nothing.
     sandbox.run("list a.zva").silent();
@@ -69,20 +81,33 @@ fn verify_foretells_what_repair_does() {
     let (sandbox, original) = protected();
     damage(&sandbox, 0..5_000);
     let outcome = sandbox.run("verify a.zva").status(1);
-    let outcome = outcome.says("5,000 bytes are wrong or missing in 1 place").says("can repair all of this");
+    let outcome = outcome
+        .says("5,000 bytes are wrong or missing in 1 place")
+        .says("can repair all of this");
     assert!(outcome.says("a further 16.0 KiB").stdout.is_empty());
-    sandbox.run("repair a.zva").ok().says("5,000 bytes restored").says("intact, 2 files");
+    sandbox
+        .run("repair a.zva")
+        .ok()
+        .says("5,000 bytes restored")
+        .says("intact, 2 files");
     assert!(sandbox.read("a.zva") == original);
     assert!(!sandbox.run("repair a.zva").ok().stderr.contains("restored"));
 
     sandbox.write("a.zva", &original[..original.len() - 12_345]);
-    sandbox.run("list a.zva").ok().says("12,345 bytes were repaired");
+    sandbox
+        .run("list a.zva")
+        .ok()
+        .says("12,345 bytes were repaired");
     sandbox.run("repair a.zva").ok();
     assert!(sandbox.read("a.zva") == original);
 
     let damaged = damage(&sandbox, 100_000..200_000);
     for line in ["verify a.zva", "repair a.zva"] {
-        let outcome = sandbox.run(line).status(1).says("parity cannot repair this").says("zivar salvage");
+        let outcome = sandbox
+            .run(line)
+            .status(1)
+            .says("parity cannot repair this")
+            .says("zivar salvage");
         assert_eq!(outcome.lines(), ["in/noise"]);
     }
     assert!(sandbox.read("a.zva") == damaged);
@@ -94,7 +119,14 @@ fn the_share_is_kept_unless_another_is_asked_for() {
     sandbox.write("more", "more");
     for line in ["add a.zva more", "remove a.zva in/notes", "compact a.zva"] {
         sandbox.run(line).ok();
-        assert!(!sandbox.run("verify a.zva").ok().stderr.contains("unprotected"), "{line}");
+        assert!(
+            !sandbox
+                .run("verify a.zva")
+                .ok()
+                .stderr
+                .contains("unprotected"),
+            "{line}"
+        );
         assert_eq!(share_of(&sandbox, "a.zva"), Some(10.0), "{line}");
     }
     for (line, share) in [
@@ -108,26 +140,58 @@ fn the_share_is_kept_unless_another_is_asked_for() {
         assert_eq!(share_of(&sandbox, "b.zva"), share, "{line}");
     }
     sandbox.run("add --parity 0 a.zva in/notes").ok();
-    sandbox.run("verify a.zva").ok().says("generation 2 is unprotected").says("`zivar compact a.zva`");
+    sandbox
+        .run("verify a.zva")
+        .ok()
+        .says("generation 2 is unprotected")
+        .says("`zivar compact a.zva`");
     sandbox.run("compact a.zva").ok();
-    assert!(!sandbox.run("verify a.zva").ok().says("10% parity").stderr.contains("unprotected"));
+    assert!(
+        !sandbox
+            .run("verify a.zva")
+            .ok()
+            .says("10% parity")
+            .stderr
+            .contains("unprotected")
+    );
 }
 
 #[test]
 fn what_cannot_be_repaired_is_explained() {
     let (sandbox, original) = protected();
     for share in ["0.5%", "101%", "lots"] {
-        sandbox.run(&format!("create --parity {share} b.zva in")).status(2).says("from 1% to 100%");
+        sandbox
+            .run(&format!("create --parity {share} b.zva in"))
+            .status(2)
+            .says("from 1% to 100%");
     }
-    sandbox.run("create --parity 5% --format zip b.zip in").ok().says("--parity has no effect");
-    sandbox.run("repair b.zip").status(2).says("not a zivar archive");
-    sandbox.run("repair in/notes").status(2).says("not a zivar archive");
+    sandbox
+        .run("create --parity 5% --format zip b.zip in")
+        .ok()
+        .says("--parity has no effect");
+    sandbox
+        .run("repair b.zip")
+        .status(2)
+        .says("not a zivar archive");
+    sandbox
+        .run("repair in/notes")
+        .status(2)
+        .says("not a zivar archive");
     sandbox.run("repair in").status(2).says("is a folder");
-    sandbox.pipe(&original[..100], "repair -").status(2).says("only an archive in a file");
+    sandbox
+        .pipe(&original[..100], "repair -")
+        .status(2)
+        .says("only an archive in a file");
 
     sandbox.run("create --force a.zva in").ok();
-    sandbox.run("repair a.zva").ok().says("`zivar compact --parity 5% a.zva` adds some");
+    sandbox
+        .run("repair a.zva")
+        .ok()
+        .says("`zivar compact --parity 5% a.zva` adds some");
     let damaged = damage(&sandbox, 100_000..100_001);
-    sandbox.run("repair a.zva").status(1).says("it has no parity");
+    sandbox
+        .run("repair a.zva")
+        .status(1)
+        .says("it has no parity");
     assert!(sandbox.read("a.zva") == damaged);
 }

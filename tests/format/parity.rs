@@ -235,7 +235,10 @@ fn too_much_damage_is_made_no_worse() {
         let (whole, _) = recovered_files(&damaged);
         assert!(whole.iter().all(|(path, bytes)| files[path] == *bytes));
     }
-    assert!(helped > 10 && (5..23).contains(&beyond_help), "{helped}, {beyond_help}");
+    assert!(
+        helped > 10 && (10..25).contains(&beyond_help),
+        "{helped}, {beyond_help}"
+    );
 }
 
 #[test]

@@ -101,10 +101,8 @@ impl BlockReader {
     }
 
     pub fn slice(&mut self, slice: Slice) -> Result<&[u8]> {
-        if self.archive.profile().is_foreign() {
-            self.block(slice.block)?;
-            self.archive.catalogue().blocks.check(slice)?;
-        }
+        self.block(slice.block)?;
+        self.archive.catalogue().blocks.check(slice)?;
         let rest = self.block(slice.block)?.get(slice.offset as usize..);
         (rest.and_then(|rest| rest.get(..slice.length as usize)))
             .ok_or_else(|| broken_index("a file reaches past the end of a block"))

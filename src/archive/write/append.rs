@@ -10,14 +10,11 @@ use std::time::Duration;
 
 use super::compress::StoredDictionary;
 use super::ledger::Ledger;
-use super::packer::Packer;
-use super::pipeline::Pipeline;
 use super::{WriteOptions, Writer};
 use crate::archive::error::{Error, Part, Result};
 use crate::archive::read::{Archive, OpenOptions};
 use crate::archive::tree::Tree;
 use crate::archive::zva::{Commit, copy_from};
-use crate::format::manifest::ManifestWriter;
 use crate::source::{FileSource, Source};
 #[cfg(feature = "cli")]
 use crate::{archive::parity::survey, progress::Progress};
@@ -90,28 +87,24 @@ impl<W: Write> Writer<W> {
         copy_from(&**base.source(), present, &mut sink, &options.progress)?;
         let ledger = Ledger::resume(sink, generation, &**base.source(), parity)?;
         let newest = ledger.newest_dictionary();
-        let mut pipeline = Pipeline::new(ledger, &options);
-        if pipeline.training().is_some()
+        let (next_link_group, base_weight) =
+            (first_link_group(&tree, &generation.commit), tree.weight);
+        let mut writer = Self::with(ledger, options, Some((&base, tree)));
+        if writer.pipeline.training().is_some()
             && let Some((id, dictionary)) = newest.zip(base.dictionary()?)
         {
-            pipeline.reuse_dictionary(StoredDictionary { id, dictionary });
+            (writer.pipeline).reuse_dictionary(StoredDictionary { id, dictionary });
         }
-        Ok(Self {
-            pipeline,
-            packer: Packer::new(&options, Some((&base, &tree))),
-            next_link_group: first_link_group(&tree, &generation.commit),
-            update: Some(Update {
-                file,
-                previous_footer: generation.commit.header.offset.get(),
-                start: base.source().size(),
-                base_weight: tree.weight,
-                is_committed: false,
-                base,
-            }),
-            tree,
-            manifest: ManifestWriter::default(),
-            options,
-        })
+        writer.next_link_group = next_link_group;
+        writer.update = Some(Update {
+            file,
+            previous_footer: generation.commit.header.offset.get(),
+            start: base.source().size(),
+            base_weight,
+            is_committed: false,
+            base,
+        });
+        Ok(writer)
     }
 
     /// The archive as it was before this update; `None` for a new archive.

@@ -8,7 +8,7 @@ use std::mem;
 
 use super::pipeline::{Pipeline, Task};
 use crate::archive::error::Result;
-use crate::format::digest::{Digester, Hash, hash};
+use crate::format::digest::{Digester, Hash, Term, hash};
 
 /// Small, since the last batch of each file is hashed by the writer's own thread.
 const BATCH_BYTES: usize = 64 << 10;
@@ -22,18 +22,12 @@ pub enum Hashing {
     Due(Vec<u8>),
 }
 
-struct Term<H> {
-    file_offset: u64,
-    length: u64,
-    hash: H,
-}
-
 #[derive(Default)]
 pub struct Digesting {
     digester: Digester,
     batch: Vec<Term<Hashing>>,
     batch_bytes: usize,
-    started: VecDeque<Task<Vec<Term<Hash>>>>,
+    started: VecDeque<Task<Vec<Term>>>,
 }
 
 impl Digesting {
@@ -90,14 +84,14 @@ impl Digesting {
         Ok(mem::take(&mut self.digester).finish(file_length))
     }
 
-    fn add(&mut self, terms: Vec<Term<Hash>>) {
+    fn add(&mut self, terms: Vec<Term>) {
         for term in terms {
             self.digester.push(term.file_offset, term.length, term.hash);
         }
     }
 }
 
-fn hashed(batch: Vec<Term<Hashing>>) -> Vec<Term<Hash>> {
+fn hashed(batch: Vec<Term<Hashing>>) -> Vec<Term> {
     let hashed = |term: Term<Hashing>| Term {
         file_offset: term.file_offset,
         length: term.length,

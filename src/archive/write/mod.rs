@@ -62,8 +62,8 @@ use self::ledger::{Ledger, Role};
 use self::packer::Packer;
 use self::pipeline::Pipeline;
 use crate::archive::error::{Error, Result, stop_if_cancelled};
-use crate::archive::tree::Tree;
-use crate::archive::tree::{invalid_entry, normalized, stored_path};
+use crate::archive::read::Archive;
+use crate::archive::tree::{Tree, invalid_entry, normalized, stored_path};
 use crate::format::description::{Body, Contents, Description};
 use crate::format::extent::Extent;
 use crate::format::manifest::{Change, ManifestWriter};
@@ -102,15 +102,24 @@ pub struct SamplePlan {
 impl<W: Write> Writer<W> {
     /// Starts a new archive.
     pub fn new(sink: W, options: &WriteOptions) -> Result<Self> {
-        Ok(Self {
-            pipeline: Pipeline::new(Ledger::begin(sink, options)?, options),
-            packer: Packer::new(options, None),
-            tree: Tree::default(),
+        Ok(Self::with(
+            Ledger::begin(sink, options)?,
+            options.clone(),
+            None,
+        ))
+    }
+
+    /// For an update, `base` is the archive and its tree.
+    fn with(ledger: Ledger<W>, options: WriteOptions, base: Option<(&Archive, Tree)>) -> Self {
+        Self {
+            pipeline: Pipeline::new(ledger, &options),
+            packer: Packer::new(&options, base.as_ref().map(|(base, tree)| (*base, tree))),
+            tree: base.map(|(_, tree)| tree).unwrap_or_default(),
             manifest: ManifestWriter::default(),
-            options: options.clone(),
+            options,
             next_link_group: NonZeroU64::MIN,
             update: None,
-        })
+        }
     }
 
     /// Announces `total_bytes` of input. Returns the sample to [`train`](Self::train) on, if

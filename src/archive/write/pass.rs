@@ -9,13 +9,11 @@
 )]
 
 use std::io::{self, Write};
-use std::num::{NonZeroU8, NonZeroU64};
+use std::num::NonZeroU8;
 use std::sync::Arc;
 
 use super::ledger::Ledger;
 use super::output::{DictionaryId, Payload};
-use super::packer::Packer;
-use super::pipeline::Pipeline;
 use super::{EXTENTS_PER_PART, WriteOptions, Writer};
 use crate::archive::catalogue::StoredBlock;
 use crate::archive::error::{Error, Part, Result, stop_if_cancelled};
@@ -25,7 +23,7 @@ use crate::archive::zva::Site;
 use crate::codec::{Codec, Dictionary};
 use crate::format::description::Description;
 use crate::format::extent::BlockNumber;
-use crate::format::manifest::{Change, ManifestWriter};
+use crate::format::manifest::Change;
 
 impl<W: Write> Writer<W> {
     /// Starts an archive that records the options' level and codec only if they are `true_of_all`
@@ -36,15 +34,7 @@ impl<W: Write> Writer<W> {
             true => Ledger::begin(sink, &options)?,
             false => Ledger::begin_without_settings(sink, &options),
         };
-        Ok(Self {
-            pipeline: Pipeline::new(ledger, &options),
-            packer: Packer::new(&options, None),
-            tree: Tree::default(),
-            manifest: ManifestWriter::default(),
-            options,
-            next_link_group: NonZeroU64::MIN,
-            update: None,
-        })
+        Ok(Self::with(ledger, options, None))
     }
 
     /// Names an entry in the manifests. `path` is in its stored form.

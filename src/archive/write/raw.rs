@@ -89,6 +89,19 @@ impl Raw {
         self.0.len
     }
 
+    /// Joins its parts and frees them, unless that has been done.
+    pub fn joined(&self) -> &[u8] {
+        self.0.joined.get_or_init(|| {
+            let (parts, mut buffer) = mem::take(&mut *lock(&self.0.unjoined));
+            buffer.clear();
+            buffer.reserve_exact(self.0.len);
+            for part in parts {
+                buffer.extend_from_slice(&part.bytes);
+            }
+            buffer
+        })
+    }
+
     /// The buffer, if no clone is left.
     pub fn into_buffer(self) -> Option<Vec<u8>> {
         Arc::into_inner(self.0)?.joined.into_inner()
@@ -109,15 +122,7 @@ impl Deref for Raw {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        self.0.joined.get_or_init(|| {
-            let (parts, mut buffer) = mem::take(&mut *lock(&self.0.unjoined));
-            buffer.clear();
-            buffer.reserve_exact(self.0.len);
-            for part in parts {
-                buffer.extend_from_slice(&part.bytes);
-            }
-            buffer
-        })
+        self.joined()
     }
 }
 

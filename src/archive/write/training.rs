@@ -41,8 +41,8 @@ impl Training {
     }
 
     pub fn hold(&mut self, ticket: Ticket, job: Job) {
-        // This joins its parts, which could otherwise take several times their length.
-        self.held_bytes += job.raw[..].len();
+        // Its parts could take several times their length.
+        self.held_bytes += job.raw.joined().len();
         self.held.push((ticket, job));
     }
 
