@@ -176,6 +176,13 @@ impl Opener {
         self
     }
 
+    /// The opener for this generation of a `.zva`, or for the latest.
+    #[must_use]
+    pub fn at_generation(mut self, number: Option<u64>) -> Self {
+        self.zva = self.zva.generation(number);
+        self
+    }
+
     /// The opener for the files in an archive that this one has opened.
     pub fn inside(&self) -> Result<Self> {
         if self.depth == MAX_NESTING {
@@ -185,6 +192,7 @@ impl Opener {
         }
         Ok(Self {
             depth: self.depth + 1,
+            zva: self.zva.clone().generation(None),
             ..self.clone()
         })
     }
@@ -222,11 +230,22 @@ impl Opener {
                 return open_as(kind, start, input, job).map(Opened::Archive);
             }
             let contents = Contents::of(input)?;
+            self.refuse_generation(contents.is_archive())?;
             if let Some(stream) = contents.stream_of_one_file(input) {
                 return Ok(Opened::Stream(stream));
             }
             run(input, job, |job| compressed::open(input, contents, job)).map(Opened::Archive)
         })
+    }
+
+    /// Another format need not be read to learn that it has no generations.
+    fn refuse_generation(&self, may_hold_zva: bool) -> Result<()> {
+        match self.zva.chosen_generation() {
+            Some(_) if !may_hold_zva => Err(Error::unreadable(
+                "it is in another format, and only a .zva has generations",
+            )),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn open_any(&self, input: &Input, job: &mut Job<'_>) -> Result<Archive> {
@@ -269,6 +288,7 @@ fn kind_of(input: &Input) -> Result<(Kind, u64)> {
 }
 
 fn open_as(kind: Kind, start: u64, input: &Input, job: &mut Job<'_>) -> Result<Archive> {
+    job.opener.refuse_generation(kind == Kind::Compressed)?;
     let mut input = input.clone();
     if start > 0 {
         let whole = input.source;
@@ -278,13 +298,17 @@ fn open_as(kind: Kind, start: u64, input: &Input, job: &mut Job<'_>) -> Result<A
         ));
     }
     run(&input, job, |job| match kind {
+        Kind::Compressed => {
+            let contents = Contents::of(&input)?;
+            job.opener.refuse_generation(contents.is_archive())?;
+            compressed::open(&input, contents, job)
+        }
         Kind::Zva => Err(Error::NotAnArchive),
         Kind::Tar => tar::open(&input, job),
         Kind::Zip => zip::open(&input, job),
         Kind::SevenZip => seven_zip::open(&input, job),
         Kind::Ar => ar::open(&input, job),
         Kind::Png => png::open(&input, job),
-        Kind::Compressed => compressed::open(&input, Contents::of(&input)?, job),
     })
 }
 
@@ -295,7 +319,10 @@ fn run<'j>(
     read: impl FnOnce(&mut Job<'j>) -> Result<Archive>,
 ) -> Result<Archive> {
     job.progress.start(input.source.size());
-    let archive = read(job)?;
+    let mut archive = read(job)?;
+    if let Some(number) = job.opener.zva.chosen_generation() {
+        archive = archive.at_generation(number)?;
+    }
     let mut profile = archive.profile().clone();
     profile.warnings.append(&mut job.warnings);
     Ok(archive.with_profile(profile))

@@ -45,6 +45,11 @@ pub struct Contents {
 }
 
 impl Contents {
+    /// Whether it holds an archive that is read from its end, such as a `.zva` or a zip.
+    pub fn is_archive(&self) -> bool {
+        matches!(self.holds, Holds::Archive)
+    }
+
     pub fn of(input: &Input) -> Result<Self> {
         let (layers, head) = Layers::of(&input.source)?;
         let holds = Holds::of(&head, input);
