@@ -2,6 +2,7 @@
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::Context as _;
 
@@ -10,7 +11,7 @@ use super::streams::{input_name, is_standard};
 use super::{Context, WriteArgs};
 use crate::archive::{Archive, Writer};
 use crate::format::description::check_name;
-use crate::source::ReadAt;
+use crate::source::{ReadAt, ScratchFile};
 use crate::text::without_error_number;
 use crate::transfer::{self, Event, PackOptions, Repeats, Severity, convert};
 
@@ -28,8 +29,8 @@ pub fn pack_for_a_look(
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<Archive> {
     let mut pack = || {
-        let temporary = tempfile::tempfile()?;
-        let mut writer = Writer::new(BufWriter::new(&temporary), &write.options(context)?)?;
+        let mut temporary = ScratchFile::new()?;
+        let mut writer = Writer::new(BufWriter::new(&mut temporary), &write.options(context)?)?;
         let _watch = context.watch("Packing");
         match foreign {
             Some(archive) => {
@@ -39,7 +40,7 @@ pub fn pack_for_a_look(
             None => pack_files(path, file, &mut writer, warnings)?,
         }
         writer.finish()?.0.flush()?;
-        anyhow::Ok(context.open_options().open_file(temporary)?)
+        anyhow::Ok(Arc::new(temporary).open_zva(&context.open_options())?)
     };
     pack().with_context(|| format!("cannot pack {} to a temporary archive", input_name(path)))
 }

@@ -1,15 +1,16 @@
 //! An input with its compressors taken off, however many lie on top of each other.
 
 use std::cell::Cell;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::compression::{Compression, Decompressor, Lookahead};
 use super::watched::stop_if_cancelled;
 use super::{BUFFER_LEN, ForeignError, Result, Watched};
 use crate::foreign::{Input, compressed, sniff, tar};
 use crate::progress::Progress;
+use crate::source::ScratchFile;
 
 /// A stream can be made that decodes to itself.
 pub const MAX_LAYERS: usize = 8;
@@ -99,16 +100,15 @@ impl<'a> Unwrapped<'a> {
     }
 
     /// Copies everything to a file without a name, for a format that is read from its end.
-    pub fn spool(&mut self, progress: &Progress) -> Result<File> {
-        let mut file = tempfile::tempfile().map_err(ForeignError::Spool)?;
+    pub fn spool(&mut self, progress: &Progress) -> Result<Arc<ScratchFile>> {
+        let mut file = ScratchFile::new().map_err(ForeignError::Spool)?;
         let failed = |error| failure(error, "in its compressed data", progress);
         while let bytes @ [_, ..] = self.bytes.fill_buf().map_err(failed)? {
             file.write_all(bytes).map_err(ForeignError::Spool)?;
             let length = bytes.len();
             self.bytes.consume(length);
         }
-        file.rewind().map_err(ForeignError::Spool)?;
-        Ok(file)
+        Ok(Arc::new(file))
     }
 }
 

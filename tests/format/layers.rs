@@ -62,3 +62,34 @@ fn each_layer_uses_only_those_before_it() {
 fn each_room_of_the_archive_uses_only_those_before_it() {
     assert_one_way("src/archive", "crate::archive::", &ROOMS, false);
 }
+
+/// A scratch file is encrypted when it has to be, and no other temporary file would be.
+#[test]
+fn only_scratch_files_and_named_outputs_are_written() {
+    const WAYS_TO_MAKE_A_FILE: [&str; 8] = [
+        "tempfile",
+        "File::create",
+        "fs::write",
+        "fs::copy",
+        ".create(true)",
+        ".create_new(true)",
+        "OFlags::CREATE",
+        "OFlags::TMPFILE",
+    ];
+    const WRITERS: [&str; 6] = [
+        "source/scratch",
+        // The outputs that the user names.
+        "transfer/extract",
+        "transfer/output.rs",
+        "transfer/staged.rs",
+        "transfer/system.rs",
+        // The copy for another program, which the explorer asks about first.
+        "tui/opening/copy.rs",
+    ];
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    for (path, code) in sources(&root) {
+        let way = WAYS_TO_MAKE_A_FILE.iter().find(|way| code.contains(*way));
+        let is_writer = WRITERS.iter().any(|it| path.starts_with(root.join(it)));
+        assert!(way.is_none() || is_writer, "{path:?} uses {way:?}");
+    }
+}

@@ -15,6 +15,7 @@ use crate::archive::{
     Writer,
 };
 use crate::progress::Progress;
+use crate::source::ScratchFile;
 
 pub(super) fn advise(
     archive: &Archive,
@@ -151,9 +152,12 @@ fn pack(
     threads: usize,
     progress: &Progress,
 ) -> Result<Archive> {
-    let file = tempfile::tempfile().map_err(without_room)?;
+    let mut file = ScratchFile::new().map_err(without_room)?;
     let options = WriteOptions::new().threads(threads);
-    let mut writer = Writer::new(BufWriter::new(&file), &options.progress(progress.clone()))?;
+    let mut writer = Writer::new(
+        BufWriter::new(&mut file),
+        &options.progress(progress.clone()),
+    )?;
     match scope {
         Scope::Archive => copy(archive, &[archive.root()?], &mut writer, progress)?,
         Scope::Entries(entries) => copy(archive, entries, &mut writer, progress)?,
@@ -166,7 +170,7 @@ fn pack(
         }
     }
     writer.finish()?.0.flush()?;
-    OpenOptions::new().open_file(file)
+    OpenOptions::new().open_source(file)
 }
 
 fn without_room(error: std::io::Error) -> Error {

@@ -42,6 +42,10 @@ impl Source for Tracked {
             .fetch_max(offset + buffer.len() as u64, Relaxed);
         self.source.read_exact_at(buffer, offset)
     }
+
+    fn is_secret(&self) -> bool {
+        self.source.is_secret()
+    }
 }
 
 /// With the parts of the input that it lies in, unless that is all of it.

@@ -133,4 +133,8 @@ impl Source for Whole {
             }
         })
     }
+
+    fn is_secret(&self) -> bool {
+        self.0.coded.is_secret()
+    }
 }

@@ -1,14 +1,12 @@
 //! The memory and the temporary file that an archive shares with all those inside it.
 
-use std::fs::File;
-use std::io;
-use std::os::unix::fs::FileExt;
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, PoisonError, RwLock};
 
 use super::{Chunk, ChunkNumber};
 use crate::archive::cache::Cache;
-use crate::pool::lock;
+use crate::source::{ScratchFile, Source};
 use crate::text::{escape_path, size};
 
 /// The most that goes into the temporary file, unless the user says otherwise.
@@ -54,10 +52,7 @@ impl Drop for Charged {
 
 /// One stream's temporary file, which has no name and is made when it is first needed.
 #[derive(Default)]
-pub(super) struct Spool {
-    file: OnceLock<File>,
-    len: Mutex<u64>,
-}
+pub(super) struct Spool(RwLock<Option<ScratchFile>>);
 
 /// Bytes that have been put aside.
 pub(super) struct Kept {
@@ -72,13 +67,9 @@ enum Place {
 
 impl Kept {
     pub(super) fn bytes(&self, spool: &Spool) -> io::Result<Vec<u8>> {
-        match (&self.place, spool.file.get()) {
-            (Place::Memory(bytes), _) => Ok(bytes.clone()),
-            (Place::Spool(offset), Some(file)) => {
-                let mut bytes = vec![0; self.charge.1 as usize];
-                file.read_exact_at(&mut bytes, *offset).map(|()| bytes)
-            }
-            (Place::Spool(_), None) => Err(io::ErrorKind::NotFound.into()),
+        match &self.place {
+            Place::Memory(bytes) => Ok(bytes.clone()),
+            Place::Spool(offset) => spool.read(*offset, self.charge.1 as usize),
         }
     }
 }
@@ -135,19 +126,25 @@ impl Workspace {
 
 impl Spool {
     fn append(&self, bytes: &[u8]) -> io::Result<u64> {
-        let mut len = lock(&self.len);
-        let file = match self.file.get() {
+        let mut slot = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let file = match &mut *slot {
             Some(file) => file,
-            None => tempfile::tempfile().map(|file| self.file.get_or_init(|| file))?,
+            None => slot.insert(ScratchFile::new()?),
         };
-        let status = rustix::fs::fstatvfs(file)?;
-        let free = status.f_bavail.saturating_mul(status.f_frsize);
-        // Some file systems give no figures at all.
-        if status.f_blocks > 0 && free < SPARE_DISK_BYTES + bytes.len() as u64 {
+        let needed = SPARE_DISK_BYTES + bytes.len() as u64;
+        if let Some(free) = file.free_bytes()?.filter(|&free| free < needed) {
             return Err(io::Error::other(format!("only {} is free", size(free))));
         }
-        file.write_all_at(bytes, *len)?;
-        *len += bytes.len() as u64;
-        Ok(*len - bytes.len() as u64)
+        let offset = file.size();
+        file.write_all(bytes)?;
+        // There may be thousands of streams, so none may hold bytes back in memory.
+        file.flush().map(|()| offset)
+    }
+
+    fn read(&self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+        let slot = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let file = slot.as_ref().ok_or(io::ErrorKind::NotFound)?;
+        let mut bytes = vec![0; len];
+        file.read_exact_at(&mut bytes, offset).map(|()| bytes)
     }
 }

@@ -9,6 +9,8 @@ use std::os::unix::fs::FileExt;
 
 use lru::LruCache;
 
+use crate::source::scratch::file_for_input;
+
 /// Little enough to waste on a small read, and few enough to count.
 pub const CHUNK_LEN: u64 = 32 << 10;
 
@@ -87,7 +89,7 @@ impl Ring {
         let file = match &self.file {
             _ if self.capacity == 0 => return Ok(()),
             Some(file) => file,
-            None => self.file.insert(tempfile::tempfile()?),
+            None => self.file.insert(file_for_input()?),
         };
         let slot = self.next_slot;
         file.write_all_at(bytes, slot as u64 * CHUNK_LEN)?;

@@ -1,6 +1,5 @@
 //! Ranges of one version of the object (RFC 9110, section 14), or else all of it.
 
-use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -11,6 +10,7 @@ use super::client::{Client, Headers, Reply};
 use super::fault::{Fault, Result};
 use super::version::Version;
 use crate::progress::Progress;
+use crate::source::ScratchFile;
 
 /// The first request is for this much: enough to tell any format, and for a `.zva`'s dictionary.
 /// It is not for the end, since several well-known servers get that kind of range wrong.
@@ -21,7 +21,7 @@ const MAX_SURPLUS: u64 = 8 << 20;
 
 pub struct Object {
     pub version: Version,
-    downloaded: OnceLock<File>,
+    downloaded: OnceLock<ScratchFile>,
 }
 
 /// How a request for a range has ended.
@@ -173,7 +173,7 @@ impl Object {
     }
 
     /// All of the object, if the server has made it necessary to download that.
-    pub fn downloaded(&self) -> Option<&File> {
+    pub fn downloaded(&self) -> Option<&ScratchFile> {
         self.downloaded.get()
     }
 
@@ -245,7 +245,7 @@ fn download<'c>(
     mut begun: Option<Box<Reply<'c>>>,
     condition: &Headers,
     progress: &Progress,
-) -> Result<(Version, File)> {
+) -> Result<(Version, ScratchFile)> {
     client.persist(|_| {
         let mut reply = match begun.take() {
             Some(reply) => *reply,
@@ -256,7 +256,7 @@ fn download<'c>(
             return Err(Fault::of_status(reply.status, None));
         }
         progress.start(reply.body_len().unwrap_or(0));
-        let mut file = tempfile::tempfile().map_err(Fault::of_temporary_file)?;
+        let mut file = ScratchFile::new().map_err(Fault::of_temporary_file)?;
         let (mut buffer, mut size) = (vec![0; BUFFER_LEN], 0);
         while let len @ 1.. = reply.read(&mut buffer)? {
             (file.write_all(&buffer[..len])).map_err(Fault::of_temporary_file)?;

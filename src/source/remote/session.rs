@@ -5,7 +5,6 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread;
@@ -17,6 +16,7 @@ use super::client::{Client, PATIENCE};
 use super::fault::{Fault, Result};
 use super::object::{Fetched, Object};
 use crate::pool::lock;
+use crate::source::Source;
 
 /// No request is started ahead of time while this many are running. A reader's own always is.
 const MAX_THREADS: usize = 16;

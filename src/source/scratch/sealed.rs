@@ -3,6 +3,11 @@
 //! An age file cannot be read to its end while it is still being written. So the bytes are cut
 //! into segments, each is an age file of its own, and those lie one after the other.
 
+#![allow(
+    deprecated,
+    reason = "a quantum computer would need the public key, which never leaves memory either"
+)]
+
 use std::fs::File;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;

@@ -4,9 +4,7 @@
 //! read whole first. Any other is stored at the length that it had when it was opened.
 
 use std::collections::HashMap;
-use std::io::{self, Read, Seek};
-
-use tempfile::SpooledTempFile;
+use std::io::{self, Read};
 
 use jiff::tz::TimeZone;
 
@@ -18,6 +16,7 @@ use crate::codec::Level;
 use crate::foreign::entry::{Layout, Node};
 use crate::foreign::{BUFFER_LEN, ForeignError, Report};
 use crate::progress::Progress;
+use crate::source::{ReadAt, ScratchFile, Source};
 use crate::text;
 use crate::transfer::convert::export::Members;
 use crate::transfer::patterns::normalize;
@@ -93,20 +92,13 @@ impl Direct<'_> {
         self.members.add_node(path, metadata, node).map_err(writing)
     }
 
-    fn add_spooled(
-        &mut self,
-        path: &[u8],
-        metadata: &Metadata,
-        mut file: SpooledTempFile,
-        len: u64,
-    ) -> Result<()> {
-        file.rewind().map_err(Error::Source)?;
+    fn add_spooled(&mut self, path: &[u8], metadata: &Metadata, file: &ScratchFile) -> Result<()> {
         self.admit(path, EntryKind::File)?;
-        let layout = Layout::dense(len);
+        let layout = Layout::dense(file.size());
         let added = self
             .members
             .add_file(path, metadata, &layout, &mut |_, output| {
-                io::copy(&mut file, output)
+                io::copy(&mut ReadAt::new(file, 0), output)
                     .map(drop)
                     .map_err(ForeignError::Write)
             });
@@ -212,8 +204,8 @@ impl Target for Direct<'_> {
         }
         let mut spool = Spool::new(&mut self.buffer, self.progress);
         let reading = contents.copy_to(&mut spool)?;
-        let Spool { file, len, .. } = spool;
-        self.add_spooled(path, metadata, file, len)?;
+        let file = spool.file;
+        self.add_spooled(path, metadata, &file)?;
         Ok(Copied {
             reading: Some(reading),
             flaw: contents.change(reading, self.progress)?,
@@ -223,9 +215,9 @@ impl Target for Direct<'_> {
     fn add_stream(&mut self, path: &[u8], metadata: &Metadata, stream: impl Read) -> Result<u64> {
         let mut spool = Spool::new(&mut self.buffer, self.progress);
         spool.data(stream)?;
-        let Spool { file, len, .. } = spool;
-        self.add_spooled(&normalize(path), metadata, file, len)?;
-        Ok(len)
+        let file = spool.file;
+        self.add_spooled(&normalize(path), metadata, &file)?;
+        Ok(file.size())
     }
 }
 

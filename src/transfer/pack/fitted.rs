@@ -3,11 +3,10 @@
 use std::io::{self, Read, Write};
 use std::ops::Range;
 
-use tempfile::SpooledTempFile;
-
 use super::contents::Sink;
 use crate::archive::{Error, Result, stop_if_cancelled};
 use crate::progress::Progress;
+use crate::source::ScratchFile;
 use crate::text;
 
 static ZEROS: [u8; 16 << 10] = [0; _];
@@ -97,8 +96,7 @@ impl Sink for Fitted<'_> {
 
 /// Holds contents without holes until their length is known: in memory, or else in `TMPDIR`.
 pub(super) struct Spool<'a> {
-    pub file: SpooledTempFile,
-    pub len: u64,
+    pub file: ScratchFile,
     buffer: &'a mut [u8],
     progress: &'a Progress,
 }
@@ -109,8 +107,7 @@ impl<'a> Spool<'a> {
 
     pub fn new(buffer: &'a mut [u8], progress: &'a Progress) -> Self {
         Self {
-            file: SpooledTempFile::new(Self::MEMORY_LEN as usize),
-            len: 0,
+            file: ScratchFile::in_memory_up_to(Self::MEMORY_LEN as usize),
             buffer,
             progress,
         }
@@ -128,7 +125,6 @@ impl Sink for Spool<'_> {
                      TMPDIR chooses another folder"
                 )))
             })?;
-            self.len += len as u64;
         }
         Ok(())
     }
