@@ -3,10 +3,16 @@
 pub mod forge;
 
 use std::ffi::OsStr;
-use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::{fs, io};
+
+use zivar::internals::foreign::{Input, Opener, ReadOptions};
+use zivar::internals::source::Unavailable;
+use zivar::{OpenOptions, Progress, Source};
 
 use self::forge::{Forge, UNIX_FILE, UNIX_LINK, assemble, file, number, take_apart};
 use crate::support::{Sandbox, noise};
@@ -210,5 +216,47 @@ fn changed_headers_cause_no_panic_and_no_debug_dump() {
                 "{outcome:?}"
             );
         }
+    }
+}
+
+/// Fails as a network does for every read that goes past `reach`.
+struct Unreliable {
+    bytes: Vec<u8>,
+    reach: AtomicU64,
+}
+
+impl Source for Unreliable {
+    fn size(&self) -> u64 {
+        self.bytes.size()
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        if offset + buffer.len() as u64 > self.reach.load(SeqCst) {
+            return Err(Unavailable("no answer".to_owned()).of_kind(io::ErrorKind::TimedOut));
+        }
+        self.bytes.read_exact_at(buffer, offset)
+    }
+}
+
+#[test]
+fn a_block_that_met_a_network_failure_is_read_once_the_network_is_back() {
+    // The first is decoded in one go, and the second a chunk at a time.
+    for len in [5000, 1_500_000] {
+        let contents = noise(7, len);
+        let source = Arc::new(Unreliable {
+            bytes: Forge::LZMA2.archive(&[&[file("a", UNIX_FILE, contents.clone())]]),
+            reach: AtomicU64::new(u64::MAX),
+        });
+        let opener = Opener::new(OpenOptions::new(), ReadOptions::default(), 1);
+        let input = Input::unnamed(source.clone());
+        let archive = opener.open(&input, &Progress::new()).unwrap();
+        let (entry, mut bytes) = (archive.lookup("a").unwrap(), vec![0; len]);
+
+        source.reach.store(len as u64 * 9 / 10, SeqCst);
+        let error = archive.read_at(&entry, 0, &mut bytes).unwrap_err();
+        assert_eq!(error.to_string(), "no answer");
+        source.reach.store(u64::MAX, SeqCst);
+        assert_eq!(archive.read_at(&entry, 0, &mut bytes).unwrap(), len);
+        assert!(bytes == contents);
     }
 }

@@ -11,7 +11,7 @@ use super::folder::Folders;
 use super::outline::malformed;
 use crate::foreign::BUFFER_LEN;
 use crate::foreign::decoded::CHUNK_LEN;
-use crate::source::{ReadAt, Source};
+use crate::source::{ReadAt, Source, is_unavailable};
 
 /// How many chunks may wait for the reader, so that decoding goes on while it writes files.
 const CHUNKS_AHEAD: usize = 2;
@@ -20,15 +20,16 @@ const READ_LEN: u64 = 64 << 10;
 
 impl Folders {
     /// Appends a folder to `output` as far as it can be decoded. Its ledger tells how that went.
-    pub fn decode_into(&self, number: usize, output: &mut Vec<u8>) {
+    /// Only a failure of the network is an error.
+    pub fn decode_into(&self, number: usize, output: &mut Vec<u8>) -> io::Result<()> {
         self.decode(number, |chunk| {
             output.extend_from_slice(&chunk);
             true
-        });
+        })
     }
 
     /// Hands `take` a folder's chunks until it returns false, each after the ledger has seen it.
-    fn decode(&self, number: usize, mut take: impl FnMut(Vec<u8>) -> bool) {
+    fn decode(&self, number: usize, mut take: impl FnMut(Vec<u8>) -> bool) -> io::Result<()> {
         let (folder, password) = (&self.all[number], Password::empty());
         let (raw_len, mut input) = (folder.stream.raw_len, Packed::new(self, number));
         let room = |start: u64| Vec::with_capacity((raw_len - start).min(CHUNK_LEN) as usize);
@@ -54,27 +55,35 @@ impl Folders {
         };
         let decoder = BlockDecoder::new(1, number, &self.parsed, &password, &mut input);
         let error = match guarded(|| decoder.for_each_entries(&mut each)) {
-            Ok(false) => return,
+            Ok(false) => return Ok(()),
             Ok(true) => too_short(),
             Err(error) => error,
         };
+        // The ledger would remember it for good, and the network may come back.
+        input.outage.map_or(Ok(()), Err)?;
         folder.ledger.note(start, &chunk);
         (folder.ledger).note_breakdown(start + chunk.len() as u64, error);
         take(chunk);
+        Ok(())
     }
 }
 
 /// A folder's bytes as far as they can be decoded. The crate only lends its readers to a callback,
 /// so they run on a thread, which ends soon after this is dropped.
 pub struct FolderReader {
-    chunks: Receiver<Vec<u8>>,
+    chunks: Receiver<io::Result<Vec<u8>>>,
     chunk: Cursor<Vec<u8>>,
 }
 
 impl FolderReader {
     pub fn start(folders: Arc<Folders>, number: usize) -> io::Result<Self> {
         let (sender, chunks) = mpsc::sync_channel(CHUNKS_AHEAD);
-        let decode = move || folders.decode(number, |chunk| sender.send(chunk).is_ok());
+        let decode = move || {
+            if let Err(error) = folders.decode(number, |chunk| sender.send(Ok(chunk)).is_ok()) {
+                // The reader may have gone meanwhile.
+                let _ = sender.send(Err(error));
+            }
+        };
         std::thread::Builder::new().spawn(decode)?;
         let chunk = Cursor::default();
         Ok(Self { chunks, chunk })
@@ -84,7 +93,7 @@ impl FolderReader {
 impl Read for FolderReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.chunk.fill_buf()?.is_empty() {
-            self.chunk = Cursor::new(self.chunks.recv().unwrap_or_default());
+            self.chunk = Cursor::new(self.chunks.recv().unwrap_or(Ok(Vec::new()))?);
         }
         self.chunk.read(buffer)
     }
@@ -100,6 +109,8 @@ struct Packed<'a> {
     end: u64,
     /// Each with the position of its next byte.
     readers: Vec<(u64, BufReader<ReadAt<&'a dyn Source>>)>,
+    /// A failure of the network, which a decoder may pass on as one of its own.
+    outage: Option<io::Error>,
 }
 
 impl<'a> Packed<'a> {
@@ -109,6 +120,7 @@ impl<'a> Packed<'a> {
             position: 0,
             end: folders.all[number].stream.stored.end,
             readers: Vec::new(),
+            outage: None,
         }
     }
 }
@@ -124,7 +136,12 @@ impl Read for Packed<'_> {
             self.readers.len() - 1
         });
         let (next, reader) = &mut self.readers[index];
-        let len = reader.read(buffer)?;
+        let len = reader
+            .read(buffer)
+            .map_err(|error| match is_unavailable(&error) {
+                true => io::Error::from(self.outage.insert(error).kind()),
+                false => error,
+            })?;
         *next += len as u64;
         self.position = *next;
         Ok(len)

@@ -137,7 +137,7 @@ fn decompress(streams: &[u8], source: &Arc<dyn Source>) -> Result<(Vec<u8>, u64)
         None => check_len(folder.stream.raw_len, &**source)?,
     }
     let mut bytes = Vec::new();
-    folders.decode_into(0, &mut bytes);
+    folders.decode_into(0, &mut bytes)?;
     let all = 0..folder.stream.raw_len;
     folder.ledger.check(all.clone()).map_err(unusable)?;
     Ok((bytes, folder.stream.share_of(all)))

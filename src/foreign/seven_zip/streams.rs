@@ -13,6 +13,7 @@ use crate::foreign::error::unreadable_contents;
 use crate::foreign::table::{StreamNumber, Streams, append};
 use crate::foreign::{Opener, Reads};
 use crate::pool::lock;
+use crate::source::is_unavailable;
 
 /// Each open folder may have a temporary file, which takes a descriptor.
 const MAX_OPEN_FOLDERS: usize = 128;
@@ -139,11 +140,13 @@ impl FolderStreams {
         }
         let result = match folder.is_long() {
             true => self.decoded(number).read(range.clone(), output),
-            false => {
-                self.folders.decode_into(number.0, output);
-                Ok(())
-            }
+            false => self.folders.decode_into(number.0, output),
         };
+        if result.as_ref().is_err_and(is_unavailable) {
+            // A decoder remembers its failure, and the network may come back.
+            lock(&self.open).retain(|it| it.0 != number);
+            return result;
+        }
         // What came before a breakdown is given, and `check` refuses the files that reach past it.
         match folder.ledger.check_reached(range.end) {
             Err(_) if output.len() > before => Ok(()),
