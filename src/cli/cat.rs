@@ -14,7 +14,7 @@ use super::{Context, ReadArgs, Status, parse_size};
 use crate::archive::{self, Archive, BlockReader, Entry, EntryKind, Error, Fault};
 use crate::foreign::compression::Decoding;
 use crate::foreign::nested::Level;
-use crate::foreign::{ForeignError, Opened, Reads};
+use crate::foreign::{ForeignError, Loss, Opened, Reads};
 use crate::pool;
 use crate::size::{Offset, parse_offset};
 use crate::text::{self, escape};
@@ -174,10 +174,11 @@ impl Args {
         }
         output.flush()?;
         if stream.outcome().has_trailing_bytes {
-            let name = input_name(&self.archive);
-            context.warn(format_args!(
-                "{name}: the data after the end of the archive was not read"
-            ));
+            let (name, what) = (
+                input_name(&self.archive),
+                Loss::TrailingBytes.irregularity(),
+            );
+            context.warn(format_args!("{name}: {what}"));
         }
         Ok(())
     }

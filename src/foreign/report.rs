@@ -60,6 +60,11 @@ impl Loss {
         !self.is_routine() && !matches!(self, FileFlags | Comment | UnknownRecord | UnlistedBytes)
     }
 
+    /// Its [`description`](Self::description) for a job that writes no archive.
+    pub fn irregularity(self) -> String {
+        for_a_reader(self.description())
+    }
+
     pub fn description(self) -> &'static str {
         match self {
             Self::AbsolutePath => "the leading / was removed from paths",
@@ -182,7 +187,7 @@ impl Report {
     /// The losses that are worth telling when an archive is only read.
     pub fn irregularities(&self) -> impl Iterator<Item = String> {
         let notable = self.losses().filter(|(loss, _)| loss.is_irregularity());
-        notable.map(|(_, message)| message.replacen("not kept", "not read", 1))
+        notable.map(|(_, message)| for_a_reader(&message))
     }
 
     /// Records a loss at `path`, which is empty for the archive as a whole.
@@ -203,6 +208,10 @@ impl Report {
         let path = escape(abridged(path));
         self.skipped.push(format!("skipped {path}: {reason}"));
     }
+}
+
+fn for_a_reader(message: &str) -> String {
+    message.replacen("not kept", "not read", 1)
 }
 
 /// As much of a path as a message can usefully show.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::archive::{Error, Result};
 use crate::foreign::compression::{Compression, Decoding, Decompressor, Opaque};
+use crate::foreign::decoded::WHY_SPANS_END;
 use crate::foreign::sniff::HEAD_LEN;
 use crate::foreign::unwrapped::MAX_LAYERS;
 use crate::foreign::{BUFFER_LEN, ForeignError, Kind};
@@ -57,8 +58,7 @@ impl Layers {
     pub fn why_no_tokens(&self) -> String {
         match self.0[..] {
             [Compression::Gzip | Compression::Zstd] => {
-                "they lie past damage, past a member in another format, or past the millionth block"
-                    .to_owned()
+                format!("{WHY_SPANS_END}, or past a member in another format")
             }
             [only] => format!("zivar has no token parser for {}", only.name()),
             _ => "it is compressed more than once, so no token belongs to any one file".to_owned(),

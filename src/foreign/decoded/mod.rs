@@ -31,6 +31,8 @@ use crate::source::Source;
 pub const CHUNK_LEN: u64 = 1 << 20;
 /// Each takes some 150 bytes by the time that it is shown.
 pub const MAX_SPANS: usize = 1 << 20;
+/// Why some blocks of a stream that we can parse have no tokens. It speaks of [`MAX_SPANS`].
+pub const WHY_SPANS_END: &str = "they lie past damage, or past the millionth block";
 
 /// [`CHUNK_LEN`] bytes, or fewer at the end of the stream.
 type Chunk = Arc<Vec<u8>>;

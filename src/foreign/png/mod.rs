@@ -10,6 +10,7 @@ use self::chunks::Chunks;
 use self::zlib::Zlib;
 use super::compressed::Solid;
 use super::compression::{Decoding, Deflated};
+use super::decoded::WHY_SPANS_END;
 use super::error::damage;
 use super::inventory::Inventory;
 use super::job::Job;
@@ -30,7 +31,7 @@ pub fn open(input: &Input, job: &mut Job<'_>) -> Result<Archive> {
     let mut inventory = Inventory::new("png", input.source.size());
     let profile = &mut inventory.profile;
     profile.picture = chunks.picture;
-    profile.why_no_tokens = Some("they lie past damage, or past the millionth block".to_owned());
+    profile.why_no_tokens = Some(WHY_SPANS_END.to_owned());
     profile.parts.push(("other chunks", chunks.other_bytes));
     profile.warnings.extend(chunks.warnings);
     let is_bare = chunks.is_from_xcode;

@@ -16,6 +16,7 @@ use super::streams::{Item, Refusal};
 use super::{end, quick};
 use crate::archive::limits::MAX_PATH_LEN;
 use crate::archive::{Error, Fault, Result, stop_if_cancelled};
+use crate::foreign::decoded::WHY_SPANS_END;
 use crate::foreign::entry::Node;
 use crate::foreign::error::{damage, unreadable_contents};
 use crate::foreign::inventory::{Inventory, Place};
@@ -331,7 +332,7 @@ impl<'a> Catalogue<'a> {
             self.inventory.profile.warnings.push(warning);
         }
         if reasons.is_empty() {
-            reasons.push("they lie past damage, or past the millionth block".to_owned());
+            reasons.push(WHY_SPANS_END.to_owned());
         }
         self.inventory.profile.why_no_tokens = Some(reasons.join(", and "));
         self
