@@ -5,8 +5,8 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use super::opening::Program;
 use Action as A;
 use Context::{
-    Blocks, Confirmation, Dialog, Entering, FarRepeat, Files, Overview, Picture, Prompt, Question,
-    Results, Server, Tokens, Viewer, Waiting,
+    Blocks, Confirmation, Dialog, Entering, FarRepeat, Files, Generations, Overview, Picture,
+    Prompt, Question, Results, Server, Tokens, Viewer, Waiting,
 };
 use Key::{Char, Code, Control};
 
@@ -22,6 +22,7 @@ pub enum Context {
     Overview,
     Results,
     Picture,
+    Generations,
     Prompt,
     /// What to do about files in the way.
     Question,
@@ -94,6 +95,9 @@ pub enum Action {
     Compare,
     Verify,
     Recount,
+    Earlier,
+    Later,
+    Generations,
     Retry,
     Overwrite,
     Skip,
@@ -204,14 +208,17 @@ const fn bind(
     }
 }
 
-const SCREENS: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture];
 #[rustfmt::skip]
-const SCROLLING: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Dialog];
+const SCREENS: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Generations];
+#[rustfmt::skip]
+const SCROLLING: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Generations, Dialog];
 const LISTS: &[Context] = &[Files, Overview, Results];
 const MARKING: &[Context] = &[Files, Results];
 const WITH_AN_ENTRY: &[Context] = &[Files, Overview, Results, Viewer];
+/// The screens that find their place again in another generation.
+const STEPPING: &[Context] = &[Files, Overview, Results, Viewer];
 #[rustfmt::skip]
-const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Prompt, Question, Confirmation, Waiting, Entering, Dialog, Server];
+const EVERYWHERE: &[Context] = &[Files, Viewer, Blocks, Tokens, Overview, Results, Picture, Generations, Prompt, Question, Confirmation, Waiting, Entering, Dialog, Server];
 
 const ENTER: Key = Code(KeyCode::Enter);
 const ESCAPE: Key = Code(KeyCode::Esc);
@@ -227,13 +234,14 @@ static BINDINGS: &[Binding] = &[
     bind(&[FarRepeat], &[Char('b')], A::Open, "block", "block under the cursor"),
     bind(&[Blocks], &[ENTER], A::Open, "tokens", "this block's tokens"),
     bind(&[Picture], &[ENTER], A::Open, "tokens", "the tokens of this pixel"),
+    bind(&[Generations], &[ENTER, Code(KeyCode::Right), Char('l')], A::Open, "show", "show this generation"),
     bind(&[Tokens], RIGHT, A::Move(Step::Right), "next", "next token"),
     bind(&[Tokens], LEFT, A::Move(Step::Left), "previous", "previous token"),
     bind(&[Tokens], &[ENTER], A::Open, "follow match", "go to the match's source"),
     bind(&[Viewer], &[Char('q'), Char('h')], A::Back, "back", "back to where you were"),
     bind(&[Viewer], BACKSPACE, A::Back, "", "back to where you were"),
-    bind(&[Files, Blocks, Tokens, Overview, Results, Picture], BACKSPACE, A::Back, "back", "back to where you were"),
-    bind(LISTS, LEFT, A::Back, "", "back to where you were"),
+    bind(&[Files, Blocks, Tokens, Overview, Results, Picture, Generations], BACKSPACE, A::Back, "back", "back to where you were"),
+    bind(&[Files, Overview, Results, Generations], LEFT, A::Back, "", "back to where you were"),
     bind(&[Overview], &[Char('v')], A::Verify, "verify", "check every byte"),
     bind(&[Overview], &[Char('r')], A::Recount, "", "count what was cancelled"),
     bind(&[Viewer], &[Char('c')], A::Cost, "cost colours", "colour bytes by cost"),
@@ -261,6 +269,10 @@ static BINDINGS: &[Binding] = &[
     bind(MARKING, &[Char('v')], A::View, "", "view an archive's bytes"),
     bind(&[Files, Viewer], &[Char('i')], A::Picture, "", "a PNG's costs by pixel"),
     bind(&[Files], &[Char('r')], A::Reverse, "reverse", "reverse the order"),
+    bind(STEPPING, &[Char('<')], A::Earlier, "", "earlier, later generation"),
+    bind(STEPPING, &[Char('>')], A::Later, "", "earlier, later generation"),
+    bind(&[Overview], &[Char('H')], A::Generations, "history", "list the generations"),
+    bind(&[Files, Results, Viewer], &[Char('H')], A::Generations, "", "list the generations"),
     bind(&[Blocks], &[Char('w')], A::Worst, "worst", "worst block on the map"),
     bind(&[Blocks], &[Char('b')], A::Best, "best", "best block on the map"),
     bind(&[Blocks], &[Char('m')], A::Compare, "compare schemes", "try every scheme on it"),
@@ -307,7 +319,7 @@ static BINDINGS: &[Binding] = &[
     bind(EVERYWHERE, &[Control('z')], A::Suspend, "", "suspend"),
     bind(EVERYWHERE, &[Control('c')], A::Interrupt, "", "quit"),
     bind(SCREENS, &[Char('?')], A::Help, "help", "this help"),
-    bind(&[Files, Blocks, Tokens, Overview, Results, Picture, Entering], &[Char('q')], A::Quit, "quit", "quit"),
+    bind(&[Files, Blocks, Tokens, Overview, Results, Picture, Generations, Entering], &[Char('q')], A::Quit, "quit", "quit"),
     bind(&[Viewer], &[Char('Q')], A::Quit, "quit", "quit"),
     bind(&[Server], &[Char('q'), Char('Q')], A::Quit, "", "quit"),
     bind(&[Server], &[Control('r')], A::Retry, "", "try a failed request again"),

@@ -7,6 +7,7 @@ use unicode_width::UnicodeWidthStr;
 use super::bindings::{self, Action, Binding, Context};
 use super::canvas::{Canvas, elide_middle, elide_start, spans, split_columns, split_rows, styled};
 use super::charts::{bar, containment, percent_done};
+use super::generations::Age;
 use super::prompt::{Choices, Prompt};
 use super::screen::{Activity, Message};
 
@@ -22,6 +23,8 @@ pub struct Figures {
     /// Left out for a `.zva` that was opened as such.
     pub format: Option<String>,
     pub is_repack: bool,
+    /// Of each archive on the way here that is shown in an earlier generation.
+    pub ages: Vec<Age>,
     /// Whether more entries may come.
     pub is_partial: bool,
     /// The original and the stored size of everything.
@@ -65,14 +68,21 @@ impl Regions {
     fn trail_and_label(&self, figures: &Figures) -> (Rect, Rect, String) {
         let (room, _, totals) = self.header_parts();
         let is_wide = !totals.is_empty();
-        let label = match &figures.format {
-            _ if figures.is_repack && is_wide => "figures of a repack".to_owned(),
-            _ if figures.is_repack => "repacked".to_owned(),
-            Some(format) if figures.is_partial && !is_wide => format!("{format}, partial"),
-            Some(format) => format.clone(),
-            None => return (room, Rect::default(), String::new()),
+        let format = match &figures.format {
+            _ if figures.is_repack && is_wide => Some("figures of a repack".to_owned()),
+            _ if figures.is_repack => Some("repacked".to_owned()),
+            Some(format) if figures.is_partial && !is_wide => Some(format!("{format}, partial")),
+            format => format.clone(),
         };
-        let label = format!("[{label}] ");
+        // The generations come first, where a narrow window does not cut them off.
+        let ages = figures
+            .ages
+            .iter()
+            .map(|Age { shown, latest }| match self.header.width {
+                80.. => format!("generation {shown} of {latest}"),
+                _ => format!("gen. {shown}/{latest}"),
+            });
+        let label = String::from_iter(ages.chain(format).map(|part| format!("[{part}] ")));
         let (trail, place) = split_columns(room, room.width.saturating_sub(label.width() as u16));
         (trail, place, label)
     }
@@ -173,7 +183,8 @@ impl Canvas<'_> {
     pub fn header(&mut self, regions: &Regions, trail: &[String], tab: usize, figures: &Figures) {
         let theme = self.theme;
         let (trail_area, label_area, label) = regions.trail_and_label(figures);
-        let label_style = match figures.is_repack || figures.is_partial {
+        let label_style = match figures.is_repack || figures.is_partial || !figures.ages.is_empty()
+        {
             true => theme.marked(),
             false => theme.special(),
         };

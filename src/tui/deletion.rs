@@ -100,7 +100,7 @@ impl Deletion {
                 archive,
                 entries: plan.entries,
                 message: Message::Success(format!(
-                    "Deleted {count}; `zivar convert` makes a copy without the dead space"
+                    "Deleted {count}; `zivar compact` drops the dead space"
                 )),
             }),
             Ok(Err(error)) => Development::Failed(Message::Problem(format!(
@@ -165,8 +165,9 @@ fn plan(
     let heading = format!("Delete {count} ({}) from {name}?", text::size(bytes));
     let mut lines = listed(heading, paths, outermost);
     lines.push(String::new());
-    lines.push("The bytes stay in the file until `zivar convert` rewrites it.".to_owned());
-    if (archive.warnings().iter()).any(|warning| warning.part == archive::Part::Tail) {
+    lines
+        .push("An earlier generation keeps them readable until `zivar compact` is run.".to_owned());
+    if (archive.latest().warnings().iter()).any(|warning| warning.part == archive::Part::Tail) {
         let loss = "Its unfinished update is dropped too, and can then no longer be salvaged.";
         lines.push(loss.to_owned());
     }

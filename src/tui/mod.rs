@@ -21,6 +21,7 @@ mod explorer;
 mod extraction;
 mod files;
 mod folders;
+mod generations;
 mod history;
 mod jobs;
 mod layout;

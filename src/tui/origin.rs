@@ -5,6 +5,7 @@ use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
+use super::generations::Age;
 use crate::archive::{self, Archive, OpenOptions};
 
 #[derive(Clone)]
@@ -31,6 +32,10 @@ pub enum Refusal {
     Foreign(String),
     #[error("this archive lies inside another, and cannot be updated there")]
     Nested,
+    #[error("this is an earlier generation; > leads to the latest")]
+    Earlier,
+    #[error("the archive is encrypted; `zivar remove` rewrites it")]
+    Encrypted,
     #[error("the archive is read-only")]
     ReadOnly,
     #[error("the archive has changed on disk; quit and open it again")]
@@ -70,6 +75,8 @@ impl Origin {
             return Err(Refusal::Foreign(profile.format_name()));
         }
         match self {
+            Self::File(_) if archive.is_encrypted() => Err(Refusal::Encrypted),
+            Self::File(_) if Age::if_earlier(archive).is_some() => Err(Refusal::Earlier),
             Self::File(file) => file.check_updatable().map(|()| file),
             Self::Repacked => Err(Refusal::Repacked),
             Self::Stream => Err(Refusal::Stream),

@@ -8,6 +8,7 @@ use super::allowance::Allowance;
 use super::bindings::{Action, Context, Step};
 use super::canvas::Canvas;
 use super::dialog::Dialog;
+use super::generations::Age;
 use super::history::History;
 use super::jobs::{Job, Workers};
 use super::marks::{EntrySet, Marks};
@@ -60,7 +61,7 @@ impl Shared {
         let stored = archive.space().map_or(0, |space| space.total);
         let mut shared = Self {
             pricing: Pricing::default(),
-            totals: (original, archive.profile().wrapped_len.unwrap_or(stored)),
+            totals: (original, wrapped_len(&archive).unwrap_or(stored)),
             archive,
             opener,
             allowance,
@@ -79,7 +80,7 @@ impl Shared {
         (self.pricing).update(archive, may_read_all, &self.workers, self.settings.threads);
     }
 
-    /// Starts afresh on a later generation or edition, and returns all that was of the earlier one.
+    /// Starts afresh on another generation or edition, and returns all that was of the earlier one.
     pub fn move_on_to(&mut self, archive: Archive) -> Self {
         let (opener, workers) = (self.opener.clone(), self.workers.clone());
         let later = Self::new(
@@ -129,10 +130,15 @@ impl Shared {
     }
 }
 
-/// The step from one generation of the archive to the next, in which entries have other ids.
+/// The length of the file around the archive, unless that also holds later generations.
+pub fn wrapped_len(archive: &Archive) -> Option<u64> {
+    (archive.profile().wrapped_len).filter(|_| Age::if_earlier(archive).is_none())
+}
+
+/// The step from one generation of the archive to another, in which entries have other ids.
 pub struct Renewal<'a> {
     pub earlier: &'a Archive,
-    /// By their earlier ids. What lay below them has gone too.
+    /// Those that are known to have gone, by their earlier ids. So has what lay below them.
     pub deleted: &'a EntrySet,
     /// With the new generation.
     pub shared: &'a Shared,
@@ -181,6 +187,7 @@ pub enum Effect {
     /// Go into this file if it is an archive, and otherwise view it.
     Enter(Entry, Option<Box<Sought>>),
     Descend(Box<dyn Screen>),
+    ShowGeneration(u64),
     Return,
     Ask(Prompt),
     Say(Message),
@@ -219,7 +226,7 @@ pub trait Screen {
         self.trail() == trail
     }
 
-    /// A screen at the same place in the next generation. Without one, it is closed.
+    /// A screen at the same place in another generation. Without one, it is closed.
     fn renewed(&self, _: &Renewal<'_>) -> Option<Box<dyn Screen>> {
         None
     }

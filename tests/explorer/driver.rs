@@ -34,6 +34,7 @@ pub fn keys(script: &str) -> Vec<Event> {
             let name: String = characters.by_ref().take_while(|&c| c != '>').collect();
             match name.as_str() {
                 "enter" => KeyCode::Enter.into(),
+                "lt" => KeyCode::Char('<').into(),
                 "back" => KeyCode::Backspace.into(),
                 "esc" => KeyCode::Esc.into(),
                 "tab" => KeyCode::Tab.into(),

@@ -1,5 +1,6 @@
 //! Archives to explore. They are the same on every run.
 
+use tempfile::NamedTempFile;
 use zivar::internals::archive::{
     Archive, BlockNumber, BlockSize, Metadata, Timestamp, WriteOptions, Writer,
 };
@@ -123,4 +124,22 @@ pub fn damage(bytes: &mut [u8], path: &str, offset: u64) -> BlockNumber {
     };
     bytes[archive.block_info(block).unwrap().archive_offset as usize + 5] ^= 1;
     block
+}
+
+/// The [`project`] and two updates. The first rewrites `README` and adds `src/new.c`, and the
+/// second removes `docs` and puts a file in the place of `media`.
+pub fn three_generations() -> NamedTempFile {
+    let file = NamedTempFile::new().unwrap();
+    std::fs::write(&file, project(&classic())).unwrap();
+    let mut writer = Writer::append(&file, &classic()).unwrap();
+    for (path, contents) in [("README", "Rewritten.\n"), ("src/new.c", "int x;\n")] {
+        (writer.add_file(path, &metadata(30), contents.as_bytes())).unwrap();
+    }
+    writer.finish().unwrap();
+    let mut writer = Writer::append(&file, &classic()).unwrap();
+    writer.remove("docs").unwrap();
+    writer.remove("media").unwrap();
+    (writer.add_file("media", &metadata(60), &b"gone"[..])).unwrap();
+    writer.finish().unwrap();
+    file
 }

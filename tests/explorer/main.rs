@@ -10,6 +10,7 @@ mod far_repeats;
 mod fixtures;
 mod foreign;
 mod foreign_files;
+mod generations;
 mod journeys;
 mod marking;
 mod nesting;

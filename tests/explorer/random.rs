@@ -11,7 +11,7 @@ use crate::foreign_files::*;
 
 /// Every key but `x`, which would write wherever the later keys happen to say.
 const KEYS: &str = "<enter><enter><enter><enter><enter><back><esc><esc><tab><pgup><pgdn><^u><^w><up><left>\
-                    hhjjjkllgG 123abcdfFimnNqrstuvwyz/:@?%0e名*(";
+                    <lt>>HhhjjjkllgG 123abcdfFimnNqrstuvwyz/:@?%0e名*(";
 
 fn random_event(random: &mut fastrand::Rng, all_keys: &[Event]) -> Event {
     let place = (random.u16(..90), random.u16(..26));
@@ -137,5 +137,13 @@ fn every_screen_draws_at_every_small_size() {
             assert_eq!(driver.rows().len(), usize::from(height));
         }
         driver.send(Event::Resize(80, 24));
+    }
+}
+
+#[test]
+fn no_step_between_generations_upsets_it() {
+    let bytes = std::fs::read(three_generations()).unwrap();
+    for seed in 0..seeds() {
+        storm(open(bytes.clone()), seed, 400);
     }
 }

@@ -315,3 +315,13 @@ fn the_whole_archive_is_fetched_only_when_that_is_asked_for() {
         visitor.awaits("compressed or random").lacks("~");
     }
 }
+
+#[test]
+fn generations_are_stepped_through_and_listed() {
+    let bytes = std::fs::read(three_generations()).unwrap();
+    let mut visitor = Visitor::of(bytes, Mood::Willing);
+    visitor.awaits("README").press("<lt>");
+    visitor.awaits("[generation 2 of 3]").awaits("docs/");
+    visitor.press("H").awaits("2 of 3 ─").press("j<enter>");
+    visitor.awaits("[generation 1 of 3]");
+}

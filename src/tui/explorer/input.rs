@@ -19,6 +19,8 @@ use crate::tui::prompt::{Prompt, Purpose, SEARCH_HINT};
 use crate::tui::screen::Effect;
 use crate::tui::viewer::Viewer;
 
+const STILL_MARKING: &str = "Entries are still being marked";
+
 impl Explorer {
     pub fn handle(&mut self, event: Event) -> Flow {
         match event {
@@ -104,7 +106,10 @@ impl Explorer {
             (Context::Confirmation, _) => match (self.leaving.take(), action == Action::Confirm) {
                 (Some(_), true) => return Flow::Quit,
                 (Some(_), false) => {}
-                (None, agrees) => self.deletion.answer(agrees, &self.visit.shared),
+                (None, agrees) => {
+                    self.deletion.answer(agrees, &self.visit.shared);
+                    self.message = self.opening.answer(agrees, &self.visit.shared);
+                }
             },
             (Context::Waiting, Action::Cancel) => {
                 self.deletion.cancel();
@@ -170,13 +175,12 @@ impl Explorer {
                 }
             }
             Action::Unmark => self.visit.shared.marks.clear(),
-            Action::Extract | Action::Delete | Action::MarkAll
-                if self.visit.shared.marks.activity().is_some() =>
-            {
-                return Effect::note("Entries are still being marked");
+            Action::Earlier | Action::Later | Action::Generations => return self.step(action),
+            Action::MarkAll if self.visit.shared.marks.activity().is_some() => {
+                return Effect::note(STILL_MARKING);
             }
-            Action::Extract | Action::Delete if self.extraction.activity().is_some() => {
-                return Effect::note("An extraction is still running");
+            Action::Extract | Action::Delete if let Some(why) = self.why_entries_are_busy() => {
+                return Effect::note(why);
             }
             Action::Extract => match self.chosen() {
                 Some(chosen) => {
@@ -193,7 +197,8 @@ impl Explorer {
                 None => return Effect::note("There is nothing here to delete"),
             },
             Action::OpenIn(program) => {
-                return self.opening.begin(program, current(), &self.visit.shared);
+                let is_secret = self.visits().any(|it| it.shared.archive.is_encrypted());
+                return (self.opening).begin(program, current(), is_secret, &self.visit.shared);
             }
             _ => {
                 return self
@@ -204,6 +209,15 @@ impl Explorer {
             }
         }
         Effect::None
+    }
+
+    /// Names the work that has to end before the entries can be used or renumbered.
+    pub(super) fn why_entries_are_busy(&self) -> Option<&'static str> {
+        let marking = self.visit.shared.marks.activity().map(|_| STILL_MARKING);
+        marking.or(self
+            .extraction
+            .activity()
+            .map(|_| "An extraction is still running"))
     }
 
     /// The marked entries on a screen that shows marks, or else the current one.
@@ -240,6 +254,7 @@ impl Explorer {
             Effect::None => {}
             Effect::Descend(screen) => self.visit.tabs.descend(screen),
             Effect::Enter(file, sought) => self.enter(file, sought.map(|it| *it)),
+            Effect::ShowGeneration(number) => self.message = Some(self.show_generation(number)),
             Effect::Return => self.go_back(),
             Effect::Ask(prompt) => self.prompt = Some(prompt),
             Effect::Say(message) => self.message = Some(message),

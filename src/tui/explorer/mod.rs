@@ -3,6 +3,7 @@
 mod input;
 mod nesting;
 mod prompting;
+mod stepping;
 mod tabs;
 mod visit;
 
@@ -16,15 +17,16 @@ use ratatui::layout::{Position, Rect};
 use super::bindings::Context;
 use super::canvas::Canvas;
 use super::chrome::{Figures, Regions};
-use super::deletion::{Deleted, Deletion, Development};
+use super::deletion::{Deletion, Development};
 use super::dialog::Dialog;
 use super::editions::Subject;
 use super::extraction::Extraction;
+use super::generations::Age;
 use super::jobs::Workers;
 use super::opening::{Launch, Opening};
 use super::origin::Origin;
 use super::prompt::Prompt;
-use super::screen::{Activity, Message, News, Renewal, Settings};
+use super::screen::{Activity, Message, News, Settings};
 use super::theme::Theme;
 use nesting::Entering;
 use visit::Visit;
@@ -125,7 +127,10 @@ impl Explorer {
     pub fn update(&mut self) {
         let mut news = Vec::from_iter(self.deletion.update().map(|it| match it {
             Development::Failed(message) => News::Message(message),
-            Development::Deleted(deleted) => News::Message(self.show_next_generation(deleted)),
+            Development::Deleted(deleted) => {
+                self.renew(deleted.archive, &deleted.entries);
+                News::Message(deleted.message)
+            }
         }));
         self.go_on_entering();
         // The file that is being entered is known by its present id.
@@ -170,18 +175,6 @@ impl Explorer {
         }
     }
 
-    /// An update numbers all entries afresh, so nothing that was derived from the archive is kept.
-    fn show_next_generation(&mut self, deleted: Deleted) -> Message {
-        let earlier = self.visit.shared.move_on_to(deleted.archive);
-        let renewal = Renewal {
-            earlier: &earlier.archive,
-            deleted: &deleted.entries,
-            shared: &self.visit.shared,
-        };
-        self.visit.tabs = self.visit.tabs.renewed(&renewal);
-        deleted.message
-    }
-
     /// A program that is to have the terminal now. Hand it back to [`resume`](Self::resume).
     pub fn take_launch(&mut self) -> Option<Launch> {
         self.opening.take_launch()
@@ -212,7 +205,9 @@ impl Explorer {
     }
 
     fn confirmation(&self) -> Option<&Dialog> {
-        self.leaving.as_ref().or(self.deletion.question())
+        (self.leaving.as_ref())
+            .or(self.deletion.question())
+            .or(self.opening.question())
     }
 
     /// Work that holds the keyboard, since its end takes the screen away or renumbers the entries.
@@ -241,7 +236,11 @@ impl Explorer {
     }
 
     fn figures(&self) -> Figures {
-        self.visit.figures(self.is_repack && self.around.is_empty())
+        let ages = self.visits().map(|it| Age::if_earlier(&it.shared.archive));
+        Figures {
+            ages: ages.flatten().collect(),
+            ..self.visit.figures(self.is_repack && self.around.is_empty())
+        }
     }
 
     pub fn draw(&self, frame: &mut Frame<'_>) {

@@ -44,7 +44,7 @@ impl Tabs {
         }
     }
 
-    /// New tabs for the next generation, with every screen that can find its place there.
+    /// New tabs for another generation, with every screen that can find its place there.
     pub fn renewed(&self, renewal: &Renewal<'_>) -> Self {
         let mut tabs = Self::new(renewal.shared, self.is_nested);
         tabs.current = self.current;

@@ -93,6 +93,7 @@ impl Visit {
         Figures {
             format: is_named.then(|| profile.format_name()),
             is_repack,
+            ages: Vec::new(),
             is_partial: editions::may_grow(archive),
             totals: self.shared.totals,
         }

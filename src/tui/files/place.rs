@@ -1,4 +1,4 @@
-//! Where the Files screen begins: at the start, after a deletion, and in a new edition.
+//! Where the Files screen begins: at the start, in another generation, and in a new edition.
 
 use super::listing::{Arrangement, Listing};
 use super::rows::Rows;
@@ -106,7 +106,7 @@ impl Level {
     }
 
     fn renewed(&self, renewal: &Renewal<'_>) -> Option<Self> {
-        let directory = renewal.find(self.directory.id())?;
+        let directory = renewal.find(self.directory.id()).filter(Entry::is_dir)?;
         let chosen = self.nearest_survivor(renewal);
         let mut level = Self::new(directory, chosen, renewal.shared);
         let mut cursor = self.cursor;
@@ -121,8 +121,8 @@ impl Level {
         let index = self.cursor.index;
         let below = (index..self.listing.len()).take(NEIGHBOURHOOD);
         let rows = below.chain((0..index).rev().take(NEIGHBOURHOOD));
-        let mut ids = rows.filter_map(|row| self.listing.id(row));
-        let survivor = ids.find(|&id| !renewal.deleted.contains(id))?;
-        Some(renewal.find(survivor)?.id())
+        let ids = rows.filter_map(|row| self.listing.id(row));
+        let mut kept = ids.filter(|&id| !renewal.deleted.contains(id));
+        Some(kept.find_map(|id| renewal.find(id))?.id())
     }
 }

@@ -7,10 +7,12 @@ use std::io;
 use std::process::{Command, ExitStatus};
 use std::time::SystemTime;
 
+use super::canvas::elide_middle;
+use super::dialog::Dialog;
 use super::editions;
 use super::jobs::Job;
 use super::screen::{Activity, Effect, Message, Shared};
-use crate::archive::{Entry, Error, Result};
+use crate::archive::{Archive, Entry, Error, Result};
 use crate::text;
 use copy::PrivateCopy;
 use program::Invocation;
@@ -47,8 +49,38 @@ fn failure(error: &Error) -> Message {
     })
 }
 
+/// What the user wants opened, and in what.
+struct Wish {
+    invocation: Invocation,
+    /// Kept here, since a later edition may arrive while the question stands.
+    archive: Archive,
+    file: Entry,
+}
+
+impl Wish {
+    fn question(&self) -> Dialog {
+        let name = elide_middle(&text::escape(self.file.name()), 40);
+        let (program, folder) = (self.invocation.name(), std::env::temp_dir());
+        let until = match self.invocation.program {
+            Program::Opener => "you quit".to_owned(),
+            Program::Pager | Program::Editor => format!("{program} ends"),
+        };
+        let lines = vec![
+            format!("The archive is encrypted. Write a plain copy of {name} for {program}?"),
+            String::new(),
+            format!(
+                "The copy lies in {} until {until}. Its bytes may stay on the disk after that, \
+                 and {program} may keep copies of its own.",
+                text::escape_path(&folder)
+            ),
+        ];
+        Dialog::text("Write a plain copy?".to_owned(), lines)
+    }
+}
+
 #[derive(Default)]
 pub struct Opening {
+    asking: Option<(Wish, Dialog)>,
     /// The copy is not the job's, so that it can be removed without waiting for a slow read.
     pending: Option<Launch>,
     copying: Option<Job<Result<SystemTime>>>,
@@ -60,7 +92,14 @@ pub struct Opening {
 }
 
 impl Opening {
-    pub fn begin(&mut self, program: Program, entry: Option<Entry>, shared: &Shared) -> Effect {
+    /// Nothing is written of a file that `is_secret` until the user has agreed.
+    pub fn begin(
+        &mut self,
+        program: Program,
+        entry: Option<Entry>,
+        is_secret: bool,
+        shared: &Shared,
+    ) -> Effect {
         let Some(entry) = entry.filter(Entry::is_file) else {
             return Effect::note("Only a file can be opened in another program");
         };
@@ -71,14 +110,43 @@ impl Opening {
             Ok(invocation) => invocation,
             Err(complaint) => return Effect::Say(Message::Problem(complaint)),
         };
-        let (copy, file) = match PrivateCopy::empty(entry.name()) {
+        let wish = Wish {
+            invocation,
+            archive: shared.archive.clone(),
+            file: entry,
+        };
+        if !is_secret {
+            return self.start(wish, shared).map_or(Effect::None, Effect::Say);
+        }
+        let question = wish.question();
+        self.asking = Some((wish, question));
+        Effect::None
+    }
+
+    pub fn question(&self) -> Option<&Dialog> {
+        self.asking.as_ref().map(|(_, question)| question)
+    }
+
+    pub fn answer(&mut self, agrees: bool, shared: &Shared) -> Option<Message> {
+        let (wish, _) = self.asking.take().filter(|_| agrees)?;
+        self.start(wish, shared)
+    }
+
+    /// Begins to copy, or says why it cannot.
+    fn start(&mut self, wish: Wish, shared: &Shared) -> Option<Message> {
+        let Wish {
+            invocation,
+            archive,
+            file,
+        } = wish;
+        let (copy, handle) = match PrivateCopy::empty(file.name()) {
             Ok(made) => made,
-            Err(error) => return Effect::Say(failure(&error)),
+            Err(error) => return Some(failure(&error)),
         };
         self.pending = Some(Launch { invocation, copy });
-        let fill = move |archive: &_, progress: &_| copy::fill(&file, archive, &entry, progress);
-        self.copying = Some(shared.spawn(fill));
-        Effect::None
+        let fill = move |progress: &_| copy::fill(&handle, &archive, &file, progress);
+        self.copying = Some(shared.workers.spawn(fill));
+        None
     }
 
     pub fn update(&mut self, shared: &Shared) -> Option<Message> {

@@ -13,7 +13,7 @@ use crate::tui::canvas::{
 use crate::tui::charts::{bar, compression, containment, heat_of, percent_done};
 use crate::tui::cursor::Cursor;
 use crate::tui::editions;
-use crate::tui::screen::Shared;
+use crate::tui::screen::{Shared, wrapped_len};
 
 pub struct Panes {
     pub space: Rect,
@@ -62,7 +62,7 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
     }
     if let Some(costs) = framed(canvas, panes.space, "Where the bytes went", &overview.costs) {
         space(costs, overview.breakdown.get(), canvas, inside(panes.space));
-        if let Some(len) = shared.archive.profile().wrapped_len {
+        if let Some(len) = wrapped_len(&shared.archive) {
             canvas.corner_note(
                 panes.space,
                 &format!("compressed again to {}", text::size(len)),

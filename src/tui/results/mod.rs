@@ -53,7 +53,7 @@ pub struct Results {
     /// What one row is, and what several are.
     noun: (&'static str, &'static str),
     pattern: Option<Pattern>,
-    /// Kept to look again after a deletion.
+    /// Kept to look again in another generation.
     finder: Arc<Finder>,
     findings: Vec<Finding>,
     finding: Option<Stream<Finding, archive::Result<Ending>>>,

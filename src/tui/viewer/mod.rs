@@ -26,7 +26,7 @@ use super::layout::{Encoding, Mode};
 use super::patterns;
 use super::prompt::{Prompt, Purpose, SEARCH_HINT};
 use super::renumbering::Renumbering;
-use super::screen::{Activity, Effect, Message, Screen, Shared, WHEEL_ROWS};
+use super::screen::{Activity, Effect, Message, Renewal, Screen, Shared, WHEEL_ROWS};
 use crate::analysis::FarRepeat;
 use crate::analysis::search::Pattern;
 use crate::archive::{self, BlockNumber, Entry};
@@ -47,6 +47,8 @@ pub struct Viewer {
     /// Whether no later edition will have more of it.
     is_complete: bool,
     trail: Vec<String>,
+    /// Where the first page begins.
+    start: Place,
     page: Option<Page>,
     /// The area and the cost colouring that the latest page was asked for with.
     asked: Option<(Rect, bool)>,
@@ -79,6 +81,7 @@ impl Viewer {
             trail: shared.trail_of(&entry),
             is_complete: editions::is_complete(&shared.archive, &entry),
             entry,
+            start: Place::default(),
             page: None,
             asked: None,
             paging: None,
@@ -115,9 +118,7 @@ impl Viewer {
     }
 
     fn place(&self) -> Place {
-        self.page
-            .as_ref()
-            .map_or(Place::default(), |page| page.place)
+        self.page.as_ref().map_or(self.start, |page| page.place)
     }
 
     /// The room for the page, and below it that for a line on far repeats if the file has any.
@@ -289,6 +290,30 @@ impl Screen for Viewer {
 
     fn trail(&self) -> Vec<String> {
         self.trail.clone()
+    }
+
+    /// At the same byte and in the same mode, whatever the file holds there now.
+    fn renewed(&self, renewal: &Renewal<'_>) -> Option<Box<dyn Screen>> {
+        let entry = renewal.find(self.entry.id()).filter(Entry::is_file)?;
+        let (place, last) = (self.place(), entry.size().saturating_sub(1));
+        let start = Place {
+            top: place.top.min(last),
+            cursor: place.cursor.min(last),
+            known_line: None,
+            ..place
+        };
+        let viewer = Self {
+            start,
+            shows_costs: self.shows_costs,
+            ..Self::new(entry, renewal.shared)
+        };
+        let pattern = self.pattern.clone();
+        Some(Box::new(viewer.at(
+            start.cursor,
+            None,
+            pattern,
+            renewal.shared,
+        )))
     }
 
     fn carry_over(&mut self, renumbering: &Renumbering, shared: &Shared) -> bool {
