@@ -4,6 +4,8 @@ use std::{fmt, io};
 
 use crate::format::extent::BlockNumber;
 use crate::progress::Progress;
+#[cfg(feature = "encryption")]
+use crate::source::Refusal;
 use crate::text::{counted, escape};
 
 /// The result of an operation on an archive.
@@ -85,6 +87,23 @@ pub enum Error {
         /// Why not.
         reason: String,
     },
+    /// The archive is encrypted, and no key or passphrase of the kind that it needs was given.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    NeedsKey {
+        /// Whether what is missing is a passphrase, and not a private key.
+        passphrase: bool,
+        /// The same in words.
+        reason: String,
+    },
+    /// The archive is encrypted, and no key or passphrase that was given opens it. Damage to the
+    /// part of the header that is meant for that key looks the same.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    WrongKey {
+        /// Which key or passphrase is wrong.
+        reason: String,
+    },
     /// Another writer is updating the archive.
     #[error("another process is updating the archive")]
     Locked,
@@ -131,6 +150,27 @@ pub fn stop_if_cancelled(progress: &Progress) -> Result<()> {
     Ok(())
 }
 
+#[cfg(feature = "encryption")]
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => Self::Shrunk,
+            Refusal::Io(error) => Self::Io(error),
+            Refusal::NoIdentity => Self::NeedsKey {
+                passphrase: false,
+                reason: "it is encrypted to a key, and no identity was given".to_owned(),
+            },
+            Refusal::NoPassphrase(what) => Self::NeedsKey {
+                passphrase: true,
+                reason: format!("{what} is encrypted with a passphrase, and none was given"),
+            },
+            Refusal::WrongKey(reason) => Self::WrongKey { reason },
+            Refusal::Damaged(cause) => Self::damaged(Part::Encryption, Some(0), cause),
+            Refusal::Beyond(reason) => Self::Unreadable { reason },
+        }
+    }
+}
+
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind = match error {
@@ -138,6 +178,7 @@ impl From<Error> for io::Error {
             Error::NotFound { .. } | Error::OutOfRange { .. } => io::ErrorKind::NotFound,
             Error::NotAFile { .. } | Error::InvalidEntry { .. } => io::ErrorKind::InvalidInput,
             Error::Unsupported { .. } | Error::Unreadable { .. } => io::ErrorKind::Unsupported,
+            Error::NeedsKey { .. } | Error::WrongKey { .. } => io::ErrorKind::PermissionDenied,
             Error::Locked => io::ErrorKind::ResourceBusy,
             Error::Cancelled => io::ErrorKind::Other,
             _ => io::ErrorKind::InvalidData,
@@ -179,6 +220,7 @@ impl fmt::Display for Damage {
             Part::Index => "the index",
             Part::Footer => "the footer",
             Part::Other => "the archive",
+            Part::Encryption => "the encryption header",
         };
         write!(formatter, "{name} is damaged")?;
         if let (Some(offset), Part::Dictionary | Part::Manifest | Part::Index | Part::Other) =
@@ -214,4 +256,6 @@ pub enum Part {
     Foreign,
     /// Anything else, or bytes too damaged to tell.
     Other,
+    /// The age header of an encrypted archive, without which nothing can be read.
+    Encryption,
 }

@@ -3,14 +3,15 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
+use std::sync::Mutex;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use clap::ColorChoice;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::pool::lock;
 use crate::progress::Progress;
 use crate::text::without_error_number;
 use crate::transfer::write_unless_cancelled;
@@ -46,11 +47,19 @@ pub(super) enum Label {
     Error,
 }
 
-type SharedBar = Arc<Mutex<Option<ProgressBar>>>;
+/// The bar that is on the screen. Whoever holds the lock has the terminal to itself.
+static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+/// Runs `job` with the bar taken off the screen.
+pub(super) fn without_bar<T>(job: impl FnOnce() -> T) -> T {
+    match &*lock(&BAR) {
+        Some(bar) => bar.suspend(job),
+        None => job(),
+    }
+}
 
 pub(super) struct Console {
     color: ColorChoice,
-    bar: SharedBar,
     /// Once this is cancelled, a message that nobody reads no longer holds up the job.
     progress: Progress,
 }
@@ -59,7 +68,6 @@ impl Console {
     pub fn new(color: ColorChoice, progress: &Progress) -> Self {
         Self {
             color,
-            bar: SharedBar::default(),
             progress: progress.clone(),
         }
     }
@@ -81,13 +89,9 @@ impl Console {
             text += "\n";
         }
         // With standard error gone there is nowhere left to complain.
-        let write = || {
+        without_bar(|| {
             let _ = write_unless_cancelled(io::stderr().as_fd(), text.as_bytes(), &self.progress);
-        };
-        match &*self.bar.lock().unwrap_or_else(PoisonError::into_inner) {
-            Some(bar) => bar.suspend(write),
-            None => write(),
-        }
+        });
     }
 
     /// Shows the progress until the result is dropped, if standard error is a terminal.
@@ -96,16 +100,15 @@ impl Console {
             return None;
         }
         let (stop, stopped) = mpsc::channel::<()>();
-        let (shared, progress) = (Arc::clone(&self.bar), self.progress.clone());
+        let progress = self.progress.clone();
         let draw = move || {
-            let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
             let mut wait = BAR_DELAY;
             while stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
                 let new_bar = || ProgressBar::no_length().with_prefix(verb);
-                update(lock().get_or_insert_with(new_bar), &progress);
+                update(lock(&BAR).get_or_insert_with(new_bar), &progress);
                 wait = BAR_INTERVAL;
             }
-            if let Some(bar) = lock().take() {
+            if let Some(bar) = lock(&BAR).take() {
                 bar.finish_and_clear();
             }
         };

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context as _, anyhow, bail};
 
 use super::context::Watch;
+use super::encrypt::{EncryptArgs, Wish};
 use super::format::Format;
 use super::opening::{Given, unknown_format, urls};
 use super::streams::{archive_error, input_name, is_standard, output_error, output_name};
@@ -29,6 +30,7 @@ Examples:
   zivar convert old.zip old.zva --name-encoding cp866
   zivar convert site.zva site.zip
   zivar convert site.zva - --format tar | tar -t
+  zivar convert site.zva private.zva --encrypt
   zivar convert -9 --force site.zva site.zva            Repack in place, dropping dead space";
 
 /// Turn an archive of any format into a zivar archive, a tar or a zip
@@ -49,6 +51,8 @@ pub struct Args {
     read: ReadArgs,
     #[command(flatten)]
     write: WriteArgs,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 enum Input<'a> {
@@ -82,13 +86,14 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
             .metadata()
             .with_context(|| input_name(&args.input))?;
     }
+    let wish = args.encrypt.wish(format, context)?;
     let mut output = context.create_output(&args.output, args.force)?;
     format.check_output(&output, &args.output)?;
     let file = match format == Format::Zva && args.is_piped() {
         true => None,
         false => Some(context.given(&args.input)?),
     };
-    let converted = write(file.as_deref(), format, &mut output, &args, context);
+    let converted = write(file.as_deref(), format, &mut output, &wish, &args, context);
     let checked = file.map_or(Ok(()), |file| file.check());
     checked.with_context(|| input_name(&args.input))?;
     let (report, watch) = converted?;
@@ -119,6 +124,7 @@ fn write<'a>(
     file: Option<&dyn Given>,
     format: Format,
     output: &mut Output,
+    wish: &Wish<'_>,
     args: &Args,
     context: &'a Context,
 ) -> anyhow::Result<(Report, Watch<'a>)> {
@@ -134,6 +140,7 @@ fn write<'a>(
         let option = [("--ignore-end-marker", args.read.ignore_end_marker)];
         context.warn_of_idle(option, "when the input is not a tar");
     }
+    wish.apply(output, &args.output)?;
     let watch = context.watch("converting");
     let report = match (input, format) {
         (Input::Archive(archive), Format::Tar | Format::TarGz | Format::Zip) => {
@@ -210,7 +217,10 @@ fn open_pipe<'a>(args: &Args, context: &'a Context) -> anyhow::Result<Input<'a>>
             args,
             context,
         ),
-        false => open_file(&context.spool(whole, path)?, args, context),
+        false => {
+            let file = context.decrypted(Box::new(context.spool(whole, path)?), path)?;
+            open_input(&*file, args, context)
+        }
     }
 }
 
@@ -388,6 +398,7 @@ fn pack(
         // A tar or zip is measured by its own bytes, since only their number is known beforehand.
         _ => args.write.options(context)?.progress(Progress::new()),
     };
+    let write_options = write_options.for_encryption(output.is_encrypted());
     let options = ImportOptions {
         name_encoding: args.read.name_encoding,
         ignore_end_marker: args.read.ignore_end_marker,

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, bail, ensure};
 
+use super::encrypt::EncryptArgs;
 use super::format::{Format, has_archive_name};
 use super::opening::urls;
 use super::sources::{SourceArgs, Sources};
@@ -22,6 +23,8 @@ Examples:
   zivar create site.zva -C public . --exclude '*.map'
   zivar create src.zva . --gitignore --exclude .git -9
   zivar create --format zip site.zip site
+  zivar create diary.zva diary --encrypt
+  zivar create home.zva home --recipients-file ~/.ssh/id_ed25519.pub
   dump | zivar create db.zva - --name db.sql
   zivar create - photos | zivar extract - -C copy";
 
@@ -42,6 +45,8 @@ pub struct Args {
     force: bool,
     #[command(flatten)]
     write: WriteArgs,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -52,9 +57,11 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
         false => args.check_order(format, context)?,
     }
     let path = &args.archive;
+    let wish = args.encrypt.wish(format, context)?;
     let sources = args.sources.check(context)?;
     let mut output = context.create_output(path, args.force)?;
     format.check_output(&output, path)?;
+    wish.apply(&mut output, path)?;
     args.warn_of_foreign_name(context);
     args.write.warn_of_idle_in(format, context);
     let replaced = path.metadata().ok().filter(|_| !is_standard(path));
@@ -71,10 +78,12 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
         Some(format) => pack_directly(format, sources, &mut output, path, own_files, context)?,
         None => {
             let options = sources.write_options(&args.write, context)?;
+            let options = options.for_encryption(output.is_encrypted());
             let failed = |error| output_error(path, error);
             let mut writer = Writer::new(&mut output, &options).map_err(failed)?;
             sources.store(&mut writer, path, own_files, context)?;
-            let (_, summary) = writer.finish().map_err(failed)?;
+            let (output, mut summary) = writer.finish().map_err(failed)?;
+            summary.archive_bytes = output.stored_len(summary.archive_bytes);
             (summary.entries, describe(path, &summary))
         }
     };
@@ -188,7 +197,7 @@ impl Args {
             && path.is_file()
             && Format::of(path).is_none_or(|named| named != format && named != Format::Zva)
             && matches!(
-                context.open_options().open(path),
+                context.keyless_options().open(path),
                 Err(Error::NotAnArchive | Error::Empty)
             );
         ensure!(

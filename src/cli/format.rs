@@ -21,6 +21,9 @@ impl Format {
     /// The format that a file's name ends in.
     pub fn of(path: &Path) -> Option<Self> {
         let name = path.to_string_lossy().to_ascii_lowercase();
+        if name.ends_with(".zva.age") {
+            return Some(Self::Zva);
+        }
         let (stem, ending) = name.rsplit_once('.')?;
         match ending {
             "zva" => Some(Self::Zva),
@@ -60,5 +63,5 @@ pub fn has_archive_name(path: &Path) -> bool {
     ];
     let path = urls::public(path);
     let extension = path.extension().unwrap_or_default();
-    ENDINGS.iter().any(|it| extension.eq_ignore_ascii_case(it))
+    ENDINGS.iter().any(|it| extension.eq_ignore_ascii_case(it)) || Format::of(&path).is_some()
 }

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use anyhow::{Context as _, bail};
 
 use super::create::{commit, describe};
+use super::encrypt::EncryptArgs;
+use super::format::Format;
 use super::streams::{
     archive_error, input_name, is_standard, opening_error, output_error, output_name,
 };
@@ -39,13 +41,17 @@ pub struct Args {
     force: bool,
     #[command(flatten)]
     write: WriteArgs,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let name = input_name(&args.archive);
+    let wish = args.encrypt.wish(Format::Zva, context)?;
     let file = &*context.given(&args.archive)?;
     (file.file()).map_or(Ok(()), |file| args.refuse_to_replace(file))?;
-    let output = context.create_output(&args.output, args.force)?;
+    let mut output = context.create_output(&args.output, args.force)?;
+    wish.apply(&mut output, &args.output)?;
 
     let watch = context.watch("searching");
     let source = file.source().with_context(|| name.clone())?;
@@ -57,6 +63,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
             _ => opening_error(&args.archive, file, error),
         })?;
     drop(watch);
+    context.mind_repairs(&recovery.archive, &args.archive);
     for damage in &recovery.damage {
         context.problem(format_args!("{name}: {damage}"));
     }
@@ -66,6 +73,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 
     let watch = context.watch("copying");
     let options = args.write.options_like(&recovery.archive, context)?;
+    let options = options.for_encryption(output.is_encrypted());
     let mut writer =
         Writer::new(output, &options).map_err(|error| output_error(&args.output, error))?;
     let keeping = SalvageOptions::new().partial(args.partial);
@@ -76,9 +84,10 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         Error::Io(ref cause) if !is_unavailable(cause) => output_error(&args.output, error),
         _ => archive_error(&args.archive, error),
     })?;
-    let (output, summary) = writer
+    let (output, mut summary) = writer
         .finish()
         .map_err(|error| output_error(&args.output, error))?;
+    summary.archive_bytes = output.stored_len(summary.archive_bytes);
     commit(output, &args.output, context)?;
     drop(watch);
     context.note(describe(&args.output, &summary));

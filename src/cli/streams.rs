@@ -5,14 +5,16 @@ use std::io::{self, IsTerminal, Read, Seek};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context as _, anyhow, bail};
 
+use super::keys::CouldNotAsk;
 use super::opening::{Given, urls};
 use super::{Context, signals};
 use crate::archive::{Error, OpenOptions, Part};
 use crate::foreign::sniff;
-use crate::source::is_unavailable;
+use crate::source::{ScratchFile, is_unavailable};
 use crate::text::escape_path;
 use crate::transfer::{Interruptible, Output, open_unless_cancelled};
 
@@ -62,6 +64,19 @@ pub fn archive_error(path: &Path, error: Error) -> anyhow::Error {
     let name = input_name(path);
     match error {
         Error::Damaged(damage) if damage.part == Part::Foreign => anyhow!("{name}: {damage}"),
+        Error::Damaged(damage) if damage.part == Part::Encryption => {
+            anyhow!("{name}: {damage}\nnothing can be read without it, so another copy is needed")
+        }
+        Error::NeedsKey { passphrase, .. } => match passphrase {
+            true => CouldNotAsk(format!("{name}: {error}")).into(),
+            false => anyhow!("{name}: {error}\n--identity names the file of a private key"),
+        },
+        Error::OutOfRange {
+            what: "generation", ..
+        } => anyhow!(
+            "{name}: {error}\n`zivar history {}` lists those that it has",
+            quoted(path)
+        ),
         Error::Damaged(_) | Error::Truncated { .. } => {
             anyhow!(
                 "{name}: {error}\n{} recovers what is intact",
@@ -97,6 +112,9 @@ pub fn output_error(path: &Path, error: impl Into<io::Error>) -> anyhow::Error {
     let (name, error) = (output_name(path), error.into());
     match error.kind() {
         io::ErrorKind::AlreadyExists => anyhow!("{name}: already exists\n--force replaces it"),
+        io::ErrorKind::ResourceBusy if error.raw_os_error().is_none() => {
+            anyhow!("{name}: {error}\ntry again when it has finished")
+        }
         io::ErrorKind::NotFound => anyhow!("{name}: the folder to put it in does not exist"),
         // Quietly, but not with a status that passes off a cut archive as whole.
         io::ErrorKind::BrokenPipe => signals::die_of(signal_hook::consts::SIGPIPE),
@@ -115,21 +133,30 @@ impl Context {
 
     /// The options for opening archives to read them, as the command line asks.
     pub fn open_options(&self) -> OpenOptions {
+        // A key file that cannot be read is reported as the archive is named.
+        (self.keyless_options()).keys(self.keys().cloned().unwrap_or_default())
+    }
+
+    /// The same for a mere look at a file, which must not ask for a passphrase.
+    pub fn keyless_options(&self) -> OpenOptions {
         OpenOptions::new()
             .mmap(!self.options.no_mmap)
             .fall_back(true)
     }
 
-    /// Opens a file, a pipe or a URL to be read at any offset.
+    /// Opens a file, a pipe or a URL to be read at any offset, and decrypts it if it is encrypted.
     pub fn given(&self, path: &Path) -> anyhow::Result<Box<dyn Given>> {
-        match urls::is_url(path) {
+        // Before a pipe is drained, since it may be the one that the keys come through.
+        self.keys()?;
+        let file = match urls::is_url(path) {
             true => self.open_url(path),
-            false => Ok(Box::new(self.input_file(path)?)),
-        }
+            false => self.input_file(path),
+        };
+        self.decrypted(file?, path)
     }
 
-    /// [`given`](Self::given) for a path that is no URL. A pipe is first spooled.
-    pub fn input_file(&self, path: &Path) -> anyhow::Result<File> {
+    /// Opens a path that is no URL. A pipe is first spooled.
+    fn input_file(&self, path: &Path) -> anyhow::Result<Box<dyn Given>> {
         let mut file = self.open_input(path)?;
         let kind = file
             .metadata()
@@ -146,24 +173,25 @@ impl Context {
         }
         let has_offsets = kind.is_file() || kind.is_block_device();
         if has_offsets && (!is_standard(path) || file.stream_position().is_ok_and(|at| at == 0)) {
-            return Ok(file);
+            return Ok(Box::new(file));
         }
         if kind.is_char_device() && !is_standard(path) {
             // Such as /dev/zero, which would fill the disk.
             bail!("{}: is a device, not an archive", input_name(path));
         }
-        self.spool(Interruptible::new(file, self.passive_progress()), path)
+        let pipe = Interruptible::new(file, self.passive_progress());
+        Ok(Box::new(self.spool(pipe, path)?))
     }
 
     /// Copies `input`, which came from `path`, to a file without a name.
-    pub fn spool(&self, mut input: impl Read, path: &Path) -> anyhow::Result<File> {
+    pub fn spool(&self, mut input: impl Read, path: &Path) -> anyhow::Result<Arc<ScratchFile>> {
         let mut copy = || {
-            let mut file = tempfile::tempfile()?;
+            let mut file = ScratchFile::new()?;
             io::copy(
                 &mut io::BufReader::with_capacity(256 << 10, &mut input),
                 &mut file,
             )?;
-            file.rewind().map(|()| file)
+            Ok(Arc::new(file))
         };
         copy().map_err(|error: io::Error| {
             let (name, folder) = (input_name(path), std::env::temp_dir());

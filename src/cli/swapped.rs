@@ -76,14 +76,14 @@ fn is_destination(word: &Path, archive: &Path, context: &Context) -> bool {
     };
     match word.exists() {
         true => word.is_dir(),
-        false => !is_glob && context.open_options().open(archive).is_ok_and(lacks_it),
+        false => !is_glob && context.keyless_options().open(archive).is_ok_and(lacks_it),
     }
 }
 
 /// Whether `path` is a regular file that holds an archive of any format, whole or not.
 pub(super) fn is_archive(path: &Path, context: &Context) -> bool {
     path.is_file()
-        && match context.open_options().open(path) {
+        && match context.keyless_options().open(path) {
             Err(Error::NotAnArchive) => File::open(path)
                 .and_then(|file| Kind::of_foreign(&*file.source()?))
                 .is_ok_and(|kind| kind.is_some_and(|(kind, _)| kind != Kind::Png)),

@@ -38,3 +38,12 @@ pub struct Garbled(pub String);
 pub fn garbled(error: &io::Error) -> Option<&Garbled> {
     error.get_ref()?.downcast_ref()
 }
+
+/// Why the byte at `offset` is garbled, if it is.
+pub fn garbled_at(source: &dyn super::Source, offset: u64) -> Option<String> {
+    if !source.is_secret() {
+        return None;
+    }
+    let error = source.read_exact_at(&mut [0], offset).err()?;
+    garbled(&error).map(Garbled::to_string)
+}

@@ -56,6 +56,10 @@ impl Source for Joined {
         Ok(())
     }
 
+    fn is_secret(&self) -> bool {
+        self.whole.is_secret()
+    }
+
     fn past_failure(&self) -> Option<io::Error> {
         self.whole.past_failure()
     }

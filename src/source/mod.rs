@@ -3,6 +3,8 @@
 //! Every read is a copy. Bytes are checked after they are copied, so nothing that happens to their
 //! origin can change them between the check and their use.
 
+#[cfg(feature = "encryption")]
+mod age;
 mod failure;
 mod file;
 #[cfg(feature = "cli")]
@@ -13,6 +15,7 @@ mod mends;
 mod reader;
 #[cfg(feature = "remote")]
 mod remote;
+mod scratch;
 mod window;
 #[cfg(feature = "cli")]
 mod witness;
@@ -21,19 +24,25 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+#[cfg(feature = "encryption")]
+pub use self::age::{Encrypted, Encryption, Keys, Refusal};
 #[cfg(feature = "cli")]
 pub use self::{
+    age::{Question, Readers, Recipient, is_age, stored_len},
     failure::{Unavailable, is_source_failure, is_unavailable},
     joined::Joined,
     reader::ReadAt,
     window::Suffix,
     witness::Witness,
 };
-pub use failure::{Garbled, garbled};
+pub use failure::{Garbled, garbled, garbled_at};
 pub use file::FileSource;
 pub use mends::Mends;
 #[cfg(feature = "remote")]
 pub use remote::{Remote, RemoteOptions, Traffic};
+pub use scratch::ScratchFile;
+#[cfg(feature = "encryption")]
+pub use scratch::{note_decryption, note_encryption};
 pub use window::{Headless, Prefix};
 
 /// Bytes that can be read at any offset, from any thread: all that an archive needs to be opened.

@@ -52,6 +52,10 @@ impl Source for Witness {
         self.source.is_remote()
     }
 
+    fn is_secret(&self) -> bool {
+        self.source.is_secret()
+    }
+
     fn past_failure(&self) -> Option<io::Error> {
         let (kind, message) = lock(&self.first_failure).clone()?;
         Some(Unavailable(message).of_kind(kind))

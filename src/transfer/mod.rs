@@ -6,6 +6,8 @@ pub mod convert;
 #[cfg(feature = "cli")]
 pub mod diff;
 mod directories;
+#[cfg(feature = "cli")]
+mod encrypting;
 mod extract;
 #[cfg(feature = "cli")]
 mod interruptible;

@@ -9,12 +9,17 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{OFlags, fcntl_getfl};
 
 use super::directories::{self, Links};
+use super::encrypting::Encrypting;
 use super::replaced::Replaced;
 use super::staged::{self, Staged};
 use crate::format::record::RECORD_HEADER_LEN;
+use crate::source::Encryption;
 
 /// An unbuffered file that takes its name on [`commit`](Self::commit), or a pipe or device.
-pub struct Output(Target);
+pub struct Output {
+    target: Target,
+    encrypting: Option<Encrypting>,
+}
 
 enum Target {
     Stream(File),
@@ -30,6 +35,13 @@ enum Target {
 }
 
 impl Output {
+    fn to(target: Target) -> Self {
+        Self {
+            target,
+            encrypting: None,
+        }
+    }
+
     /// Prepares to write `path`. Unless `replace` is set, a file there is `AlreadyExists`.
     ///
     /// A replaced file passes on its owner, mode and access list, and a symbolic link to it stays
@@ -57,7 +69,7 @@ impl Output {
         if let Some(replaced) = &replaced {
             replaced.pass_on_access(staged.file(), warn)?;
         }
-        Ok(Self(Target::File {
+        Ok(Self::to(Target::File {
             staged,
             directory,
             name,
@@ -70,7 +82,7 @@ impl Output {
     pub fn stream(mut file: File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         if metadata.file_type().is_block_device() {
-            return Ok(Self(Target::Disk(file, false)));
+            return Ok(Self::to(Target::Disk(file, false)));
         }
         if metadata.is_file()
             && !fcntl_getfl(&file)?.contains(OFlags::APPEND)
@@ -81,29 +93,45 @@ impl Output {
                  redirect with `>`, or name the file and give --force",
             ));
         }
-        Ok(Self(Target::Stream(file)))
+        Ok(Self::to(Target::Stream(file)))
     }
 
     /// Whether bytes leave as they are written, so that there is nothing to take back.
     pub fn is_stream(&self) -> bool {
-        !matches!(self.0, Target::File { .. })
+        !matches!(self.target, Target::File { .. })
     }
 
     /// Whether it is a block device, which cannot be cut to end where the output does.
     pub fn is_disk(&self) -> bool {
-        matches!(self.0, Target::Disk(..))
+        matches!(self.target, Target::Disk(..))
     }
 
-    /// The file being written.
+    /// The file being written. What goes straight to it is not encrypted.
     pub fn file(&self) -> &File {
-        match &self.0 {
+        match &self.target {
             Target::Stream(file) | Target::Disk(file, _) => file,
             Target::File { staged, .. } => staged.file(),
         }
     }
 
+    /// Encrypts all that will be written. Nothing must have been written yet.
+    pub fn encrypt(&mut self, encryption: &Encryption) -> io::Result<()> {
+        self.encrypting = Some(Encrypting::start(self.file().try_clone()?, encryption)?);
+        Ok(())
+    }
+
+    pub fn is_encrypted(&self) -> bool {
+        self.encrypting.is_some()
+    }
+
+    /// How long it will be if `len` bytes are written in all.
+    pub fn stored_len(&self, len: u64) -> u64 {
+        (self.encrypting.as_ref()).map_or(len, |it| it.stored_len(len))
+    }
+
     /// Waits until the bytes are on disk, then gives the file its name.
-    pub fn commit(self) -> io::Result<()> {
+    pub fn commit(mut self) -> io::Result<()> {
+        self.encrypting.take().map_or(Ok(()), Encrypting::finish)?;
         if self.is_disk() {
             blot_out_what_follows(self.file())?;
         }
@@ -114,7 +142,7 @@ impl Output {
             name,
             replace,
             replaced,
-        } = &self.0
+        } = &self.target
         else {
             return Ok(());
         };
@@ -165,8 +193,11 @@ fn sync(file: &File) -> io::Result<()> {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if let Some(encrypting) = &mut self.encrypting {
+            return encrypting.write(bytes);
+        }
         // Not before now, so that a job that fails to start leaves the disk as it was.
-        if let Target::Disk(disk, is_begun) = &mut self.0
+        if let Target::Disk(disk, is_begun) = &mut self.target
             && !std::mem::replace(is_begun, true)
             && let Some(path) = super::system::path_of(disk.as_fd())
             && let Ok(readable) = File::options().read(true).write(true).open(path)
@@ -183,6 +214,9 @@ impl Write for Output {
 
 impl Seek for Output {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
-        self.file().seek(position)
+        match self.is_encrypted() {
+            true => Err(io::ErrorKind::NotSeekable.into()),
+            false => self.file().seek(position),
+        }
     }
 }

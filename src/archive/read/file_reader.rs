@@ -124,6 +124,10 @@ impl Source for FileReader {
     fn is_remote(&self) -> bool {
         self.reader.archive().source().is_remote()
     }
+
+    fn is_secret(&self) -> bool {
+        self.reader.archive().is_encrypted()
+    }
 }
 
 impl fmt::Debug for FileReader {

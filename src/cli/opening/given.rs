@@ -10,7 +10,7 @@ use std::sync::Arc;
 use crate::archive::{self, Archive, OpenOptions};
 use crate::cli::streams::is_standard;
 use crate::foreign::Input;
-use crate::source::{FileSource, Remote, Source};
+use crate::source::{FileSource, Remote, ScratchFile, Source};
 
 /// Bytes that the user has named, which may turn out to be an archive of any format.
 pub trait Given {
@@ -56,5 +56,23 @@ impl Given for File {
 
     fn file(&self) -> Option<&File> {
         Some(self)
+    }
+}
+
+/// A pipe that has been spooled, or what a compressed stream held.
+impl Given for Arc<ScratchFile> {
+    fn source(&self) -> io::Result<Arc<dyn Source>> {
+        Ok(self.clone())
+    }
+
+    fn input(&self, _: &Path) -> io::Result<Input> {
+        Ok(Input::unnamed(self.clone()))
+    }
+
+    fn open_zva(&self, options: &OpenOptions) -> archive::Result<Archive> {
+        match self.plain_file() {
+            Some(file) => file.open_zva(options),
+            None => options.open_source(self.clone()),
+        }
     }
 }

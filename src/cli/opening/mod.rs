@@ -64,6 +64,9 @@ pub fn unknown_format(path: &Path, file: &dyn Given, error: Error) -> anyhow::Er
     let (name, head) = (input_name(path), head.unwrap_or_default());
     let is_page = file.remote().is_some() && head.trim_ascii_start().starts_with(b"<");
     match sniff::unsupported_format(&head) {
+        None if file.source().is_ok_and(|it| it.is_secret()) => anyhow!(
+            "{name}: the key fits, but what it holds is no archive that zivar reads\n`age -d` decrypts any file"
+        ),
         None if is_page => {
             anyhow!("{name}: is a web page, not an archive\nthe URL must lead to the file itself")
         }
@@ -205,6 +208,7 @@ impl Context {
     /// Warns of what is odd about an archive that has opened. What is lost is told last of all,
     /// where it will be seen, and makes the status 1.
     pub fn tell_of(&self, archive: &Archive, path: &Path) {
+        self.mind_repairs(archive, path);
         for warning in self.warnings_of(archive, path) {
             self.warn(format_args!("{}: {warning}", input_name(path)));
         }
