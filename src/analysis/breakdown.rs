@@ -30,14 +30,16 @@ impl ArchiveCosts {
             archive.profile().parts.clone()
         } else {
             let space = archive.space()?;
-            vec![
+            let mut parts = vec![
                 ("data", space.data),
                 ("block headers", space.block_headers),
                 ("dictionary", space.dictionary),
                 ("manifests", space.manifests),
                 ("index", space.index),
                 ("dead space", space.dead),
-            ]
+            ];
+            parts.extend((space.parity > 0).then_some(("parity", space.parity)));
+            parts
         };
         Ok(Self {
             total: archive.space()?.total,

@@ -269,3 +269,21 @@ fn forecasts_keep_the_long_repeats_of_an_archive_that_has_them() {
         assert_eq!(row.forecast.size > 2 * now, is_without, "{row:?}");
     }
 }
+
+#[test]
+fn forecasts_of_an_archive_with_parity_include_it() {
+    let sandbox = Sandbox::new();
+    write_small_files(&sandbox, 60);
+    // The first share earns fewer records than any archive gets.
+    for share in ["1%", "60%"] {
+        let create = format!("create --force a.zva -C in . --no-long --parity {share}");
+        sandbox.run(&create).ok();
+        let advice = advise(&sandbox, Effort::default());
+        assert_eq!(advice.stored.forecast.size, sandbox.stat("a.zva").len());
+        let current = advice.schemes.iter().find(|row| row.is_current).unwrap();
+        for row in [current, &advice.schemes[0], &advice.block_sizes[0]] {
+            follow(&sandbox, CONVERT, row);
+        }
+        assert!(!advice.best.is_some_and(|row| row.is_current));
+    }
+}

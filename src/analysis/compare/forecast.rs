@@ -59,7 +59,8 @@ pub struct Forecast {
     pub header_bytes: u64,
     /// The selection's share of both copies.
     pub dictionary_bytes: u64,
-    /// The sum of those three. For a whole archive it has the index too, and is the file's length.
+    /// The sum of those three. For a whole archive it has the index and any parity too, and is
+    /// the file's length without any encryption.
     pub size: u64,
     /// How far from `size` the truth may be.
     pub margin: u64,
@@ -227,6 +228,11 @@ impl Forecaster<'_> {
             doubt += DICTIONARY_DOUBT * forecast.payload_bytes as f64;
         }
         forecast.margin = forecast.margin.saturating_add(doubt as u64);
+        if self.index.is_some() {
+            let parity = overhead::parity(self.archive, forecast.size, forecast.margin)?;
+            forecast.size = forecast.size.saturating_add(parity.value as u64);
+            forecast.margin = forecast.margin.saturating_add(parity.margin as u64);
+        }
 
         let encode = self.total(drawn, outcomes, Guide::Raw, |it| it.encode_seconds);
         let decode = self.total(drawn, outcomes, Guide::Raw, |it| it.decode_seconds);

@@ -10,6 +10,7 @@ use crate::analysis::sample::Estimate;
 use crate::analysis::{ratio, stop_if_cancelled};
 use crate::archive::{
     Archive, COPY_DISTANCE, Copier, Error, Metadata, Result, SEGMENT_BYTES, Timestamp, Writer,
+    parity_len,
 };
 use crate::codec::{Dictionary, Level, Method};
 use crate::format::digest::{Hash, hash};
@@ -27,6 +28,8 @@ const UNGUIDED_DOUBT: f64 = 0.25;
 /// What the model of the index leaves out, with the present blocks and with others.
 const DOUBT_BYTES: f64 = 48.0;
 const RESHAPED_DOUBT_BYTES: f64 = 256.0;
+/// Each group of parity is rounded up to whole rows of records.
+const PARITY_DOUBT: f64 = 0.01;
 /// The writer pads if less data than this lies between the last manifest and the index.
 const MOST_PADDING: u64 = COPY_DISTANCE;
 /// An archive with less data than this has one manifest, ahead of all of it.
@@ -59,6 +62,21 @@ pub(super) fn train(archive: &Archive, choice: Choice, is_streamed: bool) -> Res
         stored_bytes: written.space()?.dictionary,
         seconds,
     })
+}
+
+/// The parity that `convert` would add to `size`, since it keeps an archive's share.
+pub(super) fn parity(archive: &Archive, size: u64, margin: u64) -> Result<Estimate> {
+    let Some(share) = archive.parity()? else {
+        return Ok(Estimate::default());
+    };
+    let [least, value, most] = [
+        size.saturating_sub(margin),
+        size,
+        size.saturating_add(margin),
+    ]
+    .map(|len| parity_len(share, archive.is_encrypted(), len) as f64);
+    let margin = (most - value).max(value - least) + PARITY_DOUBT * value;
+    Ok(Estimate { value, margin })
 }
 
 /// Forecasts the manifests, the index and the tables together.

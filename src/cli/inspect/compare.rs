@@ -248,6 +248,16 @@ fn print_notes(
         _ if subject.is_foreign() => "Size is the coded data as stored. zivar's rows pack these bytes alone, and add block headers and any dictionary.",
         _ => "Size adds block headers and a share of the dictionary to the coded data, which Bits/byte counts.",
     })?;
+    if matches!(scope, Scope::Archive) {
+        if let Ok(Some(share)) = subject.archive.parity() {
+            report.line(format_args!(
+                "Size includes {share} parity. `zivar convert` keeps that, and `zivar create` needs --parity {share}."
+            ))?;
+        }
+        if subject.archive.is_encrypted() {
+            report.line("Size leaves out the encryption, which adds a header and 16 bytes for every 64 KiB.")?;
+        }
+    }
     if advice.stored_is_estimate {
         let why = subject.why_no_tokens();
         report.line(format_args!(
