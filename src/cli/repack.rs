@@ -1,6 +1,6 @@
 //! Packing an input to a temporary archive, to show what zivar would make of it.
 
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::streams::{input_name, is_standard};
 use super::{Context, WriteArgs};
 use crate::archive::{Archive, Writer};
 use crate::format::description::check_name;
-use crate::source::{ReadAt, ScratchFile};
+use crate::source::{ReadAt, ScratchFile, Source};
 use crate::text::without_error_number;
 use crate::transfer::{self, Event, PackOptions, Repeats, Severity, convert};
 
@@ -40,9 +40,37 @@ pub fn pack_for_a_look(
             None => pack_files(path, file, &mut writer, warnings)?,
         }
         writer.finish()?.0.flush()?;
-        anyhow::Ok(Arc::new(temporary).open_zva(&context.open_options())?)
+        let (temporary, options) = (Arc::new(temporary), context.open_options());
+        let is_secret = file.is_some_and(is_decrypted);
+        anyhow::Ok(
+            match is_secret || foreign.is_some_and(Archive::is_encrypted) {
+                true => options.open_source(Secret(temporary))?,
+                false => temporary.open_zva(&options)?,
+            },
+        )
     };
     pack().with_context(|| format!("cannot pack {} to a temporary archive", input_name(path)))
+}
+
+fn is_decrypted(file: &dyn Given) -> bool {
+    file.source().is_ok_and(|it| it.is_secret())
+}
+
+/// The repack of something that was decrypted, which is as secret as that.
+struct Secret(Arc<ScratchFile>);
+
+impl Source for Secret {
+    fn size(&self) -> u64 {
+        self.0.size()
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.0.read_exact_at(buffer, offset)
+    }
+
+    fn is_secret(&self) -> bool {
+        true
+    }
 }
 
 fn pack_files(
@@ -64,7 +92,7 @@ fn pack_files(
         None => {
             transfer::pack(writer, &["."], &options.directory(path), on_event)?;
         }
-        Some(_) if !is_standard(path) && path.is_file() => {
+        Some(file) if !is_standard(path) && path.is_file() && !is_decrypted(file) => {
             let real = path.canonicalize()?;
             let options = options.directory(real.parent().unwrap_or(&real));
             transfer::pack(writer, real.file_name().as_slice(), &options, on_event)?;

@@ -8,7 +8,7 @@ use super::zip::LOCAL_SIGNATURE;
 use super::zip::records::END_SIGNATURE;
 use super::{ar, png, seven_zip, tar};
 use crate::format::record::MAGIC;
-use crate::source::{ReadAt, Source};
+use crate::source::{ReadAt, Source, is_age};
 
 /// A file's outermost format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +20,8 @@ pub enum Kind {
     Ar,
     Png,
     Compressed,
+    /// An age file, which may hold any of the others.
+    Encrypted,
 }
 
 impl Kind {
@@ -38,6 +40,7 @@ impl Kind {
             _ if head.starts_with(seven_zip::SIGNATURE) => Self::SevenZip,
             _ if head.starts_with(ar::SIGNATURE) => Self::Ar,
             _ if head.starts_with(png::SIGNATURE) => Self::Png,
+            _ if is_age(&head.to_vec()) => Self::Encrypted,
             _ => Compression::of(head).map(|_| Self::Compressed)?,
         })
     }
@@ -52,7 +55,7 @@ impl Kind {
         let head = sniff::read_head(ReadAt::new(source, 0))?;
         let kind = match Self::of_head(&head) {
             Some(Self::Compressed) if sniff::is_zip_after_stream(source)? => Self::Zip,
-            Some(Self::Zva) => return Ok(None),
+            Some(Self::Zva | Self::Encrypted) => return Ok(None),
             Some(kind) => kind,
             None => match sniff::sniff(source)? {
                 Some(Foreign::Zip) => Self::Zip,

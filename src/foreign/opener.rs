@@ -56,6 +56,18 @@ impl Input {
         Ok(input)
     }
 
+    /// What an encrypted file holds, which is `plain`.
+    #[must_use]
+    pub fn decrypted(mut self, plain: Arc<dyn Source>) -> Self {
+        if let Some(name) = &mut self.name
+            && let Some(stem @ [_, ..]) = name.strip_suffix(b".age")
+        {
+            name.truncate(stem.len());
+        }
+        self.source = plain;
+        self
+    }
+
     pub fn of_entry(archive: &Archive, file: &Entry) -> Result<Self> {
         let mut metadata = file.metadata().clone();
         metadata.mode &= 0o777;
@@ -249,6 +261,11 @@ impl Opener {
     }
 
     pub(super) fn open_any(&self, input: &Input, job: &mut Job<'_>) -> Result<Archive> {
+        let plain = self.zva.decrypted(input.source.clone())?;
+        let input = &match Arc::ptr_eq(&plain, &input.source) {
+            true => input.clone(),
+            false => input.clone().decrypted(plain),
+        };
         match self.zva.open_source(input.source.clone()) {
             Err(Error::NotAnArchive) => open_foreign(input, job),
             opened => opened,
@@ -303,7 +320,7 @@ fn open_as(kind: Kind, start: u64, input: &Input, job: &mut Job<'_>) -> Result<A
             job.opener.refuse_generation(contents.is_archive())?;
             compressed::open(&input, contents, job)
         }
-        Kind::Zva => Err(Error::NotAnArchive),
+        Kind::Zva | Kind::Encrypted => Err(Error::NotAnArchive),
         Kind::Tar => tar::open(&input, job),
         Kind::Zip => zip::open(&input, job),
         Kind::SevenZip => seven_zip::open(&input, job),
