@@ -2,11 +2,13 @@
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context as _, bail};
 
 use super::convert::not_a_zip;
 use super::format::has_archive_name;
+use super::keys::worded;
 use super::opening::{Given, unknown_format, urls};
 use super::options::CommonArgs;
 use super::repack::pack_for_a_look;
@@ -14,6 +16,7 @@ use super::streams::{archive_error, input_name, is_standard};
 use super::{Context, ReadArgs, Status, WriteArgs, signals};
 use crate::archive::{Archive, Error};
 use crate::foreign::{Input, Opener};
+use crate::source::{Keys, Source};
 use crate::text::escape_path;
 use crate::tui::{self, Ending, Fetched, Link, Origin, Subject, Theme};
 
@@ -179,14 +182,14 @@ fn repacked(
 /// The screen is up before the server is asked, and stays so whatever that has.
 fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Ending> {
     check_terminal()?;
-    let path = &args.file;
+    let (path, keys) = (&args.file, context.keys()?);
     // Notes and progress bars would be written over the screen, which tells of both itself.
     let silent = Context::new(CommonArgs {
         quiet: true,
-        ..context.options
+        ..context.options.clone()
     });
     let connect = |link: &Link| {
-        let file = silent.given(path)?;
+        let file = silent.open_url(path)?;
         let remote = file.remote().context("not a URL")?.clone();
         let mut warnings = remote.notes();
         let source = link.attach(remote.clone(), move || {
@@ -197,6 +200,9 @@ fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Resul
                 is_growing: traffic.is_waiting(),
             }
         });
+        let source = decrypted(source, keys, link).map_err(|error| archive_error(path, error))?;
+        // The keys remember the header, so this asks nothing.
+        let file = silent.decrypted(file, path)?;
         let input = Input {
             source,
             ..file.input(path)?
@@ -224,6 +230,17 @@ fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Resul
     };
     let closing = silent.passive_progress().clone();
     tui::run_remote(input_name(path), theme(context), closing, connect).context(NO_TERMINAL)?
+}
+
+/// `source` with any encryption taken off. The explorer has the terminal, so `link` does the asking.
+fn decrypted(source: Arc<dyn Source>, keys: &Keys, link: &Link) -> Result<Arc<dyn Source>, Error> {
+    let (mut keys, link) = (keys.clone(), link.clone());
+    if keys.passphrase().is_none() {
+        keys.ask_with(move |question| Ok(link.ask_secretly(worded(question))));
+    }
+    Ok(keys
+        .decrypt(&source, Some("the archive"))?
+        .unwrap_or(source))
 }
 
 fn open(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Found> {

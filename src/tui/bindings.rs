@@ -192,6 +192,12 @@ pub fn action(context: Context, event: KeyEvent) -> Option<Action> {
     Some(binding.action)
 }
 
+/// The text that a key stands for, if any.
+pub fn character(event: KeyEvent) -> Option<char> {
+    let is_text = event.modifiers.difference(KeyModifiers::SHIFT).is_empty();
+    event.code.as_char().filter(|_| is_text)
+}
+
 const fn bind(
     contexts: &'static [Context],
     keys: &'static [Key],
@@ -269,8 +275,8 @@ static BINDINGS: &[Binding] = &[
     bind(MARKING, &[Char('v')], A::View, "", "view an archive's bytes"),
     bind(&[Files, Viewer], &[Char('i')], A::Picture, "", "a PNG's costs by pixel"),
     bind(&[Files], &[Char('r')], A::Reverse, "reverse", "reverse the order"),
-    bind(STEPPING, &[Char('<')], A::Earlier, "", "earlier, later generation"),
-    bind(STEPPING, &[Char('>')], A::Later, "", "earlier, later generation"),
+    bind(STEPPING, &[Char('<')], A::Earlier, "", "older, newer generation"),
+    bind(STEPPING, &[Char('>')], A::Later, "", "older, newer generation"),
     bind(&[Overview], &[Char('H')], A::Generations, "history", "list the generations"),
     bind(&[Files, Results, Viewer], &[Char('H')], A::Generations, "", "list the generations"),
     bind(&[Blocks], &[Char('w')], A::Worst, "worst", "worst block on the map"),

@@ -78,8 +78,8 @@ impl Regions {
         let ages = figures
             .ages
             .iter()
-            .map(|Age { shown, latest }| match self.header.width {
-                80.. => format!("generation {shown} of {latest}"),
+            .map(|Age { shown, latest }| match room.width {
+                48.. => format!("generation {shown} of {latest}"),
                 _ => format!("gen. {shown}/{latest}"),
             });
         let label = String::from_iter(ages.chain(format).map(|part| format!("[{part}] ")));

@@ -32,6 +32,13 @@ impl Notices {
         }
     }
 
+    /// Tells of damage that parity has hidden from the screens.
+    pub fn add_repairs(&mut self, archive: &Archive) {
+        let notice = "The archive is damaged. What was read has been repaired from its parity, \
+                      in memory only: `zivar repair` mends the file itself.";
+        self.add((archive.repaired_bytes() > 0).then(|| notice.to_owned()));
+    }
+
     /// A box with all that has not been told yet.
     pub fn take(&mut self) -> Option<Dialog> {
         let untold = std::mem::take(&mut self.untold);

@@ -127,8 +127,7 @@ fn by_the_index(archive: &Archive, progress: &Progress) -> Result<Costs> {
             text::size(space.index)
         )));
     }
-    let index = space.total - space.index..space.total;
-    archive.source().prefetch(std::slice::from_ref(&index));
+    archive.source().prefetch(archive.index_range().as_slice());
     Costs::of(
         archive,
         Some(&Selection::of(archive, &[], progress)?),

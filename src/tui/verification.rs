@@ -6,7 +6,7 @@ use super::dialog::{Dialog, MOST_LISTED, listed};
 use super::editions;
 use super::jobs::{Job, Workers};
 use super::screen::{Activity, Message, News};
-use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Result, Verification};
+use crate::archive::{Archive, BlockNumber, Damage, Error, Part, Protection, Result, Verification};
 use crate::progress::Progress;
 use crate::{foreign, text};
 
@@ -15,6 +15,8 @@ pub struct Outcome {
     pub summary: String,
     /// Empty if nothing is wrong.
     report: Vec<String>,
+    /// What there is to say of the parity of an archive that is intact.
+    remarks: Vec<String>,
     /// Whether a checksum covers every byte.
     pub is_thorough: bool,
     damage: Vec<Damage>,
@@ -49,6 +51,9 @@ impl Verifier {
         let outcome = self.outcome.insert(outcome);
         let summary = outcome.summary.clone();
         Some(match (outcome.is_intact(), outcome.is_thorough) {
+            (true, _) if !outcome.remarks.is_empty() => {
+                News::Problems(Dialog::text(summary, outcome.remarks.clone()))
+            }
             (true, true) => News::Message(Message::Success(summary)),
             (true, false) => News::Message(Message::Note(summary)),
             (false, _) => News::Problems(Dialog::text(summary, outcome.report.clone())),
@@ -108,6 +113,7 @@ impl Outcome {
                 Some(why) => format!("No damage found, but {why}"),
             },
             report: Vec::new(),
+            remarks: Vec::new(),
             is_thorough: unchecked.is_none(),
             damage: Vec::new(),
         }
@@ -116,14 +122,22 @@ impl Outcome {
     /// `places` is what is wrong with any compressed file around it.
     fn of_zva(found: Verification, mut places: Vec<String>) -> Self {
         if found.is_intact() && places.is_empty() {
-            return Self::intact(found.files, None);
+            return Self {
+                remarks: found.protection.iter().flat_map(on_parity).collect(),
+                ..Self::intact(found.files, None)
+            };
         }
         places.extend(found.damage.iter().map(ToString::to_string));
-        let summary = format!(
-            "Damage in {}, affecting {}",
-            text::counted(places.len() as u64, "place", "places"),
-            text::counted(found.damaged_files.len() as u64, "file", "files"),
-        );
+        let is_mendable = (found.protection.as_ref())
+            .is_some_and(|it| it.mends_all && places.len() == found.damage.len());
+        let summary = match is_mendable {
+            true => "Damage that parity can repair".to_owned(),
+            false => format!(
+                "Damage in {}, affecting {}",
+                text::counted(places.len() as u64, "place", "places"),
+                text::counted(found.damaged_files.len() as u64, "file", "files"),
+            ),
+        };
         let files = found.damaged_files.iter();
         let files = files.map(|path| format!("affected: {}", text::escape(path)));
         let count = (places.len() + files.len()) as u64;
@@ -131,10 +145,16 @@ impl Outcome {
             .into_iter()
             .take(MOST_LISTED)
             .chain(files.take(MOST_LISTED));
-        let heading = "The map marks damaged blocks, and `zivar salvage` recovers the rest.";
+        let heading = match is_mendable {
+            true => "Every file can still be read.",
+            false => "The map marks damaged blocks, and `zivar salvage` recovers the rest.",
+        };
+        let mut report = Vec::from_iter(found.protection.iter().flat_map(on_parity));
+        report.extend(listed(heading.to_owned(), first.collect(), count));
         Self {
             summary,
-            report: listed(heading.to_owned(), first.collect(), count),
+            report,
+            remarks: Vec::new(),
             is_thorough: true,
             damage: found.damage,
         }
@@ -172,8 +192,28 @@ impl Outcome {
         Self {
             summary: format!("Not intact: {summary}"),
             report: listed(heading, lines, count),
+            remarks: Vec::new(),
             is_thorough: unchecked.is_none(),
             damage: Vec::new(),
         }
     }
+}
+
+/// Whether `zivar repair` can mend the archive, how much more it could take, and what has no parity.
+fn on_parity(protection: &Protection) -> Vec<String> {
+    let (share, margin) = (protection.parity, protection.margin_in_words());
+    let repairable = text::counted(protection.repairable_bytes, "byte", "bytes");
+    let verdict = match (protection.mends_all, protection.repairable_bytes) {
+        (true, 0) => format!("It has {share} parity, and {margin}."),
+        (true, _) => {
+            format!("`zivar repair` mends all of this from its {share} parity, and {margin}.")
+        }
+        (false, 0) => format!("Its {share} parity cannot repair this."),
+        (false, _) => format!(
+            "`zivar repair` restores {repairable} from its {share} parity, which is not all."
+        ),
+    };
+    let unprotected = (protection.unprotected_in_words())
+        .map(|words| format!("But {words}. `zivar compact` gives parity to all of it."));
+    [verdict].into_iter().chain(unprotected).collect()
 }

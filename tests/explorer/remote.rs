@@ -321,7 +321,7 @@ fn generations_are_stepped_through_and_listed() {
     let bytes = std::fs::read(three_generations()).unwrap();
     let mut visitor = Visitor::of(bytes, Mood::Willing);
     visitor.awaits("README").press("<lt>");
-    visitor.awaits("[generation 2 of 3]").awaits("docs/");
-    visitor.press("H").awaits("2 of 3 ─").press("j<enter>");
-    visitor.awaits("[generation 1 of 3]");
+    visitor.awaits("[gen. 2/3]").awaits("docs/");
+    visitor.press("H").awaits("2 of 3 ╯").press("j<enter>");
+    visitor.awaits("[gen. 1/3]");
 }

@@ -108,6 +108,11 @@ impl Session {
         kill_process(pid, signal).unwrap();
     }
 
+    /// Whether `text` has ever been sent to the terminal.
+    pub fn has_shown(&self, text: &str) -> bool {
+        String::from_utf8_lossy(&self.transcript).contains(text)
+    }
+
     fn times_restored(&self) -> usize {
         String::from_utf8_lossy(&self.transcript)
             .matches(LEAVE_SCREEN)

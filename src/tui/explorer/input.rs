@@ -1,8 +1,6 @@
 //! Takes each key and click to whatever has the keyboard.
 
-use crossterm::event::{
-    Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
-};
+use crossterm::event::{Event, KeyEvent, KeyEventKind, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::{Position, Rect};
 
 use super::{Explorer, Flow};
@@ -40,8 +38,7 @@ impl Explorer {
         if let Some(action) = bindings::action(context, key) {
             return self.perform(action);
         }
-        let is_text = key.modifiers.difference(KeyModifiers::SHIFT).is_empty();
-        if let (Context::Prompt, KeyCode::Char(character), true) = (context, key.code, is_text) {
+        if let (Context::Prompt, Some(character)) = (context, bindings::character(key)) {
             self.edit_prompt(|prompt| prompt.insert(character));
         }
         Flow::Continue

@@ -159,6 +159,13 @@ impl Explorer {
                 News::Problems(dialog) => self.dialog = Some(dialog),
             }
         }
+        let Visit {
+            shared, notices, ..
+        } = &mut self.visit;
+        // Verifying tells of the repairs itself.
+        if shared.verifier.activity().is_none() && shared.verifier.outcome.is_none() {
+            notices.add_repairs(&shared.archive);
+        }
         if !self.is_covered() {
             self.dialog = self.visit.notices.take();
         }

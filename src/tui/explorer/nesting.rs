@@ -93,11 +93,15 @@ impl Explorer {
             }
             Err(error) => {
                 let name = elide_middle(&text::escape(file.name()), 40);
-                let lines = vec![
+                let mut lines = vec![
                     format!("{name}: {}", text::without_error_number(&error.to_string())),
                     String::new(),
-                    "In a list of files, v shows its bytes as they are.".to_owned(),
                 ];
+                if matches!(error, Error::NeedsKey { .. } | Error::WrongKey { .. }) {
+                    let way = "It opens here if zivar is started with its --identity or --passphrase-file.";
+                    lines.push(way.to_owned());
+                }
+                lines.push("In a list of files, v shows its bytes as they are.".to_owned());
                 let title = "Cannot go inside".to_owned();
                 self.dialog = Some(Dialog::text(title, lines));
             }

@@ -23,9 +23,10 @@ pub struct Panes {
 }
 
 impl Panes {
-    pub fn of(area: Rect) -> Self {
+    /// The pane of the archive's parts gets `more_rows` than usual.
+    pub fn of(area: Rect, more_rows: u16) -> Self {
         let (left, right) = split_columns(area, share(area.width, 52));
-        let (space, matches) = split_rows(left, share(left.height, 53).min(11));
+        let (space, matches) = split_rows(left, share(left.height, 53).min(11) + more_rows);
         let (types, files) = split_rows(right, share(right.height, 48).min(18));
         Self {
             space,
@@ -50,7 +51,7 @@ pub fn type_name(extension: &[u8]) -> String {
 }
 
 pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared: &Shared) {
-    let (panes, theme) = (Panes::of(area), canvas.theme);
+    let (panes, theme) = (overview.panes(area, shared), canvas.theme);
     let offer = (!shared.allowance.is_given() && !editions::may_grow(&shared.archive)).then(|| {
         let size = text::size(shared.totals.1);
         format!("These figures take the whole archive. Press r to fetch all {size}.")
@@ -61,7 +62,14 @@ pub fn overview(overview: &Overview, canvas: &mut Canvas<'_>, area: Rect, shared
         return canvas.remark(area, offer.as_deref().unwrap_or(later));
     }
     if let Some(costs) = framed(canvas, panes.space, "Where the bytes went", &overview.costs) {
-        space(costs, overview.breakdown.get(), canvas, inside(panes.space));
+        let (room, is_encrypted) = (inside(panes.space), shared.archive.is_encrypted());
+        let (room, last_row) = split_rows(room, room.height.saturating_sub(is_encrypted.into()));
+        space(costs, overview.breakdown.get(), canvas, room);
+        if is_encrypted {
+            let label = styled("encrypted", theme.special());
+            let remark = styled("; sizes are as decrypted", theme.muted());
+            canvas.line(last_row, 0, &spans![label, remark]);
+        }
         if let Some(len) = wrapped_len(&shared.archive) {
             canvas.corner_note(
                 panes.space,

@@ -19,6 +19,9 @@ use crate::archive::{Archive, Entry, Error, Result};
 use crate::progress::Progress;
 use draw::Panes;
 
+/// How many parts a `.zva` without parity has.
+const USUAL_PARTS: usize = 6;
+
 /// Figures that take a pass over the archive.
 enum Pending<T> {
     NotStarted,
@@ -94,6 +97,14 @@ impl Default for Overview {
     }
 }
 
+impl Overview {
+    fn panes(&self, area: Rect, shared: &Shared) -> Panes {
+        let has_parity = (self.costs.get()).is_some_and(|it| it.parts().len() > USUAL_PARTS);
+        let is_encrypted = shared.archive.is_encrypted();
+        Panes::of(area, u16::from(has_parity) + u16::from(is_encrypted))
+    }
+}
+
 /// What a part of the archive is, by the name that it is listed under.
 fn meaning_of(part: &str) -> Option<&'static str> {
     Some(match part {
@@ -154,7 +165,8 @@ impl Screen for Overview {
                 .for_each(|it| shared.verifier.mark(it));
         }
         let files = self.breakdown.get().map_or(0, |it| it.costliest.len());
-        self.cursor.fit(files, inside(Panes::of(area).files).height);
+        let rows = inside(self.panes(area, shared).files);
+        self.cursor.fit(files, rows.height);
         None
     }
 
@@ -183,7 +195,7 @@ impl Screen for Overview {
     }
 
     fn click(&mut self, position: Position, area: Rect, shared: &mut Shared) -> Effect {
-        let panes = Panes::of(area);
+        let panes = self.panes(area, shared);
         if self.cursor.click(inside(panes.files), position) {
             return self.act(Action::Open, shared);
         }

@@ -49,3 +49,15 @@ pub(super) fn lines(
     lines.push(line);
     lines
 }
+
+/// What is shown while a passphrase is typed.
+pub(super) fn question(question: &str, theme: Theme) -> [Line<'static>; 2] {
+    let key = |name| styled(name, theme.accent());
+    [
+        spans![
+            styled(format!("{question}: "), theme.marked()),
+            styled("nothing shows as you type", theme.muted())
+        ],
+        spans![key("enter"), " accept  ", key("esc"), " quit"],
+    ]
+}

@@ -28,6 +28,8 @@ pub(super) struct Status {
     /// For how long the oldest read has been waiting.
     pub waited: Option<Duration>,
     pub failure: Option<String>,
+    /// What is asked of the user, whose keys are the answer meanwhile.
+    pub question: Option<String>,
 }
 
 type Meter = Box<dyn Fn() -> Fetched + Send + Sync>;
@@ -38,7 +40,8 @@ pub struct Link(Arc<Inner>);
 struct Inner {
     meter: OnceLock<(Meter, u64)>,
     state: Mutex<State>,
-    retried: Condvar,
+    /// Notified when the user has asked for another try, or has answered.
+    heard: Condvar,
     closing: Progress,
     made: Instant,
 }
@@ -50,6 +53,8 @@ struct State {
     read_count: u64,
     failure: Option<String>,
     retries: u64,
+    question: Option<String>,
+    answer: Option<String>,
 }
 
 impl Link {
@@ -57,7 +62,7 @@ impl Link {
         Self(Arc::new(Inner {
             meter: OnceLock::new(),
             state: Mutex::default(),
-            retried: Condvar::new(),
+            heard: Condvar::new(),
             closing,
             made: Instant::now(),
         }))
@@ -102,15 +107,32 @@ impl Link {
         });
         Status {
             fetched: fetched.or(download),
-            waited: since.map(Instant::elapsed),
+            waited: (since.map(Instant::elapsed)).filter(|_| state.question.is_none()),
             failure: state.failure.clone(),
+            question: state.question.clone(),
         }
+    }
+
+    /// Waits for a line that is typed unseen. `None` if the explorer ends first.
+    pub fn ask_secretly(&self, question: String) -> Option<String> {
+        let mut state = lock(&self.0.state);
+        state.question = Some(question);
+        while state.question.is_some() && !self.is_closed() {
+            state = (self.0.heard.wait(state)).unwrap_or_else(PoisonError::into_inner);
+        }
+        state.answer.take()
+    }
+
+    pub(super) fn answer(&self, answer: String) {
+        let mut state = lock(&self.0.state);
+        (state.question, state.answer) = (None, Some(answer));
+        self.0.heard.notify_all();
     }
 
     pub(super) fn retry(&self) {
         let mut state = lock(&self.0.state);
         (state.failure, state.retries) = (None, state.retries + 1);
-        self.0.retried.notify_all();
+        self.0.heard.notify_all();
     }
 
     pub(super) fn close(&self) {
@@ -135,7 +157,7 @@ impl Link {
         let retries = state.retries;
         while state.retries == retries && !self.is_closed() {
             state.failure.get_or_insert_with(|| error.to_string());
-            state = (self.0.retried.wait(state)).unwrap_or_else(PoisonError::into_inner);
+            state = (self.0.heard.wait(state)).unwrap_or_else(PoisonError::into_inner);
         }
         match self.is_closed() {
             true => Err(error),

@@ -48,6 +48,8 @@ pub struct Relay {
     unanswered: VecDeque<Event>,
     answered: u64,
     foot: Vec<Line<'static>>,
+    /// The link's question, and as much of the answer as has been typed, which is never drawn.
+    secret: Option<(String, String)>,
     is_busy: bool,
 }
 
@@ -80,6 +82,7 @@ impl Relay {
             unanswered: VecDeque::new(),
             answered: 0,
             foot: Vec::new(),
+            secret: None,
             is_busy: true,
         };
         (relay, backstage)
@@ -93,6 +96,24 @@ impl Relay {
     fn pass_on(&mut self, event: Event) {
         self.unanswered.push_back(event.clone());
         self.request(Request::Event(event));
+    }
+
+    fn type_secretly(&mut self, event: &Event) -> Flow {
+        let Some((_, typed)) = &mut self.secret else {
+            return Flow::Continue;
+        };
+        match action_of(event, Context::Prompt) {
+            Some(Action::Open) => {
+                self.link.answer(std::mem::take(typed));
+                self.secret = None;
+            }
+            Some(Action::Cancel) => return Flow::Quit,
+            Some(Action::EraseCharacter) => _ = typed.pop(),
+            Some(Action::EraseAll) => typed.clear(),
+            Some(_) => {}
+            None => typed.extend(event.as_key_press_event().and_then(bindings::character)),
+        }
+        Flow::Continue
     }
 
     /// Whether the keys that are waiting ask to quit. At a prompt a `q` is only a letter.
@@ -127,6 +148,7 @@ impl Interface for Relay {
             (Some(Action::Suspend), _) => return Flow::Suspend,
             (Some(Action::Retry), _) => self.link.retry(),
             (_, Event::Resize(width, height)) => self.area = Rect::new(0, 0, width, height),
+            (_, event) if self.secret.is_some() => return self.type_secretly(&event),
             (_, event) => self.pass_on(event),
         }
         self.is_busy = true;
@@ -144,6 +166,9 @@ impl Interface for Relay {
         let (flow, context) = (view.flow.take(), view.context);
         drop(view);
 
+        if self.secret.is_none() {
+            self.secret = (status.question.clone()).map(|question| (question, String::new()));
+        }
         let width = self.area.width.saturating_sub(2);
         self.foot = draw::lines(&status, is_held, width, self.theme);
         let height = self.area.height.saturating_sub(self.foot.len() as u16);
@@ -182,7 +207,12 @@ impl Interface for Relay {
         canvas.lines(split_columns(foot, 1).1, &self.foot);
         let Some((shown, caret)) = &view.frame else {
             let title = spans![styled(&self.name, self.theme.strong())];
-            return canvas.line(split_columns(above, 1).1, 0, &title);
+            let room = split_columns(above, 1).1;
+            canvas.line(room, 0, &title);
+            if let Some((question, _)) = &self.secret {
+                canvas.lines(split_rows(room, 2).1, &draw::question(question, self.theme));
+            }
+            return;
         };
         // After a change of size it does not fit, until the explorer gets to that.
         for position in shown.area.intersection(above).positions() {
