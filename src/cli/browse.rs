@@ -2,11 +2,13 @@
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context as _, bail};
 
 use super::convert::not_a_zip;
 use super::format::has_archive_name;
+use super::keys::worded;
 use super::opening::{Given, unknown_format, urls};
 use super::options::CommonArgs;
 use super::repack::pack_for_a_look;
@@ -14,6 +16,7 @@ use super::streams::{archive_error, input_name, is_standard};
 use super::{Context, ReadArgs, Status, WriteArgs, signals};
 use crate::archive::{Archive, Error};
 use crate::foreign::{Input, Opener};
+use crate::source::{Keys, Source};
 use crate::text::escape_path;
 use crate::tui::{self, Ending, Fetched, Link, Origin, Subject, Theme};
 
@@ -22,6 +25,7 @@ Examples:
   zivar browse linux.zva            Explore an archive; `zivar linux.zva` does the same
   zivar browse release.tar.gz       Look inside a tar, a zip, a .deb or a PNG, as it is
   zivar browse --repack app.jar     See what zivar would make of its entries
+  zivar browse --generation 1 a.zva Start with the archive as it was first written
   zivar browse src                  See how a folder would compress
   zivar browse --codec zl77 a.txt   Watch the 1977 scheme at work on a file
   zivar browse https://host/a.zva   Fetch only what you look at
@@ -123,6 +127,9 @@ fn explore(found: Found, args: &Args, opener: Opener, context: &Context) -> anyh
     if args.read.name_encoding.is_some() && found.archive().is_none() {
         return Err(not_a_zip(path));
     }
+    if matches!(found, Found::ToPack(..)) {
+        refuse_generation(path, &opener)?;
+    }
     if matches!(found, Found::AsItIs(..)) {
         let why = "on a zivar archive, which is shown as it is\n`zivar convert` repacks one";
         context.warn_of_idle([("--repack", args.repack)], why);
@@ -150,6 +157,14 @@ fn explore(found: Found, args: &Args, opener: Opener, context: &Context) -> anyh
     tui::run(subject, args.options(origin, warnings, context)).context(NO_TERMINAL)
 }
 
+/// What has to be packed first has no earlier generations.
+fn refuse_generation(path: &Path, opener: &Opener) -> anyhow::Result<()> {
+    match opener.zva().chosen_generation() {
+        Some(_) => bail!("{}: only a .zva has generations", input_name(path)),
+        None => Ok(()),
+    }
+}
+
 /// Packs what is not to be shown as it is. `foreign` is the archive that `file` has opened as.
 fn repacked(
     file: Option<&dyn Given>,
@@ -167,14 +182,14 @@ fn repacked(
 /// The screen is up before the server is asked, and stays so whatever that has.
 fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Ending> {
     check_terminal()?;
-    let path = &args.file;
+    let (path, keys) = (&args.file, context.keys()?);
     // Notes and progress bars would be written over the screen, which tells of both itself.
     let silent = Context::new(CommonArgs {
         quiet: true,
-        ..context.options
+        ..context.options.clone()
     });
     let connect = |link: &Link| {
-        let file = silent.given(path)?;
+        let file = silent.open_url(path)?;
         let remote = file.remote().context("not a URL")?.clone();
         let mut warnings = remote.notes();
         let source = link.attach(remote.clone(), move || {
@@ -185,11 +200,15 @@ fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Resul
                 is_growing: traffic.is_waiting(),
             }
         });
+        let source = decrypted(source, keys, link).map_err(|error| archive_error(path, error))?;
+        // The keys remember the header, so this asks nothing.
+        let file = silent.decrypted(file, path)?;
         let input = Input {
             source,
             ..file.input(path)?
         };
         let mut pack = |foreign: Option<&Archive>| {
+            refuse_generation(path, opener)?;
             let packed = repacked(Some(&*file), foreign, args, &silent, &mut warnings)?;
             anyhow::Ok((Subject::whole(packed, opener.clone()), Origin::Repacked))
         };
@@ -211,6 +230,17 @@ fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Resul
     };
     let closing = silent.passive_progress().clone();
     tui::run_remote(input_name(path), theme(context), closing, connect).context(NO_TERMINAL)?
+}
+
+/// `source` with any encryption taken off. The explorer has the terminal, so `link` does the asking.
+fn decrypted(source: Arc<dyn Source>, keys: &Keys, link: &Link) -> Result<Arc<dyn Source>, Error> {
+    let (mut keys, link) = (keys.clone(), link.clone());
+    if keys.passphrase().is_none() {
+        keys.ask_with(move |question| Ok(link.ask_secretly(worded(question))));
+    }
+    Ok(keys
+        .decrypt(&source, Some("the archive"))?
+        .unwrap_or(source))
 }
 
 fn open(args: &Args, opener: &Opener, context: &Context) -> anyhow::Result<Found> {

@@ -3,6 +3,7 @@
 mod input;
 mod nesting;
 mod prompting;
+mod stepping;
 mod tabs;
 mod visit;
 
@@ -16,15 +17,16 @@ use ratatui::layout::{Position, Rect};
 use super::bindings::Context;
 use super::canvas::Canvas;
 use super::chrome::{Figures, Regions};
-use super::deletion::{Deleted, Deletion, Development};
+use super::deletion::{Deletion, Development};
 use super::dialog::Dialog;
 use super::editions::Subject;
 use super::extraction::Extraction;
+use super::generations::Age;
 use super::jobs::Workers;
 use super::opening::{Launch, Opening};
 use super::origin::Origin;
 use super::prompt::Prompt;
-use super::screen::{Activity, Message, News, Renewal, Settings};
+use super::screen::{Activity, Message, News, Settings};
 use super::theme::Theme;
 use nesting::Entering;
 use visit::Visit;
@@ -125,7 +127,10 @@ impl Explorer {
     pub fn update(&mut self) {
         let mut news = Vec::from_iter(self.deletion.update().map(|it| match it {
             Development::Failed(message) => News::Message(message),
-            Development::Deleted(deleted) => News::Message(self.show_next_generation(deleted)),
+            Development::Deleted(deleted) => {
+                self.renew(deleted.archive, &deleted.entries);
+                News::Message(deleted.message)
+            }
         }));
         self.go_on_entering();
         // The file that is being entered is known by its present id.
@@ -154,6 +159,13 @@ impl Explorer {
                 News::Problems(dialog) => self.dialog = Some(dialog),
             }
         }
+        let Visit {
+            shared, notices, ..
+        } = &mut self.visit;
+        // Verifying tells of the repairs itself.
+        if shared.verifier.activity().is_none() && shared.verifier.outcome.is_none() {
+            notices.add_repairs(&shared.archive);
+        }
         if !self.is_covered() {
             self.dialog = self.visit.notices.take();
         }
@@ -168,18 +180,6 @@ impl Explorer {
                 visit.shared.workers.discard(renumbering);
             }
         }
-    }
-
-    /// An update numbers all entries afresh, so nothing that was derived from the archive is kept.
-    fn show_next_generation(&mut self, deleted: Deleted) -> Message {
-        let earlier = self.visit.shared.move_on_to(deleted.archive);
-        let renewal = Renewal {
-            earlier: &earlier.archive,
-            deleted: &deleted.entries,
-            shared: &self.visit.shared,
-        };
-        self.visit.tabs = self.visit.tabs.renewed(&renewal);
-        deleted.message
     }
 
     /// A program that is to have the terminal now. Hand it back to [`resume`](Self::resume).
@@ -212,7 +212,9 @@ impl Explorer {
     }
 
     fn confirmation(&self) -> Option<&Dialog> {
-        self.leaving.as_ref().or(self.deletion.question())
+        (self.leaving.as_ref())
+            .or(self.deletion.question())
+            .or(self.opening.question())
     }
 
     /// Work that holds the keyboard, since its end takes the screen away or renumbers the entries.
@@ -241,7 +243,11 @@ impl Explorer {
     }
 
     fn figures(&self) -> Figures {
-        self.visit.figures(self.is_repack && self.around.is_empty())
+        let ages = self.visits().map(|it| Age::if_earlier(&it.shared.archive));
+        Figures {
+            ages: ages.flatten().collect(),
+            ..self.visit.figures(self.is_repack && self.around.is_empty())
+        }
     }
 
     pub fn draw(&self, frame: &mut Frame<'_>) {
