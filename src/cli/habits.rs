@@ -54,6 +54,8 @@ const ADVICE: &[(&str, &str, &str)] = &[
     ("cat list inspect diff trace completions man", "-o --output", "the result goes to standard output; to write it to a file, end the command with `> FILE`"),
     ("trace", "-f --file", "the symbols are given on the command line, without -f"),
     ("trace completions man help", "-f -d -o -r", "this command reads no archive, and has no equivalent of that flag"),
+    (ANY, "-P --password --passphrase", "a passphrase is never an argument, where other users could see it: it is asked for, or comes from --passphrase-file; --encrypt sets one"),
+    ("create convert", "-e -p", "for zip's -e and 7z's and age's -p, use --encrypt"),
     (ANY, "-f --file", "the archive is named without -f, right after the command"),
     (ANY, "-r -R --recursive --recurse-paths", "a folder always comes with all that is in it, so -r is not needed"),
     (ANY, "-d -o", "to unpack into a folder, use `zivar extract ARCHIVE -C DIR`"),

@@ -82,7 +82,7 @@ impl Header {
             if end.is_none() && !text.iter().all(is_text) {
                 return Err(Refusal::Damaged("it is not well formed"));
             } else if text.len() as u64 == file.size() {
-                return Err(Refusal::Damaged("the file is cut short inside it"));
+                return Err(Refusal::Damaged("the file is truncated inside it"));
             } else if text.len() as u64 == most {
                 return Err(Refusal::Damaged("it has no end"));
             }
