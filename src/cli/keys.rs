@@ -65,12 +65,7 @@ impl KeyArgs {
     }
 }
 
-/// A passphrase was needed while there was no terminal, or while the explorer had it.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}\nthere is no terminal to ask on; --passphrase-file reads it from a file")]
-pub struct CouldNotAsk(pub String);
-
-fn worded(question: Question<'_>) -> String {
+pub fn worded(question: Question<'_>) -> String {
     match question {
         Question::Archive(Some(name)) | Question::KeyFile(name) => format!("Passphrase for {name}"),
         Question::Archive(None) => "Passphrase for an encrypted file in the archive".to_owned(),

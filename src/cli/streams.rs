@@ -9,7 +9,6 @@ use std::sync::Arc;
 
 use anyhow::{Context as _, anyhow, bail};
 
-use super::keys::CouldNotAsk;
 use super::opening::{Given, urls};
 use super::{Context, signals};
 use crate::archive::{Error, OpenOptions, Part};
@@ -68,7 +67,9 @@ pub fn archive_error(path: &Path, error: Error) -> anyhow::Error {
             anyhow!("{name}: {damage}\nnothing can be read without it, so another copy is needed")
         }
         Error::NeedsKey { passphrase, .. } => match passphrase {
-            true => CouldNotAsk(format!("{name}: {error}")).into(),
+            true => anyhow!(
+                "{name}: {error}\nthere is no terminal to ask on; --passphrase-file reads it from a file"
+            ),
             false => anyhow!("{name}: {error}\n--identity names the file of a private key"),
         },
         Error::OutOfRange {
