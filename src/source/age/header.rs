@@ -36,11 +36,15 @@ fn starts_a_header(head: &[u8]) -> bool {
     right + MAX_WRONG_BYTES >= FIRST_LINE.len()
 }
 
-/// Whether `source` begins as an age file does, in either form.
+/// Whether `head` is how an age file begins, in either form.
+#[cfg(feature = "cli")]
+pub fn starts_an_age_file(head: &[u8]) -> bool {
+    starts_a_header(head) || head.starts_with(armor::FIRST_LINE)
+}
+
 #[cfg(feature = "cli")]
 pub fn is_age(source: &dyn Source) -> bool {
-    let head = head_of(source);
-    starts_a_header(&head) || head.starts_with(armor::FIRST_LINE)
+    starts_an_age_file(&head_of(source))
 }
 
 /// An age file in its binary form, or `None` if `source` is something else.
@@ -78,7 +82,7 @@ impl Header {
             if end.is_none() && !text.iter().all(is_text) {
                 return Err(Refusal::Damaged("it is not well formed"));
             } else if text.len() as u64 == file.size() {
-                return Err(Refusal::Damaged("the file is cut short inside it"));
+                return Err(Refusal::Damaged("the file is truncated inside it"));
             } else if text.len() as u64 == most {
                 return Err(Refusal::Damaged("it has no end"));
             }
