@@ -111,6 +111,8 @@ pub use codec::{BitBudget, Codec, CodecError, Compressor, Decompressor, Level, T
 pub use mount::{Mount, MountOptions};
 pub use progress::Progress;
 pub use source::Source;
+#[cfg(feature = "encryption")]
+pub use source::{Encrypted, Encryption};
 #[cfg(feature = "remote")]
 pub use source::{Remote, RemoteOptions, Traffic};
 #[cfg(feature = "merge")]

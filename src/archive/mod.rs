@@ -30,6 +30,8 @@ pub(crate) use error::stop_if_cancelled;
 pub use error::{Damage, Error, Part, Result};
 pub use mend::{Recovery, Verification};
 pub use parity::Protection;
+#[cfg(feature = "cli")]
+pub use parity::parity_len;
 pub use read::GenerationSummary;
 pub(crate) use read::is_within;
 pub use read::{

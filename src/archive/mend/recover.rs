@@ -53,7 +53,7 @@ impl Archive {
 
     /// [`recover`](Self::recover) for an archive that lies anywhere.
     pub fn recover_source(source: impl Source + 'static, progress: &Progress) -> Result<Recovery> {
-        recover(without_spare_room(Arc::new(source))?, progress)
+        OpenOptions::new().recover_source(source, progress)
     }
 
     /// [`recover`](Self::recover) for an archive that opened but whose index turns out damaged.
@@ -62,6 +62,18 @@ impl Archive {
         let whole = self.source().clone();
         let len = (self.generation()).map_or(whole.size(), |it| it.commit.header.end());
         recover(Arc::new(Prefix { len, whole }), progress)
+    }
+}
+
+impl OpenOptions {
+    /// [`Archive::recover_source`] for an archive that may be encrypted, with these options' keys.
+    pub fn recover_source(
+        &self,
+        source: impl Source + 'static,
+        progress: &Progress,
+    ) -> Result<Recovery> {
+        let plain = self.decrypted(Arc::new(source))?;
+        recover(without_spare_room(plain)?, progress)
     }
 }
 

@@ -21,5 +21,7 @@ mod runs;
 pub use examine::examine;
 pub use mending::{Mending, with_parity};
 pub use protection::{Protection, survey};
+#[cfg(feature = "cli")]
+pub use protector::parity_len;
 pub use protector::{Protecting, Protector};
 pub use runs::{Runs, latest_run};

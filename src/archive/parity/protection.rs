@@ -30,6 +30,35 @@ pub struct Protection {
     pub unprotected_generations: Vec<u64>,
 }
 
+/// The words that `verify` and the explorer share.
+#[cfg(feature = "cli")]
+impl Protection {
+    pub(crate) fn margin_in_words(&self) -> String {
+        match self.margin_bytes {
+            0 => "there is no margin for more damage in some place".to_owned(),
+            bytes => format!(
+                "the margin is a further {} of damage in a row",
+                crate::text::size(bytes)
+            ),
+        }
+    }
+
+    pub(crate) fn unprotected_in_words(&self) -> Option<String> {
+        /// The most generations that are named one by one.
+        const MOST_NAMED: usize = 8;
+        let subject = match &self.unprotected_generations[..] {
+            [] => return None,
+            [one] => format!("generation {one} is"),
+            many if many.len() > MOST_NAMED => format!("{} generations are", many.len()),
+            [others @ .., last] => {
+                let others = Vec::from_iter(others.iter().map(u64::to_string));
+                format!("generations {} and {last} are", others.join(", "))
+            }
+        };
+        Some(format!("{subject} unprotected, having no parity"))
+    }
+}
+
 #[derive(Default)]
 pub struct Surveyed {
     protection: Option<Protection>,

@@ -37,6 +37,25 @@ pub struct Protecting {
     pub span: usize,
 }
 
+/// How many records `len` bytes earn.
+fn records_due(share: Parity, is_encrypted: bool, len: u64) -> usize {
+    let least = match is_encrypted {
+        true => LEAST_ENCRYPTED_RECORDS,
+        false => LEAST_RECORDS,
+    };
+    let earned = len.saturating_mul(share.units().into());
+    least.max(earned.div_ceil(Parity::WHOLE * SECTOR_LEN) as usize)
+}
+
+/// What parity adds to a new archive of `len` bytes, but for a few records in each group.
+#[cfg(feature = "cli")]
+pub fn parity_len(share: Parity, is_encrypted: bool, len: u64) -> u64 {
+    let record_len =
+        crate::format::record::RECORD_HEADER_LEN + size_of::<Group>() as u64 + SECTOR_LEN;
+    let checksums = len / SECTOR_LEN * (CHECKSUM_COPIES * size_of::<u32>()) as u64;
+    records_due(share, is_encrypted, len) as u64 * record_len + checksums
+}
+
 pub struct Protector {
     asked: Protecting,
     /// For sectors that are numbered from the generation's first.
@@ -173,11 +192,7 @@ impl Protector {
         let overlap = |run: &Range<u64>| run.end.min(end).saturating_sub(run.start.max(start));
         let earning = (end - start - self.runs.iter().map(overlap).sum::<u64>())
             .max((end - start) * Parity::WHOLE / (Parity::WHOLE + share));
-        let least = match self.asked.is_encrypted {
-            true => LEAST_ENCRYPTED_RECORDS,
-            false => LEAST_RECORDS,
-        };
-        least.max((earning * share).div_ceil(Parity::WHOLE * SECTOR_LEN) as usize)
+        records_due(self.asked.share, self.asked.is_encrypted, earning)
     }
 
     /// Describes the group of the open bytes up to `end`. `own` is its shape, if not the stages'.

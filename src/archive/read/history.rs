@@ -133,7 +133,7 @@ impl Archive {
         })
     }
 
-    fn latest(&self) -> &Self {
+    pub(crate) fn latest(&self) -> &Self {
         self.latest.as_deref().unwrap_or(self)
     }
 

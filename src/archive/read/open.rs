@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::Archive;
 use super::history::Past;
 use super::unlock::Unlocking;
-use crate::archive::error::{Error, Result};
+use crate::archive::error::{Error, Part, Result};
 use crate::archive::parity::with_parity;
 use crate::archive::zva::{
     Commit, Ending, Generation, Standing, Start, read_start, without_spare_room,
@@ -150,6 +150,8 @@ impl OpenOptions {
         let may_open = self.fall_back || self.past.is_chosen() || !standing.has_later_records();
         let commit = match (&standing.ending, standing.commit) {
             (Ending::Unreadable(damage), commit) => {
+                // Cutting an encrypted file must not be a way to bring back an earlier generation.
+                let may_open = may_open && damage.part != Part::Tail;
                 commit.filter(|_| may_open).ok_or_else(|| damage.clone())?
             }
             (_, commit) => commit.ok_or(Error::NotAnArchive)?,

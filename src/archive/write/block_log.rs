@@ -1,18 +1,18 @@
 //! The block table while it is being written. Beyond a million rows it moves to a temporary file.
 
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Write};
 
-use tempfile::SpooledTempFile;
 use zerocopy::IntoBytes;
 
 use crate::format::extent::BlockNumber;
 use crate::format::footer::{BlockRow, ROW_LEN, ROWS_PER_TABLE_PAGE};
+use crate::source::{ScratchFile, Source};
 
 const IN_MEMORY_BYTES: usize = 16 << 20;
 const PAGE_ROWS: usize = ROWS_PER_TABLE_PAGE as usize;
 
 pub struct BlockLog {
-    full_pages: SpooledTempFile,
+    full_pages: ScratchFile,
     full_page_count: u64,
     last_page: Vec<BlockRow>,
     /// The full page that was read last, and its number.
@@ -21,7 +21,7 @@ pub struct BlockLog {
 
 impl Default for BlockLog {
     fn default() -> Self {
-        let full_pages = SpooledTempFile::new(IN_MEMORY_BYTES);
+        let full_pages = ScratchFile::in_memory_up_to(IN_MEMORY_BYTES);
         Self {
             full_pages,
             full_page_count: 0,
@@ -38,7 +38,6 @@ impl BlockLog {
 
     pub fn push(&mut self, row: BlockRow) -> io::Result<()> {
         if self.last_page.len() == PAGE_ROWS {
-            self.seek_to(self.full_page_count)?;
             self.full_pages.write_all(self.last_page.as_bytes())?;
             self.full_page_count += 1;
             self.last_page.clear();
@@ -56,8 +55,8 @@ impl BlockLog {
             Some((loaded, rows)) if loaded == number => rows,
             _ => {
                 let mut rows = vec![BlockRow::default(); PAGE_ROWS];
-                self.seek_to(number)?;
-                self.full_pages.read_exact(rows.as_mut_bytes())?;
+                let offset = number * (PAGE_ROWS * ROW_LEN) as u64;
+                self.full_pages.read_exact_at(rows.as_mut_bytes(), offset)?;
                 rows
             }
         };
@@ -69,11 +68,5 @@ impl BlockLog {
         let row = page.get((block.0 % ROWS_PER_TABLE_PAGE) as usize);
         row.copied()
             .ok_or_else(|| io::Error::other("a block was never written"))
-    }
-
-    fn seek_to(&mut self, page: u64) -> io::Result<()> {
-        self.full_pages
-            .seek(SeekFrom::Start(page * (PAGE_ROWS * ROW_LEN) as u64))
-            .map(drop)
     }
 }

@@ -6,7 +6,7 @@ use crate::archive::error::{Damage, Error, Part, Result};
 use crate::format::VERSION;
 use crate::format::footer::{END_MAGIC, FOOTER_LEN, Footer, Usage};
 use crate::format::record::{FILE_HEADER_LEN, Kind, MARKER, RECORD_HEADER_LEN, RecordHeader};
-use crate::source::{FileSource, Source};
+use crate::source::{FileSource, Source, garbled_at};
 use crate::text::counted;
 
 /// A checked footer, with the header of its record.
@@ -104,7 +104,10 @@ impl Standing {
     fn without_last_footer(source: &dyn Source, at_end: Damage) -> Result<Self> {
         let (length, end) = (source.size(), end_without_cut_seals(source)?);
         let last = last_header(source, end, |_| true)?;
+        let lost_end = garbled_at(source, length.saturating_sub(1));
         let is_cut = match last {
+            // No writer leaves an encrypted file like that, so it never passes for a torn update.
+            _ if lost_end.is_some() => false,
             Some(last) => is_cleanly_cut(source, &last, end)?,
             None => length < FILE_HEADER_LEN + RECORD_HEADER_LEN,
         };
@@ -118,6 +121,9 @@ impl Standing {
         let readable = commit.map_or(0, |commit| commit.header.generation.get());
         let begun_after = last_generation.saturating_sub(1);
         let ending = match commit {
+            _ if let Some(cause) = lost_end => {
+                Ending::Unreadable(Damage::new(Part::Tail, Some(length), cause))
+            }
             None if is_cut && last_generation <= 1 && lost_footer.is_none() => {
                 return Err(Error::Truncated { length });
             }

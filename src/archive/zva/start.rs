@@ -9,7 +9,7 @@ use crate::format::footer::FOOTER_LEN;
 use crate::format::record::{
     FILE_HEADER_LEN, FileHeader, Kind, MAGIC, RECORD_HEADER_LEN, RecordHeader,
 };
-use crate::source::Source;
+use crate::source::{Source, garbled_at};
 
 /// What the first bytes of a file say it is.
 pub enum Start {
@@ -31,6 +31,9 @@ pub fn read_start(source: &dyn Source) -> Result<Start> {
         _ if length == 0 => Err(Error::Empty),
         Ok(()) if length < FILE_HEADER_LEN => Err(Error::Truncated { length }),
         Ok(()) => check_version(header.version.get()).map(|()| Start::Sound),
+        Err(_) if let Some(cause) = garbled_at(source, 0) => {
+            Ok(Start::Damaged(Damage::new(Part::Header, Some(0), cause)))
+        }
         Err(invalid) => {
             let damage = Damage::new(Part::Header, Some(0), invalid);
             Ok(if header.magic == MAGIC {
