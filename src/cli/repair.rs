@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use anyhow::{anyhow, ensure};
 
-use super::opening::urls;
+use super::create::commit;
+use super::encrypt::{EncryptArgs, Rewrite};
+use super::opening::{Given, urls};
 use super::streams::{archive_error, input_name, is_standard, opening_error, quoted};
 use super::{Context, Status, verify};
 use crate::archive::{Archive, Error};
@@ -19,7 +21,7 @@ Examples:
   zivar create --parity 5% photos.zva photos     An archive needs parity to be repaired
   zivar repair photos.zva
 
-The status is 0 if the archive is whole afterwards, and 1 if damage remains.";
+An encrypted archive is encrypted anew, for the same readers. The status is 0 if the archive is whole afterwards, and 1 if damage remains.";
 
 /// Restore an archive's exact bytes from its parity, in place, and then verify it
 #[derive(clap::Args)]
@@ -27,6 +29,8 @@ The status is 0 if the archive is whole afterwards, and 1 if damage remains.";
 pub struct Args {
     /// The archive to repair
     archive: PathBuf,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -36,18 +40,20 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         "{name}: only an archive in a file or on a disk can be repaired\nsave it as one first"
     );
     let file = context.given(path)?;
-    let open =
-        |file: &dyn super::opening::Given| file.open_zva(&context.open_options().fall_back(false));
+    let open = |file: &dyn Given| file.open_zva(&context.open_options().fall_back(false));
     if let Err(error @ Error::NotAnArchive) = open(&*file)
         && matches!(file.source().and_then(|it| sniff(&*it)), Ok(Some(_)))
     {
         return Err(opening_error(path, &*file, error));
     }
     let watch = context.watch("repairing");
-    let repaired = Archive::repair(path, context.progress()).map_err(|error| match error {
-        Error::Locked => anyhow!("{name}: {error}\ntry again when it has finished"),
-        _ => archive_error(path, error),
-    })?;
+    let repaired = match open(&*file) {
+        Ok(archive) if archive.is_encrypted() => repair_encrypted(&archive, &args, context)?,
+        _ => Archive::repair(path, context.progress()).map_err(|error| match error {
+            Error::Locked => anyhow!("{name}: {error}\ntry again when it has finished"),
+            _ => archive_error(path, error),
+        })?,
+    };
     drop(watch);
     if repaired > 0 {
         let bytes = text::counted(repaired, "byte", "bytes");
@@ -67,6 +73,27 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         ));
     }
     Ok(status)
+}
+
+/// age cannot encrypt one chunk again, so the whole file is written anew, or else not at all.
+fn repair_encrypted(archive: &Archive, args: &Args, context: &Context) -> anyhow::Result<u64> {
+    let (path, progress) = (&args.archive, context.progress());
+    let failed = |error| archive_error(path, error);
+    let mend = |archive: &Archive| archive.repair_in_memory(context.threads(), progress);
+    if mend(archive).map_err(failed)? == 0 {
+        return Ok(0);
+    }
+    let Some(Rewrite { plain, mut output }) = context.rewrite(path, &args.encrypt)? else {
+        return Ok(0);
+    };
+    // Only now is the file locked.
+    let archive = context.open_options().open_source(plain).map_err(failed)?;
+    let repaired = mend(&archive).map_err(failed)?;
+    match archive.copy_to(&mut output, progress) {
+        Ok(()) => commit(output, path, context).map(|()| repaired),
+        Err(Error::Damaged(_)) => Ok(0),
+        Err(error) => Err(failed(error)),
+    }
 }
 
 fn is_local(path: &Path) -> bool {

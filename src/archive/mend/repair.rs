@@ -9,6 +9,8 @@ use std::sync::Arc;
 use crate::archive::error::Result;
 use crate::archive::parity::{Runs, examine};
 use crate::archive::read::Archive;
+#[cfg(feature = "cli")]
+use crate::archive::{parity::survey, zva::copy_from};
 use crate::archive::write::lock_named;
 use crate::archive::zva::without_spare_room;
 use crate::format::parity::SECTOR_LEN;
@@ -53,6 +55,20 @@ impl Archive {
             file.sync_all()?;
         }
         Ok(repaired)
+    }
+
+    /// Checks it against its parity, so that reads give all that can be repaired, and says how many
+    /// bytes that is.
+    #[cfg(feature = "cli")]
+    pub(crate) fn repair_in_memory(&self, threads: usize, progress: &Progress) -> Result<u64> {
+        survey(&**self.source(), u64::MAX, threads, progress)?;
+        Ok(self.repaired_bytes())
+    }
+
+    /// Writes all its bytes to `sink`, as they are read.
+    #[cfg(feature = "cli")]
+    pub(crate) fn copy_to(&self, sink: &mut dyn io::Write, progress: &Progress) -> Result<()> {
+        copy_from(&**self.source(), 0, sink, progress)
     }
 }
 

@@ -72,6 +72,7 @@ pub fn check(
     let (found, archive) = examine(opened, file, context).map_err(failed)?;
     file.check().map_err(|error| failed(error.into()))?;
     drop(watch);
+    let is_encrypted = archive.as_ref().is_some_and(Archive::is_encrypted);
     if archive.as_ref().is_some_and(Archive::is_being_updated) {
         context.note(format_args!(
             "{name}: another process is updating it, so it is checked as it was before that update"
@@ -82,7 +83,7 @@ pub fn check(
     } else if found.is_intact() {
         let files = text::counted(found.files, "file", "files");
         context.note(format_args!("{name}: intact, {files}"));
-        parity::tell(path, &found, context);
+        parity::tell(path, &found, is_encrypted, context);
         return Ok(Status::Done);
     }
     context.answer_no();
@@ -107,7 +108,7 @@ pub fn check(
     if !found.protection.as_ref().is_some_and(|it| it.mends_all) {
         context.note(verdict(path, &found));
     }
-    parity::tell(path, &found, context);
+    parity::tell(path, &found, is_encrypted, context);
     Ok(Status::Problems)
 }
 

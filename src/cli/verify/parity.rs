@@ -8,7 +8,7 @@ use crate::cli::repair::repair_advice;
 use crate::cli::streams::{input_name, quoted};
 use crate::text;
 
-pub fn tell(path: &Path, found: &Verification, context: &Context) {
+pub fn tell(path: &Path, found: &Verification, is_encrypted: bool, context: &Context) {
     let Some(protection) = &found.protection else {
         return;
     };
@@ -20,7 +20,8 @@ pub fn tell(path: &Path, found: &Verification, context: &Context) {
         true => format!(
             "{name}: its {share} parity can repair all of this, and {margin}\nevery file can still be read\n{advice}"
         ),
-        false if repairable == 0 => format!("{name}: its {share} parity cannot repair this"),
+        // An encrypted archive is repaired whole or not at all.
+        false if repairable == 0 || is_encrypted => format!("{name}: its {share} parity cannot repair this"),
         false => format!(
             "{name}: its {share} parity cannot repair all of this, but restores {}\n{advice}",
             text::counted(repairable, "byte", "bytes")
