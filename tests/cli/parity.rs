@@ -202,23 +202,41 @@ fn an_encrypted_archive_is_repaired_by_encrypting_it_anew() {
     use age::secrecy::ExposeSecret;
     let ((sandbox, _), key) = (protected(), age::x25519::Identity::generate());
     sandbox.write("key", key.to_string().expose_secret());
-    let line = format!("create --force --parity 1% --recipient {} a.zva in", key.to_public());
+    let line = format!(
+        "create --force --parity 1% --recipient {} a.zva in",
+        key.to_public()
+    );
     sandbox.run(&line).silent();
     let original = sandbox.read("a.zva");
     let (len, inside) = (original.len(), age::decrypt(&key, &original).unwrap());
     // One byte in each chunk in turn, two chunks at once, and the end cut off.
-    let bytes = (1_000..len).step_by(65_552).chain([len - 1]).map(|at| (at..at + 1, len));
+    let bytes = (1_000..len)
+        .step_by(65_552)
+        .chain([len - 1])
+        .map(|at| (at..at + 1, len));
     for (range, left) in bytes.chain([(60_000..70_000, len), (0..0, len - 70_000)]) {
         sandbox.write("a.zva", &original[..left]);
         damage(&sandbox, range.clone());
         let read = sandbox.run("cat --identity key a.zva in/noise").ok();
         assert!(read.stdout == noise(1, 300_000), "{range:?}");
-        sandbox.run("verify --identity key a.zva").status(1).says("can repair all of this");
-        sandbox.run("repair --identity key a.zva").ok().says("restored");
-        assert!(age::decrypt(&key, &sandbox.read("a.zva")).unwrap() == inside, "{range:?}");
+        sandbox
+            .run("verify --identity key a.zva")
+            .status(1)
+            .says("can repair all of this");
+        sandbox
+            .run("repair --identity key a.zva")
+            .ok()
+            .says("restored");
+        assert!(
+            age::decrypt(&key, &sandbox.read("a.zva")).unwrap() == inside,
+            "{range:?}"
+        );
     }
     let damaged = damage(&sandbox, 10_000..250_000);
-    sandbox.run("repair --identity key a.zva").status(1).says("parity cannot repair this");
+    sandbox
+        .run("repair --identity key a.zva")
+        .status(1)
+        .says("parity cannot repair this");
     assert!(sandbox.read("a.zva") == damaged);
     sandbox.run("repair a.zva").status(2).says("--identity");
 }

@@ -224,7 +224,8 @@ fn parity_inside_mends_a_changed_chunk_and_a_cut() {
 fn each_way_of_failing_to_open_has_its_own_error() {
     let (key, plain) = (Key::new(), small());
     let (to_key, with_passphrase) = (key.encrypt(&plain), with_weak_passphrase("right", &plain));
-    let refusal = |options: OpenOptions, file: &[u8]| options.open_source(file.to_vec()).unwrap_err();
+    let refusal =
+        |options: OpenOptions, file: &[u8]| options.open_source(file.to_vec()).unwrap_err();
     let needs_passphrase = |error| match error {
         Error::NeedsKey { passphrase, .. } => passphrase,
         other => panic!("{other}"),
@@ -253,7 +254,10 @@ fn each_way_of_failing_to_open_has_its_own_error() {
     assert!(changed_at(start + 3).contains("a byte there was changed"));
 
     let other = key.encrypt(b"no archive");
-    assert!(matches!(refusal(key.options(), &other), Error::NotAnArchive));
+    assert!(matches!(
+        refusal(key.options(), &other),
+        Error::NotAnArchive
+    ));
     assert!(!key.options().open_source(plain).unwrap().is_encrypted());
 }
 
@@ -268,7 +272,12 @@ fn a_crafted_header_is_refused_before_any_work() {
         assert!(message.contains(&format!("work factor of {factor},")));
     }
     let end = &file[memchr::memmem::find(&file, b"--- ").unwrap()..];
-    let many = [b"age-encryption.org/v1\n", &b"-> a\n\n".repeat(5000)[..], end].concat();
+    let many = [
+        b"age-encryption.org/v1\n",
+        &b"-> a\n\n".repeat(5000)[..],
+        end,
+    ]
+    .concat();
     assert!(open(many).to_string().contains("more than 4096 keys"));
     let endless = [&b"age-encryption.org/v1\n"[..], &[b'a'; 3 << 20]].concat();
     assert!(open(endless).to_string().contains("it has no end"));

@@ -9,10 +9,10 @@ use std::sync::Arc;
 use crate::archive::error::Result;
 use crate::archive::parity::{Runs, examine};
 use crate::archive::read::Archive;
-#[cfg(feature = "cli")]
-use crate::archive::{parity::survey, zva::copy_from};
 use crate::archive::write::lock_named;
 use crate::archive::zva::without_spare_room;
+#[cfg(feature = "cli")]
+use crate::archive::{parity::survey, zva::copy_from};
 use crate::format::parity::SECTOR_LEN;
 use crate::pool;
 use crate::progress::Progress;

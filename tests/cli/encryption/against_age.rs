@@ -63,11 +63,17 @@ fn an_ssh_key_is_unlocked_only_if_it_is_a_reader_and_is_known_by_its_fingerprint
 
     let add = |other: &str| {
         let keys = "--identity mine --passphrase-file pass";
-        sandbox.run(&format!("add two.zva pass {keys} --recipients-file {other}.pub"))
+        sandbox.run(&format!(
+            "add two.zva pass {keys} --recipients-file {other}.pub"
+        ))
     };
     add("stranger").status(2).says("would lose access");
     add("other").ok();
-    assert_opens(&sandbox, "two.zva", "--identity other --passphrase-file pass");
+    assert_opens(
+        &sandbox,
+        "two.zva",
+        "--identity other --passphrase-file pass",
+    );
 }
 
 #[test]

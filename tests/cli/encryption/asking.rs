@@ -80,7 +80,10 @@ impl Terminal {
         }
         let status = self.child.wait().unwrap();
         assert_eq!(status.success(), succeeds, "{status}: {}", self.screen);
-        assert_eq!(format!("{:?}", self.master.get_termios()), self.modes_before);
+        assert_eq!(
+            format!("{:?}", self.master.get_termios()),
+            self.modes_before
+        );
         self.screen
     }
 }
@@ -105,7 +108,10 @@ fn a_protected_key_is_asked_for_by_name() {
     weakly_encrypt(&sandbox, "ann", "ann.age");
     let terminal = Terminal::run(&sandbox, r#""$0" add a.zva pass --identity ann.age"#);
     (terminal.answer("Passphrase for ann.age: ", "right\n")).end(true);
-    assert_eq!(sandbox.run("cat a.zva pass --identity ann").text(), "right\n");
+    assert_eq!(
+        sandbox.run("cat a.zva pass --identity ann").text(),
+        "right\n"
+    );
 }
 
 #[test]

@@ -20,7 +20,10 @@ fn each_command_reads_it_as_it_reads_the_plain_archive() {
     ] {
         let run = |name: &str| sandbox.run(&line.replace('@', name));
         let (ours, plain) = (run("a.zva --identity ann"), run("plain.zva"));
-        assert!(ours.code == plain.code && ours.stdout == plain.stdout, "{line}");
+        assert!(
+            ours.code == plain.code && ours.stdout == plain.stdout,
+            "{line}"
+        );
     }
     (sandbox.run("--identity eve --identity ann extract a.zva -C out")).silent();
     assert!(sandbox.read("out/d/noise") == sandbox.read("d/noise"));

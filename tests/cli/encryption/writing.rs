@@ -35,7 +35,9 @@ fn every_command_that_writes_an_archive_can_encrypt_it() {
 #[test]
 fn the_summary_gives_the_size_of_the_encrypted_file() {
     let sandbox = with_keys();
-    let said = sandbox.run(&format!("create -v a.zva pass {FOR_BOTH}")).ok();
+    let said = sandbox
+        .run(&format!("create -v a.zva pass {FOR_BOTH}"))
+        .ok();
     let size = zivar::internals::text::size(sandbox.stat("a.zva").len());
     said.says(&format!(" in {size} "));
 }
@@ -62,26 +64,42 @@ fn an_output_is_encrypted_as_its_input_was() {
 #[test]
 fn nothing_is_written_in_the_clear_or_for_fewer_readers_unasked() {
     let sandbox = with_an_archive();
-    sandbox.run(&format!("create both.zva pass {FOR_BOTH}")).ok();
-    sandbox.run("create b.zva pass --recipients-file bob.pub").ok();
+    sandbox
+        .run(&format!("create both.zva pass {FOR_BOTH}"))
+        .ok();
+    sandbox
+        .run("create b.zva pass --recipients-file bob.pub")
+        .ok();
     let (names, before) = (sandbox.names(""), sandbox.read("a.zva"));
     for (line, message) in [
         ("convert a.zva out.tar", "--no-encrypt allows that"),
         ("convert a.zva - --format zip", "in the clear"),
         ("convert both.zva out.zva", "to other keys than yours"),
         ("salvage both.zva out.zva", "to other keys than yours"),
-        ("merge out.zva a.zva b.zva --identity bob", "different readers"),
+        (
+            "merge out.zva a.zva b.zva --identity bob",
+            "different readers",
+        ),
         ("create --force a.zva d", "what replaces it would not be"),
         ("convert --force plain.zva a.zva", "would not be"),
         ("create --format zip d.zip d --encrypt", "not a zip"),
-        ("create --format tar d.tar d --passphrase-file pass", "not a tar"),
+        (
+            "create --format tar d.tar d --passphrase-file pass",
+            "not a tar",
+        ),
         ("create out.zva d --encrypt", "no terminal to ask on"),
         ("create out.zva d --recipient ann.pub", "--recipients-file"),
         ("create out.zva d --recipients-file ann", "a private key"),
-        ("add plain.zva pass --recipients-file ann.pub", "zivar compact"),
+        (
+            "add plain.zva pass --recipients-file ann.pub",
+            "zivar compact",
+        ),
         ("add both.zva pass", "1 of its readers would lose access"),
         ("remove both.zva pass", "would lose access"),
-        ("add both.zva d --recipients-file ann.pub", "would lose access"),
+        (
+            "add both.zva d --recipients-file ann.pub",
+            "would lose access",
+        ),
         ("compact a.zva --no-encrypt", "--no-encrypt a.zva a.zva`"),
         ("add a.zva pass --encrypt", "--encrypt a.zva a.zva`"),
     ] {
@@ -97,7 +115,9 @@ fn nothing_is_written_in_the_clear_or_for_fewer_readers_unasked() {
 #[test]
 fn updates_rewrite_it_with_its_generations_and_its_readers() {
     let sandbox = with_an_archive();
-    sandbox.run(&format!("create both.zva d -1 {FOR_BOTH}")).ok();
+    sandbox
+        .run(&format!("create both.zva d -1 {FOR_BOTH}"))
+        .ok();
     sandbox.set_mode("both.zva", 0o640);
     let keys = "--identity ann --recipients-file bob.pub";
     for line in ["add @ pass", "remove @ d/noise", "add @ pass"] {
@@ -153,22 +173,32 @@ fn an_update_that_cannot_be_done_leaves_the_file_alone() {
 #[test]
 fn an_archive_inside_the_folder_is_not_added_to_itself() {
     let sandbox = with_an_archive();
-    sandbox.run("create d/a.zva d --recipients-file ann.pub").ok();
+    sandbox
+        .run("create d/a.zva d --recipients-file ann.pub")
+        .ok();
     sandbox.write("d/new", "new");
     sandbox.run("add d/a.zva d --identity ann").ok();
     let listing = sandbox.run("list d/a.zva --identity ann");
-    assert_eq!(listing.lines(), ["d/", "d/new", "d/noise", "d/private-name"]);
+    assert_eq!(
+        listing.lines(),
+        ["d/", "d/new", "d/noise", "d/private-name"]
+    );
 }
 
 #[test]
 fn salvage_of_a_cut_archive_keeps_what_came_before_the_cut() {
     let sandbox = with_keys();
-    sandbox.run("create a.zva pass --recipients-file ann.pub").ok();
+    sandbox
+        .run("create a.zva pass --recipients-file ann.pub")
+        .ok();
     sandbox.run("add a.zva d --identity ann").ok();
     sandbox.write("cut.zva", &sandbox.read("a.zva")[..100_000]);
     sandbox.run("list cut.zva --identity ann").status(2);
     sandbox.run("verify cut.zva --identity ann").status(1);
-    (sandbox.run("salvage cut.zva out.zva --identity ann").status(1)).says("truncated");
+    (sandbox
+        .run("salvage cut.zva out.zva --identity ann")
+        .status(1))
+    .says("truncated");
     assert_eq!(readers(&sandbox, "out.zva"), ["ann"]);
     let read = sandbox.run("cat out.zva pass --identity ann");
     assert_eq!(read.silent().text(), "right\n");
