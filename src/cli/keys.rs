@@ -127,14 +127,7 @@ impl Given for Decrypted {
     }
 
     fn input(&self, path: &Path) -> io::Result<Input> {
-        let mut input = self.file.input(path)?;
-        input.source = self.plain.clone();
-        if let Some(name) = &mut input.name
-            && let Some(stem @ [_, ..]) = name.strip_suffix(b".age")
-        {
-            name.truncate(stem.len());
-        }
-        Ok(input)
+        Ok(self.file.input(path)?.decrypted(self.plain.clone()))
     }
 
     fn file(&self) -> Option<&File> {

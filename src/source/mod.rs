@@ -28,7 +28,7 @@ use std::sync::Arc;
 pub use self::age::{Encrypted, Encryption, Keys, Refusal};
 #[cfg(feature = "cli")]
 pub use self::{
-    age::{Question, Readers, Recipient, is_age, starts_an_age_file, stored_len},
+    age::{Question, Readers, Recipient, is_age, stored_len},
     failure::{Unavailable, is_source_failure, is_unavailable},
     joined::Joined,
     reader::ReadAt,

@@ -36,15 +36,11 @@ fn starts_a_header(head: &[u8]) -> bool {
     right + MAX_WRONG_BYTES >= FIRST_LINE.len()
 }
 
-/// Whether `head` is how an age file begins, in either form.
-#[cfg(feature = "cli")]
-pub fn starts_an_age_file(head: &[u8]) -> bool {
-    starts_a_header(head) || head.starts_with(armor::FIRST_LINE)
-}
-
+/// Whether `source` begins as an age file does, in either form.
 #[cfg(feature = "cli")]
 pub fn is_age(source: &dyn Source) -> bool {
-    starts_an_age_file(&head_of(source))
+    let head = head_of(source);
+    starts_a_header(&head) || head.starts_with(armor::FIRST_LINE)
 }
 
 /// An age file in its binary form, or `None` if `source` is something else.

@@ -17,7 +17,7 @@ mod recipient;
 
 pub use encrypted::{Encrypted, Encryption};
 #[cfg(feature = "cli")]
-pub use header::{is_age, starts_an_age_file};
+pub use header::is_age;
 #[cfg(feature = "cli")]
 pub use keys::Question;
 pub use keys::{Keys, Refusal};
