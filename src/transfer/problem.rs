@@ -24,6 +24,8 @@ pub struct Tally {
     pub bytes: u64,
     /// The entries that were already there, and were left alone as asked.
     pub kept: u64,
+    /// The entries that were dropped because their files are [gone](super::PackOptions::delete).
+    pub removed: u64,
     /// The problems of [`Severity::Error`]. If this is 0, nothing was lost.
     pub errors: u64,
 }
@@ -62,6 +64,8 @@ pub enum ProblemKind {
     Exists,
     /// Its data in the archive is damaged.
     Damaged,
+    /// Its file is gone, and an update has dropped it [as asked](super::PackOptions::delete).
+    Gone,
 }
 
 /// What went wrong with one entry. It is displayed as `path: cause`.
@@ -86,7 +90,7 @@ impl Problem {
     /// How much it matters.
     pub fn severity(&self) -> Severity {
         match self.kind {
-            ProblemKind::Ignored => Severity::Note,
+            ProblemKind::Ignored | ProblemKind::Gone => Severity::Note,
             ProblemKind::Metadata | ProblemKind::Displaced => Severity::Warning,
             _ => Severity::Error,
         }

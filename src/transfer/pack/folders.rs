@@ -47,6 +47,11 @@ impl Children {
             statuses,
         })
     }
+
+    pub fn contains(&self, name: &[u8]) -> bool {
+        let compare = |range: &Range<usize>| self.names[range.clone()].cmp(name);
+        self.ranges.binary_search_by(compare).is_ok()
+    }
 }
 
 struct FolderReader(Origin);

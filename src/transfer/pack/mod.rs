@@ -17,6 +17,7 @@ mod direct;
 mod fitted;
 mod folders;
 mod gitignore;
+mod gone;
 mod grouping;
 mod listing;
 mod parts;
@@ -31,8 +32,9 @@ use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use self::gone::Gone;
 use super::directories::{self, Links};
-use super::patterns::Patterns;
+use super::patterns::{Patterns, normalize};
 use super::problem::{Event, Reporter, Tally};
 use super::system::{self, FileId};
 use crate::archive::{Error, Result, Timestamp, Writer};
@@ -54,6 +56,9 @@ pub struct PackOptions {
     one_file_system: bool,
     is_shallow: bool,
     compare_contents: bool,
+    delete: bool,
+    /// A path that is stored by other means, and so is not gone.
+    stream_path: Option<Vec<u8>>,
     group_similar: Option<bool>,
     fixed_time: Option<Timestamp>,
     /// Each file with the time when it was last written.
@@ -117,6 +122,22 @@ impl PackOptions {
         self
     }
 
+    /// When appending, also drops the entries below the paths given whose files are gone.
+    ///
+    /// An entry stays if these options would leave its file out, or if its folder cannot be read.
+    /// So does all at a path that is given to [`pack`] and is not there, which is reported.
+    pub fn delete(mut self, delete: bool) -> Self {
+        self.delete = delete;
+        self
+    }
+
+    /// Says where [`pack_stream`] is going to store a stream.
+    #[cfg(feature = "cli")]
+    pub(crate) fn stream_path(mut self, path: Option<&Path>) -> Self {
+        self.stream_path = path.map(stored_path);
+        self
+    }
+
     /// Whether files that look like versions of one another are stored side by side, which makes
     /// the archive smaller and extracting all of it slower. Unless it is set, they are if the writer
     /// has [`long(true)`](crate::archive::WriteOptions::long).
@@ -169,11 +190,29 @@ pub fn pack_into(
 ) -> Result<Tally> {
     let mut reporter = Reporter::new(&mut on_event);
     let threads = target.writer().map_or(1, |it| it.read_ahead().threads());
-    let (listing, mut locator) = list(paths, options, threads, target.progress(), &mut reporter)?;
+    let named = paths.iter().map(|path| stored_path(path.as_ref()));
+    let mut gone = (target.base().filter(|_| options.delete))
+        .map(|archive| Gone::new(archive, named.chain(options.stream_path.clone())));
+    let progress = target.progress();
+    let (listing, mut locator) = list(
+        paths,
+        options,
+        threads,
+        progress,
+        gone.as_mut(),
+        &mut reporter,
+    )?;
     target.progress().start(listing.total_bytes());
     target.prepare(&listing, &mut locator)?;
+    if let Some((gone, writer)) = gone.zip(target.writer()) {
+        gone.remove(writer, &mut reporter)?;
+    }
     store::store_all(target, &listing, &mut locator, options, &mut reporter)?;
     Ok(reporter.tally)
+}
+
+fn stored_path(path: &Path) -> Vec<u8> {
+    normalize(path.as_os_str().as_encoded_bytes())
 }
 
 /// What is to be stored, and the way to it.
@@ -182,6 +221,7 @@ fn list<'p>(
     options: &PackOptions,
     threads: usize,
     progress: &Progress,
+    gone: Option<&mut Gone>,
     reporter: &mut Reporter<'_>,
 ) -> Result<(listing::Listing<'p>, listing::Locator)> {
     let directory = options.directory.as_deref().unwrap_or(Path::new("."));
@@ -194,7 +234,7 @@ fn list<'p>(
         .iter()
         .map(|path| path.as_ref().as_os_str().as_encoded_bytes())
         .collect();
-    let mut scan = |excluded: &Patterns, reporter: &mut Reporter<'_>| {
+    let mut scan = |excluded: &Patterns, gone: Option<&mut Gone>, reporter: &mut Reporter<'_>| {
         let options = options.clone().exclude(excluded.clone());
         scan::scan(
             sources.clone(),
@@ -202,13 +242,14 @@ fn list<'p>(
             &options,
             threads,
             progress,
+            gone,
             reporter,
         )
     };
     // Whatever goes wrong in the trial does so again in the scan that counts.
-    let trial = |excluded: &Patterns| drop(scan(excluded, &mut Reporter::new(&mut |_| {})));
+    let trial = |excluded: &Patterns| drop(scan(excluded, None, &mut Reporter::new(&mut |_| {})));
     let excluded = options.excluded.clone().respelled(trial);
-    Ok((scan(&excluded, reporter)?, locator))
+    Ok((scan(&excluded, gone, reporter)?, locator))
 }
 
 /// Stores a stream as a file that the user has just made, and returns its length.

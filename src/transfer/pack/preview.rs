@@ -47,7 +47,7 @@ pub fn plan_pack(
     mut on_event: impl FnMut(Event<'_>),
 ) -> Result<Vec<Planned>> {
     let (threads, reporter) = (pool::thread_count(0), &mut Reporter::new(&mut on_event));
-    let (listing, _) = super::list(paths, options, threads, progress, reporter)?;
+    let (listing, _) = super::list(paths, options, threads, progress, None, reporter)?;
     Ok(listing.visits().map(|visit| planned(&visit)).collect())
 }
 

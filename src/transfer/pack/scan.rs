@@ -9,6 +9,7 @@ use rustix::fs::FileType;
 
 use super::folders::{Children, FoldersAhead};
 use super::gitignore::{Chooser, Reason};
+use super::gone::Gone;
 use super::listing::{Listing, Location, Locator, Root};
 use super::{PackOptions, cache_tag};
 use crate::archive::{Result, limits, stop_if_cancelled};
@@ -18,13 +19,14 @@ use crate::transfer::directories::{self, Links, is_within, walk_order};
 use crate::transfer::problem::{ProblemKind, Reporter};
 use crate::transfer::system::{FileId, Stat, as_path};
 
-/// Lists `sources` and all below them, each stored path once.
+/// Lists `sources` and all below them, each stored path once. `gone` is shown each folder.
 pub(super) fn scan<'a>(
     sources: Vec<&'a [u8]>,
     locator: &mut Locator,
     options: &PackOptions,
     threads: usize,
     progress: &Progress,
+    gone: Option<&mut Gone>,
     reporter: &mut Reporter<'_>,
 ) -> Result<Listing<'a>> {
     let mut roots: Vec<_> = sources.into_iter().map(Root::new).collect();
@@ -34,6 +36,7 @@ pub(super) fn scan<'a>(
         locator,
         options,
         progress,
+        gone,
         reporter,
         listing: Listing::default(),
         waiting: roots.into(),
@@ -55,6 +58,7 @@ struct Scanner<'a, 's, 'r> {
     locator: &'s mut Locator,
     options: &'s PackOptions,
     progress: &'s Progress,
+    gone: Option<&'s mut Gone>,
     reporter: &'s mut Reporter<'r>,
     listing: Listing<'a>,
     /// The roots still to do, in walk order. Those that the walk comes across are struck off.
@@ -101,12 +105,11 @@ impl<'a> Scanner<'a, '_, '_> {
         self.visit(location, None);
         while let Some(frame) = self.frames.last_mut() {
             stop_if_cancelled(self.progress)?;
+            path.truncate(frame.path_len);
             let Some(name) = frame.children.ranges.get(frame.visited).cloned() else {
-                self.frames.pop();
-                self.chooser.leave();
+                self.leave(&path)?;
                 continue;
             };
-            path.truncate(frame.path_len);
             directories::push(&mut path, &frame.children.names[name]);
             let status = frame.children.statuses.get(frame.visited).copied();
             frame.visited += 1;
@@ -307,6 +310,19 @@ impl<'a> Scanner<'a, '_, '_> {
             children,
             visited: 0,
         });
+        Ok(())
+    }
+
+    /// Ends the walk of the folder at `path`.
+    fn leave(&mut self, path: &[u8]) -> Result<()> {
+        if let (Some(frame), Some(gone)) = (self.frames.pop(), &mut self.gone) {
+            let start = path.len() + usize::from(!path.is_empty());
+            gone.compare(path, &frame.children, |below, is_dir| {
+                self.options.excluded.matches(below, is_dir)
+                    || self.chooser.would_ignore(&below[start..], is_dir)
+            })?;
+        }
+        self.chooser.leave();
         Ok(())
     }
 

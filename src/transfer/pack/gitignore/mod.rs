@@ -233,6 +233,24 @@ impl Chooser {
         }
     }
 
+    /// Whether git would ignore something at `path` below the current folder, where nothing is.
+    pub fn would_ignore(&mut self, path: &[u8], is_dir: bool) -> bool {
+        let Some(folder) = self.folders.last().copied() else {
+            return false;
+        };
+        self.path.set(folder.path_len, path);
+        let is_ignored = match folder.scope {
+            Scope::Ruled => self.rules_ignore(&folder, is_dir),
+            Scope::Ignored => true,
+            Scope::Unruled | Scope::DotGit => false,
+        };
+        is_ignored
+            && !matches!(
+                self.around(&folder),
+                Around::TracksIt | Around::TracksBelowIt
+            )
+    }
+
     /// Whether ignoring an entry here takes it out of a bare repository. It is so once for each.
     pub fn first_spoils_bare_repository(&mut self) -> bool {
         let nearest_first = self.folders.iter_mut().rev();
