@@ -9,10 +9,11 @@ use anyhow::{anyhow, bail, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::create::{commit, describe};
+use super::options::ParityArg;
 use super::streams::{archive_error, input_name, is_standard, output_error, output_name, quoted};
 use super::swapped::is_archive;
-use super::{Context, Status};
-use crate::archive::{Archive, Error};
+use super::{Context, ReadArgs, Status};
+use crate::archive::{Archive, Error, Parity};
 use crate::foreign::sniff::sniff;
 use crate::foreign::{Opener, ReadOptions};
 use crate::source::FileSource;
@@ -40,6 +41,11 @@ pub struct Args {
     /// Replace OUTPUT if it exists, once the new one is whole
     #[arg(long)]
     force: bool,
+    /// Take the only INPUT as it was in this generation
+    #[arg(long, value_name = "N", value_parser = ReadArgs::parse_generation)]
+    generation: Option<u64>,
+    #[command(flatten)]
+    parity: ParityArg,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -49,7 +55,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     args.refuse_to_write_over_input(&output)?;
     allow_many_files();
     let opener = Opener::new(
-        context.open_options(),
+        context.open_options().generation(args.generation),
         ReadOptions::default(),
         context.threads(),
     );
@@ -57,9 +63,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let inputs = inputs.collect::<anyhow::Result<Vec<_>>>()?;
 
     let watch = context.watch("merging");
-    let options = MergeOptions::new()
-        .threads(context.threads())
-        .progress(context.progress().clone());
+    let options = merge_options(args.parity.chosen(), context);
     let merged = merge(inputs, &mut output, &options, |event| context.report(event));
     let merged = merged.map_err(|error| match error.input() {
         Some(number) => archive_error(&args.inputs[number], error.into()),
@@ -68,15 +72,31 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     commit(output, &args.output, context)?;
     drop(watch);
     context.summary(describe(&args.output, &merged.summary));
-    context.summary(describe_work(&merged));
+    let overridden = text::counted(merged.overridden, "entry", "entries");
+    context.summary(format_args!(
+        "{}; {overridden} overridden",
+        describe_blocks(&merged)
+    ));
     if merged.may_hold_fragments {
-        context.note(fragments_note(&args.output));
+        context.note(fragments_note(&args.output, "removed or overridden"));
     }
     Ok(Status::Done)
 }
 
+/// Without `parity`, the output gets the largest share among the inputs.
+pub fn merge_options(parity: Option<Option<Parity>>, context: &Context) -> MergeOptions {
+    let options = MergeOptions::new()
+        .threads(context.threads())
+        .progress(context.progress().clone());
+    parity.into_iter().fold(options, MergeOptions::parity)
+}
+
 impl Args {
     fn check(&self, context: &Context) -> anyhow::Result<()> {
+        ensure!(
+            self.generation.is_none() || self.inputs.len() == 1,
+            "--generation takes one INPUT, since each archive counts its own generations"
+        );
         ensure!(
             self.inputs.iter().filter(|path| is_standard(path)).count() <= 1,
             "standard input can be read only once"
@@ -150,23 +170,23 @@ fn other_format(path: &Path, what: impl std::fmt::Display) -> anyhow::Error {
     )
 }
 
-/// `20,114 blocks copied and 3 compressed anew; 12 entries overridden`.
-fn describe_work(merged: &Merged) -> String {
+/// `20,114 blocks copied and 3 compressed anew`.
+pub fn describe_blocks(merged: &Merged) -> String {
     format!(
-        "{} copied and {} compressed anew; {} overridden",
+        "{} copied and {} compressed anew",
         text::counted(merged.copied_blocks, "block", "blocks"),
         text::count(merged.recompressed_blocks),
-        text::counted(merged.overridden, "entry", "entries"),
     )
 }
 
-fn fragments_note(output: &Path) -> String {
+/// `which` describes the files that were left out.
+pub fn fragments_note(output: &Path, which: &str) -> String {
     let file = match is_standard(output) {
         true => "ARCHIVE".to_owned(),
         false => quoted(output),
     };
     format!(
-        "{}: a dictionary may still hold fragments of removed or overridden files\n\
+        "{}: a dictionary may still hold fragments of {which} files\n\
          `zivar convert --force --format zva {file} {file}` trains a new one",
         output_name(output)
     )

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use anyhow::Context as _;
 
 use super::add::begin_update;
+use super::options::ParityArg;
 use super::streams::{archive_error, input_name, quoted};
-use super::{Context, Status};
+use super::{Context, Status, compact};
 use crate::archive::{self, WriteOptions, Writer};
 use crate::text;
 use crate::transfer::{Event, Selection};
@@ -17,7 +18,8 @@ Examples:
   zivar remove photos.zva photos/blurred
   zivar remove src.zva '*.o'
 
-The removed bytes stay in the file, and can be recovered from it, until `zivar convert` rewrites it.";
+A removed file stays in the archive's earlier generations, where --generation still reads it, until \
+`zivar compact` rewrites the archive.";
 
 /// Drop entries from an archive's index
 #[derive(clap::Args)]
@@ -28,19 +30,19 @@ pub struct Args {
     /// Files, folders or globs in the archive
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<OsString>,
+    #[command(flatten)]
+    parity: ParityArg,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let (path, name) = (&args.archive, input_name(&args.archive));
-    let options = WriteOptions::new().threads(context.threads());
+    let mut options = WriteOptions::new().threads(context.threads());
+    if let Some(parity) = args.parity.chosen() {
+        options = options.parity(parity);
+    }
     let mut writer = begin_update(path, &options.progress(context.progress().clone()), context)?;
     let archive = writer.base().context("an update has an earlier state")?;
     let selection = context.select(archive, path, &args.paths)?;
-    // Without the archive's own level, `convert` would take the default.
-    let level = match archive.settings() {
-        Ok(None) => "; add the --level that it was made with",
-        _ => "",
-    };
     let removed =
         remove(&mut writer, &selection, context).map_err(|error| archive_error(path, error))?;
     if removed == 0 {
@@ -50,11 +52,14 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     writer
         .finish()
         .map_err(|error| archive_error(path, error))?;
-    context.note(format_args!(
-        "{name}: {} removed\nthe bytes stay in the file until `zivar convert {} new.zva` rewrites it{level}",
-        text::counted(removed, "entry", "entries"),
-        quoted(path),
-    ));
+    let entries = text::counted(removed, "entry", "entries");
+    context.note(format_args!("{name}: {entries} removed"));
+    if !compact::mention_if_due(path, context) {
+        context.note(format_args!(
+            "removed files stay readable until `zivar compact {}` drops them",
+            quoted(path)
+        ));
+    }
     Ok(Status::Done)
 }
 

@@ -263,6 +263,12 @@ impl Sources<'_> {
         self
     }
 
+    /// See [`PackOptions::delete`].
+    pub fn delete(mut self, delete: bool) -> Self {
+        self.options = self.options.delete(delete);
+        self
+    }
+
     pub fn write_options(
         &self,
         write: &WriteArgs,
@@ -289,6 +295,7 @@ impl Sources<'_> {
         let listed = self.list.iter().flat_map(|list| list.paths(exists));
         let paths: Vec<_> = args.named_paths().chain(listed).collect();
         let mut stream = args.has_stream().then(|| Stream::new(args));
+        let options = options.stream_path(stream.as_ref().map(|stream| stream.path));
         let on_event = |event: Event<'_>| {
             if let (Some(stream), Event::Entry(path)) = (&mut stream, &event) {
                 stream.mind(path);
@@ -301,7 +308,7 @@ impl Sources<'_> {
             let bytes = stream.store(target, &options, archive_path, context)?;
             (tally.entries, tally.bytes) = (tally.entries + 1, tally.bytes.saturating_add(bytes));
         }
-        if tally.entries == 0 && tally.kept == 0 && tally.errors > 0 {
+        if tally.entries + tally.kept + tally.removed == 0 && tally.errors > 0 {
             bail!("nothing could be stored, so the archive was not written");
         }
         Ok(tally)

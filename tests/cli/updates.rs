@@ -122,7 +122,7 @@ fn removing_says_that_the_bytes_stay() {
             .run("remove a.zva d/sub l*")
             .ok()
             .says("4 entries removed")
-            .says("`zivar convert a.zva");
+            .says("`zivar compact a.zva`");
         assert!(sandbox.read("a.zva").starts_with(&before));
         assert_eq!(
             sandbox.run("list a.zva").lines(),

@@ -70,6 +70,7 @@ impl Archive {
     }
 
     /// The number of the last generation that the file had when it was opened.
+    #[cfg(feature = "cli")]
     pub(crate) fn latest_generation(&self) -> Option<u64> {
         self.latest().generation_number()
     }
@@ -133,6 +134,13 @@ impl Archive {
         })
     }
 
+    /// Whether both are generations of one open `.zva`, in which a block's number means one block.
+    #[cfg(feature = "cli")]
+    pub(crate) fn shares_history_with(&self, other: &Self) -> bool {
+        self.generation().is_some() && Arc::ptr_eq(self.latest().source(), other.latest().source())
+    }
+
+    /// The archive as it was opened, before any generation was chosen.
     pub(crate) fn latest(&self) -> &Self {
         self.latest.as_deref().unwrap_or(self)
     }

@@ -116,8 +116,12 @@ fn open_or_pack(
     context: &Context,
 ) -> Result<(Archive, Option<&'static str>)> {
     let path = &args.archive;
+    let pack_as = |what, file: Option<&dyn Given>| {
+        args.read.refuse_generation(path)?;
+        Ok((pack(path, file, None, args, context)?, Some(what)))
+    };
     if !is_standard(path) && path.is_dir() {
-        return Ok((pack(path, None, None, args, context)?, Some("folder")));
+        return pack_as("folder", None);
     }
     let file = context.given(path)?;
     match context.open_silently(&*file, path, opener) {
@@ -126,12 +130,10 @@ fn open_or_pack(
             Ok((archive, None))
         }
         // A file that calls itself an archive and is none should be diagnosed, not packed.
-        Err(Error::NotAnArchive) if !has_archive_name(path) => {
-            Ok((pack(path, Some(&*file), None, args, context)?, Some("file")))
-        }
+        Err(Error::NotAnArchive) if !has_archive_name(path) => pack_as("file", Some(&*file)),
         // An empty pipe more likely means that the command before it has failed.
         Err(Error::Empty) if !has_archive_name(path) && path.is_file() => {
-            Ok((pack(path, Some(&*file), None, args, context)?, Some("file")))
+            pack_as("file", Some(&*file))
         }
         Err(error) => Err(unknown_format(path, &*file, error)),
     }

@@ -1,6 +1,11 @@
 //! The options that say how an ARCHIVE is read.
 
+use std::path::Path;
+
+use anyhow::ensure;
+
 use crate::archive::OpenOptions;
+use crate::cli::streams::input_name;
 use crate::cli::{Context, parse_size};
 use crate::foreign::zip::NameEncoding;
 use crate::foreign::{DEFAULT_TEMPORARY_LIMIT, Opener, ReadOptions};
@@ -9,6 +14,9 @@ use crate::foreign::{DEFAULT_TEMPORARY_LIMIT, Opener, ReadOptions};
 #[derive(clap::Args, Clone, Copy, Debug)]
 #[command(next_help_heading = "Other formats")]
 pub struct ReadArgs {
+    /// Read a .zva as it was in this generation; `zivar history` lists them
+    #[arg(long, value_name = "N", value_parser = Self::parse_generation, help_heading = None)]
+    pub generation: Option<u64>,
     /// The encoding of zip names that are not marked as UTF-8: cp866, shift_jis, gbk, ... or raw
     #[arg(long, value_name = "ENCODING")]
     pub name_encoding: Option<NameEncoding>,
@@ -32,6 +40,22 @@ impl ReadArgs {
             ignore_end_marker: self.ignore_end_marker,
             temporary_limit: self.max_temp.unwrap_or(DEFAULT_TEMPORARY_LIMIT),
         };
-        Opener::new(zva, options, context.options.threads.map_or(0, usize::from))
+        let threads = context.options.threads.map_or(0, usize::from);
+        Opener::new(zva.generation(self.generation), options, threads)
+    }
+
+    /// Refuses `--generation` for what lies at `path`, which is known to be no `.zva`.
+    pub fn refuse_generation(&self, path: &Path) -> anyhow::Result<()> {
+        ensure!(
+            self.generation.is_none(),
+            "{}: is not a zivar archive, and only a .zva has generations",
+            input_name(path)
+        );
+        Ok(())
+    }
+
+    pub fn parse_generation(text: &str) -> Result<u64, &'static str> {
+        let number = text.parse().ok().filter(|&number| number > 0);
+        number.ok_or("generations are numbered from 1, as `zivar history` shows them")
     }
 }

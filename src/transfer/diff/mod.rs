@@ -221,6 +221,7 @@ impl Comparer {
         let is_same = match has_sizes {
             true => {
                 old.size == 0
+                    || old.has_slices_of(new)?
                     || links.once([old, new], || self.have_same_bytes(open()?, old.size))?
             }
             false => self.end_alike(open()?)?,

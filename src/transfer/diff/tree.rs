@@ -159,6 +159,28 @@ impl Node {
         }
     }
 
+    /// Whether both are made of the very same stored bytes, as a file is in two generations of one
+    /// archive unless it was stored anew. Their sizes must be equal.
+    pub fn has_slices_of(&self, other: &Self) -> io::Result<bool> {
+        let (Origin::Archive(archive, file), Origin::Archive(other_archive, other_file)) =
+            (&self.origin, &other.origin)
+        else {
+            return Ok(false);
+        };
+        if !archive.shares_history_with(other_archive) {
+            return Ok(false);
+        }
+        for (own, others) in archive
+            .pieces(file, 0)?
+            .zip(other_archive.pieces(other_file, 0)?)
+        {
+            if own? != others? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     pub fn open(&self) -> io::Result<Contents<'_>> {
         Ok(match &self.origin {
             Origin::Archive(archive, entry) => Contents::Archive(archive, entry),

@@ -27,17 +27,20 @@ pub use error::MergeError;
 use self::input::Input;
 use super::problem::{Event, ProblemKind, Reporter};
 use crate::archive::tree::{Displaced, Layer, Overlay, Winners};
-use crate::archive::{Archive, Summary, WriteOptions, Writer, stop_if_cancelled};
+use crate::archive::{Archive, Parity, Summary, WriteOptions, Writer, stop_if_cancelled};
 use crate::format::extent::BlockNumber;
 use crate::pool;
 use crate::progress::Progress;
 
-/// How [`merge`] works. The bytes that it writes depend on none of this.
+/// How [`merge`] works. The bytes that it writes do not depend on `threads` or `progress`.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct MergeOptions {
     threads: usize,
     progress: Progress,
+    /// `None` until it is chosen.
+    parity: Option<Option<Parity>>,
+    is_for_encryption: bool,
 }
 
 impl MergeOptions {
@@ -55,6 +58,18 @@ impl MergeOptions {
     /// A handle that counts the stored bytes passed on, and through which merging can be cancelled.
     pub fn progress(mut self, progress: Progress) -> Self {
         self.progress = progress;
+        self
+    }
+
+    /// The output's share of parity, or none. Unless it is set, it is the largest that any input has.
+    pub fn parity(mut self, parity: Option<Parity>) -> Self {
+        self.parity = Some(parity);
+        self
+    }
+
+    /// Whether the sink encrypts what it is given. See [`WriteOptions::for_encryption`].
+    pub fn for_encryption(mut self, is_for_encryption: bool) -> Self {
+        self.is_for_encryption = is_for_encryption;
         self
     }
 }
@@ -192,7 +207,10 @@ fn begin<W: Write>(
     let has_data = |input: &Input| !input.layout.steps.is_empty();
     let has_any = inputs.iter().any(has_data);
     let counting = inputs.iter().filter(|input| has_data(input) || !has_any);
+    let parity = options.parity.map_or_else(|| largest_parity(inputs), Ok)?;
     let mut writing = WriteOptions::new()
+        .parity(parity)
+        .for_encryption(options.is_for_encryption)
         .threads(options.threads)
         .progress(options.progress.clone());
     let sizes = counting.clone().map(|input| input.layout.block_size);
@@ -204,4 +222,11 @@ fn begin<W: Write>(
         writing = (writing.like(&input.archive)).map_err(|error| input.blame(error))?;
     }
     Ok(Writer::for_passing(sink, writing, typical.is_some())?)
+}
+
+fn largest_parity(inputs: &[Input]) -> Result<Option<Parity>, MergeError> {
+    inputs.iter().try_fold(None, |largest, input| {
+        let own = input.archive.parity().map_err(|error| input.blame(error))?;
+        Ok(own.max(largest))
+    })
 }
