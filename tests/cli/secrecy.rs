@@ -176,3 +176,16 @@ fn an_input_that_waited_encrypted_arrives_whole() {
     let read = sandbox.run(&format!("cat a.zva {NAME} --identity key"));
     assert!(read.ok().stdout == contents);
 }
+
+#[test]
+fn an_encrypted_entry_of_a_plain_archive_is_kept_secret_too() {
+    let ((sandbox, identity), contents) = (with_a_key(), contents(2_000_000));
+    let inner = zstd_of_runs(&tar(&[(NAME, contents.clone())]));
+    let inner = age::encrypt(&identity.to_public(), &inner).unwrap();
+    sandbox.write("a.zva", zva("inner", &inner));
+    let line = format!("cat a.zva inner/{NAME} --max-temp 1100K");
+    sandbox.run(&line).status(2).says("--identity");
+    let line = format!("{line} --identity key");
+    assert!(sandbox.run(&line).ok().stdout == contents);
+    assert_is_encrypted(&scratch_of(&sandbox, b"", &line), &contents);
+}
