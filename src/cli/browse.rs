@@ -25,12 +25,11 @@ Examples:
   zivar browse linux.zva            Explore an archive; `zivar linux.zva` does the same
   zivar browse release.tar.gz       Look inside a tar, a zip, a .deb or a PNG, as it is
   zivar browse --repack app.jar     See what zivar would make of its entries
-  zivar browse --generation 1 a.zva Start with the archive as it was first written
   zivar browse src                  See how a folder would compress
   zivar browse --codec zl77 a.txt   Watch the 1977 scheme at work on a file
   zivar browse https://host/a.zva   Fetch only what you look at
 
-Press ? for the keys.";
+Press ? for the keys. < and > step between the generations of an archive that has been updated.";
 
 const NO_TERMINAL: &str = "cannot use the terminal";
 
@@ -127,8 +126,8 @@ fn explore(found: Found, args: &Args, opener: Opener, context: &Context) -> anyh
     if args.read.name_encoding.is_some() && found.archive().is_none() {
         return Err(not_a_zip(path));
     }
-    if matches!(found, Found::ToPack(..)) {
-        refuse_generation(path, &opener)?;
+    if found.archive().is_none() {
+        args.read.refuse_generation(path)?;
     }
     if matches!(found, Found::AsItIs(..)) {
         let why = "on a zivar archive, which is shown as it is\n`zivar convert` repacks one";
@@ -155,14 +154,6 @@ fn explore(found: Found, args: &Args, opener: Opener, context: &Context) -> anyh
         signals::die_of(signal);
     }
     tui::run(subject, args.options(origin, warnings, context)).context(NO_TERMINAL)
-}
-
-/// What has to be packed first has no earlier generations.
-fn refuse_generation(path: &Path, opener: &Opener) -> anyhow::Result<()> {
-    match opener.zva().chosen_generation() {
-        Some(_) => bail!("{}: only a .zva has generations", input_name(path)),
-        None => Ok(()),
-    }
 }
 
 /// Packs what is not to be shown as it is. `foreign` is the archive that `file` has opened as.
@@ -208,7 +199,6 @@ fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Resul
             ..file.input(path)?
         };
         let mut pack = |foreign: Option<&Archive>| {
-            refuse_generation(path, opener)?;
             let packed = repacked(Some(&*file), foreign, args, &silent, &mut warnings)?;
             anyhow::Ok((Subject::whole(packed, opener.clone()), Origin::Repacked))
         };
@@ -219,7 +209,10 @@ fn explore_url(args: &Args, opener: &Opener, context: &Context) -> anyhow::Resul
             false => Subject::open(input, opener.clone()).map(|it| Ok((it, Origin::Remote))),
         };
         let (subject, origin) = match opened {
-            Err(Error::NotAnArchive) if !has_archive_name(path) => pack(None)?,
+            Err(Error::NotAnArchive) if !has_archive_name(path) => {
+                args.read.refuse_generation(path)?;
+                pack(None)?
+            }
             opened => opened.map_err(|error| unknown_format(path, &*file, error))??,
         };
         if args.wants_repack() && !is_repack {
