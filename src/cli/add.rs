@@ -1,16 +1,12 @@
 //! `zivar add`.
 
-use std::fs::File;
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{anyhow, ensure};
-
-use super::opening::urls;
+use super::encrypt::{EncryptArgs, only_recipients};
 use super::sources::SourceArgs;
-use super::streams::{archive_error, input_name, is_standard, opening_error};
+use super::streams::input_name;
+use super::update::{Update, rewrite_if_encrypted};
 use super::{Context, Status, WriteArgs, compact};
-use crate::archive::{Archive, Error, WriteOptions, Writer};
 use crate::text;
 
 const EXAMPLES: &str = "\
@@ -25,7 +21,7 @@ in earlier generations until `zivar compact` rewrites the archive.";
 
 /// Add files and folders to an archive, replacing entries of the same path
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_args(only_recipients))]
 pub struct Args {
     /// The archive to update
     archive: PathBuf,
@@ -39,6 +35,8 @@ pub struct Args {
     delete: bool,
     #[command(flatten)]
     write: WriteArgs,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -56,7 +54,9 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
             "when only standard input is stored",
         );
     }
+    let rewrite = rewrite_if_encrypted(path, &args.encrypt, context)?;
     let own_file = path.metadata().ok();
+    let copy = (rewrite.as_ref()).and_then(|it| it.output.file().metadata().ok());
     let watch = context.watch("adding");
     // What these options do depends on the archive. One that does not open is explained below.
     if args.write.goes_beyond_level()
@@ -66,18 +66,20 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
         args.write.inherit(&archive);
     }
     let options = sources.write_options(&args.write, context)?;
-    let mut writer = begin_update(path, &options, context)?;
+    let mut update = Update::begin(path, rewrite, options, context)?;
     let len_before = own_file.as_ref().map_or(0, std::fs::Metadata::len);
-    let tally = sources.store(&mut writer, path, own_file, context)?;
+    let own_files = own_file.into_iter().chain(copy);
+    let tally = match &mut update {
+        Update::InPlace(writer) => sources.store(writer, path, own_files, context)?,
+        Update::OfACopy(writer) => sources.store(writer, path, own_files, context)?,
+    };
     let (name, kept) = (input_name(path), text::count(tally.kept));
     if tally.entries == 0 && tally.removed == 0 {
         drop(watch);
         context.summary(format_args!("{name}: nothing to add, {kept} unchanged"));
         return Ok(Status::Done);
     }
-    let (_, summary) = writer
-        .finish()
-        .map_err(|error| archive_error(path, error))?;
+    let len = update.finish(path, context)?;
     drop(watch);
     let dropped = match args.delete {
         true => format!("{} dropped, ", text::count(tally.removed)),
@@ -86,47 +88,8 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     context.summary(format_args!(
         "{name}: {} added or replaced, {dropped}{kept} unchanged; it grew by {}",
         text::counted(tally.entries, "entry", "entries"),
-        text::size(summary.archive_bytes.saturating_sub(len_before)),
+        text::size(len.saturating_sub(len_before)),
     ));
     compact::mention_if_due(path, context);
     Ok(Status::Done)
-}
-
-/// Refuses a URL, a pipe, a disk or a folder.
-pub fn check_can_be_updated(path: &Path) -> anyhow::Result<()> {
-    urls::refuse_to_write(path)?;
-    let is_other = is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file());
-    ensure!(
-        !is_other,
-        "{}: only an archive in a regular file can be updated",
-        input_name(path)
-    );
-    Ok(())
-}
-
-/// Locks the archive at `path` to append to it.
-pub fn begin_update(
-    path: &Path,
-    options: &WriteOptions,
-    context: &Context,
-) -> anyhow::Result<Writer<File>> {
-    check_can_be_updated(path)?;
-    let name = input_name(path);
-    let writer =
-        Writer::append(path, options).map_err(|error| match (error, File::open(path)) {
-            (Error::Io(error), _) if error.kind() == io::ErrorKind::NotFound => {
-                anyhow!("{name}: {error}\n`zivar create` makes a new archive")
-            }
-            (error @ Error::Locked, _) => {
-                anyhow!("{name}: {error}\ntry again when it has finished")
-            }
-            (error, Ok(file)) => opening_error(path, &file, error),
-            (error, Err(_)) => archive_error(path, error),
-        })?;
-    for warning in writer.base().map(Archive::warnings).unwrap_or_default() {
-        context.warn(format_args!(
-            "{name}: {warning}\nany change drops the unfinished update, and `zivar salvage` then no longer finds its files"
-        ));
-    }
-    Ok(writer)
 }

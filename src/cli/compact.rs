@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, ensure};
 
-use super::add::check_can_be_updated;
 use super::create::commit;
+use super::encrypt::EncryptArgs;
+use super::format::Format;
 use super::merge::{describe_blocks, fragments_note, merge_options};
 use super::options::ParityArg;
 use super::streams::{archive_error, input_name, opening_error, output_error, quoted};
+use super::update::check_can_be_updated;
 use super::{Context, ReadArgs, Status};
 use crate::archive::{self, Archive, Part};
 use crate::text;
@@ -27,7 +29,7 @@ room for a second copy, which takes the archive's place only once it is whole.";
 
 /// Rewrite an archive without its dead space and its earlier generations
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_arg("no_encrypt", |it| it.hide(true)))]
 pub struct Args {
     /// The archive to rewrite
     archive: PathBuf,
@@ -39,6 +41,8 @@ pub struct Args {
     force: bool,
     #[command(flatten)]
     parity: ParityArg,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -51,7 +55,10 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         .open(path)
         .with_context(|| name.clone())?;
     // This takes the lock, so the archive is read only afterwards and no update is lost.
-    let mut output = context.create_output(path, true)?;
+    let mut output = match context.rewrite(path, &args.encrypt)? {
+        Some(rewrite) => rewrite.output,
+        None => context.create_output(path, true)?,
+    };
     let before = path.metadata().with_context(|| name.clone())?;
     let file = &*context.given(path)?;
     let latest = file.open_zva(&context.open_options());
@@ -64,10 +71,14 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         return Ok(Status::Done);
     }
 
+    if args.encrypt.is_asked() && !output.is_encrypted() {
+        (args.encrypt.wish(Format::Zva, context)?).apply(&mut output, path)?;
+    }
     let watch = context.watch("compacting");
     // An earlier generation may be from before the archive had any.
     let parity = args.parity.chosen().map_or_else(|| latest.parity(), Ok);
     let options = merge_options(Some(parity.map_err(failed)?), context);
+    let options = options.for_encryption(output.is_encrypted());
     let merged = merge([kept], &mut output, &options, |event| context.report(event));
     let merged = merged.map_err(|error| match error.input() {
         Some(_) => failed(error.into()),
@@ -110,6 +121,7 @@ impl Args {
             None => true,
         };
         Ok(keeps_parity
+            && !self.encrypt.is_asked()
             && latest.generation_number() == Some(1)
             && latest.warnings().is_empty()
             && latest.repaired_bytes() == 0

@@ -133,6 +133,9 @@ fn write<'a>(
         (Some(file), Format::Zva) => open_input(file, args, context)?,
         (Some(file), _) => open_whole(file, args, context)?,
     };
+    if !matches!(input, Input::Archive(_)) {
+        args.read.refuse_generation(&args.input)?;
+    }
     if args.read.name_encoding.is_some() && input.format() != Some("zip") {
         return Err(not_a_zip(&args.input));
     }
@@ -280,7 +283,7 @@ fn open_file<'a>(file: &dyn Given, args: &Args, context: &'a Context) -> anyhow:
     if let Some(format @ Foreign::Tar(None)) = Foreign::of_stream(&head) {
         return Ok(Input::File(source, format));
     }
-    match file.open_zva(&context.open_options()) {
+    match file.open_zva(args.read.opener(context).zva()) {
         Err(archive::Error::NotAnArchive) => {}
         opened => {
             return accept(

@@ -1,6 +1,7 @@
 //! Whether an output is encrypted, and for whom. What was encrypted stays so unless the user says
 //! otherwise, and never loses a reader unnoticed.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -34,6 +35,17 @@ pub struct EncryptArgs {
     /// Write it unencrypted, even if an input or the file that it replaces is encrypted
     #[arg(long, alias = "decrypt", conflicts_with_all = ["encrypt", "recipient", "recipients_file"])]
     no_encrypt: bool,
+}
+
+/// Words the help of a command that keeps an archive's encryption as it is.
+pub fn only_recipients(argument: clap::Arg) -> clap::Arg {
+    match argument.get_id().as_str() {
+        "encrypt" | "no_encrypt" => argument.hide(true),
+        "recipient" => argument
+            .help("The public key of another reader of an encrypted archive; may be repeated"),
+        "recipients_file" => argument.help("The public keys of its other readers, one on a line"),
+        _ => argument,
+    }
 }
 
 /// What the options ask for an output, once they are known to make sense.
@@ -205,7 +217,7 @@ fn new_passphrase(name: &str, context: &Context) -> anyhow::Result<String> {
 }
 
 /// The command that writes the archive at `path` anew, in place, with `options`.
-pub fn convert_line(path: &Path, options: &str) -> String {
+fn convert_line(path: &Path, options: &str) -> String {
     let format = match Format::of(path) {
         Some(Format::Zva) => "",
         _ => " --format zva",
@@ -222,6 +234,8 @@ impl Context {
             return Ok(None);
         }
         let others = args.recipients(self)?;
+        // A file that may not be changed is not replaced either.
+        (File::options().write(true).open(path)).with_context(|| input_name(path))?;
         // It is opened only once it is locked, or an update that ends meanwhile would be lost.
         let mut output = self.create_output(path, true)?;
         let plain = (self.given(path)?.source()).with_context(|| input_name(path))?;

@@ -9,6 +9,8 @@ use anyhow::{anyhow, bail, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::create::{commit, describe};
+use super::encrypt::EncryptArgs;
+use super::format::Format;
 use super::options::ParityArg;
 use super::streams::{archive_error, input_name, is_standard, output_error, output_name, quoted};
 use super::swapped::is_archive;
@@ -46,10 +48,13 @@ pub struct Args {
     generation: Option<u64>,
     #[command(flatten)]
     parity: ParityArg,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     args.check(context)?;
+    let wish = args.encrypt.wish(Format::Zva, context)?;
     // This locks a file that it will replace, so no update of it is lost if it is an input too.
     let mut output = context.create_output(&args.output, args.force)?;
     args.refuse_to_write_over_input(&output)?;
@@ -61,14 +66,17 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     );
     let inputs = args.inputs.iter().map(|path| open(path, &opener, context));
     let inputs = inputs.collect::<anyhow::Result<Vec<_>>>()?;
+    wish.apply(&mut output, &args.output)?;
 
     let watch = context.watch("merging");
     let options = merge_options(args.parity.chosen(), context);
+    let options = options.for_encryption(output.is_encrypted());
     let merged = merge(inputs, &mut output, &options, |event| context.report(event));
-    let merged = merged.map_err(|error| match error.input() {
+    let mut merged = merged.map_err(|error| match error.input() {
         Some(number) => archive_error(&args.inputs[number], error.into()),
         None => output_error(&args.output, error.into_error()),
     })?;
+    merged.summary.archive_bytes = output.stored_len(merged.summary.archive_bytes);
     commit(output, &args.output, context)?;
     drop(watch);
     context.summary(describe(&args.output, &merged.summary));
@@ -148,7 +156,10 @@ fn open(path: &Path, opener: &Opener, context: &Context) -> anyhow::Result<Archi
     // Opening a tar would take a pass over all of it.
     if !is_standard(path)
         && path.is_file()
-        && matches!(opener.zva().open(path), Err(Error::NotAnArchive))
+        && matches!(
+            context.keyless_options().open(path),
+            Err(Error::NotAnArchive)
+        )
         && let Ok(Some(format)) =
             File::open(path).and_then(|file| sniff(&FileSource::new(file, false)?))
     {

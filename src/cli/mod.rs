@@ -42,6 +42,7 @@ mod sources;
 mod streams;
 mod swapped;
 mod trace;
+mod update;
 mod verify;
 
 use std::io;

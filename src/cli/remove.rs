@@ -5,9 +5,10 @@ use std::path::PathBuf;
 
 use anyhow::Context as _;
 
-use super::add::begin_update;
+use super::encrypt::{EncryptArgs, only_recipients};
 use super::options::ParityArg;
 use super::streams::{archive_error, input_name, quoted};
+use super::update::{Update, rewrite_if_encrypted};
 use super::{Context, Status, compact};
 use crate::archive::{self, WriteOptions, Writer};
 use crate::text;
@@ -23,7 +24,7 @@ A removed file stays in the archive's earlier generations, where --generation st
 
 /// Drop entries from an archive's index
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_args(only_recipients))]
 pub struct Args {
     /// The archive to update
     archive: PathBuf,
@@ -32,6 +33,8 @@ pub struct Args {
     paths: Vec<OsString>,
     #[command(flatten)]
     parity: ParityArg,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
 }
 
 pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
@@ -40,18 +43,21 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     if let Some(parity) = args.parity.chosen() {
         options = options.parity(parity);
     }
-    let mut writer = begin_update(path, &options.progress(context.progress().clone()), context)?;
-    let archive = writer.base().context("an update has an earlier state")?;
+    let rewrite = rewrite_if_encrypted(path, &args.encrypt, context)?;
+    let options = options.progress(context.progress().clone());
+    let mut update = Update::begin(path, rewrite, options, context)?;
+    let archive = update.base().context("an update has an earlier state")?;
     let selection = context.select(archive, path, &args.paths)?;
-    let removed =
-        remove(&mut writer, &selection, context).map_err(|error| archive_error(path, error))?;
+    let removed = match &mut update {
+        Update::InPlace(writer) => remove(writer, &selection, context),
+        Update::OfACopy(writer) => remove(writer, &selection, context),
+    };
+    let removed = removed.map_err(|error| archive_error(path, error))?;
     if removed == 0 {
         context.note(format_args!("{name}: there is nothing to remove"));
         return Ok(Status::Done);
     }
-    writer
-        .finish()
-        .map_err(|error| archive_error(path, error))?;
+    update.finish(path, context)?;
     let entries = text::counted(removed, "entry", "entries");
     context.note(format_args!("{name}: {entries} removed"));
     if !compact::mention_if_due(path, context) {
@@ -64,7 +70,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 }
 
 fn remove(
-    writer: &mut Writer<std::fs::File>,
+    writer: &mut Writer<impl std::io::Write>,
     selection: &Selection,
     context: &Context,
 ) -> archive::Result<u64> {

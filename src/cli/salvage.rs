@@ -12,7 +12,7 @@ use super::streams::{
     archive_error, input_name, is_standard, opening_error, output_error, output_name,
 };
 use super::verify::{CUT_OFF, is_cut_off};
-use super::{Context, Status, WriteArgs};
+use super::{Context, ReadArgs, Status, WriteArgs};
 use crate::archive::{Archive, Error, Writer};
 use crate::source::is_unavailable;
 use crate::text;
@@ -36,6 +36,9 @@ pub struct Args {
     /// Also keep partly lost files, as NAME.partial, with zeros for the lost bytes
     #[arg(long)]
     partial: bool,
+    /// Recover the archive as it was in this generation
+    #[arg(long, value_name = "N", value_parser = ReadArgs::parse_generation)]
+    generation: Option<u64>,
     /// Replace OUTPUT if it exists
     #[arg(long)]
     force: bool,
@@ -55,13 +58,17 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
 
     let watch = context.watch("searching");
     let source = file.source().with_context(|| name.clone())?;
-    let recovery =
-        Archive::recover_source(source, context.progress()).map_err(|error| match error {
-            Error::Damaged(_) | Error::Truncated { .. } => {
-                anyhow::anyhow!("{name}: nothing can be recovered: {error}")
-            }
-            _ => opening_error(&args.archive, file, error),
-        })?;
+    let recovery = match args.generation {
+        Some(number) => (file.open_zva(&context.open_options().generation(number)))
+            .and_then(|archive| archive.recovered(context.progress())),
+        None => Archive::recover_source(source, context.progress()),
+    };
+    let recovery = recovery.map_err(|error| match error {
+        Error::Damaged(_) | Error::Truncated { .. } => {
+            anyhow::anyhow!("{name}: nothing can be recovered: {error}")
+        }
+        _ => opening_error(&args.archive, file, error),
+    })?;
     drop(watch);
     context.mind_repairs(&recovery.archive, &args.archive);
     for damage in &recovery.damage {
