@@ -30,6 +30,7 @@ pub struct KeyFile {
     identities: OnceLock<Vec<Identity>>,
 }
 
+#[derive(Clone)]
 enum Protected {
     Ssh(Box<ssh::Identity>, Recipient),
     /// A file of age keys that is itself an age file.
@@ -64,6 +65,18 @@ impl KeyFile {
             protected,
             identities,
         })
+    }
+
+    /// The same, but needing its passphrase again if it has one.
+    pub fn relocked(self: &Arc<Self>) -> Arc<Self> {
+        match self.protected {
+            None => self.clone(),
+            Some(_) => Arc::new(Self {
+                name: self.name.clone(),
+                protected: self.protected.clone(),
+                identities: OnceLock::new(),
+            }),
+        }
     }
 
     /// Its keys, if they can be had without a passphrase.

@@ -102,6 +102,7 @@ impl Keys {
 
     pub fn set_passphrase(&mut self, passphrase: String) {
         self.passphrase = Some(passphrase.into());
+        self.files = self.files.iter().map(KeyFile::relocked).collect();
         self.unlocked = Arc::default();
     }
 

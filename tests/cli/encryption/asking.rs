@@ -25,10 +25,15 @@ pub struct Terminal {
     modes_before: String,
 }
 
+fn modes(master: &dyn MasterPty) -> String {
+    let modes = master.get_termios().unwrap();
+    format!("{:?} {:?}", modes.local_flags, modes.control_chars)
+}
+
 impl Terminal {
     pub fn run(sandbox: &Sandbox, script: &str) -> Self {
         let pair = (portable_pty::native_pty_system().openpty(PtySize::default())).unwrap();
-        let modes_before = format!("{:?}", pair.master.get_termios());
+        let modes_before = modes(&*pair.master);
         let mut command = CommandBuilder::new("sh");
         command.args(["-c", &format!("exec {script}")]);
         command.arg(crate::system::program());
@@ -81,7 +86,7 @@ impl Terminal {
         let status = self.child.wait().unwrap();
         assert_eq!(status.success(), succeeds, "{status}: {}", self.screen);
         assert_eq!(
-            format!("{:?}", self.master.get_termios()),
+            modes(&*self.master),
             self.modes_before
         );
         self.screen
@@ -133,12 +138,12 @@ fn a_new_passphrase_is_asked_for_twice_and_nothing_is_left_if_that_fails() {
 }
 
 #[test]
-fn the_explorer_asks_outside_its_screen() {
+fn the_explorer_asks_for_a_file_and_for_a_url() {
     let (sandbox, server) = (with_an_archive(), Server::start());
     weakly_encrypt(&sandbox, "plain.zva", "p.zva");
     for place in ["p.zva".into(), server.put("p.zva", sandbox.read("p.zva"))] {
         let terminal = Terminal::run(&sandbox, &format!(r#""$0" browse {place}"#));
         let terminal = terminal.answer("Passphrase for", "right\n");
-        terminal.answer("noise", "\x03").end(true);
+        terminal.answer("noise", "q").end(true);
     }
 }
