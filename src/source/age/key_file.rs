@@ -19,7 +19,7 @@ use crate::source::Source;
 /// A private key that is ready for use.
 pub struct Identity {
     pub private: Box<dyn age::Identity + Send + Sync>,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub public: Recipient,
 }
 

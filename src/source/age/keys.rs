@@ -45,7 +45,7 @@ impl From<io::Error> for Refusal {
 #[derive(Clone, Copy)]
 pub enum Question<'a> {
     /// With its name, if that is known.
-    Archive(#[cfg_attr(not(feature = "cli"), expect(dead_code))] Option<&'a str>),
+    Archive(#[cfg_attr(not(feature = "cli"), allow(dead_code))] Option<&'a str>),
     KeyFile(&'a str),
 }
 
@@ -74,7 +74,7 @@ pub struct Unlocked {
     pub header: Header,
     file_key: FileKey,
     /// The passphrase that opened it, and the work factor that it had.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub passphrase: Option<(SecretString, u8)>,
 }
 

@@ -16,7 +16,7 @@ fn each_command_reads_it_as_it_reads_the_plain_archive() {
         "grep window @",
         "diff @ d",
         "verify @",
-        "inspect @ --blocks --json",
+        "history @ --json",
     ] {
         let run = |name: &str| sandbox.run(&line.replace('@', name));
         let (ours, plain) = (run("a.zva --identity ann"), run("plain.zva"));
