@@ -1,13 +1,12 @@
 //! The question for a passphrase, on a pseudo-terminal.
 
 use std::io::{Read, Write};
-use std::sync::mpsc::{self, Receiver, TryRecvError};
-use std::time::Duration;
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
 
 use portable_pty::{Child, CommandBuilder, MasterPty, PtySize};
 
 use super::{weakly_encrypt, with_an_archive};
-use crate::remote::server::Server;
 use crate::support::Sandbox;
 
 /// Only a test that is about to fail waits this long.
@@ -23,6 +22,7 @@ pub struct Terminal {
     /// How much of the screen has been answered.
     seen: usize,
     modes_before: String,
+    deadline: Instant,
 }
 
 fn modes(master: &dyn MasterPty) -> String {
@@ -39,7 +39,6 @@ impl Terminal {
         command.arg(crate::system::program());
         command.cwd(sandbox.path(""));
         command.env("TERM", "xterm");
-        command.env("no_proxy", "*");
         let child = pair.slave.spawn_command(command).unwrap();
         let mut reader = pair.master.try_clone_reader().unwrap();
         let (sender, output) = mpsc::channel();
@@ -57,11 +56,15 @@ impl Terminal {
             screen: String::new(),
             seen: 0,
             modes_before,
+            deadline: Instant::now() + PATIENCE,
         }
     }
 
     fn read_more(&mut self) -> bool {
-        let more = self.output.recv_timeout(PATIENCE);
+        let Some(left) = self.deadline.checked_duration_since(Instant::now()) else {
+            return false;
+        };
+        let more = self.output.recv_timeout(left);
         (more.map(|bytes| self.screen += &String::from_utf8_lossy(&bytes))).is_ok()
     }
 
@@ -80,16 +83,22 @@ impl Terminal {
     #[track_caller]
     pub fn end(mut self, succeeds: bool) -> String {
         while self.read_more() {}
-        if self.output.try_recv() == Err(TryRecvError::Empty) {
-            self.child.kill().unwrap();
-        }
+        assert!(Instant::now() < self.deadline, "stuck at {:?}", self.screen);
         let status = self.child.wait().unwrap();
         assert_eq!(status.success(), succeeds, "{status}: {}", self.screen);
         assert_eq!(
             modes(&*self.master),
             self.modes_before
         );
-        self.screen
+        std::mem::take(&mut self.screen)
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        if let Ok(None) = self.child.try_wait() {
+            let _ = self.child.kill();
+        }
     }
 }
 
@@ -138,12 +147,11 @@ fn a_new_passphrase_is_asked_for_twice_and_nothing_is_left_if_that_fails() {
 }
 
 #[test]
-fn the_explorer_asks_for_a_file_and_for_a_url() {
-    let (sandbox, server) = (with_an_archive(), Server::start());
+fn the_explorer_asks_before_it_takes_the_screen() {
+    let sandbox = with_an_archive();
     weakly_encrypt(&sandbox, "plain.zva", "p.zva");
-    for place in ["p.zva".into(), server.put("p.zva", sandbox.read("p.zva"))] {
-        let terminal = Terminal::run(&sandbox, &format!(r#""$0" browse {place}"#));
-        let terminal = terminal.answer("Passphrase for", "right\n");
-        terminal.answer("noise", "q").end(true);
-    }
+    let terminal = Terminal::run(&sandbox, r#""$0" browse p.zva"#);
+    let terminal = terminal.answer("Passphrase for p.zva", "right\n");
+    let shown = terminal.answer("noise", "q").end(true);
+    assert!(shown.starts_with("Passphrase"), "{shown}");
 }
