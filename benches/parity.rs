@@ -82,9 +82,10 @@ fn measure_writing(folder: &Path, args: &Args) -> Result<()> {
     Ok(())
 }
 
-/// Each kind of damage, with the offset and the length of all that it overwrites, and the length
-/// that it leaves.
-fn damages(len: u64) -> Vec<(String, Vec<(u64, u64)>, u64)> {
+/// Its name, the offset and the length of all that it overwrites, and the length that it leaves.
+type Damage = (String, Vec<(u64, u64)>, u64);
+
+fn damages(len: u64) -> Vec<Damage> {
     let (burst, mut random) = ((len * 3 / 100).min(8 << 20), fastrand::Rng::with_seed(17));
     let mut damages = vec![
         ("One byte".to_owned(), vec![(len / 2, 1)], len),

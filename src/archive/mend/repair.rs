@@ -11,8 +11,6 @@ use crate::archive::parity::{Runs, examine};
 use crate::archive::read::Archive;
 use crate::archive::write::lock_named;
 use crate::archive::zva::without_spare_room;
-#[cfg(feature = "cli")]
-use crate::archive::{parity::survey, zva::copy_from};
 use crate::format::parity::SECTOR_LEN;
 use crate::pool;
 use crate::progress::Progress;
@@ -61,14 +59,14 @@ impl Archive {
     /// bytes that is.
     #[cfg(feature = "cli")]
     pub(crate) fn repair_in_memory(&self, threads: usize, progress: &Progress) -> Result<u64> {
-        survey(&**self.source(), u64::MAX, threads, progress)?;
+        crate::archive::parity::survey(&**self.source(), u64::MAX, threads, progress)?;
         Ok(self.repaired_bytes())
     }
 
     /// Writes all its bytes to `sink`, as they are read.
     #[cfg(feature = "cli")]
     pub(crate) fn copy_to(&self, sink: &mut dyn io::Write, progress: &Progress) -> Result<()> {
-        copy_from(&**self.source(), 0, sink, progress)
+        crate::archive::zva::copy_from(&**self.source(), 0, sink, progress)
     }
 }
 
