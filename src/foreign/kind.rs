@@ -8,7 +8,7 @@ use super::zip::LOCAL_SIGNATURE;
 use super::zip::records::END_SIGNATURE;
 use super::{ar, png, seven_zip, tar};
 use crate::format::record::MAGIC;
-use crate::source::{ReadAt, Source, starts_an_age_file};
+use crate::source::{ReadAt, Source, is_age};
 
 /// A file's outermost format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ impl Kind {
             _ if head.starts_with(seven_zip::SIGNATURE) => Self::SevenZip,
             _ if head.starts_with(ar::SIGNATURE) => Self::Ar,
             _ if head.starts_with(png::SIGNATURE) => Self::Png,
-            _ if starts_an_age_file(head) => Self::Encrypted,
+            _ if is_age(&head.to_vec()) => Self::Encrypted,
             _ => Compression::of(head).map(|_| Self::Compressed)?,
         })
     }
