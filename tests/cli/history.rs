@@ -66,7 +66,8 @@ fn every_reading_command_sees_the_archive_as_it_was() {
     sandbox.write("a.zva.gz", gzip(&sandbox.read("a.zva")));
     for line in [
         "list -l @",
-        "cat @ d/note d/secret",
+        "cat @ d/note",
+        "cat @ d/secret",
         "grep needle @",
         "verify -q @",
         "diff @ 3.zva",
