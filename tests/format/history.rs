@@ -71,7 +71,7 @@ fn each_generation_is_the_file_as_it_was_and_leads_to_every_other() {
         for (line, (bytes, files)) in history.iter().zip(&all) {
             assert_eq!(line.archive_bytes, bytes.len() as u64);
             let lengths = files.values().map(|it| it.len() as u64);
-            assert_eq!(line.original_bytes, lengths.sum());
+            assert_eq!(line.original_bytes, lengths.sum::<u64>());
         }
     }
 }
