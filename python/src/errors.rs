@@ -2,6 +2,7 @@
 
 use std::io;
 
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use zivar::Error;
@@ -13,6 +14,8 @@ pub enum Failure {
     Library(Error),
     /// A path names nothing, or the wrong kind of thing: the key of `zivar._errors.about_entry`.
     Entry(&'static str, Vec<u8>),
+    /// What was given as a private key is none. It is counted from 1.
+    Identity(usize, Error),
 }
 
 impl From<Error> for Failure {
@@ -37,6 +40,9 @@ impl Failure {
         let made = py.import("zivar._errors").and_then(|errors| match self {
             Self::Entry(kind, path) => {
                 errors.call_method1("about_entry", (kind, archive, PyBytes::new(py, &path)))
+            }
+            Self::Identity(number, error) => {
+                Err(PyValueError::new_err(format!("identity {number}: {error}")))
             }
             Self::Library(Error::Io(error) | Error::Source(error)) => match error.downcast() {
                 // A file object's own exception goes back to its caller as it is.
@@ -64,6 +70,11 @@ fn kind(error: &Error) -> &'static str {
         Error::Damaged(_) | Error::Truncated { .. } => "damaged",
         Error::Shrunk => "changed",
         Error::Unsupported { .. } | Error::Unreadable { .. } => "unsupported",
+        Error::NeedsKey { .. } => "needs-key",
+        Error::WrongKey { .. } => "wrong-key",
+        Error::OutOfRange {
+            what: "generation", ..
+        } => "no-generation",
         _ => "other",
     }
 }

@@ -9,7 +9,9 @@ use std::mem;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use pyo3::prelude::*;
-use zivar::{Compressor, Level, PackOptions, WriteOptions, Writer};
+use zivar::{
+    Archive, Compressor, Level, Metadata, PackOptions, Parity, Timestamp, WriteOptions, Writer,
+};
 
 /// How many forks lie between this process and the one that loaded the module.
 static FORKS: AtomicU64 = AtomicU64::new(0);
@@ -69,4 +71,18 @@ pub fn before_fork() {
     if let Ok(mut writer) = Writer::new(io::sink(), &WriteOptions::new().threads(1)) {
         let _ = zivar::pack(&mut writer, &["/dev/null"], &PackOptions::new(), |_| {});
     }
+    let _ = repair_something();
+}
+
+/// Makes parity and uses it, each of which has its tables.
+fn repair_something() -> zivar::Result<()> {
+    let options = WriteOptions::new()
+        .threads(1)
+        .parity(Parity::from_percent(100.0));
+    let mut writer = Writer::new(Vec::new(), &options)?;
+    writer.add_file("a", &Metadata::new(0o644, Timestamp::default()), &b"a"[..])?;
+    let mut bytes = writer.finish()?.0;
+    // The footer is read whenever an archive is opened.
+    bytes.iter_mut().rev().take(100).for_each(|byte| *byte ^= 1);
+    Archive::from_bytes(bytes).map(drop)
 }

@@ -7,6 +7,7 @@ mod blank;
 mod errors;
 mod finding;
 mod fork;
+mod keys;
 mod origin;
 mod reader;
 mod remote;
@@ -24,6 +25,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<reader::Reader>()?;
     module.add_function(wrap_pyfunction!(fork::before_fork, module)?)?;
+    module.add_function(wrap_pyfunction!(keys::check_protection, module)?)?;
+    module.add_function(wrap_pyfunction!(keys::throwaway_key, module)?)?;
     module.add_function(wrap_pyfunction!(remote::without_secrets, module)?)?;
     module.add_function(wrap_pyfunction!(writing::pack, module)?)?;
     module.add_function(wrap_pyfunction!(writing::plan, module)?)?;

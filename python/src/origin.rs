@@ -10,6 +10,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use zivar::{Archive, OpenOptions, Remote, Result, Source};
 
+use crate::errors::{Failure, Outcome};
+
 /// Room for about a million entries. Random reads come back to every page of the index.
 const INDEX_CACHE_BYTES: usize = 256 << 20;
 /// Among more bytes of blocks than this, random reads seldom find theirs in a cache of the usual
@@ -24,17 +26,42 @@ pub enum Origin {
     Remote(Arc<Remote>),
 }
 
+/// The fields of `zivar._keys.Opening`.
+#[derive(FromPyObject)]
+pub struct Opening {
+    /// Without it, the cache of blocks suits the archive's size.
+    cache_bytes: Option<usize>,
+    generation: Option<u64>,
+    passphrase: Option<String>,
+    keys: Vec<Vec<u8>>,
+}
+
+impl Opening {
+    /// Options remember what they have unlocked behind a lock, so each process makes its own.
+    fn options(&self) -> Outcome<OpenOptions> {
+        let mut options = OpenOptions::new()
+            .index_cache_bytes(INDEX_CACHE_BYTES)
+            .generation(self.generation);
+        options = self
+            .passphrase
+            .iter()
+            .fold(options, OpenOptions::passphrase);
+        (self.keys.iter().zip(1..)).try_fold(options, |options, (key, number)| {
+            (options.identity(key)).map_err(|error| Failure::Identity(number, error))
+        })
+    }
+}
+
 impl Origin {
-    /// Without `cache_bytes`, the cache of blocks suits the archive's size.
-    pub fn open(&self, cache_bytes: Option<usize>) -> Result<Archive> {
-        let options = OpenOptions::new().index_cache_bytes(INDEX_CACHE_BYTES);
-        if let Some(bytes) = cache_bytes {
-            return self.open_with(&options.cache_bytes(bytes));
+    pub fn open(&self, opening: &Opening) -> Outcome<Archive> {
+        let options = opening.options()?;
+        if let Some(bytes) = opening.cache_bytes {
+            return Ok(self.open_with(&options.cache_bytes(bytes))?);
         }
         let archive = self.open_with(&options)?;
         let block_len = archive.block_size().get();
         match archive.block_count() > LARGE_ARCHIVE_BYTES / block_len as u64 {
-            true => self.open_with(&options.cache_bytes(FEW_BLOCKS * block_len)),
+            true => Ok(self.open_with(&options.cache_bytes(FEW_BLOCKS * block_len))?),
             false => Ok(archive),
         }
     }

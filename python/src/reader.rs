@@ -2,6 +2,7 @@
 
 use std::os::fd::RawFd;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use pyo3::exceptions::PyValueError;
@@ -15,9 +16,9 @@ use crate::blank::Blank;
 use crate::errors::{Failure, Outcome};
 use crate::finding::{Span, find, go_on, whole_files};
 use crate::fork::Owned;
-use crate::origin::{Local, Object, Origin, duplicate};
+use crate::origin::{Local, Object, Opening, Origin, duplicate};
 use crate::remote::{Settings, connect};
-use crate::rows::{EntryRow, ProblemRow, keep_problems};
+use crate::rows::{EntryRow, GenerationRow, ProblemRow, generation_row, keep_problems};
 use crate::watch::{self, Watcher};
 
 /// A read of up to this much is done at once, through the cache. A longer one gets threads.
@@ -31,7 +32,8 @@ pub struct Reader {
     /// What messages call it.
     name: Py<PyAny>,
     origin: Arc<Origin>,
-    cache_bytes: Option<usize>,
+    opening: Arc<Opening>,
+    has_told_of_repair: AtomicBool,
     /// Locked only under the GIL, which whoever forks holds too.
     opened: Mutex<Option<Owned<Archive>>>,
 }
@@ -68,13 +70,13 @@ impl Reader {
         name: Bound<'_, PyAny>,
         descriptor: RawFd,
         size: u64,
-        cache_bytes: Option<usize>,
+        opening: Opening,
     ) -> PyResult<Self> {
         let local = Local {
             file: duplicate(descriptor)?,
             len: size,
         };
-        Self::open(name, Origin::Local(Arc::new(local)), cache_bytes)
+        Self::open(name, Origin::Local(Arc::new(local)), opening)
     }
 
     #[staticmethod]
@@ -82,10 +84,10 @@ impl Reader {
         name: Bound<'_, PyAny>,
         read_at: Py<PyAny>,
         size: u64,
-        cache_bytes: Option<usize>,
+        opening: Opening,
     ) -> PyResult<Self> {
         let origin = Origin::Object(Arc::new(Object { read_at, size }));
-        Self::open(name, origin, cache_bytes)
+        Self::open(name, origin, opening)
     }
 
     #[staticmethod]
@@ -93,10 +95,10 @@ impl Reader {
         name: Bound<'_, PyAny>,
         url: String,
         settings: Settings,
-        cache_bytes: Option<usize>,
+        opening: Opening,
     ) -> PyResult<Self> {
         let remote = connect(&name, url, settings)?;
-        Self::open(name, Origin::Remote(Arc::new(remote)), cache_bytes)
+        Self::open(name, Origin::Remote(Arc::new(remote)), opening)
     }
 
     /// Which version of a server's object it reads.
@@ -110,6 +112,24 @@ impl Reader {
 
     fn blocks_decoded(&self, py: Python<'_>) -> PyResult<u64> {
         Ok(self.archive(py)?.blocks_decoded())
+    }
+
+    fn repaired_bytes(&self, py: Python<'_>) -> PyResult<u64> {
+        Ok(self.archive(py)?.repaired_bytes())
+    }
+
+    fn is_encrypted(&self, py: Python<'_>) -> PyResult<bool> {
+        Ok(self.archive(py)?.is_encrypted())
+    }
+
+    fn generation(&self, py: Python<'_>) -> PyResult<u64> {
+        Ok(self.archive(py)?.generation_number().unwrap_or_default())
+    }
+
+    fn history(&self, py: Python<'_>) -> PyResult<Vec<GenerationRow>> {
+        self.run(py, Pace::Long(None), |archive, _| {
+            Ok(archive.history()?.iter().map(generation_row).collect())
+        })
     }
 
     fn warnings(&self, py: Python<'_>) -> PyResult<Vec<String>> {
@@ -241,14 +261,15 @@ impl Reader {
 }
 
 impl Reader {
-    fn open(name: Bound<'_, PyAny>, origin: Origin, cache_bytes: Option<usize>) -> PyResult<Self> {
+    fn open(name: Bound<'_, PyAny>, origin: Origin, opening: Opening) -> PyResult<Self> {
         let reader = Self {
             name: name.clone().unbind(),
             origin: Arc::new(origin),
-            cache_bytes,
+            opening: Arc::new(opening),
+            has_told_of_repair: AtomicBool::new(false),
             opened: Mutex::new(None),
         };
-        reader.archive(name.py())?;
+        reader.tell_of_repair(name.py(), &reader.archive(name.py())?)?;
         Ok(reader)
     }
 
@@ -257,8 +278,8 @@ impl Reader {
         if let Some(archive) = self.opened(py).as_ref().and_then(Owned::get) {
             return Ok(archive.clone());
         }
-        let (origin, cache_bytes) = (self.origin.clone(), self.cache_bytes);
-        let archive = self.at_pace(py, Pace::Quick, move |_| Ok(origin.open(cache_bytes)?))?;
+        let (origin, opening) = (self.origin.clone(), self.opening.clone());
+        let archive = self.at_pace(py, Pace::Quick, move |_| origin.open(&opening))?;
         let replaced = self.opened(py).replace(Owned::new(archive.clone()));
         // Only now that the lock is free: dropping a file object can run any Python code.
         drop(replaced);
@@ -276,7 +297,17 @@ impl Reader {
         job: impl FnOnce(&Archive, &Progress) -> Outcome<T> + Send + 'static,
     ) -> PyResult<T> {
         let archive = self.archive(py)?;
-        self.at_pace(py, pace, move |progress| job(&archive, progress))
+        let shared = archive.clone();
+        let result = self.at_pace(py, pace, move |progress| job(&shared, progress))?;
+        self.tell_of_repair(py, &archive).map(|()| result)
+    }
+
+    /// Warns, once, that `archive` has had to use its parity.
+    pub fn tell_of_repair(&self, py: Python<'_>, archive: &Archive) -> PyResult<()> {
+        if archive.repaired_bytes() > 0 && !self.has_told_of_repair.swap(true, Relaxed) {
+            (py.import("zivar._errors")?).call_method1("warn_of_repair", (&self.name,))?;
+        }
+        Ok(())
     }
 
     fn at_pace<T: Send + 'static>(

@@ -1,7 +1,7 @@
 //! Entries and problems as plain values, made without the GIL.
 
 use pyo3::prelude::*;
-use zivar::{Entry, Event, ProblemKind, Severity};
+use zivar::{Entry, Event, GenerationSummary, ProblemKind, Severity, Timestamp};
 
 /// What `zivar._entry.from_row` takes.
 #[derive(IntoPyObject)]
@@ -33,13 +33,30 @@ impl EntryRow {
             entry.kind().name(),
             (entry.size(), entry.stored_bytes()),
             (metadata.mode, owner.uid, owner.gid, user, group),
-            i128::from(time.seconds()) * 1_000_000_000 + i128::from(time.nanos()),
+            nanoseconds(time),
             entry.link_target().map(<[u8]>::to_vec),
             entry.device().map(|device| (device.major, device.minor)),
             entry.link_group().map(|group| group.get()),
             (attributes.map(|it| (it.name.clone(), it.value.clone()))).collect(),
         )
     }
+}
+
+fn nanoseconds(time: Timestamp) -> i128 {
+    i128::from(time.seconds()) * 1_000_000_000 + i128::from(time.nanos())
+}
+
+/// The fields of `zivar.Generation`, in order.
+pub type GenerationRow = (u64, u64, u64, u64, Option<i128>);
+
+pub fn generation_row(summary: &GenerationSummary) -> GenerationRow {
+    (
+        summary.number,
+        summary.entries,
+        summary.original_bytes,
+        summary.archive_bytes,
+        summary.newest_mtime.map(nanoseconds),
+    )
 }
 
 /// The path, the kind, the severity and the whole message.

@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyInt};
+use zivar::{Encryption, Error};
 
 use crate::origin::{call_python, duplicate};
 
@@ -22,6 +23,21 @@ pub fn open(target: &Bound<'_, PyAny>) -> PyResult<Sink> {
         OBJECT_BUFFER_BYTES,
         function,
     )))
+}
+
+/// Has `job` write an archive to `sink`, through `encryption` if there is one.
+pub fn fill<T, E: From<Error>>(
+    mut sink: Sink,
+    encryption: Option<&Encryption>,
+    job: impl FnOnce(&mut (dyn Write + Send)) -> Result<T, E>,
+) -> Result<T, E> {
+    let Some(encryption) = encryption else {
+        return job(&mut sink);
+    };
+    let mut encrypted = encryption.wrap(sink).map_err(Error::from)?;
+    let result = job(&mut encrypted)?;
+    encrypted.finish().map_err(Error::from)?;
+    Ok(result)
 }
 
 struct Function(Py<PyAny>);

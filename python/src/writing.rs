@@ -12,6 +12,7 @@ use zivar::{
 };
 
 use crate::errors::Failure;
+use crate::keys::Protection;
 use crate::reader::{Reader, patterns};
 use crate::rows::{ProblemRow, keep_problems};
 use crate::sink;
@@ -83,20 +84,27 @@ pub fn pack(
     own_files: Vec<PathBuf>,
     choice: Choice,
     compression: Compression,
+    protection: Protection,
     watcher: Watcher<'_, '_>,
 ) -> PyResult<(Totals, Vec<ProblemRow>)> {
     let (sink, choosing) = (sink::open(target)?, choice.options(&own_files)?);
-    let writing = (compression.options()?).holes_from_contents(choice.fixed_time.is_some());
+    let encryption = protection.encryption()?;
+    let writing = (compression.options()?)
+        .holes_from_contents(choice.fixed_time.is_some())
+        .parity(protection.parity().flatten())
+        .for_encryption(encryption.is_some());
     let packed = watch::run(name.py(), watcher, move |progress| {
-        let mut writer = Writer::new(sink, &writing.progress(progress.clone()))?;
-        let mut problems = Vec::new();
-        zivar::pack(
-            &mut writer,
-            &choice.paths,
-            &choosing,
-            keep_problems(&mut problems),
-        )?;
-        Ok((totals(writer.finish()?.1), problems))
+        sink::fill(sink, encryption.as_ref(), |sink| {
+            let mut writer = Writer::new(sink, &writing.progress(progress.clone()))?;
+            let mut problems = Vec::new();
+            zivar::pack(
+                &mut writer,
+                &choice.paths,
+                &choosing,
+                keep_problems(&mut problems),
+            )?;
+            Ok((totals(writer.finish()?.1), problems))
+        })
     })?;
     packed.map_err(|failure: Failure| failure.raise(name.py(), name))
 }
@@ -147,20 +155,32 @@ pub fn merge(
     name: &Bound<'_, PyAny>,
     target: &Bound<'_, PyAny>,
     inputs: Vec<Bound<'_, Reader>>,
+    protection: Protection,
     watcher: Watcher<'_, '_>,
 ) -> PyResult<(Totals, Vec<ProblemRow>, bool)> {
     let (py, sink) = (name.py(), sink::open(target)?);
     let archives = inputs.iter().map(|input| input.get().archive(py));
     let archives = archives.collect::<PyResult<Vec<_>>>()?;
+    let (encryption, shared) = (protection.encryption()?, archives.clone());
+    let options = MergeOptions::new().for_encryption(encryption.is_some());
+    let options = protection
+        .parity()
+        .into_iter()
+        .fold(options, MergeOptions::parity);
     let (merged, problems) = watch::run(py, watcher, move |progress| {
-        let (options, mut problems) = (MergeOptions::new().progress(progress.clone()), Vec::new());
-        let merged = zivar::merge(&archives, sink, &options, keep_problems(&mut problems));
+        let (options, mut problems) = (options.progress(progress.clone()), Vec::new());
+        let merged = sink::fill(sink, encryption.as_ref(), |sink| {
+            zivar::merge(&shared, sink, &options, keep_problems(&mut problems))
+        });
         (merged, problems)
     })?;
     let merged = merged.map_err(|error| match error.input() {
         Some(number) => inputs[number].get().raise(py, error.into_error().into()),
         None => Failure::from(error.into_error()).raise(py, name),
     })?;
+    for (input, archive) in inputs.iter().zip(&archives) {
+        input.get().tell_of_repair(py, archive)?;
+    }
     Ok((totals(merged.summary), problems, merged.may_hold_fragments))
 }
 

@@ -44,6 +44,12 @@ def packed(tree, tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="session")
+def key():
+    """A private key and its public one."""
+    return zivar._native.throwaway_key()
+
+
 @pytest.fixture
 def archive(packed):
     with zivar.Archive(packed) as archive:

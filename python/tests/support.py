@@ -2,10 +2,12 @@ import contextlib
 import http.server
 import os
 import random
+import signal
 import subprocess
 import sys
 import textwrap
 import threading
+import traceback
 import zlib
 
 import zivar
@@ -66,9 +68,9 @@ def damaged_copy(packed, contents, path):
     return path
 
 
-def holdings(path):
+def holdings(path, **options):
     """Everything that an archive holds: entries, contents, and which names are one file."""
-    with zivar.Archive(path) as archive:
+    with zivar.Archive(path, **options) as archive:
         archive.verify()
         entries = [archive.entry(""), *archive.entries()]
         groups = {}
@@ -84,6 +86,23 @@ def run_python(code, *arguments, flags=(), env=None):
     done = subprocess.run(command, capture_output=True, text=True, timeout=300, env=env, check=False)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def in_child(job):
+    """Runs `job` in a forked process. A deadlock ends that by SIGALRM."""
+    child = os.fork()
+    if child == 0:
+        status = 1
+        try:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(60)
+            job()
+            status = 0
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(status)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0
 
 
 class WebServer(http.server.ThreadingHTTPServer):

@@ -12,7 +12,7 @@ import fsspec
 import pytest
 
 import zivar
-from support import holdings
+from support import LARGE, holdings
 
 
 @pytest.fixture(scope="module")
@@ -173,3 +173,19 @@ def test_a_part_that_kills_every_worker_leaves_the_old_archive(client, tree, tmp
         zivar.distributed.pack(client, tmp_path / "a.zva", "top", directory=tree[0], overwrite=True)
     assert os.listdir(tmp_path) == ["a.zva"]
     assert (tmp_path / "a.zva").read_bytes() == b"old"
+
+
+def test_the_parts_of_an_encrypted_archive_are_never_plain(client, tree, packed, contents, key, tmp_path):
+    seen = {}
+
+    def look(*_):
+        seen.update({part.name: part.read_bytes() for part in tmp_path.glob(".zivar-parts-*/*.zva")})
+
+    output = tmp_path / "out.zva"
+    options = {"parts": 3, "directory": tree[0], "recipients": key[1], "parity": 5, "progress": look}
+    zivar.distributed.pack(client, output, ["top"], **options)
+    assert len(seen) > 1
+    for stored in [*seen.values(), output.read_bytes()]:
+        assert stored.startswith(b"age-encryption.org/v1")
+        assert contents[LARGE][:32] not in stored
+    assert holdings(output, identity=key[0]) == holdings(packed)

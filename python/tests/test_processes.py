@@ -11,13 +11,12 @@ import signal
 import sys
 import threading
 import time
-import traceback
 
 import fsspec
 import pytest
 
 import zivar
-from support import LARGE, run_python, small_archive
+from support import LARGE, in_child, run_python, small_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 
@@ -44,23 +43,6 @@ def in_background(*jobs):
         for thread in threads:
             thread.join()
     assert failures == []
-
-
-def in_child(job):
-    """Runs `job` in a forked process. A deadlock ends that by SIGALRM."""
-    child = os.fork()
-    if child == 0:
-        status = 1
-        try:
-            signal.signal(signal.SIGALRM, signal.SIG_DFL)
-            signal.alarm(60)
-            job()
-            status = 0
-        except BaseException:
-            traceback.print_exc()
-        finally:
-            os._exit(status)
-    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0
 
 
 @pytest.mark.parametrize("job", ["read", "read_many", "open", "verify", "pack"])

@@ -17,13 +17,17 @@ from ._errors import (
     Error,
     ExistsError,
     IncompleteError,
+    NeedsKeyError,
+    NoGenerationError,
     NotAFileError,
     NotAnArchiveError,
     NotFoundError,
+    RepairedWarning,
     UnsupportedError,
+    WrongKeyError,
 )
 from ._file import File
-from ._reports import Extracted, Problem, Summary
+from ._reports import Extracted, Generation, Problem, Summary
 from ._writing import merge, pack
 
 __version__: str = _native.__version__
@@ -37,13 +41,18 @@ __all__ = [
     "ExistsError",
     "Extracted",
     "File",
+    "Generation",
     "IncompleteError",
+    "NeedsKeyError",
+    "NoGenerationError",
     "NotAFileError",
     "NotAnArchiveError",
     "NotFoundError",
     "Problem",
+    "RepairedWarning",
     "Summary",
     "UnsupportedError",
+    "WrongKeyError",
     "distributed",
     "merge",
     "pack",

@@ -10,10 +10,10 @@ from . import _native
 from ._entry import Entry, from_row
 from ._errors import DamagedError, check_complete, first_of
 from ._file import File
-from ._names import PATH_TYPES, AnyPath, Paths, decode, encode, encode_all, shown
-from ._places import Where, absolute, place_of
-from ._reports import Extracted, Watcher, problems_from
-from ._settings import not_negative
+from ._keys import Identities, opening
+from ._names import PATH_TYPES, AnyPath, Paths, absolute, decode, encode, encode_all, not_negative, shown
+from ._places import Where, place_of
+from ._reports import Extracted, Generation, Watcher, problems_from
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -40,16 +40,24 @@ class Archive:
     left open. `storage_options` say how to reach a URL, and `cache_bytes` bounds the decoded blocks
     that are kept, in place of a bound that suits the archive's size.
 
+    `generation` opens it as it was then. An encrypted archive needs its `passphrase`, or an `identity`:
+    the path or the contents of an age or SSH key file, or a list of those. A protected key takes both.
+
     Threads can share an archive, a forked process can go on using it, and it can be pickled. As a
     collection it holds the paths of all its entries.
     """
 
     def __init__(
-        self, where: Where, *, storage_options: Mapping[str, Any] | None = None, cache_bytes: int | None = None
+        self,
+        where: Where,
+        *,
+        generation: int | None = None,
+        identity: Identities | None = None,
+        passphrase: str | None = None,
+        storage_options: Mapping[str, Any] | None = None,
+        cache_bytes: int | None = None,
     ) -> None:
-        if cache_bytes is not None:
-            not_negative("cache_bytes", cache_bytes)
-        self._place = place_of(where, storage_options, cache_bytes)
+        self._place = place_of(where, storage_options, opening(cache_bytes, generation, identity, passphrase))
         self._closed = False
         self._opened: _native.Reader | None = self._place.open()
         for warning in self._opened.warnings():
@@ -80,6 +88,25 @@ class Archive:
     def blocks_decoded(self) -> int:
         """How many times this process has decoded one of its blocks."""
         return self._reader.blocks_decoded()
+
+    @property
+    def repaired_bytes(self) -> int:
+        """How many damaged bytes this process has set right from its parity, in memory only."""
+        return self._reader.repaired_bytes()
+
+    @property
+    def encrypted(self) -> bool:
+        """Whether it took a key or a passphrase to open it."""
+        return self._reader.is_encrypted()
+
+    @property
+    def generation(self) -> int:
+        """The number of the generation that it shows: 1 for a new archive, and one more for each update."""
+        return self._reader.generation()
+
+    def history(self) -> list[Generation]:
+        """All generations of the file, oldest first, whichever of them it shows."""
+        return [Generation(*row) for row in self._reader.history()]
 
     def read(self, path: AnyPath, offset: int = 0, length: int | None = None) -> bytes:
         """A file's contents, or up to `length` bytes of them from `offset` on.

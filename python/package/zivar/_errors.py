@@ -1,7 +1,9 @@
 """The exceptions. Each is also the built-in one that the same mistake raises elsewhere."""
 
 import errno
+import inspect
 import os
+import warnings
 from collections.abc import Sequence
 
 from ._names import decode, shown
@@ -29,6 +31,22 @@ class ChangedError(Error):
 
 class UnsupportedError(Error, NotImplementedError):
     """The archive needs a newer zivar."""
+
+
+class NeedsKeyError(Error, PermissionError):
+    """The archive is encrypted, and what would open it was not given."""
+
+
+class WrongKeyError(Error, PermissionError):
+    """The keys or the passphrase that were given do not open the archive."""
+
+
+class NoGenerationError(Error, IndexError):
+    """The archive has no generation of this number."""
+
+
+class RepairedWarning(UserWarning):
+    """Damage was set right from the archive's parity. What was read is correct, but the file is still damaged."""
 
 
 class NotFoundError(Error, FileNotFoundError, KeyError):
@@ -97,6 +115,9 @@ def about_archive(kind: str, archive: str, cause: str) -> Error:
         "damaged": DamagedError,
         "changed": ChangedError,
         "unsupported": UnsupportedError,
+        "needs-key": NeedsKeyError,
+        "wrong-key": WrongKeyError,
+        "no-generation": NoGenerationError,
     }
     return kinds.get(kind, Error)(f"{shown(archive)}: {cause}")
 
@@ -105,3 +126,12 @@ def about_system(kind: type[Exception], archive: str, cause: str, code: int | No
     if code is None:
         return kind(f"{shown(archive)}: {cause}")
     return OSError(code, os.strerror(code), archive)
+
+
+def warn_of_repair(archive: str) -> None:
+    """The warning points at the nearest caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    message = f"{shown(archive)}: damage was repaired in memory from its parity; `zivar repair` mends the file"
+    warnings.warn(message, RepairedWarning, stacklevel=level)

@@ -1,5 +1,6 @@
-"""Paths inside an archive, which are bytes there and text here."""
+"""Paths inside an archive, which are bytes there and text here, and the checks of other small arguments."""
 
+import operator
 import os
 from collections.abc import Iterable
 from typing import TypeAlias
@@ -32,3 +33,16 @@ def encode_all(paths: Paths) -> list[bytes]:
 def shown(name: str) -> str:
     """A name as it can safely be printed."""
     return name if name.isprintable() else repr(name)
+
+
+def absolute(path: AnyPath) -> str:
+    """Unlike `os.path.abspath`, it keeps `..`, which may follow a symbolic link."""
+    name = os.fsdecode(path)
+    return name if os.path.isabs(name) or not name else os.path.join(os.getcwd(), name)
+
+
+def not_negative(name: str, number: int) -> int:
+    number = operator.index(number)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, but is {number}")
+    return number

@@ -6,12 +6,13 @@ import os
 import threading
 import zlib
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeAlias
 
 from . import _native, _remote
 from ._errors import ChangedError
-from ._names import PATH_TYPES, AnyPath, shown
+from ._keys import Opening
+from ._names import PATH_TYPES, AnyPath, absolute, shown
 from ._remote import URL
 
 
@@ -33,7 +34,7 @@ FINGERPRINT_BYTES = 64 << 10
 class Path:
     name: str
     absolute: str
-    cache_bytes: int | None
+    opening: Opening
     size: int | None = None
     fingerprint: int | None = None
 
@@ -47,7 +48,7 @@ class Path:
             if self.fingerprint not in (None, fingerprint):
                 raise ChangedError(f"{shown(self.name)}: the archive has been replaced since it was first opened")
             self.size, self.fingerprint = size, fingerprint
-            return _native.Reader.local(self.name, file.fileno(), size, self.cache_bytes)
+            return _native.Reader.local(self.name, file.fileno(), size, self.opening)
 
 
 @dataclass
@@ -55,10 +56,10 @@ class Url:
     name: str
     url: str = field(repr=False)
     settings: _remote.Settings = field(repr=False)
-    cache_bytes: int | None
+    opening: Opening
 
     def open(self) -> _native.Reader:
-        reader = _native.Reader.remote(self.name, self.url, self.settings, self.cache_bytes)
+        reader = _native.Reader.remote(self.name, self.url, self.settings, self.opening)
         self.settings = replace(self.settings, version=reader.version())
         return reader
 
@@ -67,26 +68,26 @@ class Url:
 class FileObject:
     name: str
     file: Any
-    cache_bytes: int | None
+    opening: Opening
 
     def open(self) -> _native.Reader:
         file = self.file
         if hasattr(file, "_zivar_reader"):
             reader, path = file._zivar_reader()
-            return _native.Reader.through(self.name, functools.partial(reader.read, path), file.size, self.cache_bytes)
+            return _native.Reader.through(self.name, functools.partial(reader.read, path), file.size, self.opening)
         file.seek(0, os.SEEK_END)
         if self.is_plain():
             file.flush()
-            return _native.Reader.local(self.name, file.fileno(), file.tell(), self.cache_bytes)
-        return _native.Reader.through(self.name, Turns(file).read_at, file.tell(), self.cache_bytes)
+            return _native.Reader.local(self.name, file.fileno(), file.tell(), self.opening)
+        return _native.Reader.through(self.name, Turns(file).read_at, file.tell(), self.opening)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A file on disk cannot be pickled, but its path can."""
         if self.is_plain() and isinstance(self.file.name, PATH_TYPES):
-            path = Path(self.name, absolute(self.file.name), self.cache_bytes)
+            path = Path(self.name, absolute(self.file.name), self.opening)
             if os.path.samestat(os.stat(path.absolute), os.fstat(self.file.fileno())):
                 path.open()
-                return Path, astuple(path)
+                return Path, (path.name, path.absolute, path.opening, path.size, path.fingerprint)
         return super().__reduce_ex__(protocol)
 
     def is_plain(self) -> bool:
@@ -119,26 +120,20 @@ class Turns:
 Place: TypeAlias = Path | Url | FileObject
 
 
-def place_of(where: Where, storage_options: Mapping[str, Any] | None, cache_bytes: int | None) -> Place:
+def place_of(where: Where, storage_options: Mapping[str, Any] | None, opening: Opening) -> Place:
     if isinstance(where, str) and URL.match(where):
-        return Url(_native.without_secrets(where), where, _remote.settings(where, storage_options or {}), cache_bytes)
+        return Url(_native.without_secrets(where), where, _remote.settings(where, storage_options or {}), opening)
     if storage_options:
         raise ValueError("storage_options are only for an archive that is given by URL")
     if isinstance(where, bytes) and b"\0" in where:
         raise TypeError("bytes are taken for a path; give an archive in memory as io.BytesIO(data)")
     if isinstance(where, PATH_TYPES) and not hasattr(where, "read"):
-        return Path(os.fsdecode(where), absolute(where), cache_bytes)
+        return Path(os.fsdecode(where), absolute(where), opening)
     if isinstance(where, io.TextIOBase):
         raise TypeError("the archive's file must be opened in binary mode")
     if not all(hasattr(where, method) for method in ("read", "seek", "tell")):
         raise TypeError(f"an archive is a path, a URL or a seekable binary file, not {type(where).__name__}")
-    return FileObject(name_of(where), where, cache_bytes)
-
-
-def absolute(path: AnyPath) -> str:
-    """Unlike `os.path.abspath`, it keeps `..`, which may follow a symbolic link."""
-    name = os.fsdecode(path)
-    return name if os.path.isabs(name) or not name else os.path.join(os.getcwd(), name)
+    return FileObject(name_of(where), where, opening)
 
 
 def name_of(file: object) -> str:

@@ -1,13 +1,14 @@
 """What jobs say of themselves."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from ._names import decode
 
 Severity: TypeAlias = Literal["note", "warning", "error"]
 ProblemRow: TypeAlias = tuple[bytes, str, Severity, str]
+GenerationRow: TypeAlias = tuple[int, int, int, int, int | None]
 
 # Is told the bytes done, and the bytes in all once those are known.
 Watcher: TypeAlias = Callable[[int, int | None], object]
@@ -48,6 +49,25 @@ class Extracted:
     kept: int
     """The entries that were already there, and were skipped as asked."""
     problems: tuple[Problem, ...] = ()
+
+
+@dataclass(frozen=True)
+class Generation:
+    """An archive as it was first written, or as one update left it."""
+
+    generation: int
+    """Its number, from 1."""
+    entries: int
+    original_bytes: int
+    """The length of its files together."""
+    archive_bytes: int
+    """How long the archive was then."""
+    newest_mtime_ns: int | None = field(repr=False)
+
+    @property
+    def newest_mtime(self) -> float | None:
+        """The latest time at which any of its entries was modified, in seconds since 1970."""
+        return None if self.newest_mtime_ns is None else self.newest_mtime_ns / 1_000_000_000
 
 
 def problems_from(rows: Iterable[ProblemRow]) -> tuple[Problem, ...]:

@@ -5,8 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from ._names import AnyPath, Paths, encode_all, listed
-from ._places import absolute
+from ._names import AnyPath, Paths, absolute, encode_all, listed, not_negative
 
 # An entry that a pack would store: its source, its bytes, whether it is a symbolic link, and which
 # file it is if that has several names.
@@ -71,10 +70,3 @@ def source_date() -> int:
         return int(value)
     except ValueError:
         raise ValueError(f"SOURCE_DATE_EPOCH is {value!r}, not a whole number of seconds since 1970") from None
-
-
-def not_negative(name: str, number: int) -> int:
-    number = operator.index(number)
-    if number < 0:
-        raise ValueError(f"{name} must not be negative, but is {number}")
-    return number

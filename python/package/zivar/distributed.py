@@ -10,16 +10,16 @@ import dataclasses
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from . import _native
 from ._archive import Archive
 from ._errors import check_complete
-from ._names import AnyPath, Paths, shown
+from ._keys import Protection, protection
+from ._names import AnyPath, Paths, absolute, shown
 from ._output import Target, output_to
-from ._places import absolute
 from ._reports import Problem, Summary, Watcher, problems_from
 from ._settings import BLOCK_SIZE, LEVEL, Choice, Compression, PlanRow, choose
 from ._writing import judge, keep_unless_empty, merge_into, pack_into
@@ -62,6 +62,9 @@ def pack(
     dereference: bool = False,
     one_file_system: bool = False,
     reproducible: bool = False,
+    parity: float | str | None = None,
+    recipients: str | Iterable[str] | None = None,
+    passphrase: str | None = None,
     overwrite: bool = False,
     strict: bool = True,
     threads: int = 1,
@@ -73,10 +76,14 @@ def pack(
     on `threads` threads. The parts wait in a hidden folder within `scratch`, by default beside the
     output, which is removed however the job ends. The caller and every worker must see the tree and
     that folder under the same paths.
+
+    If the archive is to be encrypted, the parts are too, to a key that never leaves this process.
     """
     if parts is not None and parts < 1:
         raise ValueError(f"parts must be at least 1, not {parts}")
     compression = Compression(level=level, block_size=block_size, long=long, dictionary=dictionary, threads=threads)
+    protected = protection(parity, recipients, passphrase)
+    private, public = _native.throwaway_key() if protected.encrypts else (None, None)
     choice = choose(
         paths,
         directory,
@@ -99,9 +106,9 @@ def pack(
         with _hidden_folder(shared) as folder:
             cut = _cut(rows, parts, choice.dereference)
             files = {os.path.join(folder, f"{number}.zva"): part for number, part in enumerate(cut)}
-            problems += _pack_parts(client, files, choice, compression, refusal, progress)
+            problems += _pack_parts(client, files, choice, compression, public, refusal, progress)
             judge(out, problems, strict)
-            summary = merge_into(out, [Archive(file) for file in files], None)
+            summary = merge_into(out, [Archive(file, identity=private) for file in files], protected, None)
         keep_unless_empty(out, summary)
     return dataclasses.replace(summary, problems=problems)
 
@@ -133,6 +140,7 @@ def _pack_parts(
     files: dict[str, _Part],
     choice: Choice,
     compression: Compression,
+    recipient: str | None,
     refusal: str | None,
     progress: Watcher | None,
 ) -> tuple[Problem, ...]:
@@ -154,6 +162,7 @@ def _pack_parts(
                     fixed_time=choice.fixed_time,
                 ),
                 compression,
+                Protection(recipients=None if recipient is None else [recipient]),
             )
             waiting[client.submit(share.pack, key=f"zivar-pack-{os.urandom(16).hex()}", priority=part.bytes)] = file
         for future in as_completed(list(waiting), loop=client.loop):
@@ -180,6 +189,7 @@ class _Share:
     file: str
     choice: Choice = field(repr=False)
     compression: Compression
+    protected: Protection = field(repr=False)
 
     def pack(self) -> tuple[Problem, ...]:
         folder = os.path.dirname(self.file)
@@ -193,7 +203,7 @@ class _Share:
 
         check_wanted()
         with output_to(self.file, overwrite=True) as out:
-            return pack_into(out, self.choice, self.compression, check_wanted).problems
+            return pack_into(out, self.choice, self.compression, self.protected, check_wanted).problems
 
 
 @contextlib.contextmanager

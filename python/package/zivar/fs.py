@@ -15,6 +15,7 @@ from ._archive import Archive
 from ._entry import Entry
 from ._errors import Error, NotADirectory, NotFoundError
 from ._file import File, SharedFile
+from ._keys import Hidden, Identities, revealed
 from ._places import Where
 
 __all__ = ["ZivarFileSystem"]
@@ -24,11 +25,32 @@ Info = dict[str, Any]
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
-class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
+def _hiding_secrets(options: Mapping[str, Any]) -> dict[str, Any]:
+    def hide(name: str, value: Any) -> Any:
+        if name in ("identity", "passphrase") and value is not None:
+            return Hidden(revealed(value))
+        # In a chain, these may be the options of an archive around this one.
+        return _hiding_secrets(value) if name in ("target_options", "zva") and isinstance(value, Mapping) else value
+
+    return {name: hide(name, value) for name, value in options.items()}
+
+
+class _Discreet(type(fsspec.AbstractFileSystem)):  # type: ignore[misc]
+    """fsspec keeps a file system's arguments and hashes their text into a token, which Dask then shows.
+
+    Guessing a passphrase from that hash would be far quicker than from the archive.
+    """
+
+    def __call__(cls, *args: Any, **options: Any) -> Any:
+        return super().__call__(*args, **_hiding_secrets(fsspec.config.apply_config(cls, options)))
+
+
+class ZivarFileSystem(fsspec.AbstractFileSystem, metaclass=_Discreet):  # type: ignore[misc]
     """The entries of the archive `fo`: a path, any URL that fsspec knows, a binary file or an `Archive`.
 
-    `target_options`, and any other keyword, say how to reach a URL. Without `fo`, each path names its
-    own archive, as `zva://data/t.csv::s3://bucket/x.zva` does.
+    `generation`, `identity`, `passphrase` and `cache_bytes` are as for `Archive`. `target_options`, and
+    any other keyword, say how to reach a URL. Without `fo`, each path names its own archive, as
+    `zva://data/t.csv::s3://bucket/x.zva` does.
     """
 
     protocol = "zva"
@@ -42,17 +64,29 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         target_protocol: str | None = None,
         target_options: Mapping[str, Any] | None = None,
         cache_bytes: int | None = None,
+        *,
+        generation: int | None = None,
+        identity: Identities | Hidden[Identities] | None = None,
+        passphrase: str | Hidden[str] | None = None,
         **options: Any,
     ) -> None:
         super().__init__()
         self._options = {**options, **(target_options or {})}
-        self._cache_bytes = cache_bytes
+        if isinstance(fo, Archive) and generation is not None and generation != fo.generation:
+            raise ValueError("an open Archive has its generation already; give its path or URL instead")
+        self._opening: dict[str, Any] = {
+            "cache_bytes": cache_bytes,
+            "generation": generation,
+            "identity": identity,
+            "passphrase": passphrase,
+        }
         self._named: dict[str, Archive] = {}
         self._archive = self._open_archive(fo, target_protocol) if fo is not None and fo != "" else None
 
     def _open_archive(self, where: Any, protocol: str | None) -> Archive:
         if isinstance(where, Archive):
             return where
+        opening = {name: revealed(value) for name, value in self._opening.items()}
         if isinstance(where, fsspec.core.OpenFile):
             where = _Held(where.fs, where.path)
         elif isinstance(where, str):
@@ -62,14 +96,14 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             options.update(options.pop(protocol, {}))
             objection = _remote.objection(url, options)
             if "::" not in url and objection is None:
-                return Archive(url, storage_options=options, cache_bytes=self._cache_bytes)
+                return Archive(url, storage_options=options, **opening)
             try:
                 target, path = fsspec.core.url_to_fs(url, **self._options)
             except ImportError as error:
                 raise ImportError(f"{error}: {objection}" if objection else str(error)) from error
             is_local = isinstance(target, fsspec.get_filesystem_class("file"))
             where = path if is_local else _Held(target, path)
-        return Archive(where, cache_bytes=self._cache_bytes)
+        return Archive(where, **opening)
 
     def _locate(self, path: str) -> tuple[Archive, str, str]:
         """The archive, the path within it, and what must follow another such path to name the archive again."""
@@ -167,7 +201,7 @@ class ZivarFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         return EPOCH + timedelta(seconds=self.info(path)["mtime"])
 
     def ukey(self, path: str) -> str:
-        return str(tokenize(self._locate(path)[0].name, self.info(path)))
+        return str(tokenize(self._locate(path)[0].name, self._opening["generation"], self.info(path)))
 
     def cat_file(self, path: str, start: int | None = None, end: int | None = None, **options: Any) -> bytes:
         archive, inner, _ = self._locate(path)
