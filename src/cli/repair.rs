@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use anyhow::{anyhow, ensure};
 
 use super::create::commit;
-use super::encrypt::{EncryptArgs, Rewrite};
+use super::encrypt::{EncryptArgs, Rewrite, only_recipients};
 use super::opening::{Given, urls};
 use super::streams::{archive_error, input_name, is_standard, opening_error, quoted};
 use super::{Context, Status, verify};
@@ -25,7 +25,7 @@ An encrypted archive is encrypted anew, for the same readers. The status is 0 if
 
 /// Restore an archive's exact bytes from its parity, in place, and then verify it
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_args(only_recipients))]
 pub struct Args {
     /// The archive to repair
     archive: PathBuf,
@@ -49,6 +49,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let watch = context.watch("repairing");
     let repaired = match open(&*file) {
         Ok(archive) if archive.is_encrypted() => repair_encrypted(&archive, &args, context)?,
+        _ if file.source().is_ok_and(|it| it.is_secret()) => 0,
         _ => Archive::repair(path, context.progress()).map_err(|error| match error {
             Error::Locked => anyhow!("{name}: {error}\ntry again when it has finished"),
             _ => archive_error(path, error),
@@ -69,7 +70,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
             Status::Problems => String::new(),
         };
         context.note(format_args!(
-            "{name}: it has no parity to repair it from{advice}"
+            "{name}: no parity was found to repair it from{advice}"
         ));
     }
     Ok(status)

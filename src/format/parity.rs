@@ -237,7 +237,7 @@ impl Run {
         self.rows() * self.shape().lanes
     }
 
-    fn parts(&self) -> usize {
+    pub fn parts(&self) -> usize {
         self.group.parts.into()
     }
 

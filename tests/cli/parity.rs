@@ -192,7 +192,7 @@ fn what_cannot_be_repaired_is_explained() {
     sandbox
         .run("repair a.zva")
         .status(1)
-        .says("it has no parity");
+        .says("no parity was found");
     assert!(sandbox.read("a.zva") == damaged);
 }
 

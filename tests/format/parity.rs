@@ -231,7 +231,7 @@ fn too_much_damage_is_made_no_worse() {
         helped += usize::from(after != damaged);
         beyond_help += usize::from(after != archive);
         let foretold = recover(&damaged).ok().and_then(|it| it.protection);
-        assert_eq!(foretold.is_some_and(|it| it.mends_all), after == archive);
+        assert!(foretold.is_none_or(|it| !it.mends_all) || after == archive);
         let (whole, _) = recovered_files(&damaged);
         assert!(whole.iter().all(|(path, bytes)| files[path] == *bytes));
     }
@@ -424,6 +424,7 @@ fn an_archive_that_has_lost_its_start_is_recovered_whole() {
     let files = sample(50_000);
     let archive = protected(&files, &with(10.0));
     assert_eq!(recovered_files(&archive[3_000..]), (files, Vec::new()));
+    assert_eq!(recover(&archive[3_000..]).unwrap().protection, None);
 }
 
 #[test]
@@ -464,4 +465,46 @@ fn no_description_of_a_group_brings_a_panic_or_a_wrong_byte() {
             );
         }
     }
+}
+
+#[test]
+fn the_margin_of_a_damaged_archive_leaves_the_checksums_that_find_the_damage() {
+    let archive = protected(&sample(900_000), &with(20.0));
+    for wrong in [10_000, 400_000, 890_000] {
+        let damaged = filled(&archive, wrong..wrong + 9, 1);
+        let margin = protection(&damaged).margin_bytes as usize;
+        assert!(margin > 130_000, "{margin}");
+        assert!(
+            repaired(&damaged[..damaged.len() - margin]) == archive,
+            "{wrong}"
+        );
+        assert!(
+            repaired(&filled(&damaged, 905_000..905_000 + margin, 2)) == archive,
+            "{wrong}"
+        );
+    }
+}
+
+#[test]
+fn an_archive_that_was_written_over_another_is_not_taken_for_damage() {
+    let (old, new) = (
+        protected(&sample(200_000), &with(20.0)),
+        pack(&sample(5_000)),
+    );
+    let both = [&new, &old[new.len()..]].concat();
+    assert!(repaired(&both) == both);
+}
+
+#[test]
+fn a_run_that_a_later_group_restores_mends_its_own() {
+    let archive = protected(&sample(500_000), &with(40.0).parity_span(4));
+    let records = records(&archive);
+    let first = records.iter().position(|it| it.1 == 131).unwrap();
+    let after = records[first..].iter().find(|it| it.1 != 131).unwrap().0;
+    let damaged = filled(
+        &filled(&archive, 9_000..12_000, 0),
+        records[first].0..after - 9_000,
+        0,
+    );
+    assert!(repaired(&filled(&damaged, 12_000..30_000, 0)) == archive);
 }

@@ -146,8 +146,10 @@ fn recover(mut source: Arc<dyn Source>, progress: &Progress) -> Result<Recovery>
     let report = DataCheck::run(&archive, pool::thread_count(0), progress, &mut findings)?;
     let mut damage = findings.into_list();
     damage.extend(is_cut);
+    let protection = surveyed.add_to(&mut damage, report.damaged.is_empty());
     Ok(Recovery {
-        protection: surveyed.add_to(&mut damage, report.damaged.is_empty()),
+        // No repair in place can put bytes before the first.
+        protection: protection.filter(|_| !is_headless),
         archive,
         damage,
         damaged_files: report.damaged,

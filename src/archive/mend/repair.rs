@@ -16,6 +16,9 @@ use crate::pool;
 use crate::progress::Progress;
 use crate::source::FileSource;
 
+/// More than one group can lose.
+const MOST_WAITING_BYTES: usize = 64 << 20;
+
 impl Archive {
     /// Restores from its parity what is wrong or missing in the archive at `path`, in place, and
     /// says how many bytes that was. [`verify`](Self::verify) tells whether any damage remains.
@@ -25,34 +28,28 @@ impl Archive {
     pub fn repair(path: impl AsRef<Path>, progress: &Progress) -> Result<u64> {
         let path = path.as_ref();
         // An archive that needs nothing need not be writable.
-        let (file, mut refusal) = match File::options().read(true).write(true).open(path) {
+        let (file, refusal) = match File::options().read(true).write(true).open(path) {
             Ok(file) => (file, None),
             Err(error) if is_refusal(&error) => (File::open(path)?, Some(error)),
             Err(error) => return Err(error.into()),
         };
         lock_named(&file, path)?;
-        let source = without_spare_room(Arc::new(FileSource::locked(file.try_clone()?)?))?;
-        let runs = Runs::new(&*source, source.size()).all()?;
-        progress.start(
-            runs.iter()
-                .map(|run| run.sectors() as u64 * SECTOR_LEN)
-                .sum(),
-        );
-        let mut repaired = 0;
-        for run in &runs {
-            let examined = examine(&*source, run, pool::thread_count(0), progress)?;
-            // Neighbours go in one write, since a disk must read a sector to change a part of it.
-            for patches in examined.patches.chunk_by(|a, b| a.end() == b.offset) {
-                refusal.take().map_or(Ok(()), Err)?;
-                let bytes = Vec::from_iter(patches.iter().flat_map(|it| &it.bytes).copied());
-                file.write_all_at(&bytes, patches[0].offset)?;
-            }
-            repaired += examined.repairable_bytes;
+        let mut patcher = Patcher {
+            file: &file,
+            waiting: (0, Vec::new()),
+            failure: None,
+        };
+        let (mut repaired, runs) = patcher.pass(progress)?;
+        if let Some(error) = patcher.failure.take() {
+            return Err(refusal.unwrap_or(error).into());
         }
-        if repaired > 0 {
-            file.sync_all()?;
+        // A run that a later group has restored may now mend its own.
+        if repaired > 0 && runs > 1 {
+            repaired += patcher.pass(progress)?.0;
         }
-        Ok(repaired)
+        patcher
+            .failure
+            .map_or(Ok(repaired), |error| Err(error.into()))
     }
 
     /// Checks it against its parity, so that reads give all that can be repaired, and says how many
@@ -67,6 +64,51 @@ impl Archive {
     #[cfg(feature = "cli")]
     pub(crate) fn copy_to(&self, sink: &mut dyn io::Write, progress: &Progress) -> Result<()> {
         crate::archive::zva::copy_from(&**self.source(), 0, sink, progress)
+    }
+}
+
+struct Patcher<'a> {
+    file: &'a File,
+    /// Neighbours go in one write, since a disk must read a sector to change a part of it.
+    waiting: (u64, Vec<u8>),
+    /// A sector that cannot be written is no reason to leave the others.
+    failure: Option<io::Error>,
+}
+
+impl Patcher<'_> {
+    /// Goes through all the groups. Returns how many bytes it has restored, and how many groups there are.
+    fn pass(&mut self, progress: &Progress) -> Result<(u64, usize)> {
+        let source = without_spare_room(Arc::new(FileSource::locked(self.file.try_clone()?)?))?;
+        let (runs, mut repaired) = (Runs::new(&*source, source.size()).all()?, 0);
+        progress.start(
+            runs.iter()
+                .map(|run| run.sectors() as u64 * SECTOR_LEN)
+                .sum(),
+        );
+        for run in &runs {
+            let examined = examine(&*source, run, pool::thread_count(0), progress)?;
+            for patch in examined.patches {
+                let (offset, bytes) = &self.waiting;
+                if offset + bytes.len() as u64 != patch.offset || bytes.len() > MOST_WAITING_BYTES {
+                    self.write(patch.offset);
+                }
+                self.waiting.1.extend(patch.bytes);
+            }
+            repaired += examined.repairable_bytes;
+        }
+        self.write(0);
+        if repaired > 0 && self.failure.is_none() {
+            self.file.sync_all()?;
+        }
+        Ok((repaired, runs.len()))
+    }
+
+    /// Writes what waits. What waits next will lie at `next`.
+    fn write(&mut self, next: u64) {
+        let (offset, bytes) = std::mem::replace(&mut self.waiting, (next, Vec::new()));
+        if let Err(error) = self.file.write_all_at(&bytes, offset) {
+            self.failure.get_or_insert(error);
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use zerocopy::IntoBytes;
 
 use super::code::{BLANK, Sums, errors, xor};
 use crate::archive::error::{Result, stop_if_cancelled};
-use crate::archive::zva::read_noting_bad_sectors;
+use crate::archive::zva::{last_header_in, read_noting_bad_sectors};
 use crate::format::check_crc;
 use crate::format::footer::FOOTER_LEN;
 use crate::format::parity::{Run, SECTOR_LEN, Sector};
@@ -80,6 +80,7 @@ pub fn examine(
         states: Vec::new(),
         found: Vec::new(),
         examined: Examined::default(),
+        would_spoil_a_footer: false,
     };
     let stored = group.read_run()?;
     let mut parity = group
@@ -113,14 +114,30 @@ pub fn examine(
             }
         }
     }
+    if group.would_spoil_a_footer {
+        return Ok(Examined::default());
+    }
     let mut examined = group.examined;
     examined.patches.sort_by_key(|patch| patch.offset);
-    examined.spare = spares
-        .into_iter()
-        .min()
-        .flatten()
-        .map(|least| least * lanes);
+    let least_spare = spares.into_iter().min().flatten();
+    examined.spare = least_spare.map(|least| {
+        match examined.patches.is_empty() && stored.iter().all(Option::is_some) {
+            true => least * lanes,
+            // A further burst must also leave the checksums that tell where this damage lies.
+            false => (least * lanes).min(closest_copies(run, &stored)),
+        }
+    });
     Ok(examined)
+}
+
+/// The least distance, in records, from the first sound copy of any checksum to the last.
+fn closest_copies(run: &Run, stored: &[Option<Box<Sector>>]) -> usize {
+    let distance = |first: usize| {
+        let copies = (first..stored.len()).step_by(run.parts());
+        let mut sound = copies.filter(|&record| stored[record].is_some());
+        (sound.next().zip(sound.next_back())).map_or(0, |(first, last)| last - first)
+    };
+    (0..run.parts()).map(distance).min().unwrap_or(0)
 }
 
 struct Examination<'a> {
@@ -132,6 +149,9 @@ struct Examination<'a> {
     /// What it is.
     found: Vec<u32>,
     examined: Examined,
+    /// No accident makes a sound footer. It ends another archive, which was written over this
+    /// one's start and must not be taken for damage.
+    would_spoil_a_footer: bool,
 }
 
 impl Examination<'_> {
@@ -336,6 +356,7 @@ impl Examination<'_> {
             .filter(|&it| is_changed(it));
         if let Some((first_wrong, _)) = changed.next() {
             self.examined.repairable_bytes += 1 + changed.count() as u64;
+            self.would_spoil_a_footer |= self.changes_a_footer(offset, &bytes)?;
             self.examined.patches.push(Patch {
                 offset,
                 bytes,
@@ -343,5 +364,17 @@ impl Examination<'_> {
             });
         }
         Ok(())
+    }
+
+    fn changes_a_footer(&self, offset: u64, bytes: &[u8]) -> Result<bool> {
+        let end = offset + bytes.len() as u64;
+        let starts = offset.saturating_sub(RECORD_HEADER_LEN - 1)..end.min(self.source.size());
+        let is_changed = |header: &RecordHeader| {
+            let new = |at: u64| bytes.get(at.checked_sub(offset)? as usize);
+            let mut old = (header.offset.get()..).zip(header.as_bytes());
+            header.kind == Kind::FOOTER
+                && old.any(|(at, old)| new(at).is_some_and(|new| new != old))
+        };
+        Ok(last_header_in(self.source, starts, is_changed)?.is_some())
     }
 }

@@ -30,8 +30,8 @@ pub struct Mending {
     size: u64,
     /// All the runs, in order, once one has been needed.
     runs: Mutex<Option<Arc<[Run]>>>,
-    /// Those that have patches, by where their reach ends.
-    patched: Mutex<BTreeMap<u64, Run>>,
+    /// Where each patch starts, and its run, by where it ends. These stay when the cache drops its bytes.
+    patched: Mutex<BTreeMap<u64, (u64, Arc<Run>)>>,
     has_patches: AtomicBool,
     examined: Cache<u64, Arc<Examined>>,
     /// Held while a group is examined, since many threads tend to meet one burst together.
@@ -108,11 +108,15 @@ impl Mending {
         self.examined.get_or_load(run.offset, || {
             // On one thread: the caller may be one of a pool's, and the others may be waiting here.
             let examined = examine(&*self.raw, run, 1, &Progress::new())?;
-            if !examined.patches.is_empty()
-                && lock(&self.patched).insert(run.reach().end, *run).is_none()
-            {
-                self.repaired_bytes
-                    .fetch_add(examined.repairable_bytes, Ordering::Relaxed);
+            let (mut patched, run) = (lock(&self.patched), Arc::new(*run));
+            if (examined.patches.first()).is_some_and(|first| !patched.contains_key(&first.end())) {
+                patched.extend(
+                    examined
+                        .patches
+                        .iter()
+                        .map(|it| (it.end(), (it.offset, run.clone()))),
+                );
+                (self.repaired_bytes).fetch_add(examined.repairable_bytes, Ordering::Relaxed);
                 self.has_patches.store(true, Ordering::Release);
             }
             let weight = examined.patches.iter().map(|patch| patch.bytes.len()).sum();
@@ -146,10 +150,11 @@ impl Source for Mending {
             return self.raw.read_exact_at(buffer, offset);
         }
         let wanted = offset..offset + buffer.len() as u64;
-        let runs: Vec<Run> = (lock(&self.patched).range(offset + 1..))
-            .map(|(_, run)| *run)
-            .take_while(|run| run.reach().start < wanted.end)
+        let mut runs: Vec<Arc<Run>> = (lock(&self.patched).range(offset + 1..))
+            .take_while(|(_, (start, _))| *start < wanted.end)
+            .map(|(_, (_, run))| run.clone())
             .collect();
+        runs.dedup_by_key(|run| run.offset);
         // The bytes under a patch are not read, since the disk may refuse them.
         let (mut at, local) = (offset, |at: u64| (at - offset) as usize);
         for run in runs {

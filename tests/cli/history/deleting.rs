@@ -35,7 +35,8 @@ fn only_what_is_gone_below_the_paths_is_dropped() {
     assert!(listed(&sandbox).contains("in/sub/deep/d"));
 
     let outcome = sandbox.run("add -v --delete a.zva -C d in").ok();
-    (outcome.says("in/a: is gone").says("in/sub: is gone")).says("0 entries added or replaced, 5 dropped");
+    (outcome.says("in/a: is gone").says("in/sub: is gone"))
+        .says("0 entries added or replaced, 5 dropped");
     assert_eq!(listed(&sandbox), "in/ in/b in.txt out/ out/e");
     let before = sandbox.read("a.zva");
     sandbox.run("add --delete a.zva -C d in").silent();
