@@ -12,6 +12,7 @@ mod listing;
 mod merging;
 mod model;
 mod parity;
+mod plain_parity;
 mod repeats;
 mod round_trip;
 mod stages;
@@ -23,6 +24,9 @@ mod update;
 mod plain {
     pub mod classic;
     pub mod container;
+    pub mod field;
     pub mod lz;
+    pub mod parity;
+    pub mod repair;
     pub mod rows;
 }

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::rows::{Cells, Described, Extent, Rows, read_extent_page};
-use super::{classic, lz};
+use super::{classic, lz, parity};
 
 pub type Outcome<T> = Result<T, String>;
 
@@ -19,7 +19,7 @@ pub fn demand(condition: bool, what: &str) -> Outcome<()> {
 }
 
 /// The little-endian integer of `size` bytes at `at`.
-fn integer(bytes: &[u8], at: usize, size: usize) -> Outcome<usize> {
+pub fn integer(bytes: &[u8], at: usize, size: usize) -> Outcome<usize> {
     let field = bytes.get(at..at + size).ok_or("a field is out of range")?;
     Ok(field
         .iter()
@@ -27,7 +27,7 @@ fn integer(bytes: &[u8], at: usize, size: usize) -> Outcome<usize> {
         .fold(0, |value, &byte| value << 8 | usize::from(byte)))
 }
 
-fn crc32(bytes: &[u8]) -> usize {
+pub fn crc32(bytes: &[u8]) -> usize {
     let step = |crc: u32, _| (crc >> 1) ^ (0xEDB8_8320 * (crc & 1));
     !bytes
         .iter()
@@ -38,7 +38,9 @@ pub struct Record<'a> {
     pub kind: u8,
     pub codec: u8,
     pub dictionary: usize,
+    pub attempt: u8,
     pub sequence: usize,
+    pub generation: usize,
     pub offset: usize,
     pub payload: &'a [u8],
     raw_len: usize,
@@ -46,7 +48,7 @@ pub struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    fn at(archive: &'a [u8], offset: usize) -> Outcome<Self> {
+    pub fn at(archive: &'a [u8], offset: usize) -> Outcome<Self> {
         let header = archive
             .get(offset..offset + 48)
             .ok_or("a record is out of range")?;
@@ -64,7 +66,9 @@ impl<'a> Record<'a> {
             kind: header[4],
             codec: header[5],
             dictionary: header[6].into(),
+            attempt: header[7],
             sequence: integer(header, 16, 8)?,
+            generation: integer(header, 24, 4)?,
             offset,
             payload,
             raw_len: integer(header, 32, 4)?,
@@ -76,7 +80,7 @@ impl<'a> Record<'a> {
         self.offset + 48 + self.payload.len()
     }
 
-    fn raw(&self, kind: u8, dictionary: &[u8]) -> Outcome<Vec<u8>> {
+    pub fn raw(&self, kind: u8, dictionary: &[u8]) -> Outcome<Vec<u8>> {
         demand(self.kind == kind, "kind")?;
         let raw = match self.codec {
             0 => self.payload.to_vec(),
@@ -136,6 +140,10 @@ fn records_up_to(archive: &[u8], footer_offset: usize) -> Outcome<Vec<Record<'_>
             (1..=10).contains(&record.kind) || record.kind >= 128,
             "kind",
         )?;
+        demand(
+            record.codec == 0 || !matches!(record.kind, 6..=10 | 129..=131),
+            "a record that must be stored",
+        )?;
         offset = record.end();
         found.push(record);
     }
@@ -161,6 +169,13 @@ struct Block {
 pub fn read(archive: &[u8]) -> Outcome<Tree<Entry>> {
     let records = records(archive)?;
     let footer = records[records.len() - 1].payload;
+    settings(&records)?;
+    parity::check(archive, &records)?;
+    let counted = records.iter().filter(|it| matches!(it.kind, 3 | 128 | 129));
+    demand(
+        counted.map(|it| it.end() - it.offset).sum::<usize>() == integer(footer, 80, 8)?,
+        "manifest_bytes",
+    )?;
     let mut table_offset = integer(footer, 40, 8)?;
     let mut table = |kind: u8, count_field: usize| -> Outcome<Vec<u8>> {
         let (mut rows, count) = (Vec::new(), integer(footer, count_field, 8)?);
@@ -228,6 +243,39 @@ pub fn read(archive: &[u8]) -> Outcome<Tree<Entry>> {
         .into_iter()
         .map(|(path, described)| Ok((path, with_contents(described, &blocks)?)))
         .collect()
+}
+
+/// How an archive says that it was made.
+#[derive(Debug, PartialEq)]
+pub struct Settings<'a> {
+    pub codec: u8,
+    pub level: u8,
+    pub parameters: &'a [u8],
+}
+
+/// Fails if a settings record lies where none may, or if the two copies differ.
+pub fn settings<'a>(records: &[Record<'a>]) -> Outcome<Option<Settings<'a>>> {
+    let copies = Vec::from_iter(records.iter().filter(|record| record.kind == 129));
+    let Some(first) = copies.first() else {
+        return Ok(None);
+    };
+    let is_copy = |it: &&Record| (it.generation, it.sequence, it.payload) == (1, 0, first.payload);
+    demand(
+        first.offset == 16 && copies.len() <= 2 && copies.iter().all(is_copy),
+        "settings",
+    )?;
+    let &[codec @ 0..=5, level @ 1..=9, ref rest @ ..] = first.payload else {
+        return Ok(None);
+    };
+    let parameters = rest.get(..[0, 0, 8, 1, 1, 1][usize::from(codec)]);
+    // The parameters alone are the payload of an empty block.
+    let are_known = |it: &&[u8]| codec < 2 || classic::decode(codec, it, 0).is_ok();
+    let parameters = parameters.filter(|it| first.payload.len() <= 4096 && are_known(it));
+    Ok(parameters.map(|parameters| Settings {
+        codec,
+        level,
+        parameters,
+    }))
 }
 
 struct IndexRow {
