@@ -1,12 +1,12 @@
 #!/usr/bin/env python3
 """Makes the pictures in this folder from the real program.
 
-    assets/pictures.py ZIVAR LINUX EXECUTABLE
-    assets/pictures.py ZIVAR LINUX EXECUTABLE --review FOLDER [--size 80x24] [MORE...]
+    assets/pictures.py ZIVAR WHEEL
+    assets/pictures.py ZIVAR WHEEL --review FOLDER [--size 80x24] [MORE...]
 
-ZIVAR is the binary, LINUX the Linux source tree or an archive of it, and EXECUTABLE a large x86-64
-program or library. With --review it draws every screen of every input into FOLDER instead: dark,
-light and without colour, one above the other. It needs tmux, Pillow, pyte and DejaVu Sans Mono.
+ZIVAR is the binary, and WHEEL is what `pip download pip==24.0` fetches. With --review it draws every
+screen of every input into FOLDER instead: dark, light and without colour, one above the other.
+It needs tmux, Pillow, pyte and DejaVu Sans Mono.
 """
 
 import argparse
@@ -25,17 +25,22 @@ CELL_WIDTH, CELL_HEIGHT, FONT_SIZE, MARGIN = 9, 18, 15, 10
 DARK = ("#d8dee4", "#14171c")
 LIGHT = ("#24292f", "#ffffff")
 
+
+def path_keys(*names):
+    """The keys that go into each of these in turn."""
+    return [key for name in names for key in ("/", f"'{name}'", "Enter", "Enter")]
+
+
 # Keys as tmux names them; a word in quotes is typed as text.
-TCP_C = ["/", "'net'", "Enter", "Enter", "/", "'ipv4'", "Enter", "Enter", "j", "j", "j"]
-IN_TCP_C = TCP_C + ["Enter", ":", "'16%'", "Enter"]
+VENDOR = path_keys("pip", "_vendor")
+IN_SOURCE = VENDOR + path_keys("requests", "sessions.py") + [":", "'500'", "Enter"]
 PICTURES = [
-    # name, input, colours, size, keys
-    ("files", "linux", DARK, (120, 28), ["/", "'kernel'", "Enter", "Enter", "/", "'bpf'", "Enter", "Enter"]),
-    ("viewer", "linux", DARK, (100, 28), IN_TCP_C + ["c"]),
-    ("blocks", "linux", DARK, (120, 34), ["2", ":", "'80%'", "Enter"]),
-    ("tokens", "linux", DARK, (100, 30), IN_TCP_C + ["Enter", "Enter"]),
-    ("overview", "linux", LIGHT, (120, 36), ["3"]),
-    ("schemes", "executable", LIGHT, (120, 36), ["2", ":", "'40%'", "Enter", "m"]),
+    # name, colours, size, keys
+    ("files", DARK, (124, 22), VENDOR + path_keys("requests")),
+    ("viewer", DARK, (100, 26), IN_SOURCE + ["c"]),
+    ("blocks", DARK, (110, 32), ["2", ":", "'385'", "Enter"]),
+    ("tokens", DARK, (100, 28), IN_SOURCE + ["Enter", "Enter"]),
+    ("overview", LIGHT, (120, 32), ["3"]),
 ]
 TOUR = [
     ("directory", []),
@@ -46,7 +51,7 @@ TOUR = [
     ("tokens", ["m", "Enter", "l", "l", "l"]),
     ("map", ["2", "c"]),
     ("overview", ["3"]),
-    ("search", ["F", "'tcp_push|LLVMCont|abc'", "Enter"]),
+    ("search", ["F", "'def main|abc'", "Enter"]),
     ("help", ["1", "1", "?"]),
 ]
 
@@ -165,9 +170,9 @@ def render(terminal, colours):
     return image
 
 
-def make_pictures(zivar, inputs):
-    for name, source, colours, size, keys in PICTURES:
-        with explorer(zivar, inputs[source], size) as terminal:
+def make_pictures(zivar, wheel):
+    for name, colours, size, keys in PICTURES:
+        with explorer(zivar, wheel, size) as terminal:
             terminal.press(keys)
             picture = render(terminal, colours).quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
             picture.save(Path(__file__).with_name(f"{name}.png"), optimize=True)
@@ -179,7 +184,7 @@ def review(zivar, inputs, folder, size):
         with explorer(zivar, path, size) as coloured, explorer(zivar, path, size, False) as plain:
             for name, keys in TOUR:
                 if keys is None:
-                    keys = TCP_C if source == "linux" else []
+                    keys = VENDOR if source in ("wheel", "zva") else []
                 coloured.press(keys)
                 plain.press(keys)
                 views = [render(coloured, DARK), render(coloured, LIGHT), render(plain, DARK)]
@@ -192,24 +197,21 @@ def review(zivar, inputs, folder, size):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    for name in ("zivar", "linux", "executable"):
+    for name in ("zivar", "wheel"):
         parser.add_argument(name, type=os.path.abspath)
     parser.add_argument("more", nargs="*", type=os.path.abspath)
     parser.add_argument("--review", type=Path, metavar="FOLDER")
     parser.add_argument("--size", default="80x24", type=lambda text: tuple(map(int, text.split("x"))))
     arguments = parser.parse_intermixed_args()
     with tempfile.TemporaryDirectory() as folder:
-        linux = os.path.join(folder, "linux.zva")
-        if os.path.isdir(arguments.linux):
-            subprocess.run([arguments.zivar, "create", linux, "-C", arguments.linux, "."], check=True)
-        else:
-            os.symlink(arguments.linux, linux)
-        inputs = {"linux": linux, "executable": arguments.executable}
+        inputs = {"wheel": os.path.join(folder, "pip.whl"), "zva": os.path.join(folder, "pip.zva")}
+        os.symlink(arguments.wheel, inputs["wheel"])
         if arguments.review:
+            subprocess.run([arguments.zivar, "convert", inputs["wheel"], inputs["zva"]], check=True)
             inputs.update((os.path.basename(path), path) for path in arguments.more)
             review(arguments.zivar, inputs, arguments.review, arguments.size)
         else:
-            make_pictures(arguments.zivar, inputs)
+            make_pictures(arguments.zivar, inputs["wheel"])
 
 
 if __name__ == "__main__":

@@ -1,8 +1,5 @@
 #!/usr/bin/env python3
-"""Runs the codec benchmark on FILEs, and rewrites the tables in docs/codec.md and assets/codec.svg.
-
-The awkward inputs are compared with the first FILE, so it should be text.
-"""
+"""Runs the codec benchmark on FILEs, and rewrites its tables in docs/performance.md and assets/codec.svg."""
 
 import argparse
 import csv
@@ -10,6 +7,7 @@ import math
 import re
 import subprocess
 import tempfile
+from itertools import zip_longest
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -23,12 +21,12 @@ PANEL_WIDTH, PANEL_HEIGHT, LEFT, TOP = 420, 400, 56, 40
 
 
 def measure(command, *arguments):
-    """What the benchmark prints, and each row's geometric means."""
+    """Each row's geometric means."""
     with tempfile.NamedTemporaryFile("r") as table:
         command = [*command, "--table", table.name, *arguments]
-        printed = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+        subprocess.run(command, cwd=ROOT, check=True)
         rows = csv.DictReader(table, delimiter="\t")
-        return printed, {row["row"]: [float(row[column]) for column in COLUMNS] for row in rows}
+        return {row["row"]: [float(row[column]) for column in COLUMNS] for row in rows}
 
 
 def ratios(means, ours, peer):
@@ -45,6 +43,20 @@ def summary_table(means):
         size, encoding, decoding = ratios(means, ours, peer)
         rows.append([ours[-1], peer, f"{size:.3f}×", f"{encoding:.2f}×", f"{decoding:.2f}×"])
     return markdown(["Level", "Against", "Size", "Encoding speed", "Decoding speed"], rows)
+
+
+def levels_table(means):
+    """zivar's levels on the left, and the peers on the right."""
+
+    def cells(name):
+        size, encoding, decoding = means[name]
+        return [name.removeprefix("zivar-"), f"{size:.2f}%", f"{encoding:.1f}", f"{decoding:.0f}"]
+
+    ours = [cells(name) for name in means if name.startswith("zivar")]
+    peers = [cells(name) for name in means if not name.startswith("zivar")]
+    figures = ["Size", "Encodes", "Decodes"]
+    rows = [left + right for left, right in zip_longest(ours, peers, fillvalue=[""] * 4)]
+    return markdown(["Level", *figures, "Peer", *figures], rows)
 
 
 def block_sizes_table(means_by_size):
@@ -114,21 +126,18 @@ def main():
     options = parser.parse_args()
     command = [options.bench] if options.bench else CARGO_BENCH
 
-    printed, means = measure(command, "--sample", str(options.sample), "--rounds", "5", *options.files)
+    means = measure(command, "--sample", str(options.sample), "--rounds", "5", *options.files)
     smaller = ["--sample", str(options.sample // 4), "--only", PAIRED_ROWS, *options.files]
-    by_size = {kib: measure(command, "--block-size", str(kib), *smaller)[1] for kib in (16, 256, 1024)}
-    awkward, _ = measure(command, "--awkward", "--sample", "2", options.files[0])
+    by_size = {kib: measure(command, "--block-size", str(kib), *smaller) for kib in (16, 256, 1024)}
     sections = {
         "summary": summary_table(means) + f"\nMeasured on {options.sample} MiB of each file.\n",
-        "rows": f"```text\n{printed}```\n",
+        "levels": levels_table(means),
         "block sizes": block_sizes_table(by_size) + f"\nMeasured on {options.sample // 4} MiB of each file.\n",
-        "awkward": f"```text\n{awkward}```\n",
     }
-    page = ROOT / "docs/codec.md"
+    page = ROOT / "docs/performance.md"
     marked = re.compile(r"(<!-- figures: ([a-z ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
     page.write_text(marked.sub(lambda found: found[1] + sections[found[2]] + found[3], page.read_text()))
     (ROOT / "assets/codec.svg").write_text(plot(means))
-    print(sections["summary"], sections["block sizes"], sep="\n")
 
 
 if __name__ == "__main__":
