@@ -86,10 +86,7 @@ impl Terminal {
         assert!(Instant::now() < self.deadline, "stuck at {:?}", self.screen);
         let status = self.child.wait().unwrap();
         assert_eq!(status.success(), succeeds, "{status}: {}", self.screen);
-        assert_eq!(
-            modes(&*self.master),
-            self.modes_before
-        );
+        assert_eq!(modes(&*self.master), self.modes_before);
         std::mem::take(&mut self.screen)
     }
 }
