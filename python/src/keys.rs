@@ -35,6 +35,7 @@ pub fn check_protection(protection: Protection) -> PyResult<()> {
 /// A new private key and its public one, for files that are needed only while a job runs.
 #[pyfunction]
 pub fn throwaway_key() -> (String, String) {
+    #[expect(deprecated, reason = "what it protects is deleted when the job ends")]
     let key = age::x25519::Identity::generate();
     let private = key.to_string().expose_secret().to_owned();
     (private, key.to_public().to_string())
