@@ -52,6 +52,9 @@ fn runs_of_every_shape_keep_the_rules() {
     for len in [330_000, 520_000] {
         seen.extend(runs(&of_noise(len, &with(50.0).parity_span(4))));
     }
+    for len in [100_000, 200_000] {
+        seen.extend(runs(&of_noise(len, &with(50.0))));
+    }
     let kinds = |of: fn(&Run) -> usize| BTreeSet::from_iter(seen.iter().map(of)).len();
     assert!(kinds(|it| it.lanes) > 1 && kinds(|it| it.span) > 3 && kinds(|it| it.parts) > 3);
     assert!(kinds(|it| it.first_position) > 1);
@@ -78,9 +81,13 @@ fn the_library_repairs_whatever_the_advice_does() {
     let one_group = of_noise(70_000, &with(40.0));
     let groups = of_noise(330_000, &with(50.0).parity_span(4));
     assert!(runs(&groups).len() > 1);
-    let unprotected = grown(&of_noise(20_000, &with(30.0)), &options().parity(None), 900);
+    let unprotected = grown(
+        &of_noise(40_000, &with(100.0)),
+        &options().parity(None),
+        900,
+    );
     let cut_off = grown(&unprotected, &options(), 9_000);
-    let generations = grown(&cut_off[..unprotected.len() + 6_000], &options(), 20_000);
+    let generations = grown(&cut_off[..unprotected.len() + 6_000], &options(), 40_000);
     let mut random = Rng::with_seed(2);
     for (case, archive) in [one_group, groups, generations].iter().enumerate() {
         let mut whole = 0;

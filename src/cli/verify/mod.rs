@@ -106,7 +106,7 @@ pub fn check(
     }
     output.flush()?;
     if !found.protection.as_ref().is_some_and(|it| it.mends_all) {
-        context.note(verdict(path, &found));
+        context.note(verdict(path, &found, is_encrypted));
     }
     parity::tell(path, &found, is_encrypted, context);
     Ok(Status::Problems)
@@ -177,7 +177,7 @@ fn what_it_holds(paths: &[&[u8]]) -> Option<String> {
     })
 }
 
-fn verdict(path: &Path, found: &Verification) -> String {
+fn verdict(path: &Path, found: &Verification, is_encrypted: bool) -> String {
     let damaged = found.damaged_files.len() as u64;
     let mut lines = vec![format!(
         "{}: {} damaged, {} intact",
@@ -192,7 +192,8 @@ fn verdict(path: &Path, found: &Verification) -> String {
         "{} writes all that is intact to a new archive",
         salvage_line(path)
     ));
-    if damaged > 0 && !is_cut_off(&found.damage) {
+    // An update copies an encrypted archive, which a lost chunk prevents.
+    if damaged > 0 && !is_encrypted && !is_cut_off(&found.damage) {
         lines.push(
             "if you have the originals, `zivar add --compare-contents` stores them anew".to_owned(),
         );
