@@ -23,6 +23,7 @@ const MAX_REMEMBERED: usize = 4096;
 
 /// Why an age file does not open.
 #[derive(Debug)]
+#[allow(unnameable_types, reason = "it leaves the crate only as an `Error`")]
 pub enum Refusal {
     Io(io::Error),
     NoIdentity,
