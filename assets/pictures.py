@@ -36,7 +36,7 @@ VENDOR = path_keys("pip", "_vendor")
 IN_SOURCE = VENDOR + path_keys("requests", "sessions.py") + [":", "'500'", "Enter"]
 PICTURES = [
     # name, colours, size, keys
-    ("files", DARK, (132, 22), VENDOR + path_keys("requests")),
+    ("files", DARK, (120, 22), VENDOR + path_keys("requests")),
     ("viewer", DARK, (100, 26), IN_SOURCE + ["c"]),
     ("blocks", DARK, (110, 32), ["2", ":", "'385'", "Enter"]),
     ("tokens", DARK, (100, 28), IN_SOURCE + ["Enter", "Enter"]),
