@@ -225,12 +225,10 @@ impl Decoder {
             }
             #[cfg(feature = "cli")]
             Codec::Deflate => {
-                (self.deflate).decode(block.payload, block.raw_len, &[], &mut self.output)?
+                (self.deflate).decode(block.payload, block.raw_len, &mut self.output)?
             }
             #[cfg(feature = "cli")]
-            Codec::Zstd => {
-                (self.zstd).decode(block.payload, block.raw_len, &[], &mut self.output)?
-            }
+            Codec::Zstd => (self.zstd).decode(block.payload, block.raw_len, &mut self.output)?,
             _ => drop(self.parse(block, |_| {})?),
         }
         Ok(self.output())

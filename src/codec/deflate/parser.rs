@@ -48,13 +48,11 @@ impl Parser {
         })
     }
 
-    /// Replaces `output` with a span's bytes. `window` is the bytes before it, and anything further
-    /// back reads as zeros.
+    /// Replaces `output` with a span's bytes. Whatever lies before the span reads as zeros.
     pub fn decode(
         &mut self,
         payload: &[u8],
         raw_len: usize,
-        window: &[u8],
         output: &mut Vec<u8>,
     ) -> Result<(), DecodeError> {
         output.clear();
@@ -62,10 +60,7 @@ impl Parser {
         let bytes = match block.body {
             Body::Stored { len } => block.take_stored(len)?,
             Body::Symbols => {
-                let reachable = &window[window.len().saturating_sub(WINDOW_LEN)..];
-                self.window.clear();
-                self.window.append_zeros(WINDOW_LEN - reachable.len());
-                self.window.append(reachable);
+                self.window.start_after_zeros();
                 let tables = self.codes.tables();
                 let outcome = self.window.decode(tables, &mut block.bits, raw_len);
                 let bytes = &self.window.bytes()[WINDOW_LEN..];

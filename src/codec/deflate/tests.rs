@@ -407,16 +407,14 @@ fn charges_each_bit_to_its_part() {
 }
 
 #[test]
-fn reads_zeros_before_a_short_window() {
-    let stream = stream(|w| w.fixed(true).repeat(4, 4).repeat(3, WINDOW_LEN).end());
-    let payload = [&[0], &stream[..]].concat();
-    let (mut parser, mut output) = (Parser::default(), Vec::new());
-    parser
-        .decode(&payload, 7, &[9; LARGE], &mut output)
-        .unwrap();
-    assert_eq!(output, [9; 7]);
-    parser.decode(&payload, 7, b"ab", &mut output).unwrap();
-    assert_eq!(output, b"\0\0ab\0\0\0");
+fn what_lies_before_a_span_reads_as_zeros() {
+    let stream = stream(|w| {
+        w.fixed(true).symbol(7).repeat(5, 3);
+        w.repeat(3, WINDOW_LEN).end()
+    });
+    let (payload, mut output) = ([&[0], &stream[..]].concat(), vec![9; 100]);
+    Parser::default().decode(&payload, 9, &mut output).unwrap();
+    assert_eq!(output, [7, 0, 0, 7, 0, 0, 0, 0, 0]);
 }
 
 #[test]

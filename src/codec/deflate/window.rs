@@ -36,8 +36,10 @@ impl Window {
         self.buffer.len().saturating_sub(self.len + MARGIN)
     }
 
-    pub fn clear(&mut self) {
+    /// Replaces the bytes with as many zeros as a match can reach.
+    pub fn start_after_zeros(&mut self) {
         self.len = 0;
+        self.extend(WINDOW_LEN).fill(0);
     }
 
     pub fn reserve(&mut self, room: usize) {
@@ -56,10 +58,6 @@ impl Window {
 
     pub fn append(&mut self, bytes: &[u8]) {
         self.extend(bytes.len()).copy_from_slice(bytes);
-    }
-
-    pub fn append_zeros(&mut self, count: usize) {
-        self.extend(count).fill(0);
     }
 
     fn extend(&mut self, count: usize) -> &mut [u8] {

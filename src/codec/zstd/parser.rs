@@ -44,13 +44,11 @@ impl Parser {
         Ok(anatomy)
     }
 
-    /// Replaces `output` with a block's bytes. `window` is the bytes before the block, and anything
-    /// further back reads as zeros.
+    /// Replaces `output` with a block's bytes. Whatever lies before the block reads as zeros.
     pub fn decode(
         &mut self,
         payload: &[u8],
         raw_len: usize,
-        window: &[u8],
         output: &mut Vec<u8>,
     ) -> Result<(), DecodeError> {
         let context = self.context.get_or_insert_default();
@@ -59,7 +57,7 @@ impl Parser {
             let target = Target {
                 buffer: output,
                 start: 0,
-                older: window,
+                older: &[],
                 follows_zeros: true,
             };
             context.decode(header, content, target)

@@ -359,11 +359,11 @@ fn matches_of_every_shape_survive_the_ring() {
 }
 
 #[test]
-fn what_lies_before_the_given_window_reads_as_zeros() {
+fn what_lies_before_a_span_reads_as_zeros() {
     let block = compressed(&raw_literals(b"c"), &sequence(1, 3 + 5, 12));
     let (payload, mut output) = ([&[0xfc], &block[..]].concat(), vec![9; 100]);
-    (Parser::default().decode(&payload, 13, b"ab", &mut output)).unwrap();
-    assert_eq!(output, b"c\0\0abc\0\0abc\0\0");
+    (Parser::default().decode(&payload, 13, &mut output)).unwrap();
+    assert_eq!(output, b"c\0\0\0\0c\0\0\0\0c\0\0");
 }
 
 #[test]

@@ -74,7 +74,7 @@ pub fn payload(stream: &[u8], span: &Span) -> Vec<u8> {
 pub fn check_payload(parser: &mut Parser, payload: &[u8], raw_len: usize) {
     let (mut covered, mut output) = (0, Vec::new());
     let parsed = parser.parse(payload, raw_len, |token| covered += token.length as usize);
-    let decoded = parser.decode(payload, raw_len, b"window", &mut output);
+    let decoded = parser.decode(payload, raw_len, &mut output);
     assert_eq!(parsed.err(), decoded.clone().err());
     assert!(covered <= raw_len);
     assert!(decoded.is_err() || (covered, output.len()) == (raw_len, raw_len));
@@ -89,7 +89,7 @@ fn check_span(parser: &mut Parser, stream: &[u8], span: &Span, bytes: &[u8]) {
     let parsed = parser.parse(&payload, raw_len, |token| tokens.push(token));
     let anatomy = parsed.expect("a span that parses");
     let (mut position, mut literal_bits, mut match_bits) = (start, 0, 0);
-    let mut follows_literals = false;
+    let (mut follows_literals, mut alone) = (false, Vec::new());
     for token in tokens {
         assert_eq!(start + token.position as usize, position);
         assert!(token.length > 0 && !token.repeats_distance);
@@ -97,12 +97,17 @@ fn check_span(parser: &mut Parser, stream: &[u8], span: &Span, bytes: &[u8]) {
         if token.is_match() {
             assert!(bytes[position - token.distance as usize..].starts_with(own));
             match_bits += u64::from(token.bits);
+            for _ in own {
+                let source = alone.len().checked_sub(token.distance as usize);
+                alone.push(source.map_or(0, |source| alone[source]));
+            }
         } else {
             let costs = anatomy.literal_bits.as_ref().unwrap_or(&[8; 256]);
             let costs = own.iter().map(|&byte| u32::from(costs[usize::from(byte)]));
             assert_eq!(token.bits, costs.sum::<u32>());
             assert!(!follows_literals);
             literal_bits += u64::from(token.bits);
+            alone.extend_from_slice(own);
         }
         follows_literals = !token.is_match();
         position += own.len();
@@ -113,8 +118,8 @@ fn check_span(parser: &mut Parser, stream: &[u8], span: &Span, bytes: &[u8]) {
     assert_eq!(anatomy.bits.total(), u64::from(span.bits));
 
     let mut output = b"stale".to_vec();
-    let decoded = parser.decode(&payload, raw_len, &bytes[..start], &mut output);
-    assert!(decoded.is_ok() && output == bytes[start..]);
+    let decoded = parser.decode(&payload, raw_len, &mut output);
+    assert!(decoded.is_ok() && output == alone);
 }
 
 fn inflate_with_flate2(stream: &[u8]) -> (Vec<u8>, Result<usize, ErrorKind>) {

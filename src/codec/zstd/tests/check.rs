@@ -50,8 +50,8 @@ pub fn payload(frame: &[u8], span: &Span) -> Vec<u8> {
     .concat()
 }
 
-/// Checks that the spans follow each other and that each alone gives its bytes. They are taken from
-/// the last to the first, so that nothing can be inherited by accident.
+/// Checks that the spans follow each other and that each alone gives what its tokens say. They are
+/// taken from the last to the first, so that nothing can be inherited by accident.
 pub fn check_spans(frame: &[u8], replay: &Replay) {
     for pair in replay.spans.windows(2) {
         assert_eq!(
@@ -66,14 +66,18 @@ pub fn check_spans(frame: &[u8], replay: &Replay) {
         let start = end - raw_len;
         let (tokens, bits) = check_tokens(&mut parser, &payload, raw_len).expect("it parses");
         assert_eq!(bits, u64::from(span.bits));
+        let mut alone = replay.bytes[start..end].to_vec();
         for token in tokens.iter().filter(|token| token.is_match()) {
             let (target, len) = (start + token.position as usize, token.length as usize);
             let source = target - token.distance as usize;
             assert!(replay.bytes[source..][..len] == replay.bytes[target..][..len]);
+            for place in token.position as usize..token.position as usize + len {
+                let source = place.checked_sub(token.distance as usize);
+                alone[place] = source.map_or(0, |source| alone[source]);
+            }
         }
-        (parser.decode(&payload, raw_len, &replay.bytes[..start], &mut output))
-            .expect("it decodes");
-        assert!(output == replay.bytes[start..end]);
+        (parser.decode(&payload, raw_len, &mut output)).expect("it decodes");
+        assert!(output == alone);
         end = start;
     }
     assert!(end == 0 || replay.spans.is_empty());
@@ -84,7 +88,7 @@ pub fn check_payload(parser: &mut Parser, payload: &[u8], raw_len: usize) {
     let parses = check_tokens(parser, payload, raw_len).is_some();
     let [first, second] = [0x55, 0xaa].map(|filler| {
         let mut output = vec![filler; raw_len.min(1 << 17) + 64];
-        let outcome = parser.decode(payload, raw_len, b"some history", &mut output);
+        let outcome = parser.decode(payload, raw_len, &mut output);
         outcome.ok().map(|()| output)
     });
     assert!(first == second);
