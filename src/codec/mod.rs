@@ -6,6 +6,7 @@ pub mod classic;
 pub mod deflate;
 pub mod lz;
 mod options;
+mod reversed;
 #[cfg(feature = "cli")]
 mod span;
 mod token;
@@ -219,7 +220,7 @@ impl Decoder {
         match block.codec {
             Codec::Lz => self.lz.decode(block, undo_filter)?,
             Codec::Store => {
-                parse_stored(block, |_| {})?;
+                check_length(block.payload.len(), block.raw_len)?;
                 self.output.clear();
                 self.output.extend_from_slice(block.payload);
             }
@@ -267,22 +268,20 @@ fn check_limits(block: Coded<'_>) -> Result<(), DecodeError> {
     Ok(())
 }
 
-fn parse_stored(block: Coded<'_>, mut visit: impl FnMut(Token)) -> Result<Anatomy, DecodeError> {
-    let (found, expected) = (block.payload.len(), block.raw_len);
+fn check_length(found: usize, expected: usize) -> Result<(), DecodeError> {
     if found != expected {
         return Err(DecodeError::WrongLength { found, expected });
     }
-    let length = found as u32;
+    Ok(())
+}
+
+fn parse_stored(block: Coded<'_>, mut visit: impl FnMut(Token)) -> Result<Anatomy, DecodeError> {
+    let length = block.payload.len();
+    check_length(length, block.raw_len)?;
     if length > 0 {
-        visit(Token {
-            position: 0,
-            length,
-            distance: 0,
-            bits: length * 8,
-            repeats_distance: false,
-        });
+        visit(Token::literals(0, length, length as u32 * 8));
     }
     let mut anatomy = Anatomy::default();
-    anatomy.bits.literals = u64::from(length) * 8;
+    anatomy.bits.literals = length as u64 * 8;
     Ok(anatomy)
 }

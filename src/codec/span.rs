@@ -6,6 +6,8 @@ use smallvec::SmallVec;
 
 /// The most original bytes in one span. A longer DEFLATE block is cut into several.
 pub const MAX_SPAN_LEN: usize = 15 << 20;
+/// Empty blocks yield nothing to return, so without a limit one read could note spans for ever.
+pub(super) const MAX_UNTAKEN_SPANS: usize = 4_000_000;
 
 /// One block of a stream that another program wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -20,6 +20,17 @@ pub struct Token {
 }
 
 impl Token {
+    #[inline(always)]
+    pub(super) fn literals(position: usize, length: usize, bits: u32) -> Self {
+        Self {
+            position: position as u32,
+            length: length as u32,
+            distance: 0,
+            bits,
+            repeats_distance: false,
+        }
+    }
+
     /// Whether it copies earlier bytes.
     pub fn is_match(&self) -> bool {
         self.distance != 0

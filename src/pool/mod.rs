@@ -20,7 +20,7 @@ pub use queue::Ticket;
 use self::queue::{Queue, Thrift};
 
 /// More threads than this only cost memory.
-pub const MAX_THREADS: usize = 256;
+const MAX_THREADS: usize = 256;
 
 /// The threads to use when a caller asks for `wanted`, where 0 means one for each core.
 pub fn thread_count(wanted: usize) -> usize {

@@ -42,7 +42,7 @@ impl BitWriter {
 }
 
 /// Reads a bit string, and refuses to read past its end.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
     position: usize,

@@ -1,7 +1,7 @@
 //! A block in a classic scheme: its parameters, its codewords, and zeros up to a whole byte.
 
 use super::{Alphabet, BitReader, BitWriter, IntegerCode, Scheme, Word, WynerZiv, Zl77};
-use crate::codec::{Anatomy, BitBudget, Codec, DecodeError, Token};
+use crate::codec::{Anatomy, BitBudget, Codec, DecodeError, Token, check_length};
 
 const NO_PARAMETERS: DecodeError = DecodeError::Malformed("the parameters are cut short");
 const BAD_PARAMETERS: DecodeError = DecodeError::Malformed("the parameters are out of range");
@@ -83,10 +83,7 @@ pub fn decode(
         bits.offsets += u64::from(word.pointer_bits);
         report_tokens(word, &mut visit);
     })?;
-    if raw.len() != raw_len {
-        let (found, expected) = (raw.len(), raw_len);
-        return Err(DecodeError::WrongLength { found, expected });
-    }
+    check_length(raw.len(), raw_len)?;
     if code.remaining() >= 8 || code.read(code.remaining() as u32)? != 0 {
         return Err(DecodeError::Malformed("bits follow the last codeword"));
     }

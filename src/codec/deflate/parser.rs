@@ -7,7 +7,7 @@ use super::preamble::Preamble;
 use super::symbols::{self, Match, Sink};
 use super::window::Window;
 use super::{Halt, WINDOW_LEN};
-use crate::codec::{Anatomy, BitBudget, DecodeError, MAX_SPAN_LEN, Token};
+use crate::codec::{Anatomy, BitBudget, DecodeError, MAX_SPAN_LEN, Token, check_length};
 
 /// One thread's tables, reused from block to block.
 #[derive(Default)]
@@ -28,9 +28,9 @@ impl Parser {
         let mut budget = match block.body {
             Body::Stored { len } => {
                 block.take_stored(len)?;
-                let (length, bits) = (len as u32, len as u32 * 8);
-                if length > 0 {
-                    visit(literal_run(0, length, bits));
+                let bits = len as u32 * 8;
+                if len > 0 {
+                    visit(Token::literals(0, len, bits));
                 }
                 BitBudget {
                     literals: bits.into(),
@@ -127,7 +127,7 @@ impl<'a> Block<'a> {
     }
 
     fn take_stored(&mut self, len: usize) -> Result<&'a [u8], DecodeError> {
-        self.check_len(len)?;
+        check_length(len, self.raw_len)?;
         let bytes = self.bits.take_bytes(len);
         if bytes.len() < len {
             return Err(explain(Halt::Starved));
@@ -138,20 +138,12 @@ impl<'a> Block<'a> {
     /// Checks that the symbol loop, having yielded `found` bytes, stopped where the span ends.
     fn check_symbols(&self, outcome: Result<(), Halt>, found: usize) -> Result<(), DecodeError> {
         match (outcome, self.ends_inside) {
-            (Ok(()), false) => self.check_len(found),
+            (Ok(()), false) => check_length(found, self.raw_len),
             (Ok(()), true) => Err(DecodeError::Malformed("the block ends before its cut")),
             // The bits after a cut begin a symbol, for which there is no input or no room.
-            (Err(Halt::Starved | Halt::Full), true) => self.check_len(found),
+            (Err(Halt::Starved | Halt::Full), true) => check_length(found, self.raw_len),
             (Err(halt), _) => Err(explain(halt)),
         }
-    }
-
-    fn check_len(&self, found: usize) -> Result<(), DecodeError> {
-        let expected = self.raw_len;
-        if found != expected {
-            return Err(DecodeError::WrongLength { found, expected });
-        }
-        Ok(())
     }
 
     /// Checks that the payload is used up, and returns how many bits the span has.
@@ -210,8 +202,8 @@ impl<V: FnMut(Token)> Reporter<V> {
     #[inline(always)]
     fn end_run(&mut self) {
         if self.run_bits != 0 {
-            let length = (self.position - self.run_start) as u32;
-            (self.visit)(literal_run(self.run_start as u32, length, self.run_bits));
+            let length = self.position - self.run_start;
+            (self.visit)(Token::literals(self.run_start, length, self.run_bits));
             self.budget.literals += u64::from(self.run_bits);
             self.run_bits = 0;
         }
@@ -245,16 +237,5 @@ impl<V: FnMut(Token)> Sink for Reporter<V> {
         self.position += found.length;
         self.run_start = self.position;
         Ok(())
-    }
-}
-
-#[inline(always)]
-fn literal_run(position: u32, length: u32, bits: u32) -> Token {
-    Token {
-        position,
-        length,
-        distance: 0,
-        bits,
-        repeats_distance: false,
     }
 }

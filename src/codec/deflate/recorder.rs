@@ -3,6 +3,7 @@
 use super::codes::CodeLengths;
 use super::header::Header;
 use super::preamble::{Inherited, Preamble};
+use crate::codec::span::MAX_UNTAKEN_SPANS;
 use crate::codec::{MAX_SPAN_LEN, Span};
 
 /// A span that has passed this many bits is cut at the next review.
@@ -11,8 +12,6 @@ const MAX_SPAN_BITS: u64 = 8 << 20;
 /// stream alone, and not on the sizes of the reads.
 const REVIEW_STEP: usize = 64 << 10;
 const _: () = assert!(MAX_SPAN_LEN.is_multiple_of(REVIEW_STEP));
-/// Endless empty blocks give the caller no chance to take their spans.
-pub const MAX_UNTAKEN_SPANS: usize = 4_000_000;
 
 /// The span that is being decoded.
 #[derive(Clone, Copy)]

@@ -4,10 +4,10 @@
 //! which the main entry links to. One entry holds all that is needed to decode its symbol.
 
 use super::bits::low_bits;
+use crate::codec::reversed::{REVERSED, REVERSED_BITS};
 
 pub const MAX_CODE_LEN: usize = 15;
 const MAX_SYMBOLS: usize = 288;
-const MAX_MAIN_BITS: usize = 11;
 
 /// From the lowest bit up: 8 bits for the length of the code and its extra bits together, 4 for
 /// that of the code alone, 4 flags, and a value of 16 bits.
@@ -97,20 +97,9 @@ pub const fn table_len(main_bits: usize, symbols: usize) -> usize {
     (1 << main_bits) + (symbols.div_ceil(sub_bits + 1) << sub_bits)
 }
 
-/// Codes are packed from their highest bit, so a table's index is the code reversed.
-static REVERSED: [u16; 1 << MAX_MAIN_BITS] = {
-    let mut table = [0; 1 << MAX_MAIN_BITS];
-    let mut code = 0;
-    while code < table.len() {
-        table[code] = (code as u16).reverse_bits() >> (16 - MAX_MAIN_BITS);
-        code += 1;
-    }
-    table
-};
-
-/// Reverses a code of `len` bits.
+/// Reverses a code of `len` bits, which gives its index in a table.
 fn reversed(code: usize, len: usize) -> usize {
-    REVERSED[(code << (MAX_MAIN_BITS - len)) % REVERSED.len()].into()
+    REVERSED[(code << (REVERSED_BITS - len)) % REVERSED.len()].into()
 }
 
 impl<const MAIN_BITS: usize, const LEN: usize> Table<MAIN_BITS, LEN> {
@@ -140,7 +129,7 @@ impl<const MAIN_BITS: usize, const LEN: usize> Table<MAIN_BITS, LEN> {
     ///
     /// Like zlib, it accepts only two incomplete codes: an empty one, and a single code of one bit.
     pub fn build(&mut self, lengths: &[u8], meanings: &[Entry]) -> Result<(), Flaw> {
-        const { assert!(MAIN_BITS <= MAX_MAIN_BITS) };
+        const { assert!(MAIN_BITS <= REVERSED_BITS) };
         // A small block leaves most symbols without a code, so they are dropped before the sort.
         let (mut unsorted, mut coded) = ([Entry(0); MAX_SYMBOLS], 0);
         for (&len, meaning) in lengths.iter().zip(meanings) {

@@ -6,8 +6,8 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use fastrand::Rng;
 use flate2::{Compress, Compression, FlushCompress};
 
-use super::recorder::MAX_UNTAKEN_SPANS;
 use super::{Inflater, Parser, WINDOW_LEN};
+use crate::codec::span::MAX_UNTAKEN_SPANS;
 use crate::codec::{BitBudget, DecodeError, MAX_SPAN_LEN, Span, Token};
 use oracle::{check, check_payload, payload, replay};
 use writer::Writer;

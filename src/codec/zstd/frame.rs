@@ -9,9 +9,7 @@ use super::block::{BlockHeader, BlockType, Context};
 use super::header::{FrameHeader, invalid, read_exact};
 use super::window::Window;
 use crate::codec::Span;
-
-/// Empty blocks yield nothing to return, so without a limit one read could note spans for ever.
-const MAX_UNTAKEN_SPANS: usize = 4_000_000;
+use crate::codec::span::MAX_UNTAKEN_SPANS;
 
 enum Stage {
     Blocks,

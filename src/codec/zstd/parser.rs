@@ -6,7 +6,7 @@ use super::copy::{MARGIN, Target};
 use super::literals::{Literals, LiteralsType};
 use super::sequences::{self, Sequence, Sink};
 use super::{BAD_OFFSET, Fault, MAX_BLOCK_SIZE, TOO_FEW_LITERALS, TOO_LONG};
-use crate::codec::{Anatomy, DecodeError, Token};
+use crate::codec::{Anatomy, DecodeError, Token, check_length};
 
 /// One thread's tables and buffers, reused from block to block.
 ///
@@ -84,24 +84,6 @@ fn open<'a>(
     Ok((header, payload))
 }
 
-fn check_length(found: usize, expected: usize) -> Result<(), DecodeError> {
-    if found != expected {
-        return Err(DecodeError::WrongLength { found, expected });
-    }
-    Ok(())
-}
-
-#[inline(always)]
-fn literal_run(position: usize, length: usize, bits: u32) -> Token {
-    Token {
-        position: position as u32,
-        length: length as u32,
-        distance: 0,
-        bits,
-        repeats_distance: false,
-    }
-}
-
 /// Parses a raw or an RLE block, and returns its length.
 fn parse_plain(
     header: BlockHeader,
@@ -114,12 +96,12 @@ fn parse_plain(
     }
     let run = header.content_len().min(len);
     if run > 0 {
-        visit(literal_run(0, run, run as u32 * 8));
+        visit(Token::literals(0, run, run as u32 * 8));
     }
     if len > run {
         visit(Token {
             distance: 1,
-            ..literal_run(run, len - run, 0)
+            ..Token::literals(run, len - run, 0)
         });
     }
     let mut anatomy = Anatomy::default();
@@ -221,7 +203,7 @@ impl<Visit: FnMut(Token)> Reporter<'_, Visit> {
             return Err(TOO_LONG);
         }
         if run > 0 {
-            (self.visit)(literal_run(
+            (self.visit)(Token::literals(
                 self.position,
                 run,
                 self.costs[run] - self.costs[0],
@@ -248,7 +230,7 @@ impl<Visit: FnMut(Token)> Sink for Reporter<'_, Visit> {
         let mut match_bits = sequence.match_length_bits + sequence.offset_bits;
         if run > 0 {
             let bits = self.costs[run] - self.costs[0] + sequence.literals_length_bits;
-            (self.visit)(literal_run(self.position, run, bits));
+            (self.visit)(Token::literals(self.position, run, bits));
             self.costs = &self.costs[run..];
         } else {
             match_bits += sequence.literals_length_bits;

@@ -8,7 +8,7 @@ use crate::codec::lz::bytes::{Reader, scratch};
 use crate::codec::lz::codebook::{LONG, MAX_SHORT_MATCH, MAX_SHORT_RUN};
 use crate::codec::lz::distance;
 use crate::codec::lz::payload::{BAD_DISTANCE, Payload, UNEVEN_ARRAYS};
-use crate::codec::{Anatomy, BitBudget, Coded, DecodeError, Token};
+use crate::codec::{Anatomy, BitBudget, Coded, DecodeError, Token, check_length};
 
 /// How many coded tokens are marked at a time. Each makes at most two marks.
 const BATCH_LEN: usize = 250;
@@ -228,12 +228,7 @@ impl<'a> Walk<'a> {
             return Err(UNEVEN_ARRAYS);
         }
         let run = self.payload.literals.symbols.len() - self.literals;
-        if self.position + run != self.raw_len {
-            return Err(DecodeError::WrongLength {
-                found: self.position + run,
-                expected: self.raw_len,
-            });
-        }
+        check_length(self.position + run, self.raw_len)?;
         marks[count] = Mark {
             position: self.position as u32,
             bits_before: self.bits(),

@@ -11,20 +11,12 @@ pub use code::{Code, Histogram, histogram};
 pub use decode::{Table, decode};
 pub use encode::encode;
 
+use crate::codec::reversed::{REVERSED, REVERSED_BITS};
+
 const MAX_CODE_LEN: usize = 11;
 pub const TABLE_LEN: usize = 1 << MAX_CODE_LEN;
 const STREAMS: usize = 8;
 /// How many symbols of one stream fit in a word, beside a byte's worth of slack and a marker bit.
 const SYMBOLS_PER_WORD: usize = 5;
 const _: () = assert!(7 + SYMBOLS_PER_WORD * MAX_CODE_LEN < 64);
-
-/// Each 11-bit number with its bits in the opposite order, since streams are read lowest bit first.
-static REVERSED: [u16; TABLE_LEN] = {
-    let mut table = [0; TABLE_LEN];
-    let mut index = 0;
-    while index < TABLE_LEN {
-        table[index] = (index as u16).reverse_bits() >> (16 - MAX_CODE_LEN);
-        index += 1;
-    }
-    table
-};
+const _: () = assert!(MAX_CODE_LEN == REVERSED_BITS);
