@@ -13,12 +13,7 @@ pub fn run<R>(job: impl FnOnce() -> R) -> R {
         fn with_features<R>(job: impl FnOnce() -> R) -> R {
             job()
         }
-        // The first test lets `ZIVAR_SIMD=off` reach this codec too.
-        if Simd::detect() != Simd::PORTABLE
-            && is_x86_feature_detected!("avx2")
-            && is_x86_feature_detected!("bmi1")
-            && is_x86_feature_detected!("bmi2")
-        {
+        if Simd::detect().has_avx2_and_bmi() {
             // SAFETY: the processor has just been found to have these features.
             return unsafe { with_features(job) };
         }

@@ -186,8 +186,8 @@ impl Context {
     }
 }
 
-/// Whether the processor shifts and masks by a variable count in one instruction.
+/// Whether to use the instructions that shift and mask by a variable count.
 #[cfg(target_arch = "x86_64")]
 pub fn has_bmi() -> bool {
-    is_x86_feature_detected!("bmi1") && is_x86_feature_detected!("bmi2")
+    crate::codec::Simd::detect().has_avx2_and_bmi()
 }

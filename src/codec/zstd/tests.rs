@@ -55,6 +55,22 @@ fn samples_replay_and_parse() {
     }
 }
 
+/// A process reads the setting once, so this test runs itself again.
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn the_portable_code_can_be_asked_for() {
+    if std::env::var_os("ZIVAR_SIMD").is_some_and(|setting| setting == "off") {
+        assert!(!super::block::has_bmi());
+        return samples_replay_and_parse();
+    }
+    let again = std::process::Command::new(std::env::current_exe().unwrap())
+        .arg("zstd::tests::the_portable_code_can_be_asked_for")
+        .env("ZIVAR_SIMD", "off")
+        .output();
+    let report = String::from_utf8(again.unwrap().stdout).unwrap();
+    assert!(report.contains("ok. 1 passed"), "{report}");
+}
+
 #[test]
 fn samples_cover_the_format() {
     let mut seen = BTreeSet::new();

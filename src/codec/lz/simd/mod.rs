@@ -36,6 +36,12 @@ impl Simd {
             },
         })
     }
+
+    /// Whether AVX2, BMI1 and BMI2 are there to be used.
+    #[cfg(all(feature = "cli", target_arch = "x86_64"))]
+    pub(in crate::codec) fn has_avx2_and_bmi(self) -> bool {
+        self.avx2.is_some()
+    }
 }
 
 impl Default for Simd {
