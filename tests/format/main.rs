@@ -14,6 +14,7 @@ mod model;
 mod parity;
 mod repeats;
 mod round_trip;
+mod same_bytes;
 mod stages;
 mod support;
 mod untrusted;
