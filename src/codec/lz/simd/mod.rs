@@ -1,10 +1,12 @@
-//! The choice between the portable path and the AVX2 one, and the few operations that differ.
+//! The choice between the portable path and that for AVX2 or NEON, and the few operations that differ.
 //!
 //! Hot loops are written once, generic over a [`Kernel`], and [`with_kernel`] compiles them twice.
-//! Both kernels give the same results.
+//! All kernels give the same results.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 
 use std::sync::OnceLock;
 
@@ -16,6 +18,8 @@ pub const VECTOR_LEN: usize = 32;
 pub struct Simd {
     #[cfg(target_arch = "x86_64")]
     pub(super) avx2: Option<avx2::Avx2>,
+    #[cfg(target_arch = "aarch64")]
+    pub(super) neon: Option<neon::Neon>,
 }
 
 impl Simd {
@@ -23,6 +27,8 @@ impl Simd {
     pub const PORTABLE: Self = Self {
         #[cfg(target_arch = "x86_64")]
         avx2: None,
+        #[cfg(target_arch = "aarch64")]
+        neon: None,
     };
 
     /// The best that this processor has, unless `ZIVAR_SIMD` is `off`.
@@ -33,6 +39,8 @@ impl Simd {
             _ => Self {
                 #[cfg(target_arch = "x86_64")]
                 avx2: avx2::Avx2::detect(),
+                #[cfg(target_arch = "aarch64")]
+                neon: neon::Neon::detect(),
             },
         })
     }
@@ -57,6 +65,11 @@ macro_rules! with_kernel {
         match $simd {
             #[cfg(target_arch = "x86_64")]
             $crate::codec::Simd { avx2: Some(avx2) } => avx2.run(
+                #[inline(always)]
+                |$kernel| $body,
+            ),
+            #[cfg(target_arch = "aarch64")]
+            $crate::codec::Simd { neon: Some(neon) } => neon.run(
                 #[inline(always)]
                 |$kernel| $body,
             ),
