@@ -15,6 +15,7 @@ mod parity;
 mod plain_parity;
 mod repeats;
 mod round_trip;
+mod same_bytes;
 mod stages;
 mod support;
 mod untrusted;

@@ -6,8 +6,8 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use fastrand::Rng;
 use flate2::{Compress, Compression, FlushCompress};
 
-use super::recorder::MAX_UNTAKEN_SPANS;
 use super::{Inflater, Parser, WINDOW_LEN};
+use crate::codec::span::MAX_UNTAKEN_SPANS;
 use crate::codec::{BitBudget, DecodeError, MAX_SPAN_LEN, Span, Token};
 use oracle::{check, check_payload, payload, replay};
 use writer::Writer;
@@ -407,16 +407,14 @@ fn charges_each_bit_to_its_part() {
 }
 
 #[test]
-fn reads_zeros_before_a_short_window() {
-    let stream = stream(|w| w.fixed(true).repeat(4, 4).repeat(3, WINDOW_LEN).end());
-    let payload = [&[0], &stream[..]].concat();
-    let (mut parser, mut output) = (Parser::default(), Vec::new());
-    parser
-        .decode(&payload, 7, &[9; LARGE], &mut output)
-        .unwrap();
-    assert_eq!(output, [9; 7]);
-    parser.decode(&payload, 7, b"ab", &mut output).unwrap();
-    assert_eq!(output, b"\0\0ab\0\0\0");
+fn what_lies_before_a_span_reads_as_zeros() {
+    let stream = stream(|w| {
+        w.fixed(true).symbol(7).repeat(5, 3);
+        w.repeat(3, WINDOW_LEN).end()
+    });
+    let (payload, mut output) = ([&[0], &stream[..]].concat(), vec![9; 100]);
+    Parser::default().decode(&payload, 9, &mut output).unwrap();
+    assert_eq!(output, [7, 0, 0, 7, 0, 0, 0, 0, 0]);
 }
 
 #[test]

@@ -55,6 +55,22 @@ fn samples_replay_and_parse() {
     }
 }
 
+/// A process reads the setting once, so this test runs itself again.
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn the_portable_code_can_be_asked_for() {
+    if std::env::var_os("ZIVAR_SIMD").is_some_and(|setting| setting == "off") {
+        assert!(!super::block::has_bmi());
+        return samples_replay_and_parse();
+    }
+    let again = std::process::Command::new(std::env::current_exe().unwrap())
+        .arg("zstd::tests::the_portable_code_can_be_asked_for")
+        .env("ZIVAR_SIMD", "off")
+        .output();
+    let report = String::from_utf8(again.unwrap().stdout).unwrap();
+    assert!(report.contains("ok. 1 passed"), "{report}");
+}
+
 #[test]
 fn samples_cover_the_format() {
     let mut seen = BTreeSet::new();
@@ -359,11 +375,11 @@ fn matches_of_every_shape_survive_the_ring() {
 }
 
 #[test]
-fn what_lies_before_the_given_window_reads_as_zeros() {
+fn what_lies_before_a_span_reads_as_zeros() {
     let block = compressed(&raw_literals(b"c"), &sequence(1, 3 + 5, 12));
     let (payload, mut output) = ([&[0xfc], &block[..]].concat(), vec![9; 100]);
-    (Parser::default().decode(&payload, 13, b"ab", &mut output)).unwrap();
-    assert_eq!(output, b"c\0\0abc\0\0abc\0\0");
+    (Parser::default().decode(&payload, 13, &mut output)).unwrap();
+    assert_eq!(output, b"c\0\0\0\0c\0\0\0\0c\0\0");
 }
 
 #[test]
