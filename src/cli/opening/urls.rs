@@ -21,8 +21,12 @@ use crate::text::{self, escape};
 
 const DISK_CACHE_BYTES: u64 = 1 << 30;
 
+/// One with a scheme that is not read counts too, since it may hold secrets. But `ftp://a` is also
+/// a path, if there is a folder called `ftp:`.
 pub fn is_url(path: &Path) -> bool {
-    Remote::is_url(&path.to_string_lossy())
+    let text = path.to_string_lossy();
+    let is_local = || path.iter().next().is_some_and(|it| Path::new(it).is_dir());
+    Remote::is_url(&text) || (Remote::has_any_scheme(&text) && !is_local())
 }
 
 /// `path` as it may be shown: a URL loses its secrets.

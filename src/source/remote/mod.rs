@@ -167,6 +167,12 @@ impl Remote {
         self.session().traffic()
     }
 
+    /// Whether `text` starts as a URL does, be its scheme one that is read or not.
+    #[cfg(feature = "cli")]
+    pub(crate) fn has_any_scheme(text: &str) -> bool {
+        url::split_any_scheme(text).is_some()
+    }
+
     /// The last name in `url`'s path, decoded, as a download would be called.
     #[cfg(feature = "cli")]
     pub(crate) fn file_name(url: &str) -> Vec<u8> {

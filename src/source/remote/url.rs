@@ -42,6 +42,14 @@ pub fn split_scheme(text: &str) -> Option<(Scheme, &str)> {
         })
 }
 
+/// The start of `text` up to its `://`, and the rest, if it looks like a URL of any scheme at all.
+pub fn split_any_scheme(text: &str) -> Option<(&str, &str)> {
+    let is_allowed = |it: char| it.is_ascii_alphanumeric() || "+-.".contains(it);
+    let rest = text.trim_start_matches(is_allowed).strip_prefix("://")?;
+    let has_name = text.starts_with(|it: char| it.is_ascii_alphabetic());
+    has_name.then(|| text.split_at(text.len() - rest.len()))
+}
+
 /// Who is spoken to. Credentials for one origin are never sent to another.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Origin {
@@ -79,7 +87,8 @@ impl Url {
     pub fn parse(text: &str) -> Result<Self> {
         let invalid = |why| Fault::invalid(format_args!("it is not a valid URL: {why}"));
         let Some((scheme @ (Scheme::Http | Scheme::Https), rest)) = split_scheme(text) else {
-            return Err(invalid("it starts with neither http:// nor https://"));
+            return Err(Fault::invalid("it is not a kind of URL that zivar reads")
+                .advising("those start with http://, https:// or s3://"));
         };
         let (authority, target) = split_before(rest, &['/', '?', '#']);
         let (user, address) = match authority.rsplit_once('@') {
@@ -163,7 +172,7 @@ fn normal_target(target: &str) -> String {
 
 /// This is given URLs that do not parse too, so it hides more where it is in doubt.
 pub fn without_secrets(text: &str) -> String {
-    let Some((scheme, mut rest)) = split_scheme(text) else {
+    let Some((prefix, mut rest)) = split_any_scheme(text) else {
         return text.to_owned();
     };
     let authority = split_before(rest, &['/', '?', '#']).0;
@@ -175,10 +184,10 @@ pub fn without_secrets(text: &str) -> String {
         rest = &rest[at + 1..];
     }
     // A key in S3 may have any character.
-    if scheme != Scheme::S3 {
+    if !prefix.eq_ignore_ascii_case(Scheme::S3.prefix()) {
         rest = split_before(rest, &['?', '#']).0;
     }
-    format!("{}{rest}", scheme.prefix())
+    prefix.to_ascii_lowercase() + rest
 }
 
 #[cfg(feature = "cli")]
@@ -232,6 +241,8 @@ mod tests {
         for (url, shown) in [
             ("https://me:pw@h:8/a.zva?sig=1#k", "https://h:8/a.zva"),
             ("http://token@h", "http://h"),
+            ("FTP://me:pw@h/a?key", "ftp://h/a"),
+            ("a/b://me:pw@h?c", "a/b://me:pw@h?c"),
             ("http://me:p@w@h/a", "http://h/a"),
             ("http://me:p/w?@h/a?x", "http://h/a"),
             ("http://me:/w@h/a", "http://h/a"),

@@ -78,8 +78,10 @@ fn no_message_shows_the_secrets_of_a_url() {
             answer.redirect("ftp://me:hush@127.0.0.1/?hush");
         }
     });
-    for name in ["a.zva", "cut.zva", "absent.zva", "moved.zva"] {
-        let url = with_password(&server.url(name)) + "?sig=hush#hush";
+    let urls = ["a.zva", "cut.zva", "absent.zva", "moved.zva"].map(|name| server.url(name));
+    let mistyped = urls[0].replace("http", "htp");
+    for url in urls.iter().chain([&mistyped]) {
+        let url = with_password(url) + "?sig=hush#hush";
         for line in [
             "cat -v @ file",
             "cat @ absent",
@@ -106,6 +108,18 @@ fn no_message_shows_the_secrets_of_a_url() {
             );
         }
     }
+}
+
+#[test]
+fn another_scheme_is_refused_unless_a_folder_has_its_name() {
+    let sandbox = Sandbox::new();
+    let refused = sandbox.run("list ftp://me:hush@127.0.0.1/a.zva").status(2);
+    refused
+        .says("ftp://127.0.0.1/a.zva: it is not a kind of URL that zivar reads")
+        .says("http://, https:// or s3://");
+    sandbox.write("ftp:/127.0.0.1/a.zva", archive());
+    let listed = sandbox.run("list ftp://127.0.0.1/a.zva").ok();
+    assert_eq!(listed.lines(), ["file"]);
 }
 
 #[test]
