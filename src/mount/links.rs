@@ -42,6 +42,7 @@ impl Links {
         if let Some(files) = self.files.get() {
             return Ok(files);
         }
+        archive.check_entry_count()?;
         let mut files = HashMap::new();
         for item in archive.walk(top) {
             match item {

@@ -68,6 +68,12 @@ pub(super) fn push(path: &mut Vec<u8>, name: &[u8]) {
     path.extend_from_slice(name);
 }
 
+/// What stands for a path in a table, so that long ones take no more room.
+pub(super) fn digest(path: &[u8]) -> [u8; 16] {
+    let hash = blake3::hash(path);
+    std::array::from_fn(|index| hash.as_bytes()[index])
+}
+
 /// Orders paths as a depth-first walk meets them: `a/b` comes before `a.b`.
 pub(super) fn walk_order(left: &[u8], right: &[u8]) -> std::cmp::Ordering {
     let rank = |&byte: &u8| if byte == b'/' { 0 } else { byte };

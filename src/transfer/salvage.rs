@@ -43,9 +43,8 @@ pub fn salvage<W: Write>(
     let (mut whole, mut partial) = (Copier::new(source), Copier::new(source));
     partial.fill_lost(true);
     writer.train_from(source)?;
-    let root = source.root()?;
-    writer.progress().start(root.totals().bytes);
-    for item in std::iter::once(Ok((Vec::new(), root.clone()))).chain(source.walk(&root)) {
+    writer.progress().start(source.root()?.totals().bytes);
+    for item in source.walk_to_copy()? {
         let (path, entry) = item?;
         match writer.copy_entry(&path, source, &entry, &mut whole) {
             Ok(()) => reporter.entry(&path, entry.size()),
@@ -58,11 +57,18 @@ pub fn salvage<W: Write>(
                     format!("partly lost, and left out; --partial keeps {part} of {all}")
                 } else {
                     let marked = marked_path(source, &path, entry.name().len());
-                    writer.copy_entry(&marked, source, &entry, &mut partial)?;
-                    format!(
-                        "partly lost; {part} of {all} kept as {}",
-                        text::escape(&marked)
-                    )
+                    match writer.copy_entry(&marked, source, &entry, &mut partial) {
+                        Ok(()) => {
+                            let marked = text::escape(&marked);
+                            format!("partly lost; {part} of {all} kept as {marked}")
+                        }
+                        Err(Error::InvalidEntry { reason, .. }) => {
+                            format!(
+                                "partly lost, and left out, since it cannot be marked: {reason}"
+                            )
+                        }
+                        Err(error) => return Err(error),
+                    }
                 };
                 reporter.problem(&path, ProblemKind::Damaged, cause);
             }

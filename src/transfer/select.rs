@@ -6,6 +6,7 @@ use std::collections::HashMap;
 use super::directories::{is_within, walk_order};
 use super::patterns::{self, Patterns};
 use super::spelling;
+use crate::archive::tree::Holding;
 use crate::archive::{Archive, Entry, Error, Result};
 
 /// An entry with its path, or what kept a walk from reading it.
@@ -32,7 +33,7 @@ impl Selection {
     /// matches names at any depth; with one, paths from the root. A path or glob that still names
     /// nothing is tried with its Unicode accents composed or not.
     pub fn of(archive: &Archive, paths: &[impl AsRef<[u8]>]) -> Result<Self> {
-        let (mut chosen, mut globs, mut missing) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut chosen, mut globs, mut missing) = (Chosen::new(archive), Vec::new(), Vec::new());
         for path in paths.iter().map(AsRef::as_ref) {
             let normal = patterns::normalize(path);
             // An empty argument or a bare `..` is more likely a slip than a wish for everything.
@@ -40,7 +41,7 @@ impl Selection {
                 return Err(not_found(path));
             }
             match archive.lookup(&normal) {
-                Ok(entry) => chosen.push((normal, entry)),
+                Ok(entry) => chosen.entries.push((normal, entry)),
                 Err(Error::NotFound { .. }) if patterns::is_glob(path) => globs.push(path),
                 Err(Error::NotFound { .. }) if path.is_ascii() => return Err(not_found(path)),
                 Err(Error::NotFound { .. }) => missing.push(path),
@@ -56,7 +57,7 @@ impl Selection {
             return Err(not_found(path));
         }
         match add_matches(archive, &missing, spelling::composed, &mut chosen)?[..] {
-            [] => Ok(Self::new(archive, chosen)),
+            [] => Ok(Self::new(archive, chosen.entries)),
             [glob, ..] => Err(not_found(glob)),
         }
     }
@@ -123,10 +124,13 @@ impl Selection {
         };
         std::iter::from_fn(move || {
             let (mut tops, mut len) = (Vec::new(), 0);
+            let mut holding = Holding::new(&self.archive);
             while len < part_len
+                && !holding.fills_a_batch()
                 && let Some(item) = outline.next()
             {
                 len += item.as_ref().map_or(1, |(path, entry)| {
+                    holding.add(entry);
                     let below = if is_small(entry) {
                         entry.totals().entries
                     } else {
@@ -189,6 +193,27 @@ impl Selection {
     }
 }
 
+/// The entries that have been chosen so far.
+struct Chosen {
+    entries: Vec<(Vec<u8>, Entry)>,
+    holding: Holding,
+}
+
+impl Chosen {
+    fn new(archive: &Archive) -> Self {
+        let (entries, holding) = (Vec::new(), Holding::new(archive));
+        Self { entries, holding }
+    }
+
+    /// Adds one that a search has found. How many those are is up to the index.
+    fn add_found(&mut self, path: Vec<u8>, entry: Entry) -> Result<()> {
+        self.holding.add(&entry);
+        self.holding.add_bytes(path.len());
+        self.entries.push((path, entry));
+        self.holding.check()
+    }
+}
+
 fn not_found(path: &[u8]) -> Error {
     let path = path.to_vec();
     Error::NotFound { path }
@@ -205,7 +230,7 @@ fn add_matches<'g>(
     archive: &Archive,
     globs: &[&'g [u8]],
     form: fn(&[u8]) -> Cow<'_, [u8]>,
-    chosen: &mut Vec<(Vec<u8>, Entry)>,
+    chosen: &mut Chosen,
 ) -> Result<Vec<&'g [u8]>> {
     if globs.is_empty() {
         return Ok(Vec::new());
@@ -221,7 +246,7 @@ fn add_matches<'g>(
         let is_hit = hits.map(|index| matched[index] = true).count() > 0;
         if is_hit && !latest.as_ref().is_some_and(|above| is_within(&path, above)) {
             latest = Some(path.clone());
-            chosen.push((path, entry));
+            chosen.add_found(path, entry)?;
         }
     }
     let in_vain = globs.iter().zip(matched).filter(|(_, matched)| !matched);
@@ -233,7 +258,7 @@ fn add_matches<'g>(
 fn add_respelled<'p>(
     archive: &Archive,
     paths: &[&'p [u8]],
-    chosen: &mut Vec<(Vec<u8>, Entry)>,
+    chosen: &mut Chosen,
 ) -> Result<Vec<&'p [u8]>> {
     let key = |path| spelling::composed(&patterns::normalize(path)).into_owned();
     let (mut missing, mut is_found) = (Vec::new(), HashMap::new());
@@ -241,7 +266,7 @@ fn add_respelled<'p>(
         let normal = patterns::normalize(path);
         let look_up = |form: Vec<u8>| archive.lookup(&form).ok().map(|entry| (form, entry));
         match spelling::other_forms(&normal).find_map(look_up) {
-            Some(found) => chosen.push(found),
+            Some(found) => chosen.entries.push(found),
             None => {
                 missing.push(path);
                 is_found.insert(key(path), false);
@@ -256,7 +281,7 @@ fn add_respelled<'p>(
         let (path, entry) = item?;
         if let Some(is_found) = is_found.get_mut(&*spelling::composed(&path)) {
             *is_found = true;
-            chosen.push((path, entry));
+            chosen.add_found(path, entry)?;
         }
     }
     missing.retain(|path| !is_found[&key(path)]);

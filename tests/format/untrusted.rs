@@ -1,5 +1,9 @@
 //! Archives made to mislead, with checksums that hold.
 
+mod bombs;
+mod counting;
+mod memory;
+
 use zivar::internals::archive::{Attribute, Error, WriteOptions};
 
 use crate::forge::{exercise_index, exercise_salvage, forged, read_everything};
@@ -47,7 +51,10 @@ fn metadata_out_of_all_proportion_is_refused_and_never_written() {
     let stored = build(&WriteOptions::new().dictionary(false), |writer| {
         (0..110).for_each(|index| writer.add_directory(index.to_string(), &heavy).unwrap());
     });
-    open_verified(&stored);
+    let mut writer = zivar::Writer::new(std::io::sink(), &options()).unwrap();
+    let keeping = zivar::SalvageOptions::new();
+    let copied = zivar::salvage(&open_verified(&stored), &mut writer, &keeping, |_| {});
+    assert_eq!(copied.unwrap().entries, 110);
     let padding = records(&stored)
         .unwrap()
         .iter()
@@ -79,4 +86,54 @@ fn a_list_of_damaged_files_out_of_all_proportion_is_refused() {
         .unwrap()
         .verify(1, &zivar::Progress::new());
     assert!(matches!(refusal, Err(Error::Damaged(damage)) if damage.cause.contains("512 times")));
+}
+
+#[test]
+fn a_path_with_no_room_for_the_mark_costs_salvage_only_that_file() {
+    let longest = vec!["n".repeat(4095); 16].join("/") + "n";
+    let (lost, other) = (noise(1, 2 * BLOCK), noise(2, BLOCK));
+    let longest = format!("{}/f", &longest[2..]);
+    let mut stored = pack(&files([(&longest, lost.clone()), ("other", other)]));
+    let start = memchr::memmem::find(&stored, &lost[..32]).unwrap();
+    stored[start] ^= 1;
+    let mut writer = zivar::Writer::new(Vec::new(), &options()).unwrap();
+    let keeping = zivar::SalvageOptions::new().partial(true);
+    let source = recover(&stored).unwrap().archive;
+    let tally = zivar::salvage(&source, &mut writer, &keeping, |_| {}).unwrap();
+    assert_eq!(tally.errors, 1);
+    let salvaged = open_verified(&writer.finish().unwrap().0);
+    assert_eq!(paths(&salvaged).unwrap(), ["other"]);
+}
+
+/// Its bytes are there, but for one, at which it fails as it is told to.
+struct Failing(Vec<u8>, u64, fn() -> std::io::Error);
+
+impl zivar::Source for Failing {
+    fn size(&self) -> u64 {
+        self.0.size()
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> std::io::Result<()> {
+        match (offset..offset + buffer.len() as u64).contains(&self.1) {
+            true => Err(self.2()),
+            false => self.0.read_exact_at(buffer, offset),
+        }
+    }
+}
+
+#[test]
+fn a_failure_of_the_disk_costs_one_file_and_one_of_the_callers_own_ends_the_job() {
+    let contents = files([("a", noise(1, 3 * BLOCK)), ("b", noise(2, 30 * BLOCK))]);
+    let stored = pack(&contents);
+    let at = memchr::memmem::find(&stored, &contents["a"][2 * BLOCK..][..32]).unwrap() as u64;
+    let extract = |error| {
+        let archive = zivar::OpenOptions::new().open_source(Failing(stored.clone(), at, error));
+        let selection = zivar::Selection::all(&archive.unwrap()).unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        zivar::extract(&selection, &folder, &zivar::ExtractOptions::new(), |_| {})
+    };
+    let tally = extract(|| std::io::Error::from_raw_os_error(libc::ENXIO)).unwrap();
+    assert_eq!((tally.entries, tally.errors), (1, 1));
+    let ended = extract(|| std::io::Error::other("interrupted")).unwrap_err();
+    assert_eq!(ended.to_string(), "interrupted");
 }

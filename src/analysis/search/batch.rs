@@ -10,6 +10,8 @@ use crate::archive::{Archive, Entry, Piece, Place, Result};
 /// Large enough that the block shared by two batches, which both decode, is a small part of each.
 const BATCH_BYTES: u64 = 2 << 20;
 const MAX_BATCH_PARTS: usize = 4096;
+/// Only a crafted archive's paths come near this.
+const MAX_BATCH_PATH_BYTES: usize = 4 << 20;
 /// How many of a file's pieces are listed at once.
 const PIECES_AHEAD: usize = 256;
 
@@ -137,7 +139,7 @@ impl<I: Iterator<Item = Result<(Vec<u8>, Entry)>>> Iterator for Batches<'_, I> {
     fn next(&mut self) -> Option<Vec<Part>> {
         let target_bytes = BATCH_BYTES.max(2 * self.archive.block_size().get() as u64);
         let mut batch = Vec::new();
-        let mut bytes = 0;
+        let (mut bytes, mut path_bytes) = (0, 0);
         while let Some(part) = self.next_part() {
             if let Ok(piece) = &part.piece
                 && let Place::Block { offset, .. } = piece.place
@@ -149,8 +151,11 @@ impl<I: Iterator<Item = Result<(Vec<u8>, Entry)>>> Iterator for Batches<'_, I> {
                 }
                 bytes += piece.length;
             }
+            if let Some(file) = part.file.as_ref().filter(|_| part.ends_file) {
+                path_bytes += file.path.len();
+            }
             batch.push(part);
-            if batch.len() == MAX_BATCH_PARTS {
+            if batch.len() == MAX_BATCH_PARTS || path_bytes >= MAX_BATCH_PATH_BYTES {
                 break;
             }
         }

@@ -14,6 +14,7 @@ mod picture;
     expect(dead_code, reason = "the program reads other formats")
 )]
 mod profile;
+mod proportion;
 mod scratch;
 
 pub use listing::Listing;
@@ -21,6 +22,7 @@ pub use listing::Listing;
 pub use picture::Pass;
 pub use picture::Picture;
 pub use profile::{Fault, Order, Profile, Stage};
+pub use proportion::{WEIGHT_ALLOWANCE, WEIGHT_PER_ARCHIVE_BYTE, allowed_weight, check_proportion};
 pub use scratch::{Scratch, Scratches};
 
 use std::sync::Arc;

@@ -22,7 +22,7 @@ impl Entry {
         Self { page, id }
     }
 
-    pub(super) fn page(&self) -> &Arc<Page> {
+    pub(in crate::archive) fn page(&self) -> &Arc<Page> {
         &self.page
     }
 

@@ -131,20 +131,6 @@ impl Archive {
         children
     }
 
-    /// `entries` in the order in which it is quickest to read them.
-    #[cfg(feature = "cli")]
-    pub(crate) fn in_reading_order<'e>(
-        &self,
-        entries: impl Iterator<Item = Result<(Vec<u8>, Entry)>> + Send + 'e,
-    ) -> Box<dyn Iterator<Item = Result<(Vec<u8>, Entry)>> + Send + 'e> {
-        if self.profile().order == crate::archive::catalogue::Order::Any {
-            return Box::new(entries);
-        }
-        let mut entries: Vec<_> = entries.collect();
-        entries.sort_by_cached_key(|item| self.stored_position(&item.as_ref().ok()?.1));
-        Box::new(entries.into_iter())
-    }
-
     /// Everything below a directory with its whole path: depth first, each directory before its
     /// entries, and those in order of name.
     pub fn walk(&self, directory: &Entry) -> Walk {

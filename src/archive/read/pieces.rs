@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Archive, Entry};
+use crate::archive::catalogue::check_proportion;
 use crate::archive::error::{Error, Result, broken_index};
 use crate::format::description::Contents;
 use crate::format::extent::{BlockNumber, Extent, ExtentList, Slice};
@@ -256,10 +257,14 @@ impl Archive {
     /// ```
     pub fn holes(&self, file: &Entry) -> Result<Vec<Range<u64>>> {
         let mut holes: Vec<Range<u64>> = Vec::new();
+        let archive_len = self.source().size();
         for item in self.extents(file, 0)? {
             match (item?, holes.last_mut()) {
                 ((start, Extent::Hole(len)), Some(last)) if last.end == start => last.end += len,
-                ((start, Extent::Hole(len)), _) => holes.push(start..start + len),
+                ((start, Extent::Hole(len)), _) => {
+                    check_proportion(size_of_val(&holes[..]) as u64, archive_len)?;
+                    holes.push(start..start + len);
+                }
                 _ => {}
             }
         }

@@ -1,7 +1,9 @@
 //! A whole tree of entries in memory, changed by the rules that manifests are replayed by.
 
 mod admission;
+mod backlog;
 mod coverage;
+mod holding;
 mod numbering;
 #[cfg(feature = "merge")]
 mod overlay;
@@ -12,12 +14,16 @@ pub use self::{
     overlay::{Displaced, Layer, Overlay, Winners},
 };
 pub use admission::{invalid_entry, normalized, stored_path};
+pub use backlog::Backlog;
+pub use holding::Holding;
 pub use numbering::Numbering;
+
+pub use crate::archive::catalogue::{WEIGHT_ALLOWANCE, WEIGHT_PER_ARCHIVE_BYTE, check_proportion};
 
 use std::collections::{BTreeMap, HashMap};
 use std::num::NonZeroU64;
 
-use crate::archive::error::{Result, broken_index};
+use crate::archive::error::Result;
 use crate::archive::read::{Archive, Entry, names_of};
 use crate::format::description::Description;
 use crate::format::extent::Extent;
@@ -60,22 +66,6 @@ const FIRST_CHILD_WEIGHT: usize = 288;
 fn weight_of(name: &[u8], description: &Description, with_first_child: bool) -> u64 {
     let extra = usize::from(with_first_child) * FIRST_CHILD_WEIGHT;
     (NODE_WEIGHT + extra + name.len() + description.weight()) as u64
-}
-
-/// The memory that any archive's tree may take, and how much more for each byte of the archive.
-pub const WEIGHT_ALLOWANCE: u64 = 96 << 20;
-pub const WEIGHT_PER_ARCHIVE_BYTE: u64 = 512;
-
-/// Refuses to hold metadata that is out of all proportion to the archive that it came from.
-/// A few crafted bytes could otherwise fill the memory.
-pub fn check_proportion(weight: u64, archive_len: u64) -> Result<()> {
-    if weight > WEIGHT_ALLOWANCE.saturating_add(archive_len.saturating_mul(WEIGHT_PER_ARCHIVE_BYTE))
-    {
-        return Err(broken_index(
-            "its metadata unpacks to over 512 times the size of the archive",
-        ));
-    }
-    Ok(())
 }
 
 impl Default for Tree {

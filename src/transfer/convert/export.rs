@@ -5,6 +5,7 @@ use std::collections::hash_map::{self, HashMap};
 use std::io::{self, Write};
 use std::ops::Range;
 
+use crate::archive::tree::check_proportion;
 use crate::archive::{Archive, Device, Entry, EntryKind, Metadata, Place, Special};
 use crate::foreign::entry::{Layout, Node, total_len};
 use crate::foreign::{BUFFER_LEN, ForeignError, Report, Result};
@@ -35,6 +36,9 @@ pub trait Members {
 
     /// What could not be carried over so far.
     fn report(&mut self) -> &mut Report;
+
+    /// The memory that it keeps of the entries so far, until it is finished.
+    fn weight(&self) -> u64;
 }
 
 /// Adds all of `archive` to `members`.
@@ -42,7 +46,9 @@ pub fn export(archive: &Archive, members: &mut dyn Members, progress: &Progress)
     let exporter = Exporter { archive, progress };
     // The path under which each group of hard links was written in full.
     let mut first_names = HashMap::new();
+    let archive_len = archive.source().size();
     exporter.for_each(|path, entry| {
+        check_proportion(members.weight(), archive_len).map_err(ForeignError::Archive)?;
         if let Some(reason) = members.objection(path, entry.kind()) {
             members.report().skip(path, reason);
             return Ok(());
@@ -82,13 +88,10 @@ impl Exporter<'_> {
     fn for_each(&self, mut visit: impl FnMut(&[u8], &Entry) -> Result<()>) -> Result<()> {
         let root = self.archive.root().map_err(ForeignError::Archive)?;
         self.progress.start(root.totals().bytes);
-        if !root.is_implied() {
-            visit(b"", &root)?;
-        }
-        for item in self.archive.walk(&root) {
+        for item in self.archive.walk_to_copy().map_err(ForeignError::Archive)? {
             self.check_cancelled()?;
             let (path, entry) = item.map_err(ForeignError::Archive)?;
-            if !entry.is_implied() || entry.child_ids().is_empty() {
+            if !entry.is_implied() || (entry.child_ids().is_empty() && !path.is_empty()) {
                 visit(&path, &entry)?;
             }
         }

@@ -39,9 +39,7 @@ pub fn import<W: Write>(
     let file_len = file.size();
     progress.start(file_len);
     if format == Foreign::Tar(None) {
-        import::train(writer, file_len, |plan| {
-            tar::sample(file, file_len, plan).ok()
-        })?;
+        import::train(writer, file_len, |plan| tar::sample(file, plan).ok())?;
     }
     match format {
         Foreign::Tar(_) => import_tar(
@@ -109,8 +107,7 @@ pub fn repack<W: Write>(
     progress.start(root.totals().bytes);
     writer.train_from(archive).map_err(ForeignError::copying)?;
     let mut copier = Copier::new(archive);
-    let entries = std::iter::once(Ok((Vec::new(), root.clone()))).chain(archive.walk(&root));
-    for item in entries {
+    for item in archive.walk_to_copy().map_err(ForeignError::Archive)? {
         let (path, entry) = item.map_err(ForeignError::Archive)?;
         let copied = writer.copy_entry(&path, archive, &entry, &mut copier);
         copied.map_err(ForeignError::copying)?;

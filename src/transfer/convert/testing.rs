@@ -24,12 +24,8 @@ pub fn metadata(mode: u32) -> Metadata {
     Metadata::new(mode, Timestamp::new(1_000_000_000, 0))
 }
 
-pub fn file_of(bytes: &[u8]) -> Vec<u8> {
-    bytes.to_vec()
-}
-
 pub fn sniffed(bytes: &[u8]) -> Option<Foreign> {
-    sniff(&file_of(bytes)).unwrap()
+    sniff(&bytes.to_vec()).unwrap()
 }
 
 /// A foreign archive after conversion.
@@ -44,7 +40,7 @@ impl Imported {
         let format = Foreign::of_stream(bytes).unwrap_or(Foreign::Zip);
         let mut writer = writer();
         let report = import(
-            &file_of(bytes),
+            &bytes.to_vec(),
             format,
             &mut writer,
             &options,

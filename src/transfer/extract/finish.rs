@@ -128,6 +128,7 @@ impl<'a, 'r> Finisher<'a, 'r> {
                 (ProblemKind::Damaged, damage.to_string())
             }
             // A bad sector under the archive costs the files that lie there, like any other damage.
+            // An error that is not the system's is a network's or the caller's own, and ends the job.
             Err(Failure::Archive(Error::Io(error))) if error.raw_os_error().is_some() => (
                 ProblemKind::Damaged,
                 format!("the archive cannot be read: {error}"),

@@ -10,11 +10,12 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::os::fd::BorrowedFd;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use rustix::fs::Dir;
 use smallvec::SmallVec;
 
+use crate::pool::lock;
 use crate::transfer::access::DEFAULT_LIST;
 use crate::transfer::directories::{self, Links};
 use crate::transfer::node;
@@ -54,7 +55,7 @@ impl Folder {
 
     /// Held while a name is made, so that no file is seen before it is recorded.
     pub fn lock(&self) -> MutexGuard<'_, Names> {
-        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.names)
     }
 }
 

@@ -13,6 +13,8 @@ mod plan;
 mod restore;
 mod returns;
 mod survey;
+#[cfg(all(test, feature = "cli"))]
+mod tests;
 
 use std::fs::DirBuilder;
 use std::io;
@@ -190,7 +192,8 @@ impl Job<'_> {
 /// folders did whose place it takes.
 ///
 /// Damage to the index is [`Error::Damaged`] before anything is written. [`Archive::recovered`] then
-/// gives an archive to extract in its place.
+/// gives an archive to extract in its place. An index with more entries than an archive of its size
+/// can honestly hold counts as damaged, so that a crafted one cannot fill the memory.
 pub fn extract(
     selection: &Selection,
     destination: impl AsRef<Path>,
@@ -224,11 +227,7 @@ pub fn extract(
     archive.prefetch(&itinerary.blocks());
     let job = Job {
         archive,
-        // Other formats are read as they are stored, and some must check each slice as it is read.
-        returns: match archive.profile().is_foreign() {
-            true => Returns::default(),
-            false => itinerary.into_returns(),
-        },
+        returns: itinerary.into_returns(),
         options,
         destination,
         root,
@@ -306,6 +305,7 @@ pub fn conflicts(
     let Ok(root) = open_destination(destination.as_ref()) else {
         return Ok(Vec::new());
     };
+    selection.archive().check_entry_count()?;
     let (mut chain, mut taken) = (Chain::new(root, Links::Refuse), Vec::new());
     for item in selection.walk() {
         let (path, entry) = item?;

@@ -413,6 +413,7 @@ mod tests {
     use super::*;
     use crate::archive::{Archive, Metadata, Timestamp, WriteOptions, Writer};
     use crate::transfer::ExtractOptions;
+    use crate::transfer::extract::returns::Itinerary;
 
     /// Few test machines can mount a file system that folds case, so two entries get one name here.
     #[test]
@@ -431,7 +432,7 @@ mod tests {
             destination: destination.path(),
             root: super::super::open_destination(destination.path()).unwrap(),
             privileged: false,
-            returns: Default::default(),
+            returns: Itinerary::new(false).into_returns(),
         };
         let folder = Arc::new(Folder::new(&Stat::of(&job.root).unwrap(), false));
         let target = |name| Target {

@@ -1,16 +1,16 @@
 //! Walks the selection, makes its directories, and cuts the rest of the work into batches.
 
 use std::collections::{HashMap, HashSet};
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::Job;
 use super::folder::Folder;
 use super::place::{Failure, LargeFile, Outcome, Placer, Target, Unfinished};
-use super::returns::Turn;
+use super::returns::Turns;
+use crate::archive::tree::{Backlog, Holding};
 use crate::archive::{Entry, Error, Fault, Order, Piece, Place, Result};
 use crate::format::description::FileIdentity;
-use crate::transfer::directories::{self, is_within};
+use crate::transfer::directories::{self, digest, is_within};
 use crate::transfer::problem::ProblemKind;
 
 /// A batch is about this many bytes of work. The block where two batches meet is decoded twice.
@@ -39,6 +39,8 @@ struct Ancestor {
 pub(super) struct Planner<'a, Entries> {
     job: &'a Job<'a>,
     entries: Entries,
+    /// The next entry, while the directories that lead to it are entered.
+    waiting: Option<(Vec<u8>, Entry)>,
     placer: Placer<'a>,
     top: Arc<Folder>,
     /// The deepest ancestor's path.
@@ -50,15 +52,16 @@ pub(super) struct Planner<'a, Entries> {
     /// The directories whose metadata is to be restored, parents first.
     directories: Vec<Unfinished>,
     /// Where files are best read as they are stored: those that wait until all folders are made.
-    deferred: Vec<Target>,
-    /// Whether those have been sorted, the next one last.
-    is_walked: bool,
+    deferred: Backlog<Target>,
+    /// Those whose turn has come.
+    due: std::vec::IntoIter<Target>,
     /// The large file that is being handed out, and how far.
     large: Option<(Arc<LargeFile>, u64)>,
-    /// Where the latest file starts, and where the next one does.
-    turns: Range<Turn>,
+    turns: Turns,
     batch: Vec<Task>,
     work: u64,
+    /// What the batch keeps of the index.
+    holding: Holding,
     failed: bool,
 }
 
@@ -67,6 +70,7 @@ impl<'a, Entries> Planner<'a, Entries> {
         Self {
             job,
             entries,
+            waiting: None,
             placer: Placer::new(job),
             top,
             path: Vec::new(),
@@ -74,12 +78,13 @@ impl<'a, Entries> Planner<'a, Entries> {
             taken: HashMap::new(),
             linked_files: HashSet::new(),
             directories: Vec::new(),
-            deferred: Vec::new(),
-            is_walked: false,
+            deferred: Backlog::new(job.archive, |target| (&target.path, Some(&target.entry))),
+            due: Default::default(),
             large: None,
-            turns: Range::default(),
+            turns: Turns::default(),
             batch: Vec::new(),
             work: 0,
+            holding: Holding::new(job.archive),
             failed: false,
         }
     }
@@ -88,49 +93,52 @@ impl<'a, Entries> Planner<'a, Entries> {
         self.directories
     }
 
+    /// Takes one step: a directory on the way to `entry` that was not selected, or `entry` itself.
     fn plan(&mut self, path: Vec<u8>, entry: Entry) -> Result<()> {
-        // An entry keeps its index page in memory, so a batch may hold only a few heavy ones.
-        self.work += WORK_PER_ENTRY + (path.len() + entry.weight()) as u64;
-        if entry.is_file() && self.job.options.strip(&path).is_some() {
-            self.turns = self.turns.end..self.turns.end.after(entry.size());
+        if let Some(above) = self.go_toward(directories::split(&path).0) {
+            let (above, directory) = (above.to_vec(), self.job.archive.lookup(above)?);
+            self.count(&above, &directory);
+            self.enter(above, directory, false);
+            self.waiting = Some((path, entry));
+            return Ok(());
         }
-        self.go_to(directories::split(&path).0)?;
+        self.count(&path, &entry);
+        if self.job.options.strip(&path).is_some() {
+            self.turns.give(&entry);
+        }
         if entry.is_dir() {
             self.enter(path, entry, true);
         } else if let Some(target) = self.target(path, entry) {
-            match self.job.archive.profile().order {
-                Order::Any => self.plan_leaf(target),
-                Order::AsStored | Order::Strict => self.deferred.push(target),
+            if self.job.archive.profile().order == Order::Any {
+                self.plan_leaf(target);
+            } else if !self.deferred.push(target) {
+                self.take_up_deferred();
             }
         }
         Ok(())
     }
 
-    fn next_deferred(&mut self) -> Option<Target> {
-        if !std::mem::replace(&mut self.is_walked, true) {
-            let archive = self.job.archive;
-            (self.deferred).sort_by_cached_key(|target| archive.stored_position(&target.entry));
-            self.deferred.reverse();
-        }
-        self.work += WORK_PER_ENTRY * u64::from(!self.deferred.is_empty());
-        self.deferred.pop()
+    fn count(&mut self, path: &[u8], entry: &Entry) {
+        self.work += WORK_PER_ENTRY + (path.len() + entry.weight()) as u64;
+        self.holding.add(entry);
     }
 
-    /// Makes `directory` the deepest ancestor, entering those on the way that were not selected.
-    fn go_to(&mut self, directory: &[u8]) -> Result<()> {
+    /// Makes the deferred entries due, and says whether there were any.
+    fn take_up_deferred(&mut self) -> bool {
+        self.due = self.deferred.take().into_iter();
+        self.due.len() > 0
+    }
+
+    /// Leaves the ancestors that are not on the way to `directory`, and gives the next that is.
+    fn go_toward<'p>(&mut self, directory: &'p [u8]) -> Option<&'p [u8]> {
         while !is_within(directory, &self.path) {
             self.ancestors.pop();
             self.path
                 .truncate(self.ancestors.last().map_or(0, |above| above.path_len));
         }
-        while self.path.len() < directory.len() {
-            let from = self.path.len() + 1;
-            let len =
-                memchr::memchr(b'/', &directory[from..]).map_or(directory.len(), |at| from + at);
-            let entry = self.job.archive.lookup(&directory[..len])?;
-            self.enter(directory[..len].to_vec(), entry, false);
-        }
-        Ok(())
+        let from = self.path.len() + 1;
+        let slash = memchr::memchr(b'/', directory.get(from..)?);
+        Some(&directory[..slash.map_or(directory.len(), |at| from + at)])
     }
 
     /// Where an entry goes, unless it is stripped away or its directory is missing.
@@ -178,7 +186,7 @@ impl<'a, Entries> Planner<'a, Entries> {
             Err(failure) => (None, Err(failure)),
         };
         if target.stripped_len > 0 {
-            self.taken.insert(digest(&target), folder.clone());
+            self.taken.insert(digest(target.stripped()), folder.clone());
         }
         self.pass(Outcome::Done(target, placed));
         folder
@@ -195,7 +203,7 @@ impl<'a, Entries> Planner<'a, Entries> {
         if target.stripped_len == 0 {
             return None;
         }
-        let key = digest(target);
+        let key = digest(target.stripped());
         let holder = self.taken.get(&key).cloned();
         self.taken.entry(key).or_default();
         holder
@@ -260,16 +268,19 @@ impl<Entries: Iterator<Item = Result<(Vec<u8>, Entry)>>> Iterator for Planner<'_
     type Item = Vec<Task>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.work = 0;
-        while !self.failed && (self.work < BATCH_WORK) {
+        (self.work, self.holding) = (0, Holding::new(self.job.archive));
+        while !self.failed && self.work < BATCH_WORK && !self.holding.fills_a_batch() {
             let step = if self.job.options.progress.is_cancelled() {
                 Err(Error::Cancelled)
             } else if let Some((file, offset)) = self.large.take() {
                 self.plan_part(file, offset)
-            } else if let Some(item) = self.entries.next() {
-                item.and_then(|(path, entry)| self.plan(path, entry))
-            } else if let Some(target) = self.next_deferred() {
+            } else if let Some(target) = self.due.next() {
+                self.work += WORK_PER_ENTRY + target.path.len() as u64;
                 self.plan_leaf(target);
+                Ok(())
+            } else if let Some(item) = self.waiting.take().map(Ok).or_else(|| self.entries.next()) {
+                item.and_then(|(path, entry)| self.plan(path, entry))
+            } else if self.take_up_deferred() {
                 Ok(())
             } else {
                 break;
@@ -284,16 +295,11 @@ impl<Entries: Iterator<Item = Result<(Vec<u8>, Entry)>>> Iterator for Planner<'_
             return None;
         }
         self.pass(Outcome::Reached(match self.large {
-            Some((_, offset)) => self.turns.start.after(offset),
-            None => self.turns.end,
+            Some((_, offset)) => self.turns.latest.after(offset),
+            None => self.turns.next(),
         }));
         Some(std::mem::take(&mut self.batch))
     }
-}
-
-fn digest(target: &Target) -> [u8; 16] {
-    let hash = blake3::hash(target.stripped());
-    std::array::from_fn(|index| hash.as_bytes()[index])
 }
 
 fn collision() -> Failure {

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use crate::archive::BlockNumber;
+use crate::archive::{BlockNumber, Entry};
 use crate::format::extent::Slice;
 use crate::pool::lock;
 
@@ -30,17 +30,47 @@ impl Turn {
     }
 }
 
-/// Takes a job's slices in the order in which they will be read.
+/// Gives a job's files their turns, as the walk comes to them.
 #[derive(Default)]
+pub(super) struct Turns {
+    /// Where the latest file starts.
+    pub latest: Turn,
+    /// The length of the files so far.
+    pub bytes: u64,
+}
+
+impl Turns {
+    /// `entry` must be one that the job writes.
+    pub fn give(&mut self, entry: &Entry) {
+        self.latest = self.next();
+        self.bytes = self.bytes.saturating_add(entry.size());
+    }
+
+    pub fn next(&self) -> Turn {
+        Turn(self.bytes)
+    }
+}
+
+/// Takes a job's slices in the order in which they will be read.
 pub(super) struct Itinerary {
     /// The block that a reader has in hand: the furthest so far.
     furthest: Option<BlockNumber>,
     /// The blocks so far. Each run is of consecutive blocks, and is found by its first.
     visited: BTreeMap<BlockNumber, u64>,
     returns: Vec<(Slice, Turn)>,
+    most_returns: usize,
 }
 
 impl Itinerary {
+    pub fn new(plans_returns: bool) -> Self {
+        Self {
+            furthest: None,
+            visited: BTreeMap::new(),
+            returns: Vec::new(),
+            most_returns: if plans_returns { MOST_RETURNS } else { 0 },
+        }
+    }
+
     /// Notes that `slice` is read at `turn`, and says whether its block is new to the job.
     pub fn visit(&mut self, slice: Slice, turn: Turn) -> bool {
         if self.furthest == Some(slice.block) {
@@ -50,7 +80,7 @@ impl Itinerary {
         let run = self.visited.range_mut(..=slice.block).next_back();
         match run.map(|(first, count)| (slice.block.0 - first.0, count)) {
             Some((index, count)) if index < *count => {
-                let has_room = self.returns.len() < MOST_RETURNS;
+                let has_room = self.returns.len() < self.most_returns;
                 match self.returns.last_mut() {
                     Some((last, last_turn)) if *last == slice => *last_turn = turn,
                     _ if has_room => self.returns.push((slice, turn)),
@@ -102,7 +132,6 @@ enum State {
 }
 
 /// What all the threads of a job hold for each other.
-#[derive(Default)]
 pub(super) struct Returns {
     /// In order, and with no overlap. Each slice that is come back for lies within one.
     spans: Vec<(Slice, Mutex<State>)>,
@@ -168,7 +197,7 @@ mod tests {
 
     #[test]
     fn only_what_is_come_back_for_is_held_and_only_until_its_last_use() {
-        let mut itinerary = Itinerary::default();
+        let mut itinerary = Itinerary::new(true);
         let reads = [
             (4, 0..9),
             (5, 0..9),

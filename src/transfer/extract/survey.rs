@@ -4,7 +4,7 @@ use std::io;
 
 use super::ExtractOptions;
 use super::restore::withheld_by_dropping;
-use super::returns::{Itinerary, Turn};
+use super::returns::{Itinerary, Turn, Turns};
 use crate::archive::{Archive, Entry, Error, Part, Result, stop_if_cancelled};
 use crate::progress::Progress;
 use crate::text;
@@ -22,7 +22,11 @@ pub(super) struct Survey {
 /// Reads all of the index that the job needs.
 pub(super) fn survey(selection: &Selection, options: &ExtractOptions) -> Result<Survey> {
     let archive = selection.archive();
-    let (mut total, mut itinerary) = (0u64, Itinerary::default());
+    // The job keeps a little of each name, directory and hard link that it makes.
+    archive.check_entry_count()?;
+    // Other formats are read as they are stored, and some must check each slice as it is read.
+    let mut itinerary = Itinerary::new(!archive.profile().is_foreign());
+    let mut turns = Turns::default();
     let (mut withheld, mut latest_dropped) = (0, None);
     for item in selection.walk() {
         let (path, entry) = item?;
@@ -35,15 +39,18 @@ pub(super) fn survey(selection: &Selection, options: &ExtractOptions) -> Result<
             withheld |= withheld_on_the_way(archive, dropped)?;
             latest_dropped = Some(dropped.to_vec());
         }
-        if !entry.is_file() {
-            continue;
-        }
-        let turn = Turn::default().after(total);
-        total = total.saturating_add(entry.size());
-        if options.max_size.is_none_or(|limit| total <= limit) {
-            visit(archive, &entry, turn, &options.progress, &mut itinerary)?;
+        turns.give(&entry);
+        if entry.is_file() && options.max_size.is_none_or(|limit| turns.bytes <= limit) {
+            visit(
+                archive,
+                &entry,
+                turns.latest,
+                &options.progress,
+                &mut itinerary,
+            )?;
         }
     }
+    let total = turns.bytes;
     match options.max_size {
         Some(limit) if total > limit => {
             let (size, exact) = (text::size(total), text::count(total));

@@ -19,6 +19,7 @@ use crate::progress::Progress;
 use crate::source::{ReadAt, ScratchFile, Source};
 use crate::text;
 use crate::transfer::convert::export::Members;
+use crate::transfer::directories::digest;
 use crate::transfer::patterns::normalize;
 use crate::transfer::zip::{self, ZipWriter};
 use crate::transfer::{Output, tar};
@@ -219,11 +220,6 @@ impl Target for Direct<'_> {
         self.add_spooled(&normalize(path), metadata, &file)?;
         Ok(file.size())
     }
-}
-
-fn digest(path: &[u8]) -> [u8; 16] {
-    let hash = blake3::hash(path);
-    std::array::from_fn(|index| hash.as_bytes()[index])
 }
 
 /// Sorts an error from a tar's or zip's writer. None of them leaves the output usable.

@@ -1,15 +1,14 @@
 //! Samples of an uncompressed tar, to train a dictionary on all of it and not just its start.
 
-use crate::source::Source;
 use std::io::{self, Read};
 
 use crate::archive::SamplePlan;
 use crate::foreign::tar::{BLOCK_LEN, header};
-use crate::source::ReadAt;
+use crate::source::{ReadAt, Source};
 
 /// Evenly spread stretches of `file`, less their headers and padding, which no block will hold.
-pub fn sample(file: &dyn Source, file_len: u64, plan: SamplePlan) -> io::Result<Vec<Vec<u8>>> {
-    let stride = file_len / plan.blocks as u64 / BLOCK_LEN as u64 * BLOCK_LEN as u64;
+pub fn sample(file: &dyn Source, plan: SamplePlan) -> io::Result<Vec<Vec<u8>>> {
+    let stride = file.size() / plan.blocks as u64 / BLOCK_LEN as u64 * BLOCK_LEN as u64;
     let mut stretch = Vec::new();
     let take_sample = |index: u64| {
         stretch.clear();

@@ -155,6 +155,10 @@ impl<W: Write> Members for TarWriter<W> {
     fn report(&mut self) -> &mut Report {
         &mut self.report
     }
+
+    fn weight(&self) -> u64 {
+        0
+    }
 }
 
 /// Widens the regions that hold data: GNU tar reads each from the start of a block, and bsdtar from

@@ -146,6 +146,10 @@ impl<W: Write> Members for Zip<W> {
     fn report(&mut self) -> &mut Report {
         &mut self.report
     }
+
+    fn weight(&self) -> u64 {
+        self.writer.directory_len()
+    }
 }
 
 fn losses(metadata: &Metadata) -> impl Iterator<Item = Loss> {

@@ -1,6 +1,5 @@
 //! Stores a zip's entries in an archive, in the order in which the zip stores them.
 
-use crate::source::Source;
 use std::io::{Read, Write};
 
 use super::sample::sample;
@@ -16,6 +15,7 @@ use crate::foreign::zip::read::Zip;
 use crate::foreign::zip::records::ENCRYPTED_FLAG;
 use crate::foreign::{ForeignError, Loss, Result};
 use crate::progress::Progress;
+use crate::source::Source;
 use crate::text::escape;
 use crate::transfer::convert::import::{Importer, train};
 

@@ -129,8 +129,13 @@ impl<W: Write> ZipWriter<W> {
         }
     }
 
+    /// The length of the central directory so far, which stays in memory until the end.
+    pub fn directory_len(&self) -> u64 {
+        self.directory.len() as u64
+    }
+
     pub fn finish(mut self) -> io::Result<()> {
-        let (offset, length) = (self.output.position, self.directory.len() as u64);
+        let (offset, length) = (self.output.position, self.directory_len());
         self.output.write_all(&self.directory)?;
         let narrow_count = self.count.min(u16::MAX.into()) as u16;
         if narrow_count == u16::MAX || narrow(offset.max(length)) == SEE_ZIP64 {

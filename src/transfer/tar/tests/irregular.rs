@@ -73,7 +73,7 @@ fn other_data_may_follow_the_marker_but_not_hide_entries() {
 #[test]
 fn a_tar_is_found_after_other_bytes() {
     let tar = Tar::default().file("f", b"abc").end();
-    let found = |prefix: &[u8], rest: &[u8]| find_tar(&file_of(&[prefix, rest].concat())).unwrap();
+    let found = |prefix: &[u8], rest: &[u8]| find_tar(&[prefix, rest].concat()).unwrap();
     assert!(matches!(
         found(b"#!/bin/sh\n", &tar),
         Some(Embedded::Whole(10))
@@ -172,7 +172,7 @@ fn a_header_inside_a_compressed_stream_starts_no_tar() {
     let mut copying = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
     copying.write_all(&tar).unwrap();
     let stream = copying.finish().unwrap();
-    let found = |rest: &[u8]| find_tar(&file_of(&[b"#!/bin/sh\n", rest].concat())).unwrap();
+    let found = |rest: &[u8]| find_tar(&[b"#!/bin/sh\n", rest].concat()).unwrap();
     assert!(matches!(found(&stream), Some(Embedded::Whole(10))));
     let small = gzip(&Tar::default().file("g", b"").end());
     assert!(matches!(

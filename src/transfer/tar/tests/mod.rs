@@ -418,7 +418,7 @@ fn samples_come_from_all_over_and_hold_only_contents() {
         block_len: 4096,
         blocks: 10,
     };
-    let samples = sample(&file_of(&bytes), bytes.len() as u64, plan).unwrap();
+    let samples = sample(&bytes, plan).unwrap();
     let first_bytes: Vec<u8> = samples.iter().map(|sample| sample[0]).collect();
     assert_eq!(first_bytes, [1, 11, 21, 31, 41, 51, 61, 71, 81, 91]);
     assert!(samples.concat().is_sorted());

@@ -108,7 +108,7 @@ fn a_count_may_wrap_or_stick_at_its_limit() {
     for count in [4, u16::MAX] {
         let counts = bytes.len() - 14;
         bytes[counts..][..4].copy_from_slice(&shorts(&[count, count]));
-        let (file, mut report) = (file_of(&bytes), Report::default());
+        let (file, mut report) = (bytes.clone(), Report::default());
         assert_eq!(
             Zip::new(&file, &mut report).unwrap().entries().len(),
             65_540

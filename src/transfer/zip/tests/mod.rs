@@ -268,7 +268,7 @@ fn samples_come_from_all_over_unless_the_entries_are_too_few() {
     let items = (0..100).map(|byte| item([byte], &[byte; 100], |_| {}));
     let items: Vec<_> = items.collect();
     let sample = |items: &[Item], plan| {
-        let file = file_of(&zip_of(items));
+        let file = zip_of(items);
         let zip = read::Zip::new(&file, &mut Report::default()).unwrap();
         sample::sample(&zip, items.len() as u64 * 100, plan)
     };

@@ -27,7 +27,7 @@ fn only_a_long_deflated_entry_on_a_pipe_has_a_descriptor() {
     stream_zip(&source, &mut piped, Level::DEFAULT, &Progress::new()).unwrap();
     write_zip(&source, &mut seekable, Level::DEFAULT, &Progress::new()).unwrap();
 
-    let (file, mut described) = (file_of(&piped), Vec::new());
+    let (file, mut described) = (piped.clone(), Vec::new());
     for entry in Zip::new(&file, &mut Report::default()).unwrap().entries() {
         let fields = &entry.record.header.fields;
         if fields.flags.get() & DESCRIPTOR_FLAG != 0 {
