@@ -11,36 +11,54 @@ const LEGACY_BLOCK_LEN: usize = 8 << 20;
 /// The most that LZ4 makes of such a block. Every signature is a larger number than this.
 const MAX_LEGACY_STORED_LEN: usize = LEGACY_BLOCK_LEN + LEGACY_BLOCK_LEN / 255 + 16;
 const LENGTH_FIELD_LEN: usize = 4;
+const END_MARK: [u8; LENGTH_FIELD_LEN] = [0; LENGTH_FIELD_LEN];
 
-pub struct Lz4Frame<R: Read>(FrameDecoder<Exhaustible<R>>);
+pub struct Lz4Frame<R: Read>(FrameDecoder<Observed<R>>);
 
-/// Notes that its input ran out. Between two blocks the crate takes that for the frame's end.
-struct Exhaustible<R> {
+/// The crate yields nothing at the frame's end, but also for an empty block, and if the input runs
+/// out between two blocks. This notes what tells them apart.
+struct Observed<R> {
     input: R,
     is_exhausted: bool,
+    met_end_mark: bool,
 }
 
-impl<R: Read> Read for Exhaustible<R> {
+impl<R: Read> Read for Observed<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let outcome = self.input.read(buffer);
         self.is_exhausted |= !buffer.is_empty() && !matches!(outcome, Ok(1..));
+        outcome
+    }
+
+    /// The crate reads each field with one call.
+    fn read_exact(&mut self, field: &mut [u8]) -> io::Result<()> {
+        let outcome = self.input.read_exact(field);
+        self.is_exhausted |= outcome.is_err();
+        self.met_end_mark |= *field == END_MARK;
         outcome
     }
 }
 
 impl<R: Read> Lz4Frame<R> {
     pub fn new(input: R) -> Self {
-        Self(FrameDecoder::new(Exhaustible {
+        Self(FrameDecoder::new(Observed {
             input,
             is_exhausted: false,
+            met_end_mark: false,
         }))
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.0.read(buffer) {
-            Ok(0) if self.0.get_ref().is_exhausted => Err(io::ErrorKind::UnexpectedEof.into()),
-            Err(error) if !self.0.get_ref().is_exhausted => Err(invalid(error)),
-            outcome => outcome,
+        loop {
+            // An earlier block may have held the same four bytes.
+            self.0.get_mut().met_end_mark = false;
+            let (outcome, input) = (self.0.read(buffer), self.0.get_ref());
+            return match outcome {
+                Ok(0) if input.is_exhausted => Err(io::ErrorKind::UnexpectedEof.into()),
+                Ok(0) if !input.met_end_mark && !buffer.is_empty() => continue,
+                Err(error) if !input.is_exhausted => Err(invalid(error)),
+                outcome => outcome,
+            };
         }
     }
 

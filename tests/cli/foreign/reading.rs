@@ -315,3 +315,27 @@ fn a_zva_in_a_compressor_is_read_as_a_zva() {
         .status(1)
         .says("gzip trailer");
 }
+
+#[test]
+fn an_empty_block_does_not_end_an_lz4_frame() {
+    let blocks: [&[u8]; 5] = [
+        // Stored, and the same bytes as the mark at the frame's end.
+        b"\x04\0\0\x80\0\0\0\0",
+        b"\0\0\0\x80",
+        b"\x03\0\0\x80abc",
+        // Compressed, and empty too.
+        b"\x01\0\0\0\0",
+        b"\x03\0\0\x80def",
+    ];
+    let frame = [
+        b"\x04\x22\x4d\x18\x60\x40\x82",
+        &blocks.concat()[..],
+        &[0; 4],
+    ]
+    .concat();
+    let outcome = Sandbox::new().pipe(&frame, "cat -").status(0);
+    assert_eq!(
+        (outcome.text(), &outcome.stderr[..]),
+        ("\0\0\0\0abcdef", "")
+    );
+}
