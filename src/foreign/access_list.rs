@@ -14,6 +14,8 @@ const LINE_LEN: usize = 8;
 const NO_ID: u32 = u32::MAX;
 const ALL_RIGHTS: u32 = 0o7;
 const RIGHTS: [(char, u32); 3] = [('r', 4), ('w', 2), ('x', 1)];
+/// Looking a name up is slow. After this many in vain, the list's other names count as unknown too.
+const MAX_UNKNOWN_NAMES: usize = 256;
 
 /// Whom a line is about, in the order in which Linux wants the lines.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,7 +63,9 @@ impl AccessList {
             let rights = parse_rights(rights)?;
             let mut id_of = |named| {
                 let given = id.parse().or_else(|_| name.parse()).ok();
-                let id = given.or_else(|| id_of(named)).filter(|&id| id != NO_ID);
+                let may_look_up = unknown.len() < MAX_UNKNOWN_NAMES;
+                let id = given.or_else(|| may_look_up.then(|| id_of(named))?);
+                let id = id.filter(|&id| id != NO_ID);
                 unknown.extend(id.is_none().then_some((named, rights)));
                 id
             };
@@ -79,8 +83,12 @@ impl AccessList {
         if list.is_extended() || !unknown.is_empty() {
             list.0.entry(Mask).or_insert(mode >> 3 & ALL_RIGHTS);
         }
-        for &(name, rights) in &unknown {
-            list.narrow_for(matches!(name, Name::User(_)), rights);
+        for is_user in [true, false] {
+            let lost =
+                (unknown.iter()).filter(|(name, _)| matches!(name, Name::User(_)) == is_user);
+            if let Some(rights) = lost.map(|line| line.1).reduce(|one, other| one & other) {
+                list.narrow_for(is_user, rights);
+            }
         }
         Some((list, unknown.is_empty()))
     }

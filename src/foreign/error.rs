@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io;
 
 use crate::archive::{self, Damage, Part};
-use crate::source::{Unavailable, is_source_failure, is_unavailable};
+use crate::source::{Garbled, Unavailable, garbled, is_source_failure, is_unavailable};
 use crate::text::{counted, escape};
 
 pub type Result<T> = std::result::Result<T, ForeignError>;
@@ -111,6 +111,20 @@ pub fn unreadable_contents(error: io::Error) -> archive::Error {
     }
 }
 
+/// Whether `error` says that bytes could not be had, and nothing of the format that they are in.
+pub fn is_of_source(error: &io::Error) -> bool {
+    is_source_failure(error) || garbled(error).is_some()
+}
+
+/// What a search has found, which is nothing if it met garbled bytes. Whoever goes on to read
+/// those must report them.
+pub fn unless_garbled<T: Default>(found: io::Result<T>) -> io::Result<T> {
+    match found {
+        Err(error) if garbled(&error).is_some() => Ok(T::default()),
+        found => found,
+    }
+}
+
 /// An I/O error that can be given more than once.
 #[derive(Clone, Debug)]
 #[allow(
@@ -121,6 +135,7 @@ pub struct Failure {
     kind: io::ErrorKind,
     os_error: Option<i32>,
     is_unavailable: bool,
+    is_garbled: bool,
     message: String,
 }
 
@@ -130,6 +145,7 @@ impl From<io::Error> for Failure {
             kind: error.kind(),
             os_error: error.raw_os_error(),
             is_unavailable: is_unavailable(&error),
+            is_garbled: garbled(&error).is_some(),
             message: error.to_string(),
         }
     }
@@ -140,6 +156,7 @@ impl From<Failure> for io::Error {
         match failure.os_error {
             Some(code) => Self::from_raw_os_error(code),
             None if failure.is_unavailable => Unavailable(failure.message).of_kind(failure.kind),
+            None if failure.is_garbled => Self::new(failure.kind, Garbled(failure.message)),
             None => Self::new(failure.kind, failure.message),
         }
     }

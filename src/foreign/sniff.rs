@@ -7,6 +7,7 @@ use std::io::{self, BufReader, Read};
 
 use super::Unwrapped;
 use super::compression::{Compression, Decompressor};
+use super::error::unless_garbled;
 use super::{tar, zip};
 use crate::format::record::MAGIC;
 use crate::progress::Progress;
@@ -79,7 +80,7 @@ pub fn is_zip_after_stream(file: &dyn Source) -> io::Result<bool> {
         let head = unwrapped.into_head();
         starts_tar(&head) || has_index_at_end(&head)
     };
-    Ok(zip::ends_with_zip(file)?
+    Ok(unless_garbled(zip::ends_with_zip(file))?
         && !Unwrapped::open(ReadAt::new(file, 0), &progress).is_ok_and(holds_archive))
 }
 

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::ops::{Deref, Range};
 
-use super::Source;
+use super::{Source, garbled};
 
 /// Reads through a reference or an `Arc`, and ends where the range or the source does.
 pub struct ReadAt<S> {
@@ -26,9 +26,15 @@ impl<S: Deref<Target: Source>> ReadAt<S> {
 impl<S: Deref<Target: Source>> Read for ReadAt<S> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let left = self.left.end.saturating_sub(self.left.start);
-        let length = left.min(buffer.len() as u64) as usize;
-        if length > 0 {
-            (self.source).read_exact_at(&mut buffer[..length], self.left.start)?;
+        let mut length = left.min(buffer.len() as u64) as usize;
+        while length > 0
+            && let Err(error) = (self.source).read_exact_at(&mut buffer[..length], self.left.start)
+        {
+            // The bytes before a garbled one are still to be had.
+            if length == 1 || garbled(&error).is_none() {
+                return Err(error);
+            }
+            length /= 2;
         }
         self.left.start += length as u64;
         Ok(length)

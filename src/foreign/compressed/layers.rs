@@ -1,11 +1,12 @@
 //! The compressors that lie on top of each other in a file.
 
 use std::io::{self, BufReader, Read};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::archive::{Error, Result};
-use crate::foreign::compression::{Compression, Decoding, Decompressor, Opaque};
+use crate::foreign::compression::{Compression, Decoding, Decompressor, Outcome};
 use crate::foreign::decoded::WHY_SPANS_END;
+use crate::foreign::error::is_of_source;
 use crate::foreign::sniff::HEAD_LEN;
 use crate::foreign::unwrapped::MAX_LAYERS;
 use crate::foreign::{BUFFER_LEN, ForeignError, Kind};
@@ -29,7 +30,7 @@ impl Layers {
             }
             layers.0.push(compression);
             let (inner_head, inner_result) = read_head(layers.decoder(source.clone()));
-            if inner_head.is_empty() && inner_result.is_err() {
+            if inner_head.is_empty() && inner_result.as_ref().is_err_and(|it| !is_of_source(it)) {
                 // It only looked compressed: a `.lzma` file has no signature at all.
                 if layers.count() > 1 || compression == Compression::Lzma {
                     layers.0.pop();
@@ -68,10 +69,53 @@ impl Layers {
     pub fn decoder(&self, source: Arc<dyn Source>) -> Box<dyn Decoding> {
         let input = BufReader::with_capacity(BUFFER_LEN, ReadAt::new(source, 0));
         let outermost: Box<dyn Decoding> = Box::new(Decompressor::new(input));
-        self.0[1..].iter().fold(outermost, |outer, _| {
-            let inner = Decompressor::new(BufReader::with_capacity(BUFFER_LEN, outer));
-            Box::new(Opaque(inner, Decompressor::outcome))
+        self.0[1..].iter().fold(outermost, |decoder, _| {
+            let outer_outcome = Arc::default();
+            let outer = Outer(decoder, Arc::clone(&outer_outcome));
+            Box::new(Inner {
+                decoder: Decompressor::new(BufReader::with_capacity(BUFFER_LEN, outer)),
+                outer_outcome,
+            })
         })
+    }
+}
+
+/// A layer that leaves its outcome for the one inside it, once it has ended well.
+struct Outer(Box<dyn Decoding>, Arc<OnceLock<Outcome>>);
+
+impl Read for Outer {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.0.read(buffer)?;
+        if length == 0 && !buffer.is_empty() {
+            self.1.get_or_init(|| self.0.outcome());
+        }
+        Ok(length)
+    }
+}
+
+/// A layer whose outcome is also that of all around it.
+struct Inner {
+    decoder: Decompressor<BufReader<Outer>>,
+    outer_outcome: Arc<OnceLock<Outcome>>,
+}
+
+impl Read for Inner {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.decoder.read(buffer)
+    }
+}
+
+impl Decoding for Inner {
+    fn outcome(&self) -> Outcome {
+        let mut outcome = self.decoder.outcome();
+        if let Some(outer) = self.outer_outcome.get() {
+            outcome.lacks_checksum &= outer.lacks_checksum;
+            outcome.has_trailing_bytes |= outer.has_trailing_bytes;
+            outcome.has_trailing_zip |= outer.has_trailing_zip;
+        } else if outcome.lacks_checksum {
+            outcome.checked_len = 0;
+        }
+        outcome
     }
 }
 

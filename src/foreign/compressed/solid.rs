@@ -14,7 +14,7 @@ use crate::foreign::job::Job;
 use crate::foreign::table::{Stream, StreamNumber, Streams, Table};
 use crate::foreign::tar::Scanned;
 use crate::foreign::{ForeignError, Input, Loss, Opener, Reads};
-use crate::source::{Joined, Source};
+use crate::source::{Joined, Source, garbled};
 
 const ONLY_STREAM: StreamNumber = StreamNumber(0);
 
@@ -151,7 +151,9 @@ impl Solid {
             }
             None => {}
             Some(error) => {
-                let is_cut = error.kind() == io::ErrorKind::UnexpectedEof;
+                // No decoder has seen the bytes that are garbled, so all before them stands.
+                let is_cut =
+                    error.kind() == io::ErrorKind::UnexpectedEof || garbled(&error).is_some();
                 cast_doubt(
                     &mut inventory,
                     outcome.checked_len..self.decoded().known_len(),

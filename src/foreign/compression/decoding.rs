@@ -32,14 +32,8 @@ pub trait Decoding: Read + Send {
     }
 }
 
-/// A decoder with no tokens and no checkpoints, and the way to its outcome.
-pub struct Opaque<R>(pub R, pub fn(&R) -> Outcome);
-
-impl<R> Opaque<R> {
-    pub fn new(decoder: R) -> Self {
-        Self(decoder, |_| Outcome::default())
-    }
-}
+/// A decoder that tells nothing but its bytes.
+pub struct Opaque<R>(pub R);
 
 impl<R: Read> Read for Opaque<R> {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
@@ -47,11 +41,7 @@ impl<R: Read> Read for Opaque<R> {
     }
 }
 
-impl<R: Read + Send> Decoding for Opaque<R> {
-    fn outcome(&self) -> Outcome {
-        self.1(&self.0)
-    }
-}
+impl<R: Read + Send> Decoding for Opaque<R> {}
 
 /// What is known so far of a stream's checksums, and of what follows it.
 #[derive(Clone, Copy, Debug, Default)]

@@ -8,6 +8,7 @@ use flate2::CrcReader;
 use lzma_rust2::LzmaReader;
 
 use super::{Lookahead, MAX_WINDOW_LEN, read_array, window_too_large};
+use crate::foreign::error::Failure;
 
 /// Stands for the size of a stream that marks its own end.
 const UNKNOWN_SIZE: u64 = u64::MAX;
@@ -15,10 +16,25 @@ const UNKNOWN_SIZE: u64 = u64::MAX;
 const LZIP_PROPERTIES: u8 = 0x5d;
 
 pub struct LzmaMember<R> {
-    decoded: CrcReader<LzmaReader<R>>,
+    decoded: CrcReader<LzmaReader<Remembering<R>>>,
     decoded_len: u64,
     /// `None` for a `.lzma` file, which has no trailer.
     lzip_version: Option<u8>,
+}
+
+/// Keeps its input's error, of which the crate passes on only the words. Those would make a failure
+/// of the network look like damage.
+struct Remembering<R> {
+    input: R,
+    failure: Option<Failure>,
+}
+
+impl<R: Read> Read for Remembering<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let outcome = self.input.read(buffer).map_err(Failure::from);
+        self.failure = outcome.as_ref().err().cloned();
+        Ok(outcome?)
+    }
 }
 
 impl<R: BufRead> LzmaMember<Lookahead<R>> {
@@ -44,7 +60,8 @@ impl<R: BufRead> LzmaMember<Lookahead<R>> {
         size: u64,
         lzip_version: Option<u8>,
     ) -> io::Result<Self> {
-        let mut decoder = open_lzma(input, properties, window, size)?;
+        let failure = None;
+        let mut decoder = open_lzma(Remembering { input, failure }, properties, window, size)?;
         // This also consumes the end mark that a stream of known size may have.
         decoder.set_relaxed_end_condition(false);
         decoder.set_defer_errors(true);
@@ -56,7 +73,10 @@ impl<R: BufRead> LzmaMember<Lookahead<R>> {
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.decoded.read(buffer)?;
+        let length = self.decoded.read(buffer).map_err(|error| {
+            let failure = self.decoded.get_ref().inner().failure.clone();
+            failure.map_or(error, io::Error::from)
+        })?;
         self.decoded_len += length as u64;
         Ok(length)
     }
@@ -64,7 +84,7 @@ impl<R: BufRead> LzmaMember<Lookahead<R>> {
     /// Checks the trailer of a member that has been read to its end, and returns what follows.
     pub fn finish(self) -> io::Result<Lookahead<R>> {
         let found = (self.decoded.crc().sum(), self.decoded_len);
-        let (mut input, unused) = self.decoded.into_inner().into_parts();
+        let (Remembering { mut input, .. }, unused) = self.decoded.into_inner().into_parts();
         input.unread(unused);
         let Some(version) = self.lzip_version else {
             return Ok(input);

@@ -8,6 +8,7 @@ use std::io::{self, BufRead, Read};
 use lzma_rust2::{Action, Status, XzReader, XzStream};
 
 use super::{Lookahead, MAX_WINDOW_LEN, window_too_large};
+use crate::foreign::error::is_of_source;
 
 /// Where the first block's header says how many filters come before LZMA2.
 const BLOCK_FLAGS_OFFSET: usize = 13;
@@ -90,7 +91,7 @@ impl Pushed {
 
 fn explain(error: io::Error) -> io::Error {
     match error.kind() {
-        _ if crate::source::is_source_failure(&error) => error,
+        _ if is_of_source(&error) => error,
         io::ErrorKind::OutOfMemory => window_too_large(),
         io::ErrorKind::InvalidData | io::ErrorKind::Other => {
             io::Error::other(format!("invalid xz data ({error})"))

@@ -11,6 +11,7 @@ use super::folder::Folders;
 use super::outline::malformed;
 use crate::foreign::BUFFER_LEN;
 use crate::foreign::decoded::CHUNK_LEN;
+use crate::foreign::zip::contents::too_short;
 use crate::source::{ReadAt, Source, is_unavailable};
 
 /// How many chunks may wait for the reader, so that decoding goes on while it writes files.
@@ -171,8 +172,4 @@ pub fn guarded<T>(call: impl FnOnce() -> Result<T, Error>) -> io::Result<T> {
         Error::Other(cause) | Error::Unsupported(cause) => io::Error::other(cause.into_owned()),
         _ => malformed(),
     })
-}
-
-fn too_short() -> io::Error {
-    io::Error::other("it is shorter than its recorded size")
 }

@@ -2,7 +2,8 @@
 
 use sevenz_rust2::ArchiveEntry;
 
-use crate::archive::{Metadata, Timestamp};
+use crate::archive::Metadata;
+use crate::foreign::zip::extra::time_of_ticks;
 use crate::foreign::zip::mode::{Kind, Mode};
 use crate::foreign::zip::{DOS_HIDDEN_OR_SYSTEM, UNIX_SYSTEM};
 use crate::foreign::{Input, Loss};
@@ -11,9 +12,6 @@ use crate::format::description::check_name;
 /// Says that the high half of the attributes is a Unix mode, as in a zip.
 const HAS_UNIX_MODE: u32 = 0x8000;
 const DOS_SYSTEM: u8 = 0;
-const TICKS_PER_SECOND: u64 = 10_000_000;
-const NANOS_PER_TICK: u32 = 100;
-const SECONDS_FROM_1601_TO_1970: i64 = 11_644_473_600;
 /// 7-Zip on Unix stores each byte of a name that is not UTF-8 as one of these characters.
 const ESCAPED_BYTES: std::ops::RangeInclusive<char> = '\u{ef80}'..='\u{efff}';
 
@@ -26,12 +24,8 @@ pub struct Described {
 
 pub fn describe(file: &ArchiveEntry, input: &Input) -> Described {
     let mode = mode(file);
-    let ticks = u64::from(file.last_modified_date);
     let mtime = match file.has_last_modified_date {
-        true => Timestamp::new(
-            (ticks / TICKS_PER_SECOND).cast_signed() - SECONDS_FROM_1601_TO_1970,
-            (ticks % TICKS_PER_SECOND) as u32 * NANOS_PER_TICK,
-        ),
+        true => time_of_ticks(file.last_modified_date.into()),
         false => input.metadata.mtime,
     };
     let has_flags = file.windows_attributes & DOS_HIDDEN_OR_SYSTEM != 0;

@@ -86,7 +86,7 @@ impl FolderStreams {
                 let folders = self.folders.clone();
                 let start = Box::new(move || {
                     let reader = FolderReader::start(folders.clone(), number.0)?;
-                    Ok(Box::new(Opaque::new(reader)) as _)
+                    Ok(Box::new(Opaque(reader)) as _)
                 });
                 let plan = Plan {
                     keeps: self.keeps,

@@ -9,7 +9,7 @@ use crate::foreign::Input;
 use crate::foreign::inventory::Inventory;
 use crate::foreign::job::Job;
 use crate::foreign::table::{Stream, StreamNumber, Table, append};
-use crate::source::Source;
+use crate::source::{Source, garbled};
 
 /// Enough for a header with an extended one before it.
 const BUFFER_LEN: u64 = 4 * BLOCK_LEN as u64;
@@ -33,6 +33,15 @@ struct Plain {
     position: u64,
     buffer: Vec<u8>,
     buffer_start: u64,
+}
+
+impl Plain {
+    fn load_until(&mut self, end: u64) -> io::Result<()> {
+        let range = self.position..end.min(self.source.size());
+        self.buffer.clear();
+        self.buffer_start = self.position;
+        append(&*self.source, range, &mut self.buffer).inspect_err(|_| self.buffer.clear())
+    }
 }
 
 impl Scanned for Plain {
@@ -71,10 +80,13 @@ impl BufRead for Plain {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.position >= self.buffer_start + self.buffer.len() as u64 {
             let end = (self.position + BUFFER_LEN).next_multiple_of(BLOCK_LEN as u64);
-            let range = self.position..end.min(self.source.size());
-            self.buffer.clear();
-            self.buffer_start = self.position;
-            append(&*self.source, range, &mut self.buffer).inspect_err(|_| self.buffer.clear())?;
+            match self.load_until(end) {
+                // The block that is wanted may still be sound.
+                Err(error) if garbled(&error).is_some() => {
+                    self.load_until((self.position + 1).next_multiple_of(BLOCK_LEN as u64))?;
+                }
+                loaded => loaded?,
+            }
         }
         Ok(&self.buffer[(self.position - self.buffer_start) as usize..])
     }

@@ -12,6 +12,7 @@ use crate::foreign::report::inside;
 use crate::foreign::table::StreamNumber;
 use crate::foreign::zip::LOCAL_SIGNATURE;
 use crate::foreign::{ForeignError, Loss};
+use crate::source::garbled;
 use crate::text::{count, counted};
 
 /// A tar of nothing but damage must not fill the memory with complaints.
@@ -63,6 +64,8 @@ struct Gap {
     has_data: bool,
     has_zip: bool,
     ends_in_header: bool,
+    /// Why some of it could not be read.
+    garbling: Option<io::Error>,
 }
 
 impl Scan<'_, '_> {
@@ -110,6 +113,11 @@ impl Scan<'_, '_> {
     /// Reads on to the next header or the end, and says whether more entries are to be read.
     fn after_marker(&mut self, input: &mut impl Scanned) -> crate::foreign::Result<bool> {
         let (start, gap) = (input.position() - BLOCK_LEN as u64, self.gap(input)?);
+        if let Some(cause) = gap.garbling {
+            let place = format!("after byte {}", count(start));
+            self.add_problem(ForeignError::damaged(place, cause).to_string());
+            return Ok(gap.ends_in_header);
+        }
         // A true marker has two blocks.
         let is_damage = gap.ends_in_header && (gap.has_data || gap.len == 0);
         let report = &mut self.inventory.report;
@@ -154,10 +162,14 @@ impl Scan<'_, '_> {
         };
         let gap = self.gap(input);
         self.add_problem(match &gap {
-            Ok(gap) if gap.ends_in_header => format!(
-                "{problem}; the entry there is lost, and the next header is at byte {}",
-                count(input.position())
-            ),
+            Ok(gap) if gap.ends_in_header => {
+                let lost = match gap.garbling {
+                    Some(_) => "any entries there are lost",
+                    None => "the entry there is lost",
+                };
+                let next = count(input.position());
+                format!("{problem}; {lost}, and the next header is at byte {next}")
+            }
             _ => format!("{problem}; no entry after that can be found"),
         });
         gap.map(|gap| gap.ends_in_header)
@@ -169,7 +181,15 @@ impl Scan<'_, '_> {
         loop {
             self.tick(input)?;
             let misalignment = (input.position().wrapping_neg() % BLOCK_LEN as u64) as usize;
-            let bytes = input.fill_buf().map_err(failed_at_end)?;
+            let bytes = match input.fill_buf() {
+                Err(error) if garbled(&error).is_some() => {
+                    // Only a plain tar can be read on from there.
+                    gap.len += input.pass(BLOCK_LEN as u64).map_err(failed_at_end)?;
+                    gap.garbling.get_or_insert(error);
+                    continue;
+                }
+                bytes => bytes.map_err(failed_at_end)?,
+            };
             let mut length = misalignment.min(bytes.len());
             for block in bytes[length..].chunks(BLOCK_LEN) {
                 if block.iter().any(|&byte| byte != 0) {

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::io::{self, BufReader, Read};
 use std::ops::Range;
 
-use super::contents::{Contents, Method, Size};
+use super::contents::{Contents, Method, Size, too_short};
 use super::describe::{Description, describe};
 use super::directory::{RawRecord, Record};
 use super::end::End;
 use super::mode::Kind;
 use super::place::{Entry, Placer};
 use super::read::Zip;
+use super::records::{CentralHeader, len_of};
 use super::stray::{self, Cut};
 use super::streams::{Item, Refusal};
 use super::{end, quick};
@@ -18,7 +19,7 @@ use crate::archive::limits::MAX_PATH_LEN;
 use crate::archive::{Error, Fault, Result, stop_if_cancelled};
 use crate::foreign::decoded::WHY_SPANS_END;
 use crate::foreign::entry::Node;
-use crate::foreign::error::{damage, unreadable_contents};
+use crate::foreign::error::{damage, unless_garbled, unreadable_contents};
 use crate::foreign::inventory::{Inventory, Place};
 use crate::foreign::report::{abridged, inside};
 use crate::foreign::table::Stream;
@@ -29,6 +30,8 @@ use crate::text::{counted, escape};
 
 /// With more paths than this, reading every record is quicker than comparing it with them all.
 const MAX_SOUGHT_PATHS: usize = 32;
+/// A file with holes can claim a directory of any length at no cost.
+const MAX_RESERVED_ENTRIES: u64 = 1 << 22;
 /// Deflate makes two bytes of nothing.
 const EMPTY_DEFLATE_LEN: u64 = 2;
 
@@ -81,7 +84,7 @@ impl<'a> Catalogue<'a> {
 
     fn read_quickly(&mut self, depth: Depth) -> Result<bool> {
         let (file, opener) = (&*self.input.source, self.opener);
-        let Some(end) = quick::regular_end(file)? else {
+        let Some(end) = unless_garbled(quick::regular_end(file))? else {
             return Ok(false);
         };
         self.inventory.directory_bytes = file.size() - end.stated_offset;
@@ -96,7 +99,8 @@ impl<'a> Catalogue<'a> {
             _ => None,
         };
         if only.is_none() {
-            let count = end.stated_count.min(end.stated_len / 46) as usize;
+            let most = (end.stated_len / len_of::<CentralHeader>()).min(MAX_RESERVED_ENTRIES);
+            let count = end.stated_count.min(most) as usize;
             self.items.reserve(count);
             self.inventory.reserve(count);
         }
@@ -223,10 +227,11 @@ impl<'a> Catalogue<'a> {
             };
         } else if item.size == 0 && item.is_located && !entry.record.is_encrypted() {
             // No read will ever check it.
-            fault = self
-                .start_of(&item)
-                .err()
-                .and_then(|error| error.into_damage().ok());
+            match self.start_of(&item) {
+                Err(error @ Error::Io(_)) => return Err(error),
+                Err(Error::Damaged(damage)) => fault = Some(damage),
+                _ => {}
+            }
         }
         let stream = self.inventory.add_stream(Stream {
             raw_len: item.size,
@@ -287,8 +292,7 @@ impl<'a> Catalogue<'a> {
                 Err(Refusal::Encrypted)
             }
             (_, Ok(method)) if !method.can_yield(size, stored_len) => {
-                let error = io::Error::other("it is shorter than its recorded size");
-                Err(Refusal::Damaged(error.into()))
+                Err(Refusal::Damaged(too_short().into()))
             }
             (_, method) => method.map_err(Refusal::Method),
         };

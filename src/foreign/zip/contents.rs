@@ -122,15 +122,13 @@ impl<'a> Contents<'a> {
     ) -> io::Result<Self> {
         let decoder: Box<dyn Decoding> = match method {
             // Some programs name a method for an empty entry, and store no stream.
-            _ if stored.fill_buf()?.is_empty() => Box::new(Opaque::new(stored)),
-            Method::Stored => Box::new(Opaque::new(stored)),
+            _ if stored.fill_buf()?.is_empty() => Box::new(Opaque(stored)),
+            Method::Stored => Box::new(Opaque(stored)),
             Method::Deflate => Box::new(Deflated::new(stored, start)),
-            Method::Deflate64 => Box::new(Opaque::new(deflate64::Deflate64Decoder::with_buffer(
-                stored,
-            ))),
-            Method::Lzma => Box::new(Opaque::new(open_lzma(stored, size.least)?)),
+            Method::Deflate64 => Box::new(Opaque(deflate64::Deflate64Decoder::with_buffer(stored))),
+            Method::Lzma => Box::new(Opaque(open_lzma(stored, size.least)?)),
             // The stream need not mark its end.
-            Method::Ppmd => Box::new(Opaque::new(open_ppmd(stored)?.take(size.least))),
+            Method::Ppmd => Box::new(Opaque(open_ppmd(stored)?.take(size.least))),
             Method::Stream(_) => Box::new(Decompressor::at(stored, start)),
         };
         Ok(Self {
@@ -212,7 +210,7 @@ fn within_entry(error: io::Error) -> io::Error {
     }
 }
 
-fn too_short() -> io::Error {
+pub fn too_short() -> io::Error {
     io::Error::other("it is shorter than its recorded size")
 }
 

@@ -6,7 +6,8 @@ use std::ops::Range;
 use zerocopy::FromBytes;
 
 use super::extra::Extras;
-use super::records::{CENTRAL_SIGNATURE, CentralHeader, ENCRYPTED_FLAG, SEE_ZIP64};
+use super::records::{CENTRAL_SIGNATURE, CentralHeader, ENCRYPTED_FLAG, SEE_ZIP64, record_at};
+use crate::foreign::table::append;
 use crate::source::Source;
 
 /// How much is read at a time. The longest record takes three quarters of it.
@@ -98,7 +99,7 @@ pub fn visit_records(
         file.read_exact_at(&mut window, start)?;
         let mut rest = &window[..];
         while let Some(raw) = RawRecord::at_start_of(rest) {
-            rest = &rest[raw.full_len()..];
+            rest = &rest[raw.header.full_len() as usize..];
             visit(raw);
         }
         let is_record = rest.starts_with(&CENTRAL_SIGNATURE);
@@ -126,13 +127,6 @@ impl<'a> RawRecord<'a> {
         })
     }
 
-    pub fn full_len(&self) -> usize {
-        size_of::<CentralHeader>()
-            + self.name.len()
-            + self.extra.len()
-            + usize::from(self.header.comment_len)
-    }
-
     pub fn parse(self) -> Record {
         let Self {
             header,
@@ -155,6 +149,18 @@ impl<'a> RawRecord<'a> {
 }
 
 impl Record {
+    /// The record at `start`, if all of one is there, and where it ends.
+    pub fn at(file: &dyn Source, start: u64) -> io::Result<Option<(Self, u64)>> {
+        let header = record_at::<CentralHeader>(file, start, CENTRAL_SIGNATURE)?;
+        let end = header.map(|header| start + header.full_len());
+        let Some(end) = end.filter(|&end| end <= file.size()) else {
+            return Ok(None);
+        };
+        let mut bytes = Vec::new();
+        append(file, start..end, &mut bytes)?;
+        Ok(RawRecord::at_start_of(&bytes).map(|raw| (raw.parse(), end)))
+    }
+
     pub fn is_encrypted(&self) -> bool {
         self.header.fields.flags.get() & ENCRYPTED_FLAG != 0
     }

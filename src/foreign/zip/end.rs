@@ -14,6 +14,8 @@ const MAX_END_LEN: u64 = len_of::<EndRecord>() + u16::MAX as u64;
 const MAX_RECORD_LEN: u64 = len_of::<CentralHeader>() + 3 * u16::MAX as u64;
 /// Each false signature costs a few reads.
 const MAX_CANDIDATES: usize = 1 << 16;
+/// One that gives no length for its directory costs a search of its own.
+const MAX_LENGTHLESS_CANDIDATES: usize = 8;
 
 /// What a zip's end records say.
 pub struct End {
@@ -61,18 +63,19 @@ pub fn search(file: &dyn Source) -> io::Result<Search> {
 
 fn search_within(file: &dyn Source, reach: u64) -> io::Result<Search> {
     let file_len = file.size();
-    let (mut search, mut candidates) = (Search::default(), 0);
+    let (mut search, mut candidates, mut lengthless) = (Search::default(), 0, 0);
     let tail = file_len.saturating_sub(reach)..file_len;
     search_backward(file, tail, |offset, signature| {
         if signature != END_SIGNATURE {
             return Ok(None);
         }
         candidates += 1;
-        let is_final = match End::at(file, offset)? {
-            Some(end) => search.consider(end, file_len),
-            None => false,
-        };
-        Ok((is_final || candidates == MAX_CANDIDATES).then_some(()))
+        let is_final = End::at(file, offset)?.is_some_and(|end| {
+            lengthless += usize::from(end.stated_len == u64::from(SEE_ZIP64));
+            search.consider(end, file_len)
+        });
+        let is_spent = candidates == MAX_CANDIDATES || lengthless == MAX_LENGTHLESS_CANDIDATES;
+        Ok((is_final || is_spent).then_some(()))
     })?;
     Ok(search)
 }
@@ -154,16 +157,9 @@ fn first_of_records_before(file: &dyn Source, mut start: u64) -> io::Result<u64>
         search_backward(file, nearby, |offset, signature| {
             if signature == CENTRAL_SIGNATURE
                 && let Some(header) = record_at::<CentralHeader>(file, offset, signature)?
+                && offset + header.full_len() == start
             {
-                let lengths = [
-                    header.fields.name_len,
-                    header.fields.extra_len,
-                    header.comment_len,
-                ];
-                let rest_len: u64 = lengths.into_iter().map(u64::from).sum();
-                if offset + len_of::<CentralHeader>() + rest_len == start {
-                    start = offset;
-                }
+                start = offset;
             }
             Ok(None::<()>)
         })?;

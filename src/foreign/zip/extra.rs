@@ -146,9 +146,7 @@ impl Extras {
         let _reserved = take_number(body, 4)?;
         let (_, mut times) = std::iter::from_fn(|| take_field(body)).find(|&(tag, _)| tag == 1)?;
         let ticks = take_number(&mut times, 8).filter(|&ticks| ticks != 0)?;
-        let seconds = (ticks / TICKS_PER_SECOND).cast_signed() - SECONDS_FROM_1601_TO_1970;
-        let nanos = (ticks % TICKS_PER_SECOND) as u32 * NANOS_PER_TICK;
-        self.ntfs_mtime = Some(Timestamp::new(seconds, nanos));
+        self.ntfs_mtime = Some(time_of_ticks(ticks));
         let mut others = std::iter::from_fn(|| take_number(&mut times, 8));
         if others.any(|other| other != 0 && other != ticks) {
             self.losses.insert(Loss::OtherTimes);
@@ -159,6 +157,12 @@ impl Extras {
 
 pub fn has_unicode_name(mut fields: &[u8]) -> bool {
     std::iter::from_fn(|| take_field(&mut fields)).any(|(id, _)| id == UNICODE_NAME)
+}
+
+/// A time as NTFS counts it.
+pub fn time_of_ticks(ticks: u64) -> Timestamp {
+    let seconds = (ticks / TICKS_PER_SECOND).cast_signed() - SECONDS_FROM_1601_TO_1970;
+    Timestamp::new(seconds, (ticks % TICKS_PER_SECOND) as u32 * NANOS_PER_TICK)
 }
 
 /// The body of an NTFS field, if `time` is in its range. It has no way to leave a time out, so

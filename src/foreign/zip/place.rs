@@ -18,7 +18,9 @@ use crate::source::{ReadAt, Source, is_source_failure};
 
 /// The longest record of sizes that may follow an entry's data.
 pub const MAX_DESCRIPTOR_LEN: u64 = 24;
-const MISPLACED: &str = "its header is not where it should be";
+/// How often an offset may have overflowed. A file with holes can be of any length at no cost.
+const MAX_LAPS: u64 = 1 << 10;
+pub(super) const MISPLACED: &str = "its header is not where it should be";
 
 /// An entry and its place in the file.
 pub struct Entry {
@@ -154,7 +156,7 @@ impl Placer<'_> {
         let (offset, limit) = (record.offset.get(), self.directory_start);
         if record.offset.may_have_wrapped() && limit >= WRAP_LEN {
             let lowest = offset.wrapping_add_signed(shift) % WRAP_LEN;
-            let laps = (0..=limit / WRAP_LEN).map(|lap| lowest + lap * WRAP_LEN);
+            let laps = (0..=(limit / WRAP_LEN).min(MAX_LAPS)).map(|lap| lowest + lap * WRAP_LEN);
             return laps.filter(|&start| start < limit).collect();
         }
         Vec::from_iter(offset.checked_add_signed(shift).filter(|&it| it < limit))

@@ -1,6 +1,5 @@
 //! Opens a zip by its central directory, and checks that it is all there.
 
-use crate::source::Source;
 use std::collections::HashMap;
 use std::io::{self, BufReader, Read};
 
@@ -13,7 +12,7 @@ use super::surroundings::{self, After, Before};
 use crate::foreign::report::inside;
 use crate::foreign::{BUFFER_LEN, ForeignError, Loss, Report, Result, Watched};
 use crate::progress::Progress;
-use crate::source::ReadAt;
+use crate::source::{ReadAt, Source, garbled};
 use crate::text::count;
 
 const IN_DIRECTORY: &str = "in its central directory";
@@ -37,7 +36,10 @@ impl<'a> Zip<'a> {
     }
 
     fn read(file: &'a dyn Source, report: &mut Report, allows_failures: bool) -> Result<Self> {
-        let search = end::search(file).map_err(ForeignError::Read)?;
+        let search = end::search(file).map_err(|error| match garbled(&error) {
+            Some(cause) => ForeignError::damaged("near its end", cause),
+            None => ForeignError::Read(error),
+        })?;
         let is_split = [&search.usable, &search.broken]
             .into_iter()
             .flatten()

@@ -113,6 +113,18 @@ pub struct Zip64Locator {
     pub disk_count: U32,
 }
 
+impl CentralHeader {
+    /// The header's length with its name, extra fields and comment.
+    pub fn full_len(&self) -> u64 {
+        let lengths = [
+            self.fields.name_len,
+            self.fields.extra_len,
+            self.comment_len,
+        ];
+        len_of::<Self>() + lengths.into_iter().map(u64::from).sum::<u64>()
+    }
+}
+
 impl LocalHeader {
     pub fn at(file: &dyn Source, offset: u64) -> io::Result<Option<Self>> {
         record_at(file, offset, LOCAL_SIGNATURE)

@@ -6,13 +6,14 @@ use std::ops::Range;
 
 use super::claim::Claim;
 use super::contents::Size;
-use super::directory::{Record, Stated, visit_records};
+use super::directory::{Record, Stated};
 use super::extra::Extras;
 use super::place::Entry;
 use super::records::*;
 use crate::archive::{Result, stop_if_cancelled};
 use crate::foreign::BUFFER_LEN;
 use crate::foreign::compression::Deflated;
+use crate::foreign::error::unless_garbled;
 use crate::foreign::table::append;
 use crate::progress::Progress;
 use crate::source::{ReadAt, Source};
@@ -35,6 +36,7 @@ pub struct Cut {
     pub readable_len: u64,
 }
 
+/// It ends at the first garbled bytes that it has to read.
 pub fn scan(file: &dyn Source, progress: &Progress) -> Result<Strays> {
     let (mut strays, mut position) = (Strays::default(), 0);
     let is_record = |offset| {
@@ -44,24 +46,26 @@ pub fn scan(file: &dyn Source, progress: &Progress) -> Result<Strays> {
             .or(has_signature(file, offset, CENTRAL_SIGNATURE)?.then_some(None)))
     };
     let mut central = HashMap::new();
-    while let Some((start, header)) = search_forward(file, position, is_record)? {
+    while let Some((start, header)) = unless_garbled(search_forward(file, position, is_record))? {
         stop_if_cancelled(progress)?;
         progress.advance(start.saturating_sub(progress.done()));
         let Some(header) = header else {
             position = start + 1;
             // As far as the directory goes, it still has what local headers lack.
-            let _ = visit_records(file, start..file.size(), |raw| {
-                position += raw.full_len() as u64 - u64::from(position == start + 1);
-                let record = raw.parse();
+            if let Some((record, end)) = unless_garbled(Record::at(file, start))? {
+                position = end;
                 central.insert(record.offset.get(), record);
-            });
+            }
             continue;
         };
         if start + header.full_len() > file.size() {
             break;
         }
         strays.has_gaps |= start > position && !strays.entries.is_empty();
-        position = strays.add(file, start, &header)?;
+        match unless_garbled(strays.add(file, start, &header).map(Some))? {
+            Some(end) => position = end,
+            None => break,
+        }
     }
     for entry in &mut strays.entries {
         let record = central

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use crc32fast::Hasher;
 
 use super::contents::{Contents, Method, Size, check_crc};
+use super::place::MISPLACED;
 use super::records::LocalHeader;
 use crate::archive::cache::Cache;
 use crate::archive::{Error, Result};
@@ -68,8 +69,7 @@ impl Item {
         let header = LocalHeader::at(file, self.place.start)?;
         let start = header.map(|header| self.place.start + header.full_len());
         let data = start.map(|start| start..start + self.stored_len);
-        (data.filter(|data| data.end <= self.place.end))
-            .ok_or_else(|| io::Error::other("its header is not where it should be"))
+        (data.filter(|data| data.end <= self.place.end)).ok_or_else(|| io::Error::other(MISPLACED))
     }
 
     pub fn open(&self, file: Arc<dyn Source>, method: Method) -> io::Result<Contents<'static>> {

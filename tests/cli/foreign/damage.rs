@@ -332,3 +332,22 @@ fn a_pngs_chunks_and_stream_are_both_checked() {
         .says("truncated");
     assert!(!start.stdout.is_empty() && scanlines.starts_with(&start.stdout));
 }
+
+#[test]
+fn every_layer_of_compression_counts_towards_the_verdict() {
+    let (sandbox, plain) = (Sandbox::new(), tar(&files()));
+    let mut checked_outside = gzip(&lz4(&plain));
+    let outcome = sandbox.pipe(&checked_outside, "verify -").status(0);
+    assert!(!outcome.stderr.contains("checksum"), "{}", outcome.stderr);
+    let outcome = sandbox.pipe(&lzma(&lz4(&plain)), "verify -");
+    outcome.status(0).says("its lzma stream has no checksum");
+
+    let followed = [xz(&gzip(&plain)), b"more".to_vec()].concat();
+    let outcome = sandbox.pipe(&followed, "list -");
+    outcome.says("the data after the end of the archive was not read");
+
+    let crc = checked_outside.len() - 8;
+    checked_outside[crc] ^= 1;
+    let outcome = sandbox.pipe(&checked_outside, "verify -");
+    outcome.status(1).says("3 files before it may be wrong");
+}
