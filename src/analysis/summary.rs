@@ -137,10 +137,7 @@ impl MatchTallies {
 }
 
 fn commonest_first<Key>(counted: impl IntoIterator<Item = (Key, u64)>) -> Vec<(Key, u64)> {
-    let mut list: Vec<_> = counted
-        .into_iter()
-        .filter(|(_, count)| *count > 0)
-        .collect();
+    let mut list = Vec::from_iter(counted);
     list.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
     list
 }
@@ -184,7 +181,7 @@ impl Worker<'_> {
 
 impl Drop for Worker<'_> {
     fn drop(&mut self) {
-        let mut total = self.total.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut total = pool::lock(self.total);
         total.lengths.merge(&self.own.lengths);
         total.distances.merge(&self.own.distances);
     }

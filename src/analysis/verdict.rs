@@ -99,21 +99,17 @@ impl Finding {
 impl Statistics {
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn verdict(&self) -> Verdict {
-        Verdict::of(self)
+        Verdict {
+            finding: Finding::of(self),
+            counts: self.counts.parsed(),
+            unparsed_bytes: self.counts.unparsed_bytes,
+            median_distance: self.distances.median,
+            far_repeats: None,
+        }
     }
 }
 
 impl Verdict {
-    pub(super) fn of(statistics: &Statistics) -> Self {
-        Self {
-            finding: Finding::of(statistics),
-            counts: statistics.counts.parsed(),
-            unparsed_bytes: statistics.counts.unparsed_bytes,
-            median_distance: statistics.distances.median,
-            far_repeats: None,
-        }
-    }
-
     /// The verdict on whole files, whose tokens do not show that they have these repeats.
     pub fn given(mut self, repeats: &FarRepeats) -> Self {
         let (covered, all) = (repeats.all.bytes, repeats.data_bytes());

@@ -1,9 +1,10 @@
 //! Remembers what was found in a file, so that its other hard links need not be searched.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use crate::archive::{Entry, FileIdentity};
+use crate::pool::lock;
 
 /// A shorter file costs about one block to search again, and is not worth a place.
 const MIN_LEN: u64 = 64 << 10;
@@ -38,7 +39,7 @@ impl SearchedLinks {
         let Some(identity) = identity(file) else {
             return false;
         };
-        let mut states = self.lock();
+        let mut states = lock(&self.0);
         let state = states.get(&identity).copied();
         if state.is_none() && states.len() < MOST_FILES {
             states.insert(identity, State::Begun);
@@ -48,14 +49,14 @@ impl SearchedLinks {
 
     pub fn record(&self, file: &Entry, found: Found) {
         if let Some(identity) = identity(file)
-            && let Some(state @ State::Begun) = self.lock().get_mut(&identity)
+            && let Some(state @ State::Begun) = lock(&self.0).get_mut(&identity)
         {
             *state = State::Searched(found);
         }
     }
 
     pub fn found(&self, file: &Entry) -> Option<Found> {
-        match self.lock().get(&identity(file)?)? {
+        match lock(&self.0).get(&identity(file)?)? {
             State::Searched(found) => Some(*found),
             State::Begun | State::Wanted => None,
         }
@@ -63,12 +64,7 @@ impl SearchedLinks {
 
     /// From now on no name of `file`, which was a repeat, counts as one.
     pub fn search_each_name(&self, file: &Entry) {
-        self.lock()
-            .extend(identity(file).map(|identity| (identity, State::Wanted)));
-    }
-
-    fn lock(&self) -> MutexGuard<'_, HashMap<FileIdentity, State>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0).extend(identity(file).map(|identity| (identity, State::Wanted)));
     }
 }
 

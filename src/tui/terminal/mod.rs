@@ -7,9 +7,9 @@ mod line;
 
 use std::io::{self, BufWriter, Stdout};
 use std::process::ExitStatus;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use std::{mem, panic, thread};
 
@@ -25,6 +25,7 @@ use signal_hook::iterator::Signals;
 use super::opening::Launch;
 use super::remote::Relay;
 use super::{Explorer, Flow, Link, Options, Subject, Theme};
+use crate::pool::lock;
 use crate::progress::Progress;
 use disposition::Disposition;
 use guest::Visit;
@@ -245,7 +246,7 @@ fn event_loop(
 }
 
 fn take() -> io::Result<Display> {
-    *SETTINGS.lock().unwrap_or_else(PoisonError::into_inner) = Some(Settings::read()?);
+    *lock(&SETTINGS) = Some(Settings::read()?);
     terminal::enable_raw_mode()?;
     TAKEN.store(true, SeqCst);
     let clear = Clear(ClearType::All);
@@ -272,11 +273,7 @@ fn give_back() {
             cursor::Show
         );
         let _ = terminal::disable_raw_mode();
-        if let Some(settings) = SETTINGS
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take()
-        {
+        if let Some(settings) = lock(&SETTINGS).take() {
             settings.restore();
         }
     }

@@ -1,10 +1,11 @@
 //! Line numbers anywhere in a file. They take a pass over all that lies before, which is made once.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use memchr::memchr_iter;
 
 use crate::archive::{Archive, Entry, Result, stop_if_cancelled};
+use crate::pool::lock;
 use crate::progress::Progress;
 use crate::tui::layout::Encoding;
 
@@ -90,21 +91,17 @@ impl LineIndex {
     }
 
     fn last_where(&self, lies_before: impl Fn(&Landmark) -> bool) -> Landmark {
-        let landmarks = self.landmarks();
+        let landmarks = lock(&self.0);
         let before = &landmarks[..landmarks.partition_point(lies_before)];
         before.last().copied().unwrap_or(Landmark::START)
     }
 
     fn remember(&self, landmark: Landmark) {
-        let mut landmarks = self.landmarks();
+        let mut landmarks = lock(&self.0);
         let furthest = landmarks.last().map_or(0, |last| last.offset);
         if landmark.offset.saturating_sub(furthest) >= LANDMARK_SPACING {
             landmarks.push(landmark);
         }
-    }
-
-    fn landmarks(&self) -> MutexGuard<'_, Vec<Landmark>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
