@@ -72,6 +72,11 @@ struct Visitor {
 
 impl Visitor {
     fn of(bytes: Vec<u8>, mood: Mood) -> Self {
+        Self::asked(bytes, mood, None)
+    }
+
+    /// Once the archive has come, `question` has to be answered before it is shown.
+    fn asked(bytes: Vec<u8>, mood: Mood, question: Option<String>) -> Self {
         let server = Arc::new(Server {
             bytes,
             mood: Mutex::new(mood),
@@ -97,10 +102,11 @@ impl Visitor {
                     origin: Origin::Remote,
                     ..options(Theme::Colour)
                 };
-                Ok((
-                    subject("test", source, ReadOptions::default()).ok_or(())?,
-                    options,
-                ))
+                let subject = subject("test", source, ReadOptions::default()).ok_or(())?;
+                if let Some(question) = question {
+                    link.ask_secretly(question).ok_or(())?;
+                }
+                Ok((subject, options))
             })
         });
         let mut visitor = Self {
@@ -324,4 +330,18 @@ fn generations_are_stepped_through_and_listed() {
     visitor.awaits("[gen. 2/3]").awaits("docs/");
     visitor.press("H").awaits("2 of 3 ╯").press("j<enter>");
     visitor.awaits("[gen. 1/3]");
+}
+
+#[test]
+fn a_passphrase_that_is_typed_too_early_is_not_taken_for_commands() {
+    let folder = tempfile::tempdir().unwrap();
+    let (bytes, question) = (served_project().0, Some("Passphrase".to_owned()));
+    let mut visitor = Visitor::asked(bytes, Mood::Stalls(0..u64::MAX), question);
+    visitor.press(&format!("x{}<enter>Fsecret", folder.path().display()));
+    visitor.meets(Mood::Willing).awaits("Passphrase: ");
+    visitor.press("secret<enter>").awaits("README");
+    visitor.fetched_share();
+    visitor.lacks("secret").press("3").awaits("Where the bytes");
+    assert!(visitor.quits().is_empty());
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
 }

@@ -32,11 +32,21 @@ pub(super) struct View {
     pub context: Option<Context>,
     /// How many events the frame reflects.
     pub events: u64,
+    /// How many events came before the latest question. Their keys may be a passphrase that was
+    /// typed too early, and must not be taken for commands.
+    pub premature: u64,
     /// When the work on the next frame began.
     pub begun: Option<Instant>,
     pub is_busy: bool,
     pub flow: Option<Flow>,
     pub launch: Option<Launch>,
+}
+
+impl View {
+    /// Whether the next event is one of the [`premature`](Self::premature) ones.
+    fn is_premature(&self) -> bool {
+        self.events < self.premature
+    }
 }
 
 pub struct Backstage {
@@ -75,7 +85,9 @@ impl Backstage {
                 _ if self.link.is_closed() => continue,
                 Some(Request::Event(event)) => {
                     events = 1;
-                    flow = Some(explorer.handle(event)).filter(|&it| it != Flow::Continue);
+                    if matches!(event, Event::Resize(..)) || !lock(&self.view).is_premature() {
+                        flow = Some(explorer.handle(event)).filter(|&it| it != Flow::Continue);
+                    }
                 }
                 Some(Request::Resume(launch, ending)) => explorer.resume(*launch, ending),
                 Some(Request::Update) | None => {}
@@ -90,6 +102,7 @@ impl Backstage {
                 frame: Some((buffer, caret)),
                 context: Some(context),
                 events: view.events + events,
+                premature: view.premature,
                 begun: None,
                 is_busy,
                 flow: view.flow.or(flow),

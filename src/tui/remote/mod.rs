@@ -117,9 +117,9 @@ impl Relay {
     }
 
     /// Whether the keys that are waiting ask to quit. At a prompt a `q` is only a letter.
-    fn is_quit_typed(&self, context: Option<Context>) -> bool {
+    fn is_quit_typed(&self, context: Option<Context>, premature: usize) -> bool {
         let mut is_typing = context == Some(Context::Prompt);
-        for event in &self.unanswered {
+        for event in self.unanswered.iter().skip(premature) {
             if is_typing {
                 is_typing = !matches!(
                     action_of(event, Context::Prompt),
@@ -164,11 +164,12 @@ impl Interface for Relay {
         let is_held = is_stuck && (status.waited.is_some() || status.failure.is_some());
         let is_working = view.is_busy || view.begun.is_some() || view.frame.is_none();
         let (flow, context) = (view.flow.take(), view.context);
-        drop(view);
-
-        if self.secret.is_none() {
-            self.secret = (status.question.clone()).map(|question| (question, String::new()));
+        if let (None, Some(question)) = (&self.secret, &status.question) {
+            self.secret = Some((question.clone(), String::new()));
+            view.premature = self.answered + self.unanswered.len() as u64;
         }
+        let premature = view.premature.saturating_sub(self.answered) as usize;
+        drop(view);
         let width = self.area.width.saturating_sub(2);
         self.foot = draw::lines(&status, is_held, width, self.theme);
         let height = self.area.height.saturating_sub(self.foot.len() as u16);
@@ -187,7 +188,7 @@ impl Interface for Relay {
         let is_fetching = status.fetched.is_some_and(|(it, _)| it.is_growing);
         self.is_busy = is_working || is_fetching || !self.unanswered.is_empty();
         match flow {
-            None if is_held && self.is_quit_typed(context) => Flow::Quit,
+            None if is_held && self.is_quit_typed(context, premature) => Flow::Quit,
             flow => flow.unwrap_or(Flow::Continue),
         }
     }
