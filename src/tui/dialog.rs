@@ -30,8 +30,12 @@ pub struct Dialog {
 
 impl Dialog {
     pub fn help(context: Context) -> Self {
+        let screen = match context {
+            Context::FarRepeat => Context::Viewer,
+            _ => context,
+        };
         Self {
-            title: format!("Keys · {context:?}"),
+            title: format!("Keys · {screen:?}"),
             body: Body::Help(context),
             top: 0,
         }

@@ -44,6 +44,7 @@ fn enter_on_a_far_repeat_leads_to_the_same_byte_of_its_source_and_back() {
         .shows("2 far repeats  ] next")
         .lacks("▎");
     driver.shows("enter block").press("]").shows("enter source");
+    driver.press("?").shows("Keys · Viewer").press("<esc>");
     driver.shows("far repeat of 97.7 KiB, from byte 15,000 of z.txt");
     assert_ne!(driver.cell("old 00302").fg, driver.cell("new 06399").fg);
 
