@@ -31,6 +31,14 @@ pub struct Figures {
     pub totals: (u64, u64),
 }
 
+/// What decides which keys the bar shows, and where.
+pub struct KeyBar {
+    pub context: Context,
+    pub has_status: bool,
+    /// What this archive can only refuse. The keys still say why.
+    pub refused: Vec<Action>,
+}
+
 pub struct Regions {
     pub header: Rect,
     pub body: Rect,
@@ -97,15 +105,17 @@ impl Regions {
     }
 
     /// Where each of the key bar's entries goes. Help and quit always get a place.
-    fn keys(&self, context: Context, has_status: bool) -> Vec<(Rect, &'static Binding)> {
+    fn keys(&self, key_bar: &KeyBar) -> Vec<(Rect, &'static Binding)> {
         let width_of =
             |binding: &Binding| (binding.first_key().width() + 1 + binding.label.len()) as u16;
-        let shown = bindings::of(context).filter(|binding| !binding.label.is_empty());
+        let shown = bindings::of(key_bar.context).filter(|binding| {
+            !binding.label.is_empty() && !key_bar.refused.contains(&binding.action)
+        });
         let (last, first): (Vec<_>, Vec<_>) =
             shown.partition(|binding| matches!(binding.action, Action::Help | Action::Quit));
         let span = |all: &[&Binding]| all.iter().map(|b| width_of(b) + KEY_GAP).sum::<u16>();
         let Self { footer, .. } = *self;
-        let one_row = has_status || span(&first) + span(&last) <= footer.width;
+        let one_row = key_bar.has_status || span(&first) + span(&last) <= footer.width;
         let bottom = footer.bottom().saturating_sub(1);
         let mut at = Position::new(1, if one_row { bottom } else { footer.y });
         let mut placed = Vec::new();
@@ -125,7 +135,7 @@ impl Regions {
             placed.push((Rect::new(x, bottom, width_of(binding), 1), binding));
             x += width_of(binding) + KEY_GAP;
         }
-        placed.retain(|_| footer.height > u16::from(has_status));
+        placed.retain(|_| footer.height > u16::from(key_bar.has_status));
         placed
     }
 
@@ -149,9 +159,9 @@ impl Regions {
     }
 
     /// What a click on a tab or on the key bar means.
-    pub fn action_at(&self, at: Position, context: Context, has_status: bool) -> Option<Action> {
+    pub fn action_at(&self, at: Position, key_bar: &KeyBar) -> Option<Action> {
         let tab = self.tabs().iter().position(|tab| tab.contains(at));
-        let mut keys = self.keys(context, has_status).into_iter();
+        let mut keys = self.keys(key_bar).into_iter();
         let key = keys.find(|(place, _)| place.contains(at));
         tab.map(Action::Tab).or(key.map(|(_, key)| key.action))
     }
@@ -216,8 +226,8 @@ impl Canvas<'_> {
         self.line_at_right(regions.header_parts().2, 0, &totals);
     }
 
-    pub fn key_bar(&mut self, regions: &Regions, context: Context, has_status: bool) {
-        for (place, binding) in regions.keys(context, has_status) {
+    pub fn key_bar(&mut self, regions: &Regions, key_bar: &KeyBar) {
+        for (place, binding) in regions.keys(key_bar) {
             let key = styled(binding.first_key(), self.theme.accent());
             self.line(place, 0, &spans![key, " ", binding.label]);
         }

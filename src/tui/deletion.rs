@@ -57,6 +57,11 @@ impl Deletion {
         }
     }
 
+    /// Whether the archive on screen is of a kind that can be updated, whatever its file says.
+    pub fn applies_to(&self, shared: &Shared) -> bool {
+        self.origin.file_of(&shared.archive).is_ok()
+    }
+
     /// Prepares the question whether to delete `chosen` from the archive called `name`.
     pub fn begin(&mut self, chosen: Chosen, name: &str, shared: &Shared) {
         let (origin, entries, name) = (self.origin.clone(), chosen.into_set(), name.to_owned());

@@ -69,7 +69,13 @@ impl Origin {
     }
 
     /// The file, if nothing stands in the way of an update just now.
-    pub(super) fn updatable(self, archive: &Archive) -> Result<ArchiveFile, Refusal> {
+    pub(super) fn updatable(&self, archive: &Archive) -> Result<ArchiveFile, Refusal> {
+        let file = self.file_of(archive)?;
+        file.check_updatable().map(|()| file.clone())
+    }
+
+    /// The file that an update of `archive` would go to. This does not look at the disk.
+    pub(super) fn file_of(&self, archive: &Archive) -> Result<&ArchiveFile, Refusal> {
         let profile = archive.profile();
         if profile.is_foreign() || profile.formats.len() > 1 {
             return Err(Refusal::Foreign(profile.format_name()));
@@ -77,7 +83,7 @@ impl Origin {
         match self {
             Self::File(_) if archive.is_encrypted() => Err(Refusal::Encrypted),
             Self::File(_) if Age::if_earlier(archive).is_some() => Err(Refusal::Earlier),
-            Self::File(file) => file.check_updatable().map(|()| file),
+            Self::File(file) => Ok(file),
             Self::Repacked => Err(Refusal::Repacked),
             Self::Stream => Err(Refusal::Stream),
             Self::Remote => Err(Refusal::Remote),

@@ -75,6 +75,7 @@ fn the_overview_says_so_and_deleting_names_the_way() {
     let (file, mut driver) = explore(&plain, &Identity::generate());
     let before = fs::read(&file).unwrap();
     driver
+        .lacks("d delete")
         .press("d")
         .shows("encrypted; `zivar remove` rewrites it");
     assert_eq!(fs::read(&file).unwrap(), before);

@@ -97,7 +97,9 @@ fn deleting_is_refused_until_the_latest_generation_is_back() {
     let file = three_generations();
     let before = fs::read(&file).unwrap();
     let mut driver = Driver::on_disk(file.path());
-    driver.press("<lt>d").shows("this is an earlier generation");
+    driver.shows("d delete").press("<lt>j").lacks("d delete");
+    driver.shows("a mark all").press("k");
+    driver.press("d").shows("this is an earlier generation");
     assert_eq!(fs::read(&file).unwrap(), before);
     driver.press(">d").shows("until `zivar compact`");
     driver.press("y").shows("Deleted").lacks("src/");
@@ -138,11 +140,13 @@ fn an_archive_inside_an_earlier_generation_says_so_too() {
 fn an_archive_without_a_past_says_so() {
     let mut driver = Driver::new(open(project(&small_blocks())));
     driver.press("<lt>").shows("only one generation");
+    driver.press("3").shows("H history");
     let mut tar = tar::Builder::new(Vec::new());
     let mut header = tar::Header::new_gnu();
     header.set_size(0);
     tar.append_data(&mut header, "a", &b""[..]).unwrap();
     let mut driver = Driver::on_file("a.tar", tar.into_inner().unwrap());
+    driver.lacks("d delete").press("3").lacks("H history");
     driver.press("H").shows("Only a .zva has generations");
 }
 

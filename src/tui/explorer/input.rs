@@ -70,7 +70,7 @@ impl Explorer {
 
     fn click(&mut self, at: Position) -> Flow {
         let regions = Regions::of(self.area);
-        let action = regions.action_at(at, self.context(), self.has_status());
+        let action = regions.action_at(at, &self.key_bar());
         self.message = None;
         if let Some(action) = action {
             return self.perform(action);

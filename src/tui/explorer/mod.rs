@@ -14,9 +14,9 @@ use ratatui::Frame;
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 
-use super::bindings::Context;
+use super::bindings::{Action, Context};
 use super::canvas::Canvas;
-use super::chrome::{Figures, Regions};
+use super::chrome::{Figures, KeyBar, Regions};
 use super::deletion::{Deletion, Development};
 use super::dialog::Dialog;
 use super::editions::Subject;
@@ -238,6 +238,17 @@ impl Explorer {
             || self.visit.is_reading()
     }
 
+    fn key_bar(&self) -> KeyBar {
+        let may_delete = self.around.is_empty() && self.deletion.applies_to(&self.visit.shared);
+        let delete = (!may_delete).then_some(Action::Delete);
+        let history = self.age().is_err().then_some(Action::Generations);
+        KeyBar {
+            context: self.context(),
+            has_status: self.has_status(),
+            refused: delete.into_iter().chain(history).collect(),
+        }
+    }
+
     fn trail(&self) -> Vec<String> {
         [self.visit.way.clone(), self.visit.tabs.screen().trail()].concat()
     }
@@ -283,7 +294,7 @@ impl Explorer {
         if let Some(dialog) = self.dialog.as_ref().or(question) {
             dialog.draw(&mut canvas, regions.body);
         }
-        canvas.key_bar(&regions, self.context(), self.has_status());
+        canvas.key_bar(&regions, &self.key_bar());
         if let Some(prompt) = &self.prompt {
             return Some(canvas.prompt(&regions, prompt));
         } else if let Some(message) = &self.message {

@@ -13,16 +13,22 @@ use crate::tui::screen::{Effect, Message, Renewal, Shared};
 const MOST_CARRIED_MARKS: usize = 20_000;
 
 impl Explorer {
+    /// The generation on screen, or why there are none.
+    pub(super) fn age(&self) -> Result<Age, &'static str> {
+        if self.is_repack && self.around.is_empty() {
+            return Err("This is only a temporary archive of the input, with no history");
+        }
+        Age::of(&self.visit.shared.archive).ok_or("Only a .zva has generations")
+    }
+
     /// Answers one of the keys that have to do with generations.
     pub(super) fn step(&self, action: Action) -> Effect {
         let shared = &self.visit.shared;
-        let Some(age @ Age { shown, latest }) = Age::of(&shared.archive) else {
-            return Effect::note("Only a .zva has generations");
+        let age @ Age { shown, latest } = match self.age() {
+            Ok(age) => age,
+            Err(why) => return Effect::note(why),
         };
         match action {
-            _ if self.is_repack && self.around.is_empty() => {
-                Effect::note("This is only a temporary archive of the input, with no history")
-            }
             _ if !editions::is_whole(&shared.archive) => {
                 Effect::note("The archive is still being read")
             }
