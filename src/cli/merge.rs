@@ -146,8 +146,10 @@ impl Args {
 
 /// Every input stays open, and the usual limit of 1,024 files is only a default.
 fn allow_many_files() {
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    let current = maximum;
+    /// macOS calls its maximum unlimited, but may refuse more than this.
+    const MACOS_MOST: u64 = 10_240;
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let current = maximum.or(current.map(|current| current.max(MACOS_MOST)));
     // If it cannot be raised, the input that is one too many says so.
     let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
 }

@@ -123,16 +123,16 @@ impl Context {
         }
     }
 
+    /// Warns of each archive that has been repaired so far, but of none twice.
     pub fn report_repairs(&self) {
-        for Repairs(path, bytes) in std::mem::take(&mut *lock(&self.repairs)) {
-            if let bytes @ 1.. = bytes.load(Relaxed) {
-                self.warn(format_args!(
-                    "{}: is damaged; {} repaired from its parity, in memory only\n{}",
-                    input_name(&path),
-                    text::counted(bytes, "byte was", "bytes were"),
-                    repair_advice(&path)
-                ));
-            }
+        let is_repaired = |repairs: &mut Repairs| repairs.1.load(Relaxed) > 0;
+        for Repairs(path, bytes) in lock(&self.repairs).extract_if(.., is_repaired) {
+            self.warn(format_args!(
+                "{}: is damaged; {} repaired from its parity, in memory only\n{}",
+                input_name(&path),
+                text::counted(bytes.load(Relaxed), "byte was", "bytes were"),
+                repair_advice(&path)
+            ));
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The JSON objects of `inspect`. Scripts rely on these names; `docs/statistics.md` lists them.
+//! The JSON objects of `inspect`. Scripts rely on these names; `docs/commands.md` lists them.
 
 use serde_json::{Map, Value, json};
 
@@ -45,7 +45,13 @@ fn counts(subject: &Subject<'_>, counts: &Counts) -> Value {
         "unparsed_bytes": counts.unparsed_bytes,
         "run_bytes": counts.run_bytes,
         "incompressible_bytes": counts.incompressible_bytes,
-        "bits": by_name(counts.budget_parts()),
+        "bits": {
+            "literals": counts.bits.literals,
+            "tokens": counts.bits.tokens,
+            "offsets": counts.bits.offsets,
+            "tables": counts.bits.tables,
+            "headers": counts.bits.headers,
+        },
     });
     if counts.unparsed_bytes > 0 {
         fields["why_no_tokens"] = subject.why_no_tokens().into();

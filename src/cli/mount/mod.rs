@@ -6,8 +6,9 @@ use std::ffi::{OsString, c_int};
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
+use std::time::Duration;
 
 use anyhow::{Context as _, anyhow, bail};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
@@ -19,6 +20,9 @@ use super::{Context, ReadArgs, Status, signals};
 use crate::archive::{self, Archive, Error, Order};
 use crate::mount::{Mount, MountOptions, check_mount_point};
 use crate::text::{counted, escape, escape_path};
+
+/// How soon a mount in the foreground tells that parity has repaired something.
+const REPAIR_NOTICE: Duration = Duration::from_millis(250);
 
 const EXAMPLES: &str = "\
 Examples:
@@ -104,6 +108,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         ));
     }
     context.report_last_problems();
+    context.report_repairs();
     context.summary(format_args!(
         "mounted {} on {folder}; {} unmounts it",
         counted(entries, "entry", "entries"),
@@ -184,7 +189,15 @@ impl Args {
             background::detach(context.status())?;
         }
         loop {
-            match events.recv()? {
+            let event = match self.foreground {
+                true => events.recv_timeout(REPAIR_NOTICE),
+                false => events.recv().map_err(RecvTimeoutError::from),
+            };
+            context.report_repairs();
+            if matches!(event, Err(RecvTimeoutError::Timeout)) {
+                continue;
+            }
+            match event? {
                 Event::Unreadable(message) => context.problem(message),
                 Event::Signal(signal) => return Ok(Some(signal)),
                 Event::Unmounted(result) => return Ok(result.map(|()| None)?),

@@ -26,6 +26,22 @@ pub struct ImportOptions {
     pub ignore_end_marker: bool,
 }
 
+/// Trains `writer` on samples from all over `file`, as [`import()`] does where it can.
+pub fn train_ahead<W: Write>(
+    file: &dyn Source,
+    format: Foreign,
+    writer: &mut Writer<W>,
+) -> Result<()> {
+    if format == Foreign::Zip {
+        return zip::train_ahead(file, writer);
+    }
+    let file_len = file.size();
+    if format == Foreign::Tar(None) {
+        import::train(writer, file_len, |plan| tar::sample(file, plan).ok())?;
+    }
+    Ok(())
+}
+
 /// Adds all that `file` holds to `writer`. `progress` is started here and counts bytes of `file`.
 ///
 /// After an error the writer holds only some of the entries, and should be dropped.
@@ -36,10 +52,10 @@ pub fn import<W: Write>(
     options: &ImportOptions,
     progress: &Progress,
 ) -> Result<Report> {
-    let file_len = file.size();
-    progress.start(file_len);
-    if format == Foreign::Tar(None) {
-        import::train(writer, file_len, |plan| tar::sample(file, plan).ok())?;
+    progress.start(file.size());
+    // A zip is sampled once its directory has been read.
+    if format != Foreign::Zip {
+        train_ahead(file, format, writer)?;
     }
     match format {
         Foreign::Tar(_) => import_tar(

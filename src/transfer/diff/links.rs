@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::tree::{LinkedFile, Node};
+use crate::pool::lock;
 
 /// A shorter file costs about one block to read again, and is not worth a place.
 const MIN_LEN: u64 = 64 << 10;
@@ -27,14 +28,14 @@ impl ComparedLinks {
         let Some(answer) = self.answer_for(sides) else {
             return compare();
         };
-        let mut answer = answer.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answer = lock(&answer);
         let is_same = answer.map_or_else(compare, Ok)?;
         Ok(*answer.insert(is_same))
     }
 
     fn answer_for(&self, [old, new]: [&Node; 2]) -> Option<Answer> {
         let pair = [old.linked.filter(|_| old.size >= MIN_LEN)?, new.linked?];
-        let mut answers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answers = lock(&self.0);
         match answers.len() < MOST_PAIRS {
             true => Some(Arc::clone(answers.entry(pair).or_default())),
             false => answers.get(&pair).cloned(),

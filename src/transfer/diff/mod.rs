@@ -10,6 +10,8 @@ use std::io;
 use std::iter::Peekable;
 
 use super::directories;
+use crate::archive::Entry;
+use crate::archive::tree::{Backlog, Holding};
 use crate::pool;
 use links::ComparedLinks;
 pub use tree::Tree;
@@ -46,18 +48,24 @@ pub fn diff<E>(
     mut on_change: impl FnMut(&[u8], Change) -> Result<(), E>,
 ) -> Result<(), E> {
     let merge = Merge::new(old, new);
-    let Some(side) = [old, new].iter().position(|tree| tree.root.has_order()) else {
+    let Some(archive) = [old, new].iter().find_map(|it| Some(it.root.ordered()?.0)) else {
         return compare(merge, options, |path, change| on_change(&path, change));
     };
     // Going by name would decode the same parts of a stream again and again.
-    let (mut pairs, mut changes) = (Vec::from_iter(merge), Vec::new());
-    pairs.sort_by_cached_key(|pair| pair.sides.as_ref().ok()?[side].as_ref()?.stored_position());
-    compare(pairs.into_iter(), options, |path, change| {
-        changes.push((path, change));
-        Ok(())
-    })?;
-    changes.sort_by(|left, right| directories::walk_order(&left.0, &right.0));
-    (changes.into_iter()).try_for_each(|(path, change)| on_change(&path, change))
+    let backlog = match old.root.ordered() {
+        Some(_) => Backlog::new(archive, Pair::read_on_side::<0>),
+        None => Backlog::new(archive, Pair::read_on_side::<1>),
+    };
+    for pairs in backlog.lots(merge) {
+        let mut changes = Vec::new();
+        compare(pairs.into_iter(), options, |path, change| {
+            changes.push((path, change));
+            Ok(())
+        })?;
+        changes.sort_by(|left, right| directories::walk_order(&left.0, &right.0));
+        (changes.into_iter()).try_for_each(|(path, change)| on_change(&path, change))?;
+    }
+    Ok(())
 }
 
 /// Reports the pairs that differ, in the order given.
@@ -93,6 +101,14 @@ struct Pair {
     sides: io::Result<[Option<Node>; 2]>,
 }
 
+impl Pair {
+    /// Its path, and its entry on the side whose archive has an order.
+    fn read_on_side<const SIDE: usize>(&self) -> (&[u8], Option<&Entry>) {
+        let node = (self.sides.as_ref().ok()).and_then(|sides| sides[SIDE].as_ref());
+        (&self.path, node.and_then(Node::ordered).map(|it| it.1))
+    }
+}
+
 fn next_batch(pairs: &mut impl Iterator<Item = Pair>) -> Option<Vec<Pair>> {
     let (mut batch, mut bytes) = (Vec::new(), 0_u64);
     while batch.len() < BATCH_PATHS
@@ -111,29 +127,39 @@ type Remaining = Peekable<<Children as IntoIterator>::IntoIter>;
 
 /// Walks both trees in step. It keeps its own stack, since a tree may be thousands deep.
 struct Merge {
-    /// Each open directory's path, and what is left of its children on either side.
-    open: Vec<(Vec<u8>, [Remaining; 2])>,
+    /// The latest path.
+    path: Vec<u8>,
+    /// The length of each open directory's path, and what is left of its children on either side.
+    open: Vec<(usize, [Remaining; 2])>,
+    /// What those and the pairs keep of each side's index, if it is an archive.
+    holdings: [Option<Holding>; 2],
     failure: Option<Pair>,
 }
 
 impl Merge {
     fn new(old: &Tree, new: &Tree) -> Self {
         let mut merge = Self {
+            path: Vec::new(),
             open: Vec::new(),
+            holdings: [None, None],
             failure: None,
         };
-        merge.enter(b"", [Some(&old.root), Some(&new.root)]);
+        merge.enter([Some(&old.root), Some(&new.root)]);
         merge
     }
 
     /// A directory that cannot be listed is not entered on the other side either, so that its
     /// entries there are not passed off as added or deleted.
-    fn enter(&mut self, path: &[u8], sides: [Option<&Node>; 2]) {
-        let list = |side: Option<&Node>| side.map_or(Ok(Vec::new()), Node::children);
-        match (list(sides[0]), list(sides[1])) {
+    fn enter(&mut self, sides: [Option<&Node>; 2]) {
+        let (path, depth) = (&self.path, self.open.len());
+        let mut list = |side: usize| match sides[side] {
+            Some(node) => node.children(path.len(), depth, &mut self.holdings[side]),
+            None => Ok(Vec::new()),
+        };
+        match (list(0), list(1)) {
             (Ok(old), Ok(new)) => {
                 let children = [old, new].map(|children| children.into_iter().peekable());
-                self.open.push((path.to_vec(), children));
+                self.open.push((path.len(), children));
             }
             (Err(error), _) | (_, Err(error)) => {
                 let (path, sides) = (path.to_vec(), Err(error));
@@ -151,7 +177,7 @@ impl Iterator for Merge {
             return Some(failure);
         }
         loop {
-            let (parent, [old, new]) = self.open.last_mut()?;
+            let (parent_len, [old, new]) = self.open.last_mut()?;
             let order = match (old.peek(), new.peek()) {
                 (Some((old_name, _)), Some((new_name, _))) => old_name.cmp(new_name),
                 (Some(_), None) => Ordering::Less,
@@ -163,12 +189,13 @@ impl Iterator for Merge {
                 self.open.pop();
                 continue;
             };
-            let mut path = parent.clone();
-            directories::push(&mut path, &name);
+            self.path.truncate(*parent_len);
+            directories::push(&mut self.path, &name);
             let sides = old.transpose().and_then(|old| Ok([old, new.transpose()?]));
             if let Ok([old, new]) = &sides {
-                self.enter(&path, [old.as_ref(), new.as_ref()]);
+                self.enter([old.as_ref(), new.as_ref()]);
             }
+            let path = self.path.clone();
             return Some(Pair { path, sides });
         }
     }

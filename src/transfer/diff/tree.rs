@@ -6,14 +6,17 @@ use std::io::{self, Read};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use rustix::fs::{Dir, FileType, Mode, OFlags};
 
+use crate::archive::tree::Holding;
 use crate::archive::{
-    Archive, BlockNumber, Device, Entry, EntryKind, FileIdentity, Order, Place, Timestamp,
+    Archive, Device, Entry, EntryKind, Error, FileIdentity, Order, Part, Place, Result, Timestamp,
 };
 use crate::foreign;
+use crate::format::description::check_path_size;
+use crate::pool::lock;
 use crate::progress::Progress;
 use crate::transfer::directories::{self, Chain, Links};
 use crate::transfer::system::{self, FileId, Stat};
@@ -122,30 +125,41 @@ impl Node {
         }
     }
 
-    /// A directory's entries, sorted by name; none for anything else.
-    pub fn children(&self) -> io::Result<Children> {
+    /// A directory's entries, sorted by name; none for anything else. It lies `depth` names down.
+    ///
+    /// An archive's are refused if they lie too deep, or if `holding` has too much of its index.
+    pub fn children(
+        &self,
+        path_len: usize,
+        depth: usize,
+        holding: &mut Option<Holding>,
+    ) -> io::Result<Children> {
         match &self.origin {
             _ if self.kind != Some(EntryKind::Directory) => Ok(Vec::new()),
             Origin::Archive(archive, directory) => {
-                let named =
-                    |entry: Entry| (entry.name().to_vec(), Ok(Self::in_archive(archive, entry)));
-                let children = archive.children(directory);
-                children.map(|entry| Ok(named(entry?))).collect()
+                let too_long = |invalid| Error::damaged(Part::Index, None, invalid);
+                check_path_size(path_len, depth).map_err(too_long)?;
+                let holding = holding.get_or_insert_with(|| Holding::new(archive));
+                let named = |entry: Result<Entry>| {
+                    let entry = entry?;
+                    holding.add(&entry);
+                    holding.check()?;
+                    Ok((entry.name().to_vec(), Ok(Self::in_archive(archive, entry))))
+                };
+                archive.children(directory).map(named).collect()
             }
             Origin::Disk(disk, path) => disk.list(path),
         }
     }
 
-    /// Where its bytes lie, if its archive is best read in that order.
-    pub fn stored_position(&self) -> Option<(BlockNumber, u32)> {
+    /// Its archive and its entry, if that archive is best read in the order of storing.
+    pub fn ordered(&self) -> Option<(&Archive, &Entry)> {
         match &self.origin {
-            Origin::Archive(archive, entry) if self.has_order() => archive.stored_position(entry),
+            Origin::Archive(archive, entry) if archive.profile().order != Order::Any => {
+                Some((archive, entry))
+            }
             _ => None,
         }
-    }
-
-    pub fn has_order(&self) -> bool {
-        matches!(&self.origin, Origin::Archive(archive, _) if archive.profile().order != Order::Any)
     }
 
     /// Fails if its bytes are not those that were stored. In another format than ours, that may
@@ -203,10 +217,7 @@ impl Disk {
         if stat.allocated_bytes > 0 {
             return false;
         }
-        let mut known = self
-            .generated
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut known = lock(&self.generated);
         known.get(&stat.id.device).copied().unwrap_or_else(|| {
             self.open(path).is_ok_and(|file| {
                 *known
@@ -220,7 +231,7 @@ impl Disk {
         if path.is_empty() {
             return directories::open_fully(&self.top, b".", Links::Refuse);
         }
-        let mut chain = self.chain.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut chain = lock(&self.chain);
         let (parent, name) = chain.locate(path)?;
         // It may have been swapped for a link or a pipe since it was listed.
         let flags = OFlags::RDONLY | OFlags::NONBLOCK | Links::Refuse.flags();

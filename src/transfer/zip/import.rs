@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 
 use super::sample::sample;
+use crate::archive::Writer;
 use crate::archive::limits::MAX_PATH_LEN;
 use crate::foreign::entry::Node;
 use crate::foreign::report::{abridged, inside};
@@ -31,11 +32,7 @@ pub fn import<W: Write>(
     for entry in zip.entries() {
         check_readable(entry, name_encoding)?;
     }
-    let sizes = zip.entries().iter().map(|entry| entry.size.least);
-    let total_bytes = sizes.fold(0, u64::saturating_add);
-    train(importer.writer, total_bytes, |plan| {
-        sample(&zip, total_bytes, plan)
-    })?;
+    train_on(&zip, importer.writer)?;
     let mut position = 0;
     for entry in zip.entries() {
         if progress.is_cancelled() {
@@ -52,6 +49,17 @@ pub fn import<W: Write>(
         )?;
     }
     Ok(())
+}
+
+/// The training that [`import`] begins with, and no more.
+pub fn train_ahead<W: Write>(file: &dyn Source, writer: &mut Writer<W>) -> Result<()> {
+    train_on(&Zip::new(file, &mut Default::default())?, writer)
+}
+
+fn train_on<W: Write>(zip: &Zip<'_>, writer: &mut Writer<W>) -> Result<()> {
+    let sizes = zip.entries().iter().map(|entry| entry.size.least);
+    let total_bytes = sizes.fold(0, u64::saturating_add);
+    train(writer, total_bytes, |plan| sample(zip, total_bytes, plan))
 }
 
 fn check_readable(entry: &Entry, name_encoding: Option<NameEncoding>) -> Result<()> {

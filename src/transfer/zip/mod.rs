@@ -13,5 +13,5 @@ mod write;
 
 pub(super) use export::with_zip;
 pub use export::{stream_zip, write_zip};
-pub(super) use import::import;
+pub(super) use import::{import, train_ahead};
 pub(super) use write::ZipWriter;

@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
 use crossterm::event;
-use signal_hook::consts::SIGWINCH;
+use signal_hook::consts::{SIGHUP, SIGWINCH};
 
 use super::Message;
 
@@ -26,7 +26,14 @@ impl Keyboard {
             loop {
                 let event = event::read();
                 let failed = event.is_err();
-                if sender.send(Message::Input(event)).is_err() || failed {
+                let message = match event {
+                    // The terminal has gone away, or a shell has taken it back.
+                    Err(error) if error.raw_os_error() == Some(libc::EIO) => {
+                        Message::Signal(SIGHUP)
+                    }
+                    event => Message::Input(event),
+                };
+                if sender.send(message).is_err() || failed {
                     break;
                 }
                 if let Ok(pause) = asked.try_recv() {

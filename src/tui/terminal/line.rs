@@ -45,7 +45,7 @@ impl Settings {
 
 /// Returns once the screen or the keyboard is gone, or with an error if the system cannot tell.
 ///
-/// Crossterm takes the end of input, and any error, as a reason to read again. The keyboard is
+/// Crossterm takes the end of input as a reason to read again. The keyboard is
 /// touched only while it `is_ours`.
 pub fn await_hangup(is_ours: impl Fn() -> bool) -> io::Result<()> {
     let (screen, keyboard) = (io::stdout(), keyboard()?);

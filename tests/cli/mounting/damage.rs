@@ -1,6 +1,7 @@
 //! Damage costs the files in it, and nothing else.
 
 use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
 use std::os::unix::fs::{FileExt, MetadataExt};
 
 use zivar::{Archive, Place as Lies};
@@ -85,6 +86,35 @@ fn a_damaged_block_fails_just_the_reads_of_it() {
         .status(1)
         .says("error: a.zva: 33: block ");
     assert_eq!(outcome.stderr.lines().count(), lost, "{}", outcome.stderr);
+}
+
+#[test]
+fn what_parity_repairs_is_told_once_while_it_is_mounted() {
+    const WARNING: &str = "warning: a.zva: is damaged; 1 byte was repaired from its parity";
+    if !has_fuse() {
+        return;
+    }
+    let (place, contents) = (Place::small(), noise(1, 300_000));
+    place.write("file", &contents);
+    place.run("create --force --parity 10% a.zva file").ok();
+    let sound = place.read("a.zva");
+    flip_in(&place, "a.zva", &contents[2 << 16..]);
+    let mut server = place.spawn("mount a.zva mnt --foreground");
+    eventually(|| place.is_mounted());
+    assert!(place.read("mnt/file") == contents);
+    let said = BufReader::new(server.stderr.take().unwrap());
+    let mut lines = said.lines().map(Result::unwrap);
+    assert!(lines.next().unwrap().starts_with(WARNING));
+    assert!(lines.next().unwrap().contains("`zivar repair a.zva`"));
+    place.unmount();
+    assert_eq!(lines.next(), None);
+    assert!(server.wait().unwrap().success());
+
+    // In the background it can tell only what opening has met.
+    place.write("a.zva", sound);
+    flip(&place, "a.zva", |bytes| bytes.len() - 1);
+    place.run("mount a.zva mnt").ok().says(WARNING);
+    assert!(place.read("mnt/file") == contents);
 }
 
 #[test]
