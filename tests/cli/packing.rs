@@ -297,7 +297,7 @@ fn files_that_the_kernel_makes_up_are_stored_whole() {
         }
         let contents = contents.unwrap();
         for command in ["create --force", "add", "create --force --block-size 4M"] {
-            sandbox.run(&format!("{command} a.zva {path}")).silent();
+            sandbox.run(&format!("{command} -q a.zva {path}")).silent();
             assert_eq!(sandbox.run(&format!("cat a.zva {path}")).stdout, contents);
         }
     }

@@ -175,7 +175,7 @@ fn cat_follows_links_inside_the_archive_only() {
     ] {
         sandbox.symlink(target, format!("in/{path}"));
     }
-    sandbox.run("add a.zva -C in .").silent();
+    sandbox.run("add -q a.zva -C in .").silent();
     assert_eq!(sandbox.run("cat a.zva file").silent().text(), "src/lib.rs");
     assert_eq!(
         sandbox.run("cat a.zva folder/lz.rs").silent().text(),

@@ -103,7 +103,7 @@ fn a_damaged_update_never_costs_the_version_that_readers_are_given() {
     let sandbox = Sandbox::new();
     two_generations(&sandbox);
     sandbox.write("new", noise(2, 200_000));
-    sandbox.run("add a.zva new").silent();
+    sandbox.run("add -q a.zva new").silent();
     let mut stored = sandbox.read("a.zva");
     let end = stored.len();
     stored[end - 20_000..end - 40].fill(0);
@@ -143,7 +143,7 @@ fn a_removed_link_groups_number_is_not_used_again() {
     sandbox.run("create a.zva one two").silent();
     let first = group();
     sandbox.run("remove a.zva one two").ok();
-    sandbox.run("add a.zva one two").silent();
+    sandbox.run("add -q a.zva one two").silent();
     assert_ne!(group(), first);
 }
 
@@ -247,7 +247,7 @@ fn rewriting_an_archive_of_unknown_level_says_what_it_chose() {
     let sandbox = Sandbox::new();
     sandbox.write("a.zva", WITHOUT_SETTINGS);
     sandbox.write("new", "new");
-    sandbox.run("add a.zva new").silent();
+    sandbox.run("add -q a.zva new").silent();
     let rewritten = sandbox.run("convert a.zva b.zva").ok();
     rewritten.says("does not say what level").says("level 4");
     sandbox.run("convert -9 a.zva c.zva").silent();

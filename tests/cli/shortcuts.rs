@@ -84,7 +84,7 @@ fn only_a_folder_with_a_true_tag_is_a_cache() {
     let named = sandbox.run("create b.zva d/cache d/cache/deep/file --exclude-caches");
     named.ok().says("d/cache: is tagged as a cache");
     assert_eq!(files_in(&sandbox, "b.zva"), "d/cache/deep/file");
-    sandbox.run("add a.zva d").silent();
+    sandbox.run("add -q a.zva d").silent();
     assert!(files_in(&sandbox, "a.zva").contains("d/cache/deep/file"));
 }
 

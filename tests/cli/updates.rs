@@ -171,7 +171,7 @@ fn an_update_that_is_cut_off_leaves_the_earlier_archive() {
     sandbox.write("new", "new");
     sandbox.run("create a.zva old").silent();
     let before = sandbox.read("a.zva").len();
-    sandbox.run("add a.zva new").silent();
+    sandbox.run("add -q a.zva new").silent();
     let whole = sandbox.read("a.zva");
     for len in (before + 1..whole.len())
         .step_by(37)

@@ -161,7 +161,8 @@ fn the_program_starts_in_the_generation_that_it_is_given() {
     };
     let mut session = browse("test.zva");
     session.await_text("[generation 1 of 3]").press(">>");
-    session.await_text("Generation 3, the latest").press("dy");
+    session.await_text("Generation 3, the latest").press("d");
+    session.await_text("Delete?").press("y");
     assert!(session.await_text("Deleted").press("q").ends_restored(1));
     browse("tmp").await_text("only a .zva has generations");
 }
