@@ -1,9 +1,11 @@
 //! Putting work off, to do it in the order in which its bytes are stored.
 
 use super::Holding;
-use crate::archive::read::{Archive, Entry};
 #[cfg(feature = "cli")]
-use crate::archive::{catalogue::Order, error::Result};
+use crate::archive::catalogue::Order;
+#[cfg(feature = "cli")]
+use crate::archive::error::Result;
+use crate::archive::read::{Archive, Entry};
 
 /// An item's path, and the entry that it will read.
 type Parts<T> = fn(&T) -> (&[u8], Option<&Entry>);

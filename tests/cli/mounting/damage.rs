@@ -209,7 +209,7 @@ fn an_archive_that_changes_gives_its_old_bytes_or_an_error() {
     });
     let place = place.mounted();
     place.write("a", "new");
-    place.run("add a.zva a").silent();
+    place.run("add a.zva a").ok();
     assert_eq!(place.read("mnt/a"), noise(1, 65_536));
     place.write("a.zva", "");
     assert_eq!(errno(fs::read(place.path("mnt/b"))), libc::EIO);

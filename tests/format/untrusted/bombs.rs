@@ -8,7 +8,7 @@ use zivar::internals::format::extent::{BlockNumber, Extent, Slice, encode_extent
 use zivar::internals::format::footer::END_MAGIC;
 use zivar::internals::format::page::{EntryId, Page, Row};
 use zivar::internals::format::record::{Kind, MARKER};
-use zivar::{Attribute, Metadata, Timestamp};
+use zivar::{Metadata, Timestamp};
 
 use crate::support::pack;
 
@@ -19,6 +19,8 @@ pub const DEPTH: u64 = 48;
 struct Crafter {
     bytes: Vec<u8>,
     encoder: Encoder,
+    /// The latest page, with its payload and whether that is compressed.
+    latest: Option<(Vec<u8>, (Vec<u8>, bool))>,
     index_offset: u64,
     /// Each page's offset and first entry.
     pages: Vec<[u64; 2]>,
@@ -33,6 +35,7 @@ impl Crafter {
                 level: Level::FASTEST,
                 filters: false,
             }),
+            latest: None,
             index_offset: 0,
             pages: Vec::new(),
             entries: 0,
@@ -44,11 +47,17 @@ impl Crafter {
 
     /// Adds a record, and returns its offset.
     fn record(&mut self, kind: Kind, sequence: u64, raw: &[u8]) -> u64 {
-        if !matches!(kind, Kind::INDEX_PAGE | Kind::EXTENT_PAGE) {
-            self.encoder.set_method(Method::Store);
+        let (mut payload, mut is_lz) = (raw.to_vec(), false);
+        if matches!(kind, Kind::INDEX_PAGE | Kind::EXTENT_PAGE) {
+            let encode = || {
+                let is_lz = self.encoder.encode(raw, None, &mut payload).codec == Codec::Lz;
+                (payload.clone(), is_lz)
+            };
+            let latest = self.latest.take().filter(|it| it.0 == raw);
+            (payload, is_lz) = latest.map_or_else(encode, |it| it.1);
+            self.latest = Some((raw.to_vec(), (payload.clone(), is_lz)));
         }
-        let (mut payload, offset) = (Vec::new(), self.bytes.len() as u64);
-        let is_lz = self.encoder.encode(raw, None, &mut payload).codec == Codec::Lz;
+        let offset = self.bytes.len() as u64;
         let mut header = [MARKER, [kind.0, is_lz.into(), 0, 0]].concat();
         header.extend([offset, sequence].map(u64::to_le_bytes).as_flattened());
         let [stored_crc, raw_crc] = [&payload[..], raw].map(crc32fast::hash);
@@ -62,10 +71,6 @@ impl Crafter {
         header.extend(fields.map(u32::to_le_bytes).as_flattened());
         header.extend(crc32fast::hash(&header).to_le_bytes());
         self.bytes.extend([header, payload].concat());
-        self.encoder.set_method(Method::Lz {
-            level: Level::FASTEST,
-            filters: false,
-        });
         offset
     }
 
@@ -117,9 +122,10 @@ fn empty_file(name: &str, parent: u64) -> Row {
 }
 
 /// Folders called `d` within each other, each beside an empty `f.txt`. Their pages also have 4 MB of
-/// other rows each, which belong to no folder unless they `are_listed`.
+/// other names each, which belong to no folder unless they `are_listed`.
 pub fn heavy_pages(are_listed: bool) -> Vec<u8> {
-    const ROWS: u64 = 6;
+    const ROWS: u64 = 1000;
+    let long = "x".repeat(4000);
     let children = |first| first..first + if are_listed { ROWS } else { 2 };
     let (mut crafter, mut parent) = (Crafter::new(), 0);
     crafter.page(vec![folder("", 0, children(1))]);
@@ -131,14 +137,8 @@ pub fn heavy_pages(are_listed: bool) -> Vec<u8> {
             0..0
         };
         let mut rows = vec![folder("d", parent, below), empty_file("f.txt", parent)];
-        for name in ["w", "x", "y", "z"] {
-            let attribute = Attribute {
-                name: b"user.x".into(),
-                value: vec![0; 1_000_000],
-            };
-            let heavy = rows.push_mut(empty_file(name, parent));
-            heavy.description.metadata.attributes.push(attribute);
-        }
+        let heavy = |number| empty_file(&format!("{long}{number:04}"), parent);
+        rows.extend((2..ROWS).map(heavy));
         crafter.page(rows);
         parent = id;
     }

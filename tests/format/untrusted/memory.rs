@@ -72,7 +72,7 @@ fn a_glob_that_would_keep_all_the_heavy_pages_is_refused() {
 }
 
 #[test]
-fn a_copy_of_too_many_attributes_or_extents_is_refused() {
+fn a_copy_of_too_many_names_or_extents_is_refused() {
     let copy = |archive: &Archive| {
         let mut writer = Writer::new(std::io::sink(), &options())?;
         salvage(archive, &mut writer, &SalvageOptions::new(), |_| {})
