@@ -73,14 +73,14 @@ impl Counts {
         }
     }
 
-    /// Where the bits went, by name.
+    /// Where the bits went, by the names that are shown.
     #[cfg(feature = "cli")]
     #[cfg_attr(feature = "internals", visibility::make(pub))]
     pub(crate) fn budget_parts(&self) -> [(&'static str, u64); 5] {
         [
             ("literals", self.bits.literals),
-            ("tokens", self.bits.tokens),
-            ("offsets", self.bits.offsets),
+            ("lengths", self.bits.tokens),
+            ("distances", self.bits.offsets),
             ("tables", self.bits.tables),
             ("headers", self.bits.headers),
         ]

@@ -307,10 +307,10 @@ impl Canvas<'_> {
             self.flowed(area, parts.into_iter().map(brief).collect());
             return;
         }
-        let width = usize::from(area.width).saturating_sub(16);
+        let width = usize::from(area.width).saturating_sub(17);
         for (row, (index, (name, bits))) in parts.into_iter().enumerate() {
             let line = spans![
-                styled(pad(name, 9), theme.muted()),
+                styled(pad(name, 10), theme.muted()),
                 format!("{:>6} ", text::percent(bits, total)),
                 bar(bits, total, width, theme.series(index + 2)),
             ];
