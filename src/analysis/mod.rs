@@ -41,7 +41,9 @@ pub use breakdown::{ArchiveCosts, Breakdown, breakdown, extension_of};
 #[cfg(all(feature = "cli", feature = "internals"))]
 pub use compare::entropy_rate;
 #[cfg(feature = "cli")]
-pub use compare::{Advice, Comparison, Effort, Forecast, Row, Scope, advise, compare_schemes};
+pub use compare::{
+    Advice, Comparison, Effort, Forecast, Row, Scope, advise, advise_on_foreign, compare_schemes,
+};
 #[cfg(feature = "cli")]
 pub use costs::{Cost, Costs, Covered, FarRepeat, FarRepeats};
 #[cfg(feature = "cli")]

@@ -287,3 +287,22 @@ fn forecasts_of_an_archive_with_parity_include_it() {
         assert!(!advice.best.is_some_and(|row| row.is_current));
     }
 }
+
+#[test]
+fn a_zip_is_forecast_with_the_dictionary_that_convert_gives_it() {
+    let sandbox = Sandbox::new();
+    // A zip is sampled at the start of each entry, so `convert` sees nothing but noise in it.
+    for seed in 1..10 {
+        let halves = [noise(seed, 64 * KIB), phrases(seed, 64 * KIB)];
+        sandbox.write(format!("in/{seed}"), halves.concat());
+    }
+    sandbox.run("create a.zip --format zip -C in .").ok();
+    let outcome = sandbox.run("inspect a.zip --compare --json").ok();
+    let rows = outcome.text().lines();
+    let mut rows = rows.map(|it| serde_json::from_str::<Value>(it).unwrap());
+    let row = rows.find(|row| row["default"] == true).unwrap();
+    let [size, margin] = ["size_bytes", "margin_bytes"].map(|it| row[it].as_u64().unwrap());
+    assert_size(&sandbox, "convert a.zip b.zva", "", size, margin);
+    let written = Archive::open(sandbox.path("b.zva")).unwrap();
+    assert_eq!(row["dictionary_bytes"], written.space().unwrap().dictionary);
+}

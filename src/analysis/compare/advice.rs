@@ -4,9 +4,8 @@ use super::choice::{Choice, LEVELS, classic_methods, lz};
 use super::contents::{Contents, Scope};
 use super::figures::{self, Theory};
 use super::forecast::{Drawn, Effort, Forecast, Forecaster};
-use super::foreign;
 use super::layout::{Layout, Packing};
-use super::overhead::Index;
+use super::overhead::{Index, Trainer};
 use super::survey::Survey;
 use super::trial::{self, YARDSTICKS};
 use crate::analysis::sample::Guide;
@@ -70,7 +69,7 @@ pub struct Advice {
     pub damage: Vec<Damage>,
 }
 
-/// Forecasts what the selection would take if it were packed in other ways.
+/// Forecasts what a selection of a `.zva` would take if it were packed in other ways.
 pub fn advise(
     archive: &Archive,
     selection: &Selection,
@@ -79,15 +78,12 @@ pub fn advise(
     threads: usize,
     progress: &Progress,
 ) -> Result<Advice> {
-    if archive.profile().is_foreign() {
-        return foreign::advise(archive, selection, scope, effort, threads, progress);
-    }
     let start = Start {
         archive,
         selection,
         scope,
         listed: scope,
-        is_streamed: false,
+        trainer: &|writer| writer.train_from(archive),
         has_sought_repeats: false,
         size_to_beat: None,
     };
@@ -101,8 +97,7 @@ pub(super) struct Start<'a> {
     pub scope: Scope<'a>,
     /// The same bytes, in the order that a writer would get them.
     pub listed: Scope<'a>,
-    /// Whether `convert` would read them once from start to end.
-    pub is_streamed: bool,
+    pub trainer: &'a Trainer<'a>,
     /// Whether it is known to have been written with a search for long repeats.
     pub has_sought_repeats: bool,
     /// `None` for what the selection takes in this archive.
@@ -154,7 +149,7 @@ pub(super) fn advise_from(
             survey: &survey,
             index,
             dictionary_share,
-            is_streamed: start.is_streamed,
+            trainer: start.trainer,
             knows_repeats,
             effort,
             threads,

@@ -2,7 +2,7 @@
 
 use super::choice::Choice;
 use super::layout::{Layout, Packing, Shape};
-use super::overhead::{self, Index, Trained};
+use super::overhead::{self, Index, Trained, Trainer};
 use super::survey::Survey;
 use super::trial::{self, Coder, Outcome};
 use crate::analysis::sample::{Estimate, Guide, Sample};
@@ -101,8 +101,7 @@ pub(super) struct Forecaster<'a> {
     pub index: Option<Index<'a>>,
     /// How much of a dictionary the selection pays for.
     pub dictionary_share: f64,
-    /// Whether `convert` would read its input once from start to end.
-    pub is_streamed: bool,
+    pub trainer: &'a Trainer<'a>,
     /// Whether the archive shows which long repeats a writer would find.
     pub knows_repeats: bool,
     pub effort: Effort,
@@ -164,8 +163,8 @@ impl Forecaster<'_> {
 
     /// Tries choices that all have the packing of `drawn`.
     pub fn try_on(&mut self, drawn: &Drawn, choices: &[Choice]) -> Result<Vec<Forecast>> {
-        let (archive, is_streamed, mut trained) = (self.archive, self.is_streamed, Vec::new());
-        let train = |(): &mut (), choice: &Choice| overhead::train(archive, *choice, is_streamed);
+        let (archive, trainer, mut trained) = (self.archive, self.trainer, Vec::new());
+        let train = |(): &mut (), choice: &Choice| overhead::train(trainer, *choice);
         let keep = |result: Result<Trained>| {
             trained.push(result?);
             stop_if_cancelled(self.progress)

@@ -8,6 +8,7 @@ use std::io::{BufWriter, Write};
 use super::advice::{Advice, Row, Start, advise_from};
 use super::contents::Scope;
 use super::forecast::{Effort, Forecast};
+use super::overhead::Trainer;
 use crate::analysis::selection::for_each_file;
 use crate::analysis::{Selection, ratio, stop_if_cancelled, summarise};
 use crate::archive::{
@@ -17,10 +18,13 @@ use crate::archive::{
 use crate::progress::Progress;
 use crate::source::ScratchFile;
 
-pub(super) fn advise(
+/// [`advise`](super::advise) for an archive of another format. `ahead` does any training that
+/// `convert` would do before it reads the entries of a tar or a zip.
+pub fn advise_on_foreign(
     archive: &Archive,
     selection: &Selection,
     scope: Scope<'_>,
+    ahead: &Trainer<'_>,
     effort: Effort,
     threads: usize,
     progress: &Progress,
@@ -36,6 +40,7 @@ pub(super) fn advise(
         Ok(())
     })?;
     files.sort_by_cached_key(|file| packed.stored_position(file));
+    let is_imported = matches!(scope, Scope::Archive) && is_imported(archive.profile());
     let start = Start {
         archive: &packed,
         selection: &Selection::whole(&packed),
@@ -44,7 +49,11 @@ pub(super) fn advise(
             _ => Scope::Entries(&files),
         },
         listed: Scope::Entries(&files),
-        is_streamed: matches!(scope, Scope::Archive) && is_streamed(archive.profile()),
+        trainer: &|writer| match is_imported {
+            // A writer that has been trained ignores the second call.
+            true => ahead(writer).and_then(|()| writer.train_from_start(&packed)),
+            false => writer.train_from(&packed),
+        },
         has_sought_repeats: true,
         size_to_beat: (!as_it_is.is_estimate).then_some(as_it_is.size),
     };
@@ -52,10 +61,10 @@ pub(super) fn advise(
     Ok(as_it_is.put_into(advice))
 }
 
-/// Whether it is a compressed tar or one compressed file, which `convert` reads as it comes.
-fn is_streamed(profile: &Profile) -> bool {
+/// Whether it is a tar, a zip or one compressed file, which `convert` reads as it comes.
+fn is_imported(profile: &Profile) -> bool {
     match profile.formats[..] {
-        [_, .., "tar"] => true,
+        [.., "tar"] | ["zip"] => true,
         ["png"] => false,
         _ => profile.is_one_file,
     }

@@ -29,6 +29,7 @@ mod trial;
 pub use advice::{Advice, Row, advise};
 pub use contents::Scope;
 pub use forecast::{Effort, Forecast};
+pub use foreign::advise_on_foreign;
 #[cfg(feature = "internals")]
 pub use rate::entropy_rate;
 pub use schemes::{Comparison, compare_schemes};

@@ -35,6 +35,10 @@ const MOST_PADDING: u64 = COPY_DISTANCE;
 /// An archive with less data than this has one manifest, ahead of all of it.
 const ONE_MANIFEST_BYTES: u64 = SEGMENT_BYTES as u64;
 
+/// Gives a writer the samples that `convert` would. Whether a dictionary pays is judged on a few
+/// of them, so other samples of the same bytes may well decide otherwise.
+pub type Trainer<'a> = dyn Fn(&mut Writer<Vec<u8>>) -> Result<()> + Sync + 'a;
+
 /// The dictionary that `convert` would train.
 #[derive(Default)]
 pub(super) struct Trained {
@@ -45,16 +49,12 @@ pub(super) struct Trained {
     pub seconds: f64,
 }
 
-/// Of an input that `is_streamed` it sees only the start.
-pub(super) fn train(archive: &Archive, choice: Choice, is_streamed: bool) -> Result<Trained> {
+pub(super) fn train(trainer: &Trainer<'_>, choice: Choice) -> Result<Trained> {
     if choice.level().is_none() || !choice.dictionary {
         return Ok(Trained::default());
     }
     let mut writer = Writer::new(Vec::new(), &choice.options())?;
-    let (outcome, seconds) = timed(|| match is_streamed {
-        true => writer.train_from_start(archive),
-        false => writer.train_from(archive),
-    });
+    let (outcome, seconds) = timed(|| trainer(&mut writer));
     outcome?;
     let written = Archive::from_bytes(writer.finish()?.0)?;
     Ok(Trained {

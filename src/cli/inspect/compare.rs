@@ -8,8 +8,11 @@ use serde_json::{Value, json};
 use super::Subject;
 use super::json::{joined, marked, rounded};
 use crate::analysis::{self, Advice, Effort, Forecast, Row, Scope, ratio};
+use crate::archive::{self, Archive, Writer};
 use crate::cli::report::{Report, Table};
+use crate::foreign::sniff::Foreign;
 use crate::text::{percent, size};
+use crate::transfer::convert;
 
 pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     let Subject {
@@ -26,7 +29,12 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
     };
     let (effort, threads, progress) = (Effort::default(), context.threads(), context.progress());
     let watch = context.watch("comparing");
-    let advice = analysis::advise(archive, selection, scope, effort, threads, progress)?;
+    let advice = if subject.is_foreign() {
+        let ahead = |writer: &mut _| train_ahead(archive, writer);
+        analysis::advise_on_foreign(archive, selection, scope, &ahead, effort, threads, progress)?
+    } else {
+        analysis::advise(archive, selection, scope, effort, threads, progress)?
+    };
     drop(watch);
     subject.report_damage(&advice.damage);
 
@@ -51,6 +59,16 @@ pub(super) fn print(subject: &Subject<'_>, report: &mut Report) -> Result<()> {
         print_notes(&advice, scope, subject, report)?;
     }
     Ok(())
+}
+
+/// Trains `writer` on the samples that `convert` takes of a plain tar or a zip.
+fn train_ahead(archive: &Archive, writer: &mut Writer<Vec<u8>>) -> archive::Result<()> {
+    let format = match archive.profile().formats[..] {
+        ["tar"] => Foreign::Tar(None),
+        ["zip"] => Foreign::Zip,
+        _ => return Ok(()),
+    };
+    convert::train_ahead(&**archive.source(), format, writer).map_err(archive::Error::unreadable)
 }
 
 fn extent(sample_bytes: u64, total_bytes: u64) -> String {
