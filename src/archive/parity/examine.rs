@@ -18,6 +18,8 @@ use crate::progress::Progress;
 use crate::source::Source;
 
 const LEAST_BATCH: usize = 256;
+/// A memory map gives back the pages of short reads, and one bad sector makes a read go sector by sector.
+const READ_LEN: usize = 1 << 20;
 
 /// The right bytes for a place in the archive.
 pub struct Patch {
@@ -160,8 +162,11 @@ impl Examination<'_> {
         let (end, size) = (offset + buffer.len() as u64, self.source.size());
         let (present, missing) = buffer.split_at_mut((size.clamp(offset, end) - offset) as usize);
         let mut lost = Vec::new();
-        if !present.is_empty() {
-            read_noting_bad_sectors(self.source, present, offset, &mut |range| lost.push(range))?;
+        for (part, offset) in present
+            .chunks_mut(READ_LEN)
+            .zip((offset..).step_by(READ_LEN))
+        {
+            read_noting_bad_sectors(self.source, part, offset, &mut |range| lost.push(range))?;
         }
         missing.fill(0);
         lost.extend((end > size).then(|| size.max(offset)..end));
