@@ -10,12 +10,14 @@ mod sealed;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
+#[cfg(any(feature = "encryption", feature = "remote"))]
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use super::Source;
 
 #[cfg(feature = "encryption")]
 static HAS_DECRYPTED: AtomicBool = AtomicBool::new(false);
+#[cfg(any(feature = "encryption", feature = "remote"))]
 static WILL_ENCRYPT: AtomicBool = AtomicBool::new(false);
 
 /// Says that an archive is being decrypted. Scratch files that are made from now on are encrypted.

@@ -15,12 +15,15 @@ use crate::support::pack;
 /// How many folders of [`heavy_pages`] lie within each other.
 pub const DEPTH: u64 = 48;
 
+/// The stored bytes, and whether they are compressed.
+type Payload = (Vec<u8>, bool);
+
 /// An archive that is put together record by record, around one block of one byte.
 struct Crafter {
     bytes: Vec<u8>,
     encoder: Encoder,
-    /// The latest page, with its payload and whether that is compressed.
-    latest: Option<(Vec<u8>, (Vec<u8>, bool))>,
+    /// The latest page, with its payload.
+    latest: Option<(Vec<u8>, Payload)>,
     index_offset: u64,
     /// Each page's offset and first entry.
     pages: Vec<[u64; 2]>,
