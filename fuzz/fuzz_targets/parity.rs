@@ -54,7 +54,10 @@ fn forge(archive: &mut [u8], run: u8, field: u8, value: u8) {
     }
 }
 
-libfuzzer_sys::fuzz_target!(|input: (u16, Vec<(u32, u16, u8)>, Vec<[u8; 3]>)| {
+/// Its start, its length, and the byte that it is filled with.
+type Burst = (u32, u16, u8);
+
+libfuzzer_sys::fuzz_target!(|input: (u16, Vec<Burst>, Vec<[u8; 3]>)| {
     let (cut, bursts, forgeries) = input;
     let mut archive = ORIGINAL.clone();
     for &[run, field, value] in forgeries.iter().take(8) {
