@@ -77,7 +77,14 @@ pub fn read_key_file(path: &Path, progress: &Progress) -> io::Result<Vec<u8>> {
     let mut contents = Vec::new();
     match file.take(MAX_KEY_FILE_LEN).read_to_end(&mut contents)? as u64 {
         MAX_KEY_FILE_LEN => Err(io::Error::other("it is too large to be a file of keys")),
-        _ => Ok(contents),
+        _ if matches!(contents[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) => {
+            Err(io::Error::other("it is in UTF-16; save it as UTF-8"))
+        }
+        // An editor's byte-order mark would become a part of the passphrase that nobody can type.
+        _ => Ok(match contents.strip_prefix("\u{feff}".as_bytes()) {
+            Some(rest) => rest.to_vec(),
+            None => contents,
+        }),
     }
 }
 

@@ -119,3 +119,23 @@ fn by_url_only_the_chunks_that_are_needed_are_fetched() {
     assert!(requests <= plain_requests + 2, "{costs:?}");
     assert!(bytes < sandbox.read("a.zva").len() / 4, "{costs:?}");
 }
+
+#[test]
+fn a_byte_order_mark_is_no_part_of_a_key_or_a_passphrase() {
+    let sandbox = super::with_keys();
+    for name in ["ann", "ann.pub", "pass"] {
+        sandbox.write(name, [&b"\xef\xbb\xbf"[..], &sandbox.read(name)].concat());
+    }
+    sandbox
+        .run("create a.zva d --recipients-file ann.pub")
+        .silent();
+    sandbox.run("list a.zva --identity ann").silent();
+    sandbox.run("create plain.zva d").silent();
+    super::weakly_encrypt(&sandbox, "plain.zva", "b.zva");
+    sandbox.run("list b.zva --passphrase-file pass").silent();
+    sandbox.write("ann", b"\xff\xfeA\0G\0E\0");
+    sandbox
+        .run("list a.zva --identity ann")
+        .status(2)
+        .says("it is in UTF-16");
+}
