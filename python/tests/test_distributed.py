@@ -159,22 +159,6 @@ def test_workers_read_one_archive_on_s3_in_parallel(client, upload, packed, cont
     assert first + second == [contents[path] for path in paths[0::2] + paths[1::2]]
 
 
-def test_a_part_that_kills_every_worker_leaves_the_old_archive(client, tree, tmp_path):
-    class Deadly(distributed.WorkerPlugin):
-        def setup(self, worker):
-            import zivar
-
-            zivar.distributed.pack_into = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
-
-    (tmp_path / "a.zva").write_bytes(b"old")
-    client.register_plugin(Deadly())
-    # This spoils the cluster, and so comes last.
-    with pytest.raises(distributed.KilledWorker):
-        zivar.distributed.pack(client, tmp_path / "a.zva", "top", directory=tree[0], overwrite=True)
-    assert os.listdir(tmp_path) == ["a.zva"]
-    assert (tmp_path / "a.zva").read_bytes() == b"old"
-
-
 def test_the_parts_of_an_encrypted_archive_are_never_plain(client, tree, packed, contents, key, tmp_path):
     seen = {}
 
@@ -189,3 +173,19 @@ def test_the_parts_of_an_encrypted_archive_are_never_plain(client, tree, packed,
         assert stored.startswith(b"age-encryption.org/v1")
         assert contents[LARGE][:32] not in stored
     assert holdings(output, identity=key[0]) == holdings(packed)
+
+
+def test_a_part_that_kills_every_worker_leaves_the_old_archive(client, tree, tmp_path):
+    class Deadly(distributed.WorkerPlugin):
+        def setup(self, worker):
+            import zivar
+
+            zivar.distributed.pack_into = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+
+    (tmp_path / "a.zva").write_bytes(b"old")
+    client.register_plugin(Deadly())
+    # This spoils the cluster, and so comes last.
+    with pytest.raises(distributed.KilledWorker):
+        zivar.distributed.pack(client, tmp_path / "a.zva", "top", directory=tree[0], overwrite=True)
+    assert os.listdir(tmp_path) == ["a.zva"]
+    assert (tmp_path / "a.zva").read_bytes() == b"old"

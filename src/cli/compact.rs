@@ -86,10 +86,11 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     })?;
     commit(output, path, context)?;
     drop(watch);
+    context.tell_of_repairs_in_copy(&latest, path);
     tell_what_went(path, &latest, &before, context);
     context.summary(describe_blocks(&merged));
     if merged.may_hold_fragments {
-        context.note(fragments_note(path, "removed or replaced"));
+        context.warn(fragments_note(path, "removed or replaced"));
     }
     Ok(Status::Done)
 }
@@ -130,9 +131,8 @@ impl Args {
     }
 }
 
-/// The lock is this job's own, so an update that seems to be running was cut off.
 fn has_unfinished_update(archive: &Archive) -> bool {
-    archive.is_being_updated() || archive.warnings().iter().any(|it| it.part == Part::Tail)
+    archive.warnings().iter().any(|it| it.part == Part::Tail)
 }
 
 /// `before` is the status of the file that `old` still reads, and that `path` no longer names.

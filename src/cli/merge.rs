@@ -86,7 +86,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         describe_blocks(&merged)
     ));
     if merged.may_hold_fragments {
-        context.note(fragments_note(&args.output, "removed or overridden"));
+        context.warn(fragments_note(&args.output, "removed or overridden"));
     }
     Ok(Status::Done)
 }

@@ -47,7 +47,9 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         return Err(opening_error(path, &*file, error));
     }
     let watch = context.watch("repairing");
-    let repaired = match open(&*file) {
+    let opened = open(&*file);
+    let cut = opened.as_ref().map_or("", note_on_cut);
+    let repaired = match opened {
         Ok(archive) if archive.is_encrypted() => repair_encrypted(&archive, &args, context)?,
         _ if file.source().is_ok_and(|it| it.is_secret()) => 0,
         _ => Archive::repair(path, context.progress()).map_err(|error| match error {
@@ -58,7 +60,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     drop(watch);
     if repaired > 0 {
         let bytes = text::counted(repaired, "byte", "bytes");
-        context.note(format_args!("{name}: {bytes} restored"));
+        context.note(format_args!("{name}: {bytes} restored{cut}"));
     }
     let file = context.given(path)?;
     let opened = open(&*file);
@@ -97,6 +99,18 @@ fn repair_encrypted(archive: &Archive, args: &Args, context: &Context) -> anyhow
     }
 }
 
+/// Parity restores the end of one generation, and knows nothing of any that followed it.
+fn note_on_cut(archive: &Archive) -> &'static str {
+    let source = archive.source();
+    match source
+        .mends()
+        .is_some_and(|it| it.unmended().size() < source.size())
+    {
+        true => "\nits end had been cut off, and any later generations are lost",
+        false => "",
+    }
+}
+
 fn is_local(path: &Path) -> bool {
     !is_standard(path) && !urls::is_url(path)
 }
@@ -120,6 +134,18 @@ impl Context {
     pub fn mind_repairs(&self, archive: &Archive, path: &Path) {
         if let Some(mends) = archive.source().mends() {
             lock(&self.repairs).push(Repairs(path.to_owned(), mends.repaired_bytes().clone()));
+        }
+    }
+
+    /// Warns of what parity has repaired in `archive`, for a job that writes it anew in its place.
+    pub fn tell_of_repairs_in_copy(&self, archive: &Archive, path: &Path) {
+        if let bytes @ 1.. = archive.repaired_bytes() {
+            self.warn(format_args!(
+                "{}: damage was found, and {} repaired from its parity{}",
+                input_name(path),
+                text::counted(bytes, "byte was", "bytes were"),
+                note_on_cut(archive)
+            ));
         }
     }
 

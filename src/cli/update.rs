@@ -81,8 +81,10 @@ impl Update {
             ));
         }
         // A copy is made of the repaired bytes, so only a file that is appended to stays damaged.
-        if let (Self::InPlace(_), Some(base)) = (&update, update.base()) {
-            context.mind_repairs(base, path);
+        match (&update, update.base()) {
+            (Self::InPlace(_), Some(base)) => context.mind_repairs(base, path),
+            (Self::OfACopy(_), Some(base)) => context.tell_of_repairs_in_copy(base, path),
+            (_, None) => {}
         }
         Ok(update)
     }

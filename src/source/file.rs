@@ -3,10 +3,12 @@
 use std::fs::{File, TryLockError};
 use std::io::{self, Seek};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{FileExt, FileTypeExt};
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
+use std::sync::Mutex;
 
 use super::Source;
 use super::mapping::Mapping;
+use crate::pool::lock;
 
 #[allow(
     unnameable_types,
@@ -54,7 +56,7 @@ impl FileSource {
     /// Whether a writer is at work on it, or has been since it was opened.
     pub(crate) fn is_being_updated(&self) -> bool {
         // In this order, a writer that ends between the two tests is still noticed.
-        (!self.is_ours && is_locked(&self.file))
+        (!self.is_ours && !Replacing::includes(&self.file) && is_locked(&self.file))
             || self.len_now().is_some_and(|now| now != self.len)
     }
 
@@ -83,6 +85,36 @@ impl Source for FileSource {
 
     fn local_file(&self) -> Option<&FileSource> {
         Some(self)
+    }
+}
+
+/// The device and inode of each file that this process is replacing.
+static REPLACED: Mutex<Vec<(u64, u64)>> = Mutex::new(Vec::new());
+
+/// While this lives, the lock on a file is known to be this process's own, and no sign of an update.
+#[cfg_attr(
+    not(feature = "cli"),
+    allow(dead_code, reason = "the program replaces files")
+)]
+pub struct Replacing((u64, u64));
+
+impl Replacing {
+    #[cfg(feature = "cli")]
+    pub fn new(status: &std::fs::Metadata) -> Self {
+        let id = (status.dev(), status.ino());
+        lock(&REPLACED).push(id);
+        Self(id)
+    }
+
+    fn includes(file: &File) -> bool {
+        (file.metadata())
+            .is_ok_and(|status| lock(&REPLACED).contains(&(status.dev(), status.ino())))
+    }
+}
+
+impl Drop for Replacing {
+    fn drop(&mut self) {
+        lock(&REPLACED).retain(|&id| id != self.0);
     }
 }
 

@@ -30,6 +30,7 @@ pub use self::age::{Encrypted, Encryption, Keys, Refusal};
 pub use self::{
     age::{Question, Readers, Recipient, is_age, stored_len},
     failure::{Unavailable, is_source_failure, is_unavailable},
+    file::Replacing,
     joined::Joined,
     reader::ReadAt,
     window::Suffix,

@@ -9,11 +9,14 @@ use super::access::{self, ACCESS_LIST, Access};
 use super::node::{self, Node};
 use super::system::Stat;
 use crate::archive::Error;
+use crate::source::Replacing;
 
 /// A file that is about to be replaced, locked so that no update goes into it and is lost.
 pub(super) struct Replaced {
     path: PathBuf,
     metadata: Metadata,
+    /// It is dropped before the lock is.
+    _replacing: Option<Replacing>,
     lock: Option<File>,
 }
 
@@ -33,6 +36,7 @@ impl Replaced {
         let path = path.to_owned();
         let replaced = Self {
             path,
+            _replacing: lock.as_ref().map(|_| Replacing::new(&metadata)),
             metadata,
             lock,
         };

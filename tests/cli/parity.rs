@@ -232,6 +232,12 @@ fn an_encrypted_archive_is_repaired_by_encrypting_it_anew() {
             "{range:?}"
         );
     }
+    sandbox.write("a.zva", &original[..len - 1_000]);
+    sandbox.write("more", "more");
+    sandbox
+        .run("add --identity key a.zva more")
+        .ok()
+        .says("its end had been cut off");
     let damaged = damage(&sandbox, 10_000..250_000);
     sandbox
         .run("repair --identity key a.zva")
@@ -239,4 +245,26 @@ fn an_encrypted_archive_is_repaired_by_encrypting_it_anew() {
         .says("parity cannot repair this");
     assert!(sandbox.read("a.zva") == damaged);
     sandbox.run("repair a.zva").status(2).says("--identity");
+}
+
+#[test]
+fn a_rewrite_keeps_the_generation_that_parity_restores_and_says_so() {
+    let (sandbox, _) = protected();
+    sandbox.write("more", "more");
+    sandbox.run("add a.zva more").ok();
+    let whole = sandbox.read("a.zva");
+    for (line, words) in [
+        ("compact a.zva", "any later generations are lost"),
+        ("repair a.zva", "any later generations are lost"),
+        ("convert --force a.zva a.zva", "repaired from its parity"),
+        ("merge --force a.zva a.zva", "repaired from its parity"),
+    ] {
+        sandbox.write("a.zva", &whole[..whole.len() - 1_000]);
+        sandbox.run(line).ok().says(words);
+        assert_eq!(
+            sandbox.run("cat a.zva more").silent().text(),
+            "more",
+            "{line}"
+        );
+    }
 }

@@ -9,12 +9,10 @@ mod numbering;
 mod overlay;
 
 #[cfg(feature = "merge")]
-pub use self::{
-    coverage::Coverage,
-    overlay::{Displaced, Layer, Overlay, Winners},
-};
+pub use self::overlay::{Displaced, Layer, Overlay, Winners};
 pub use admission::{invalid_entry, normalized, stored_path};
 pub use backlog::Backlog;
+pub use coverage::Coverage;
 pub use holding::Holding;
 pub use numbering::Numbering;
 

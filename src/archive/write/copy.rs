@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::io::Write;
 
 use super::{Writer, normalized};
+use crate::archive::catalogue::allowed_weight;
 use crate::archive::error::{Error, Result};
 use crate::archive::read::{Archive, BlockReader, Entry};
+use crate::archive::tree::Coverage;
 use crate::format::description::FileIdentity;
-use crate::format::extent::BlockNumber;
+use crate::format::extent::{BlockNumber, Slice};
 
 /// What copying from one archive remembers between entries.
 pub struct Copier {
@@ -110,13 +112,20 @@ impl<W: Write> Writer<W> {
         let mut samples = Vec::new();
         if let Some(plan) = self.sample_plan(total_bytes) {
             let (mut reader, mut next) = (archive.block_reader(), 0);
+            let used = (!archive.profile().is_foreign()).then(|| ranges_in_use(archive));
             for index in 0..plan.blocks as u64 {
                 next = next.max(index * blocks / plan.blocks as u64);
                 let mut sample = Vec::new();
                 // Old blocks that are smaller than the new ones are joined. Damaged ones are passed over.
                 while sample.len() < plan.block_len / 2 && next < blocks {
                     let raw = reader.block(BlockNumber(next)).unwrap_or_default();
-                    sample.extend(raw.iter().take(plan.block_len - sample.len()));
+                    let room = plan.block_len - sample.len();
+                    match &used {
+                        Some(used) => {
+                            sample.extend(bytes_among(used, BlockNumber(next), raw).take(room))
+                        }
+                        None => sample.extend(raw.iter().take(room)),
+                    }
                     next += 1;
                 }
                 samples.push(sample);
@@ -124,4 +133,33 @@ impl<W: Write> Writer<W> {
         }
         self.train(&samples, total_bytes)
     }
+}
+
+/// What files use of the blocks, in order. A dictionary must take nothing from any other bytes,
+/// which are those of removed files. It is only some of them if the index is damaged or absurd.
+fn ranges_in_use(archive: &Archive) -> Vec<Slice> {
+    let most = allowed_weight(archive.source().size()) as usize / size_of::<Slice>();
+    let entries = archive
+        .root()
+        .into_iter()
+        .flat_map(|root| archive.walk(&root));
+    let slices = entries
+        .flatten()
+        .flat_map(|(_, entry)| archive.slices_of(&entry));
+    let mut coverage = Coverage::default();
+    slices.take(most).for_each(|(slice, _)| coverage.add(slice));
+    coverage.into_ranges().collect()
+}
+
+/// Those of a block's bytes that lie in `ranges`.
+fn bytes_among<'a>(
+    ranges: &'a [Slice],
+    block: BlockNumber,
+    raw: &'a [u8],
+) -> impl Iterator<Item = &'a u8> {
+    let own = ranges[ranges.partition_point(|it| it.block < block)..].iter();
+    own.take_while(move |it| it.block == block).flat_map(|it| {
+        raw.get(it.offset as usize..it.end() as usize)
+            .unwrap_or_default()
+    })
 }

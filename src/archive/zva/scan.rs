@@ -98,9 +98,9 @@ pub fn copy_from(
     progress: &Progress,
 ) -> Result<()> {
     let mut chunk = Vec::new();
-    for offset in (start..source.size()).step_by(4 * CHUNK_LEN as usize) {
+    for offset in (start..source.size()).step_by(CHUNK_LEN as usize) {
         stop_if_cancelled(progress)?;
-        chunk.resize((source.size() - offset).min(4 * CHUNK_LEN) as usize, 0);
+        chunk.resize((source.size() - offset).min(CHUNK_LEN) as usize, 0);
         Site::new(source, offset, Part::Other).read(&mut chunk, offset)?;
         sink.write_all(&chunk)?;
     }

@@ -114,8 +114,18 @@ fn the_command_that_it_names_gets_fragments_out_of_the_dictionary() {
         let stored = sandbox.read("a.zva");
         (100..200).any(|word| memmem::find(&stored, &noise(word, 40)[..16]).is_some())
     };
-    let advice = "convert --force --format zva a.zva a.zva";
-    let outcome = sandbox.run("compact a.zva").ok();
+    let (advice, removed) = (
+        "convert --force --format zva a.zva a.zva",
+        sandbox.read("a.zva"),
+    );
+    // A new dictionary is trained only on what files still use.
+    for line in [advice, "salvage --force removed.zva a.zva"] {
+        sandbox.write("removed.zva", &removed);
+        sandbox.run(line).ok();
+        assert!(!holds_secret(), "{line}");
+        sandbox.write("a.zva", &removed);
+    }
+    let outcome = sandbox.run("compact -q a.zva").ok();
     outcome.says("may still hold fragments").says(advice);
     assert!(holds_secret());
     sandbox.run(advice).ok();
