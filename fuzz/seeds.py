@@ -2,7 +2,7 @@
 """Writes small valid inputs for each fuzzer into fuzz/corpus/TARGET.
 
 They come from the samples in this tree, from Python's own library, and from GNU tar, zip, 7z, ar,
-zstd and lz4. A seed whose program is missing or fails is left out, with a warning.
+zstd, lz4, age and ssh-keygen. A seed whose program is missing or fails is left out, with a warning.
 """
 
 import bz2
@@ -10,6 +10,7 @@ import gzip
 import io
 import lzma
 import os
+import shlex
 import struct
 import subprocess
 import sys
@@ -34,6 +35,9 @@ Seeds = Iterator[tuple[str, str, bytes]]
 
 TAR = "tar --blocking-factor=1 -cf out"
 SPARSE = f"{TAR} --sparse --hole-detection=raw"
+PLAIN_7Z = "7z a -snl -mhc=off out.7z"
+ENCRYPTED = shlex.quote(str(ROOT / "format-spec/conformance/encrypted"))
+DECRYPT = f"age -d -i {ENCRYPTED}/key.txt {ENCRYPTED}/entries.zva.age"
 # The target, the file's name, and a command that makes `out` of the files in `make_tree`.
 COMMANDS = [
     ("tar", "v7", f"{TAR} --format=v7 d"),
@@ -52,8 +56,20 @@ COMMANDS = [
     ("zip", "deflate64", "7z a -tzip -mm=Deflate64 out.zip d/text && mv out.zip out"),
     ("zip", "ppmd", "7z a -tzip -mm=PPMd -mmem=1m out.zip d/text && mv out.zip out"),
     ("zip", "xz", "7z a -tzip -mm=XZ out.zip d/text && mv out.zip out"),
-    ("foreign", "plain-header.7z", "7z a -mhc=off out.7z d && mv out.7z out"),
-    ("foreign", "gnu.a", "ar rc out d/text d/empty long*"),
+    ("seven_zip", "plain", f"{PLAIN_7Z} d && mv out.7z out"),
+    ("seven_zip", "apart", f"{PLAIN_7Z} -ms=off -m0=Copy d && mv out.7z out"),
+    ("seven_zip", "bcj2", f"{PLAIN_7Z} -mf=BCJ2 d && mv out.7z out"),
+    ("seven_zip", "delta", f"{PLAIN_7Z} -m0=Delta -m1=Deflate d && mv out.7z out"),
+    ("seven_zip", "ppmd", f"{PLAIN_7Z} -m0=PPMd:mem=1m d && mv out.7z out"),
+    ("seven_zip", "bzip2", f"{PLAIN_7Z} -m0=BZip2 d && mv out.7z out"),
+    ("age", "sample", f"cp {ENCRYPTED}/entries.zva.age out"),
+    ("age", "key", f"cp {ENCRYPTED}/key.txt out"),
+    ("age", "public", f"age-keygen -y {ENCRYPTED}/key.txt > out"),
+    ("age", "armored", f"{DECRYPT} | age -a -e -i {ENCRYPTED}/key.txt > out"),
+    ("age", "ssh-key", "ssh-keygen -q -t ed25519 -N '' -C '' -f out"),
+    ("age", "ssh-public", "cp out.pub out"),
+    ("age", "readers", f"{DECRYPT} | age -R out.pub -e -i {ENCRYPTED}/key.txt > out"),
+    ("ar", "gnu.a", "ar rc out d/text d/empty long*"),
     ("foreign", "text.lz4", "lz4 -c -B4 -BD -BX --content-size d/text > out"),
     ("foreign", "legacy.lz4", "lz4 -c -l d/text > out"),
     ("foreign", "tar.zst", "tar -cf - d | zstd > out"),
@@ -98,7 +114,7 @@ def from_programs() -> Seeds:
 
 def from_samples() -> Seeds:
     for path in sorted(ROOT.glob("tests/cli/seven_zip/samples/*.7z")):
-        yield "foreign", path.name, path.read_bytes()
+        yield "seven_zip", path.name, path.read_bytes()
     for path in sorted(ROOT.glob("src/codec/zstd/samples/*.zst")):
         yield "zstd", path.name, path.read_bytes()
     for path in sorted(ROOT.glob("format-spec/conformance/valid/*.zva")):
@@ -260,19 +276,72 @@ def other_containers() -> Seeds:
     rows = b"".join(b"\0" + TEXT[row : row + 8] for row in range(8))
     data = zlib.compress(rows)
     parts = (b"IDAT" + data[:9], b"IDAT" + data[9:])
-    yield "foreign", "grey.png", png_of(grey, b"tEXtTitle\0grey", *parts)
+    yield "png", "grey.png", png_of(grey, b"tEXtTitle\0grey", *parts)
     yield (
-        "foreign",
+        "png",
         "interlaced.png",
         png_of(interlaced, b"IDAT" + zlib.compress(bytes(79))),
     )
     yield (
-        "foreign",
+        "png",
         "xcode.png",
         png_of(b"CgBI\x50\0\x20\x06", grey, b"IDAT" + deflated(rows)),
     )
     member = b"%-16s%-12d%-6d%-6d%-8o%-10d`\n" % (b"#1/8", 1, 0, 0, 0o644, 12)
-    yield "foreign", "bsd.a", b"!<arch>\n" + member + b"name\0\0\0\0data"
+    yield "ar", "bsd.a", b"!<arch>\n" + member + b"name\0\0\0\0data"
+
+
+def git_index(version: int, paths: dict[bytes, bytes], extensions: bytes = b"") -> bytes:
+    """Without its checksum. Each path has the letter that names its object, if it is skipped."""
+    index, before = b"DIRC" + struct.pack(">II", version, len(paths)), b""
+    for path, letter in paths.items():
+        flags = struct.pack(">HH", len(path) | 0x4000, 0x4000 if letter else 0)
+        entry = bytes(40) + (letter or b"\0") * 20 + flags
+        if version == 4:
+            index += entry + bytes([len(before)]) + path + b"\0"
+        else:
+            index += entry + path + bytes(8 - len(entry + path) % 8)
+        before = path
+    return index + extensions
+
+
+def repositories() -> Seeds:
+    rules = b"*.o\n!a/**/c.?\n/[A-C]uild/\n\\#x\\ \n[[:alpha:]]*.txt\n"
+    config = b'[core]\n\tignoreCase = yes ; why\n\texcludesFile = "a/d\\\n.c"\n'
+    config += b'[remote "a\\"b"]\nurl\n[include]\npath = more\n[extensions]\n'
+    config += b"objectFormat = sha1\nworktreeConfig = 1\n"
+    tree = b"100644 .gitignore\0" + b"A" * 20 + b"40000 b\0" + b"C" * 20
+    delta = bytes([len(tree), len(tree), 0x90, 38, 0x91, 38, 27, 1]) + b"C"
+    bitmap = struct.pack(">IIQQI", 2, 2, 1 << 33, 1, 0)
+    link = b"S" * 20 + bitmap * 2
+    tracked = {b"a/b/c.o": b"", b"a/d.c": b""}
+    indexes = {
+        "plain": git_index(3, tracked, b"TREE\0\0\0\x01x"),
+        "short": git_index(4, tracked),
+        "sparse": git_index(3, {b"Build/.gitignore": b"C", b"a/": b"B"}),
+        "split": git_index(3, {b"": b""}, b"link" + struct.pack(">I", len(link)) + link),
+    }
+    for name, index in indexes.items():
+        parts = [rules, config, index, git_index(3, tracked), tree, delta, b""]
+        yield "git", name, b"\n====\n".join(parts)
+
+
+def texts() -> Seeds:
+    settings = "[default]\nregion = eu-west-1 # why\n[profile p]\nservices = s\n"
+    settings += "aws_access_key_id = a\naws_secret_access_key = b\nca_bundle = c\n"
+    settings += "s3 =\n  addressing_style = virtual\n[services s]\ns3 =\n"
+    settings += "  endpoint_url = http://127.0.0.1:9/x\n"
+    error = "<Error><Code>C</Code><Message>m?q.</Message><Region>r</Region></Error>"
+    seeds = {
+        "url": "https://u:p%41@a.example:8/b/../c?d#e\n../f/./g?h\n.example,*\n",
+        "address": "http://[::1]/a\n//127.0.0.2:9\n::1/64 127.0.0.0/8\n",
+        "profile": f"s3://bucket/a key\nbucket/a key\np\n{settings}",
+        "range": f"bytes 0-9/10\nb.c/d\n\n{error}",
+        "size": "-1.5MiB\n\n**/[a-c]*.{o,a}/\n",
+        "share": "2.5%",
+    }
+    for name, text in seeds.items():
+        yield "text", name, text.encode()
 
 
 def settings_and_edits() -> Seeds:
@@ -289,7 +358,7 @@ def settings_and_edits() -> Seeds:
 def main() -> None:
     makers = [from_programs, from_samples, tars, zips, compressed, other_containers]
     counts: Counter[str] = Counter()
-    for make in [*makers, settings_and_edits]:
+    for make in [*makers, repositories, texts, settings_and_edits]:
         for target, name, data in make():
             if 0 < len(data) <= MAX_SEED_LEN:
                 folder = ROOT / "fuzz/corpus" / target

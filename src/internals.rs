@@ -10,4 +10,4 @@ macro_rules! open {
 
 open!(pool text codec format source archive analysis);
 #[cfg(feature = "cli")]
-open!(foreign tui);
+open!(foreign size transfer tui);

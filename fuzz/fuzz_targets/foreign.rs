@@ -1,4 +1,4 @@
-//! Reads the input as whatever it seems to be: ar, 7z, PNG, or a compressed file.
+//! Reads the input as whatever it seems to be: mostly a compressed file, or a program with an archive.
 
 #![no_main]
 

@@ -80,7 +80,7 @@ libfuzzer_sys::fuzz_target!(|input: (u16, Vec<Burst>, Vec<[u8; 3]>)| {
         .verify(1, &Progress::new())
         .ok()
         .and_then(|it| it.protection);
-    if found.is_some_and(|it| it.mends_all) && forgeries.is_empty() {
+    if found.is_some_and(|it| it.repairs_all) && forgeries.is_empty() {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(file.path(), &archive).unwrap();
         Archive::repair(file.path(), &Progress::new()).unwrap();

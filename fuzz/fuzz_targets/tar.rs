@@ -2,6 +2,7 @@
 
 #![no_main]
 
+mod converting;
 #[expect(dead_code, reason = "only the tests look at what was opened")]
 #[path = "../../tests/cli/foreign/exercise.rs"]
 mod exercise;
@@ -18,4 +19,5 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
     }
     exercise::exercise(&tar);
+    converting::convert(tar);
 });

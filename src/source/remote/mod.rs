@@ -29,6 +29,12 @@ use std::{fmt, io};
 
 pub use self::options::RemoteOptions;
 
+/// What reads text from users and servers, opened to the fuzzer, which must not make requests.
+#[cfg(feature = "internals")]
+pub mod parsers {
+    pub use super::{object::Enclosed, proxy::*, s3::*, url::*};
+}
+
 use self::client::{Client, Route};
 use self::fault::Fault;
 use self::object::Object;

@@ -33,13 +33,13 @@ pub enum Fetched<'c> {
 
 /// What a `Content-Range` header says.
 #[derive(Debug, PartialEq)]
-struct Enclosed {
+pub struct Enclosed {
     range: Range<u64>,
     size: Option<u64>,
 }
 
 impl Enclosed {
-    fn parse(header: &str) -> Option<Self> {
+    pub fn parse(header: &str) -> Option<Self> {
         let number = |text: &str| {
             let is_plain = text.bytes().all(|byte| byte.is_ascii_digit());
             text.parse::<i64>()
