@@ -129,7 +129,7 @@ impl Outcome {
         }
         places.extend(found.damage.iter().map(ToString::to_string));
         let is_mendable = (found.protection.as_ref())
-            .is_some_and(|it| it.mends_all && places.len() == found.damage.len());
+            .is_some_and(|it| it.repairs_all && places.len() == found.damage.len());
         let summary = match is_mendable {
             true => "Damage that parity can repair".to_owned(),
             false => format!(
@@ -202,15 +202,15 @@ impl Outcome {
 /// Whether `zivar repair` can mend the archive, how much more it could take, and what has no parity.
 fn on_parity(protection: &Protection) -> Vec<String> {
     let (share, margin) = (protection.parity, protection.margin_in_words());
-    let repairable = text::counted(protection.repairable_bytes, "byte", "bytes");
-    let verdict = match (protection.mends_all, protection.repairable_bytes) {
+    let verdict = match (protection.repairs_all, protection.repairable_bytes) {
         (true, 0) => format!("It has {share} parity, and {margin}."),
         (true, _) => {
             format!("`zivar repair` mends all of this from its {share} parity, and {margin}.")
         }
         (false, 0) => format!("Its {share} parity cannot repair this."),
         (false, _) => format!(
-            "`zivar repair` restores {repairable} from its {share} parity, which is not all."
+            "With its {share} parity, `zivar repair` {}.",
+            protection.part_in_words()
         ),
     };
     let unprotected = (protection.unprotected_in_words())

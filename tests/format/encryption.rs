@@ -11,7 +11,7 @@ use zivar::internals::source::{Keys, garbled};
 use zivar::{Archive, Encryption, Error, OpenOptions, Parity, Part, Progress, Source};
 
 use crate::support::{
-    Files, add_all, build, files, noise, options, pack, paths, prose, read, unpack, updated,
+    Files, OnDisk, add_all, build, files, noise, options, pack, paths, prose, read, unpack, updated,
 };
 
 const CHUNK: usize = 64 << 10;
@@ -340,4 +340,13 @@ fn a_key_of_the_wrong_kind_is_named_but_never_repeated() {
     assert!(Encryption::recipients([""; 0]).is_err() && Encryption::passphrase("").is_err());
     let shown = format!("{:?}", key.options().passphrase("hush"));
     assert!(!shown.contains("hush") && !shown.contains("SECRET"));
+}
+
+#[test]
+fn repairing_in_place_refuses_what_is_encrypted() {
+    let disk = OnDisk::new(include_bytes!(
+        "../../format-spec/conformance/encrypted/entries.zva.age"
+    ));
+    let refusal = Archive::repair(disk.path(), &Progress::new());
+    assert!(matches!(refusal, Err(Error::NeedsKey { .. })));
 }

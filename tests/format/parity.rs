@@ -70,7 +70,7 @@ fn assert_mends(original: &[u8], damaged: &[u8], files: &Files, case: impl std::
     let found = archive.verify(1, &Progress::new()).unwrap();
     assert_eq!(found.is_intact(), wrong == 0, "{case:?}");
     let protection = found.protection.as_ref().unwrap();
-    assert!(protection.mends_all, "{case:?}: {found:?}");
+    assert!(protection.repairs_all, "{case:?}: {found:?}");
     assert_eq!(
         (protection.repairable_bytes, archive.repaired_bytes()),
         (wrong, wrong),
@@ -173,6 +173,22 @@ fn groups_follow_one_another_wherever_the_archive_ends() {
 }
 
 #[test]
+fn a_run_that_a_later_group_restores_then_mends_its_own() {
+    let files = files([("noise", noise(8, 600_000))]);
+    let archive = protected(&files, &with(100.0).parity_span(4));
+    let all = records(&archive);
+    let runs = all.chunk_by(|a, b| a.1 == b.1).filter(|it| it[0].1 == 131);
+    let runs = Vec::from_iter(runs);
+    assert!(runs.len() >= 3, "{}", runs.len());
+    // Only the last records of the first run are left, which are too few for the start.
+    let (first, lost) = (runs[0], runs[0].len() * 2 / 3);
+    let damaged = filled(&archive, first[0].0..first[lost].0, 7);
+    let damaged = filled(&damaged, SECTOR..(first.len() / 2 + 1) * SECTOR, 7);
+    assert!(!protection(&damaged).repairs_all);
+    assert!(repaired(&damaged) == archive);
+}
+
+#[test]
 fn the_margin_is_true_of_every_place() {
     let files = sample(500_000);
     let archive = protected(&files, &with(20.0).parity_span(8));
@@ -231,7 +247,7 @@ fn too_much_damage_is_made_no_worse() {
         helped += usize::from(after != damaged);
         beyond_help += usize::from(after != archive);
         let foretold = recover(&damaged).ok().and_then(|it| it.protection);
-        assert!(foretold.is_none_or(|it| !it.mends_all) || after == archive);
+        assert!(foretold.is_none_or(|it| !it.repairs_all) || after == archive);
         let (whole, _) = recovered_files(&damaged);
         assert!(whole.iter().all(|(path, bytes)| files[path] == *bytes));
     }
@@ -289,7 +305,7 @@ fn a_generation_without_parity_is_unprotected_and_the_next_has_the_share_again()
     let damaged = filled(&third, first.len() - 300..first.len(), 0);
     assert!(repaired(&damaged) == third);
     let damaged = filled(&damaged, second.len() - FOOTER..second.len(), 0);
-    assert!(!protection(&damaged).mends_all);
+    assert!(!protection(&damaged).repairs_all);
     assert!(repaired(&damaged) == filled(&third, second.len() - FOOTER..second.len(), 0));
 }
 
@@ -413,7 +429,7 @@ fn sectors_that_the_disk_refuses_are_mended_even_if_they_held_zeros() {
         assert!(unpack(&opened) == files, "{start}");
         let found = opened.verify(1, &Progress::new()).unwrap();
         assert!(
-            !found.is_intact() && found.protection.unwrap().mends_all,
+            !found.is_intact() && found.protection.unwrap().repairs_all,
             "{start}"
         );
     }

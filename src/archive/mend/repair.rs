@@ -8,10 +8,9 @@ use std::sync::Arc;
 
 use crate::archive::error::Result;
 use crate::archive::parity::{Runs, examine};
-use crate::archive::read::Archive;
+use crate::archive::read::{Archive, OpenOptions};
 use crate::archive::write::lock_named;
 use crate::archive::zva::without_spare_room;
-use crate::format::parity::SECTOR_LEN;
 use crate::pool;
 use crate::progress::Progress;
 use crate::source::FileSource;
@@ -24,7 +23,8 @@ impl Archive {
     /// says how many bytes that was. [`verify`](Self::verify) tells whether any damage remains.
     ///
     /// Only bytes that are known to be right are written, so an archive is no worse for a repair
-    /// that is cut off or that has too little parity. An encrypted archive is not changed.
+    /// that is cut off or that has too little parity. An encrypted archive is an error, since
+    /// it cannot be changed in place.
     pub fn repair(path: impl AsRef<Path>, progress: &Progress) -> Result<u64> {
         let path = path.as_ref();
         // An archive that needs nothing need not be writable.
@@ -39,17 +39,11 @@ impl Archive {
             waiting: (0, Vec::new()),
             failure: None,
         };
-        let (mut repaired, runs) = patcher.pass(progress)?;
-        if let Some(error) = patcher.failure.take() {
-            return Err(refusal.unwrap_or(error).into());
+        let repaired = patcher.mend_all(progress)?;
+        match patcher.failure {
+            Some(error) => Err(refusal.unwrap_or(error).into()),
+            None => Ok(repaired),
         }
-        // A run that a later group has restored may now mend its own.
-        if repaired > 0 && runs > 1 {
-            repaired += patcher.pass(progress)?.0;
-        }
-        patcher
-            .failure
-            .map_or(Ok(repaired), |error| Err(error.into()))
     }
 
     /// Checks it against its parity, so that reads give all that can be repaired, and says how many
@@ -76,17 +70,16 @@ struct Patcher<'a> {
 }
 
 impl Patcher<'_> {
-    /// Goes through all the groups. Returns how many bytes it has restored, and how many groups there are.
-    fn pass(&mut self, progress: &Progress) -> Result<(u64, usize)> {
-        let source = without_spare_room(Arc::new(FileSource::locked(self.file.try_clone()?)?))?;
-        let (runs, mut repaired) = (Runs::new(&*source, source.size()).all()?, 0);
-        progress.start(
-            runs.iter()
-                .map(|run| run.sectors() as u64 * SECTOR_LEN)
-                .sum(),
-        );
-        for run in &runs {
-            let examined = examine(&*source, run, pool::thread_count(0), progress)?;
+    /// Says how many bytes it has restored. It goes from the last group to the first, since each
+    /// holds the run of the one before it, which may be among the bytes that come back.
+    fn mend_all(&mut self, progress: &Progress) -> Result<u64> {
+        let file = Arc::new(FileSource::locked(self.file.try_clone()?)?);
+        // With no keys, this refuses what is encrypted.
+        let source = without_spare_room(OpenOptions::new().decrypted(file)?)?;
+        let (mut runs, mut repaired) = (Runs::new(&*source, source.size()), 0);
+        progress.start(source.size());
+        while let Some(run) = runs.previous()? {
+            let examined = examine(&*source, &run, pool::thread_count(0), progress)?;
             for patch in examined.patches {
                 let (offset, bytes) = &self.waiting;
                 if offset + bytes.len() as u64 != patch.offset || bytes.len() > MOST_WAITING_BYTES {
@@ -94,13 +87,13 @@ impl Patcher<'_> {
                 }
                 self.waiting.1.extend(patch.bytes);
             }
+            self.write(0);
             repaired += examined.repairable_bytes;
         }
-        self.write(0);
         if repaired > 0 && self.failure.is_none() {
             self.file.sync_all()?;
         }
-        Ok((repaired, runs.len()))
+        Ok(repaired)
     }
 
     /// Writes what waits. What waits next will lie at `next`.

@@ -21,18 +21,29 @@ pub struct Protection {
     pub parity: Parity,
     /// How many wrong or missing bytes [`Archive::repair`](crate::Archive::repair) would restore.
     pub repairable_bytes: u64,
-    /// Whether the archive would be intact then, as it may be already.
-    pub mends_all: bool,
+    /// Whether the archive is sure to be intact then, as it may be already.
+    pub repairs_all: bool,
     /// The longest further stretch of damage that could be repaired, wherever it fell among the
     /// bytes that have parity. A small update has little, and so lowers this.
     pub margin_bytes: u64,
     /// The generations whose bytes have no parity, in order.
     pub unprotected_generations: Vec<u64>,
+    /// Whether the bytes that are restored may include parity, with which a repair gets further.
+    pub(crate) may_mend_more: bool,
 }
 
 /// The words that `verify` and the explorer share.
 #[cfg(feature = "cli")]
 impl Protection {
+    /// How much is restored, where that is not sure to be all.
+    pub(crate) fn part_in_words(&self) -> String {
+        let bytes = counted(self.repairable_bytes, "byte", "bytes");
+        match self.may_mend_more {
+            true => format!("restores at least {bytes}, but may not repair all of this"),
+            false => format!("cannot repair all of this, but restores {bytes}"),
+        }
+    }
+
     pub(crate) fn margin_in_words(&self) -> String {
         match self.margin_bytes {
             0 => "there is no margin for more damage in some place".to_owned(),
@@ -68,7 +79,7 @@ pub struct Surveyed {
 impl Surveyed {
     /// Adds the damage that parity has hidden to that which the other checks have `found`.
     pub fn add_to(mut self, found: &mut Vec<Damage>, are_files_whole: bool) -> Option<Protection> {
-        self.protection.as_mut()?.mends_all &= found.is_empty() && are_files_whole;
+        self.protection.as_mut()?.repairs_all &= found.is_empty() && are_files_whole;
         found.append(&mut self.damage);
         found.sort_by_key(|damage| damage.offset.unwrap_or(u64::MAX));
         self.protection
@@ -95,9 +106,10 @@ pub fn survey(
     let mut protection = Protection {
         parity: latest.share(),
         repairable_bytes: 0,
-        mends_all: true,
+        repairs_all: true,
         margin_bytes: u64::MAX,
         unprotected_generations: search.unprotected,
+        may_mend_more: false,
     };
     let mut damage = Vec::new();
     progress.start(
@@ -113,12 +125,13 @@ pub fn survey(
             false => margin,
         });
         if examined.is_inconsistent {
-            protection.mends_all = false;
+            protection.repairs_all = false;
             let cause = "its parity is not that of the bytes that it covers";
             damage.push(Damage::new(Part::Other, Some(run.offset), cause));
         }
         if let Some(first) = examined.patches.first() {
             protection.repairable_bytes += examined.repairable_bytes;
+            protection.may_mend_more |= run.group.previous_run_end.get() != 0;
             let apart = examined
                 .patches
                 .windows(2)

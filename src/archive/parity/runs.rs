@@ -45,7 +45,7 @@ impl<'a> Runs<'a> {
     /// All of them, in the order in which they lie.
     pub fn all(&mut self) -> Result<Vec<Run>> {
         let mut runs = Vec::new();
-        while let Some(run) = self.next()? {
+        while let Some(run) = self.previous()? {
             runs.push(run);
         }
         runs.reverse();
@@ -53,7 +53,8 @@ impl<'a> Runs<'a> {
         Ok(runs)
     }
 
-    fn next(&mut self) -> Result<Option<Run>> {
+    /// The last one, and after that each one before it.
+    pub fn previous(&mut self) -> Result<Option<Run>> {
         loop {
             let found = match self.next {
                 Next::GenerationEnd(0, _) | Next::Nothing => return Ok(None),
@@ -155,7 +156,7 @@ impl<'a> Runs<'a> {
 /// The last run among the first `len` bytes of `source`, which says what parity they have.
 pub fn latest_run(source: &dyn Source, len: u64) -> Result<Option<Run>> {
     let unmended = source.mends().map_or(source, |mends| &**mends.unmended());
-    Runs::new(unmended, len).next()
+    Runs::new(unmended, len).previous()
 }
 
 fn sound<T>(result: Result<T>) -> Result<Option<T>> {

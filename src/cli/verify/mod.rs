@@ -105,7 +105,7 @@ pub fn check(
         writeln!(output, "{}", escape(path))?;
     }
     output.flush()?;
-    if !found.protection.as_ref().is_some_and(|it| it.mends_all) {
+    if !found.protection.as_ref().is_some_and(|it| it.repairs_all) {
         context.note(verdict(path, &found, is_encrypted));
     }
     parity::tell(path, &found, is_encrypted, context);

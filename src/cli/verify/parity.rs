@@ -6,7 +6,6 @@ use crate::archive::Verification;
 use crate::cli::Context;
 use crate::cli::repair::repair_advice;
 use crate::cli::streams::{input_name, quoted};
-use crate::text;
 
 pub fn tell(path: &Path, found: &Verification, is_encrypted: bool, context: &Context) {
     let Some(protection) = &found.protection else {
@@ -15,17 +14,14 @@ pub fn tell(path: &Path, found: &Verification, is_encrypted: bool, context: &Con
     let (name, share) = (input_name(path), protection.parity);
     let margin = protection.margin_in_words();
     let (repairable, advice) = (protection.repairable_bytes, repair_advice(path));
-    context.note(match protection.mends_all {
+    context.note(match protection.repairs_all {
         true if repairable == 0 => format!("{name}: it has {share} parity, and {margin}"),
         true => format!(
             "{name}: its {share} parity can repair all of this, and {margin}\nevery file can still be read\n{advice}"
         ),
         // An encrypted archive is repaired whole or not at all.
         false if repairable == 0 || is_encrypted => format!("{name}: its {share} parity cannot repair this"),
-        false => format!(
-            "{name}: its {share} parity cannot repair all of this, but restores {}\n{advice}",
-            text::counted(repairable, "byte", "bytes")
-        ),
+        false => format!("{name}: its {share} parity {}\n{advice}", protection.part_in_words()),
     });
     let Some(unprotected) = protection.unprotected_in_words() else {
         return;
