@@ -24,9 +24,11 @@ pub struct Checked {
 pub fn verify(archive: &Archive, threads: usize, progress: &Progress) -> Result<Checked> {
     let root = archive.root()?;
     progress.start(root.totals().bytes);
-    let mut files = archive.walk(&root).collect::<Result<Vec<_>>>()?;
-    files.retain(|(_, entry)| entry.is_file());
-    files.sort_by_cached_key(|(_, file)| archive.stored_position(file));
+    // Paths are looked up again for the few that fail, since all of them could take gigabytes.
+    let entries = archive.walk(&root).map(|item| item.map(|(_, entry)| entry));
+    let mut files = entries.collect::<Result<Vec<_>>>()?;
+    files.retain(Entry::is_file);
+    files.sort_by_cached_key(|file| archive.stored_position(file));
     let mut checked = Checked {
         files: files.len() as u64,
         ..Checked::default()
@@ -38,13 +40,13 @@ pub fn verify(archive: &Archive, threads: usize, progress: &Progress) -> Result<
             && batch.len() < BATCH_FILES
             && let Some(file) = files.next()
         {
-            bytes = bytes.saturating_add(file.1.size());
+            bytes = bytes.saturating_add(file.size());
             batch.push(file);
         }
         (!batch.is_empty()).then_some(batch)
     });
-    let check_all = |reader: &mut BlockReader, batch: Vec<(Vec<u8>, Entry)>| {
-        let check = |(path, file)| (check_file(reader, &file, progress), path, file);
+    let check_all = |reader: &mut BlockReader, batch: Vec<Entry>| {
+        let check = |file| (check_file(reader, &file, progress), file);
         batch.into_iter().map(check).collect::<Vec<_>>()
     };
     let threads = archive.reading_threads(threads);
@@ -54,14 +56,15 @@ pub fn verify(archive: &Archive, threads: usize, progress: &Progress) -> Result<
         || archive.block_reader(),
         check_all,
         |results| {
-            for (result, path, file) in results {
+            for (result, file) in results {
+                let path = || archive.path_of(&file);
                 match (archive.profile().faults.get(&file.id()), result) {
-                    (_, Err(error @ Error::Damaged(_))) => checked.damaged.push((path, error)),
+                    (_, Err(error @ Error::Damaged(_))) => checked.damaged.push((path()?, error)),
                     (_, Err(error @ Error::Unreadable { .. })) => {
-                        checked.unreadable.push((path, error))
+                        checked.unreadable.push((path()?, error))
                     }
                     (_, Err(error)) => return Err(error),
-                    (Some(Fault::InDoubt), Ok(())) => checked.in_doubt.push(path),
+                    (Some(Fault::InDoubt), Ok(())) => checked.in_doubt.push(path()?),
                     (_, Ok(())) => {}
                 }
             }

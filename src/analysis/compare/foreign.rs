@@ -196,21 +196,21 @@ fn copy(
 ) -> Result<()> {
     let mut entries = Vec::new();
     for top in tops {
-        entries.push((archive.path_of(top)?, top.clone()));
+        entries.push(top.clone());
         for below in top
             .is_dir()
             .then(|| archive.walk(top))
             .into_iter()
             .flatten()
         {
-            entries.push(below?);
+            entries.push(below?.1);
         }
     }
-    entries.sort_by_cached_key(|(_, entry)| archive.stored_position(entry));
+    entries.sort_by_cached_key(|entry| archive.stored_position(entry));
     let mut copier = Copier::new(archive);
-    for (path, entry) in entries {
+    for entry in entries {
         stop_if_cancelled(progress)?;
-        writer.copy_entry(&path, archive, &entry, &mut copier)?;
+        writer.copy_entry(&archive.path_of(&entry)?, archive, &entry, &mut copier)?;
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use std::io::Write;
 
 use super::folders::Children;
-use crate::archive::{Archive, Entry, Error, Result, Writer, is_within};
+use crate::archive::{Archive, Entry, EntryId, Error, Result, Writer};
 use crate::transfer::directories;
 use crate::transfer::problem::{ProblemKind, Reporter};
 
@@ -16,8 +16,10 @@ pub(super) struct Gone {
     /// The stored paths of all that was asked for. Each may come from elsewhere than the folder
     /// that it is stored in, and so answers for itself.
     named: HashSet<Vec<u8>>,
-    /// Each directory comes before its entries.
-    paths: Vec<Vec<u8>>,
+    /// The entries that go with all that is below them. Their paths could take gigabytes.
+    tops: Vec<EntryId>,
+    /// How many go in all.
+    count: u64,
 }
 
 impl Gone {
@@ -25,7 +27,8 @@ impl Gone {
         Self {
             archive: archive.clone(),
             named: named.collect(),
-            paths: Vec::new(),
+            tops: Vec::new(),
+            count: 0,
         }
     }
 
@@ -46,7 +49,7 @@ impl Gone {
             if !present.contains(child.name()) {
                 let mut path = path.to_vec();
                 directories::push(&mut path, child.name());
-                self.take(path, &child, &mut is_left_out)?;
+                self.take(&path, &child, &mut is_left_out)?;
             }
         }
         Ok(())
@@ -55,29 +58,38 @@ impl Gone {
     /// Notes an entry and all below it, but for what is spared and the directories that hold that.
     fn take(
         &mut self,
-        path: Vec<u8>,
+        path: &[u8],
         entry: &Entry,
         is_left_out: &mut impl FnMut(&[u8], bool) -> bool,
     ) -> Result<()> {
         let mut is_spared = |path: &[u8], entry: &Entry| {
             self.named.contains(path) || is_left_out(path, entry.is_dir())
         };
-        if is_spared(&path, entry) {
+        if is_spared(path, entry) {
             return Ok(());
         }
-        let (mut paths, mut holders) = (vec![path], HashSet::new());
+        let (top, above) = (entry.id(), entry.parent());
+        // Each entry that is not spared, with its directory, which comes before it.
+        let (mut entries, mut holders) = (vec![(top, above)], HashSet::from([above]));
         let mut below = self.archive.walk(entry);
         while let Some((path, entry)) = below.next().transpose()? {
             if is_spared(&path, &entry) {
                 below.skip_children();
-                let above = memchr::memchr_iter(b'/', &path).map(|slash| path[..slash].to_vec());
-                holders.extend(above);
+                holders.insert(entry.parent());
             } else {
-                paths.push(path);
+                entries.push((entry.id(), entry.parent()));
             }
         }
-        paths.retain(|path| !holders.contains(path));
-        self.paths.append(&mut paths);
+        for (entry, directory) in entries.iter().rev() {
+            if holders.contains(entry) {
+                holders.insert(*directory);
+            }
+        }
+        for (entry, directory) in entries.iter().filter(|it| !holders.contains(&it.0)) {
+            self.tops
+                .extend(holders.contains(directory).then_some(*entry));
+            self.count += 1;
+        }
         Ok(())
     }
 
@@ -87,19 +99,13 @@ impl Gone {
         writer: &mut Writer<W>,
         reporter: &mut Reporter<'_>,
     ) -> Result<()> {
-        let mut latest: Option<&[u8]> = None;
-        for path in &self.paths {
-            if !latest.is_some_and(|directory| is_within(path, directory)) {
-                writer.remove(path)?;
-                reporter.problem(
-                    path,
-                    ProblemKind::Gone,
-                    "is gone, and is dropped from the archive",
-                );
-                latest = Some(path);
-            }
+        for &top in &self.tops {
+            let path = self.archive.path_of(&self.archive.entry(top)?)?;
+            writer.remove(&path)?;
+            let what = "is gone, and is dropped from the archive";
+            reporter.problem(&path, ProblemKind::Gone, what);
         }
-        reporter.tally.removed += self.paths.len() as u64;
+        reporter.tally.removed += self.count;
         Ok(())
     }
 }
