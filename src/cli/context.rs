@@ -5,8 +5,8 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::num::NonZeroUsize;
 use std::os::fd::AsFd;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::console::{self, Bar, Console, Label};
 use super::opening::urls::{self, Visit};
@@ -172,7 +172,7 @@ impl Context {
             Event::Problem(problem) => match problem.severity() {
                 Severity::Note if self.options.quiet => {}
                 Severity::Note | Severity::Warning if !self.options.verbose => {
-                    self.repeats().add(problem)
+                    pool::lock(&self.repeats).add(problem)
                 }
                 severity => self.say(severity, problem),
             },
@@ -187,13 +187,9 @@ impl Context {
         }
     }
 
-    fn repeats(&self) -> MutexGuard<'_, Repeats> {
-        self.repeats.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Prints what [`report`](Self::report) has held back.
     fn report_repeats(&self) {
-        let repeats = std::mem::take(&mut *self.repeats());
+        let repeats = std::mem::take(&mut *pool::lock(&self.repeats));
         for (problem, message) in repeats.messages() {
             self.say(problem.severity(), message);
         }

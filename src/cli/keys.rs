@@ -12,6 +12,7 @@ use super::opening::Given;
 use super::prompt::ask_secretly;
 use super::streams::{archive_error, input_name};
 use crate::foreign::Input;
+use crate::foreign::sniff::read_head;
 use crate::progress::Progress;
 use crate::source::{Keys, Question, Remote, Source, is_age};
 use crate::text::escape_path;
@@ -98,7 +99,7 @@ fn first_line(path: &Path, progress: &Progress) -> anyhow::Result<String> {
 
 /// Whether `path` is a regular file that is encrypted with age. No key is needed to tell.
 pub fn is_encrypted_file(path: &Path) -> bool {
-    path.is_file() && (File::open(path).and_then(|it| it.source())).is_ok_and(|it| is_age(&*it))
+    path.is_file() && (File::open(path).and_then(read_head)).is_ok_and(|head| is_age(&head))
 }
 
 impl Context {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use anyhow::{anyhow, ensure};
+use anyhow::ensure;
 
 use super::create::commit;
 use super::encrypt::{EncryptArgs, Rewrite, only_recipients};
@@ -41,21 +41,20 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     );
     let file = context.given(path)?;
     let open = |file: &dyn Given| file.open_zva(&context.open_options().fall_back(false));
-    if let Err(error @ Error::NotAnArchive) = open(&*file)
-        && matches!(file.source().and_then(|it| sniff(&*it)), Ok(Some(_)))
-    {
-        return Err(opening_error(path, &*file, error));
-    }
     let watch = context.watch("repairing");
-    let opened = open(&*file);
+    let opened = match open(&*file) {
+        Err(error @ Error::NotAnArchive)
+            if matches!(file.source().and_then(|it| sniff(&*it)), Ok(Some(_))) =>
+        {
+            return Err(opening_error(path, &*file, error));
+        }
+        opened => opened,
+    };
     let cut = opened.as_ref().map_or("", note_on_cut);
     let repaired = match opened {
         Ok(archive) if archive.is_encrypted() => repair_encrypted(&archive, &args, context)?,
         _ if file.source().is_ok_and(|it| it.is_secret()) => 0,
-        _ => Archive::repair(path, context.progress()).map_err(|error| match error {
-            Error::Locked => anyhow!("{name}: {error}\ntry again when it has finished"),
-            _ => archive_error(path, error),
-        })?,
+        _ => Archive::repair(path, context.progress()).map_err(|it| archive_error(path, it))?,
     };
     drop(watch);
     if repaired > 0 {

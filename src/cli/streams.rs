@@ -84,6 +84,7 @@ pub fn archive_error(path: &Path, error: Error) -> anyhow::Error {
                 salvage_line(path)
             )
         }
+        Error::Locked => anyhow!("{name}: {error}\ntry again when it has finished"),
         Error::Io(error) => anyhow!(error).context(name),
         _ => anyhow!(error).context(name),
     }

@@ -69,9 +69,6 @@ impl Update {
             (Error::Io(error), _) if error.kind() == io::ErrorKind::NotFound => {
                 anyhow!("{name}: {error}\n`zivar create` makes a new archive")
             }
-            (error @ Error::Locked, _) => {
-                anyhow!("{name}: {error}\ntry again when it has finished")
-            }
             (error, Ok(file)) => opening_error(path, &file, error),
             (error, Err(_)) => archive_error(path, error),
         })?;

@@ -40,7 +40,7 @@ impl Kind {
             _ if head.starts_with(seven_zip::SIGNATURE) => Self::SevenZip,
             _ if head.starts_with(ar::SIGNATURE) => Self::Ar,
             _ if head.starts_with(png::SIGNATURE) => Self::Png,
-            _ if is_age(&head.to_vec()) => Self::Encrypted,
+            _ if is_age(head) => Self::Encrypted,
             _ => Compression::of(head).map(|_| Self::Compressed)?,
         })
     }

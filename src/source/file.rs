@@ -18,7 +18,8 @@ pub struct FileSource {
     file: File,
     len: u64,
     mapping: Option<Mapping>,
-    /// Whether it is read by the writer that holds its lock.
+    /// Whether it is read by the writer that holds its lock. Other readers in this process must
+    /// still see that update, so [`Replacing`] does not serve for it.
     is_ours: bool,
 }
 

@@ -215,6 +215,13 @@ impl Archive {
         })
     }
 
+    /// The slices of all files, as far as the index can be read.
+    pub(crate) fn all_slices(&self) -> impl Iterator<Item = Slice> {
+        let entries = self.root().into_iter().flat_map(|root| self.walk(&root));
+        let slices = entries.flatten().flat_map(|(_, it)| self.slices_of(&it));
+        slices.map(|(slice, _)| slice)
+    }
+
     /// Sorts entries in the order in which their bytes are stored. Those with none come first.
     pub(crate) fn stored_position(&self, entry: &Entry) -> Option<(BlockNumber, u32)> {
         let (first, _) = self.slices_of(entry).next()?;

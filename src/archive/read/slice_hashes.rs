@@ -59,15 +59,11 @@ fn is_part_of_block(archive: &Archive, slice: Slice) -> bool {
 
 /// The slices that are less than their block, by block, as far as the index can be read.
 fn shared_blocks(archive: &Archive) -> HashMap<BlockNumber, Vec<Slice>> {
-    let entries = archive
-        .root()
-        .into_iter()
-        .flat_map(|root| archive.walk(&root));
-    let slices = entries
-        .flatten()
-        .flat_map(|(_, entry)| archive.slices_of(&entry));
     let mut blocks: HashMap<_, Vec<_>> = HashMap::new();
-    for (slice, _) in slices.filter(|&(slice, _)| is_part_of_block(archive, slice)) {
+    for slice in archive
+        .all_slices()
+        .filter(|&slice| is_part_of_block(archive, slice))
+    {
         blocks.entry(slice.block).or_default().push(slice);
     }
     for slices in blocks.values_mut() {

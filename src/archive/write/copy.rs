@@ -139,15 +139,8 @@ impl<W: Write> Writer<W> {
 /// which are those of removed files. It is only some of them if the index is damaged or absurd.
 fn ranges_in_use(archive: &Archive) -> Vec<Slice> {
     let most = allowed_weight(archive.source().size()) as usize / size_of::<Slice>();
-    let entries = archive
-        .root()
-        .into_iter()
-        .flat_map(|root| archive.walk(&root));
-    let slices = entries
-        .flatten()
-        .flat_map(|(_, entry)| archive.slices_of(&entry));
     let mut coverage = Coverage::default();
-    slices.take(most).for_each(|(slice, _)| coverage.add(slice));
+    (archive.all_slices().take(most)).for_each(|slice| coverage.add(slice));
     coverage.into_ranges().collect()
 }
 

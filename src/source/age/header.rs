@@ -36,11 +36,10 @@ fn starts_a_header(head: &[u8]) -> bool {
     right + MAX_WRONG_BYTES >= FIRST_LINE.len()
 }
 
-/// Whether `source` begins as an age file does, in either form.
+/// Whether `head` is the start of an age file, in either form.
 #[cfg(feature = "cli")]
-pub fn is_age(source: &dyn Source) -> bool {
-    let head = head_of(source);
-    starts_a_header(&head) || head.starts_with(armor::FIRST_LINE)
+pub fn is_age(head: &[u8]) -> bool {
+    starts_a_header(head) || head.starts_with(armor::FIRST_LINE)
 }
 
 /// An age file in its binary form, or `None` if `source` is something else.
