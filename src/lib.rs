@@ -46,10 +46,11 @@
 //! | Compress without an archive | [`Compressor`], [`Decompressor`] |
 //!
 //! The default feature `cli` builds the `zivar` program. A library user turns it off, with
-//! `default-features = false`, and builds no terminal code. Three parts can then be turned on alone:
+//! `default-features = false`, and builds no terminal code. Four parts can then be turned on alone:
 //!
 //! | Feature | Adds |
 //! | --- | --- |
+//! | `encryption` | `Encryption`, `OpenOptions::passphrase` and `OpenOptions::identity`, for archives inside age files |
 //! | `remote` | `Remote`, a [`Source`] for an `http://`, `https://` or `s3://` URL |
 //! | `mount` | `Mount`, which shows an archive as a read-only folder on Linux |
 //! | `merge` | `merge`, which joins archives by copying their blocks |

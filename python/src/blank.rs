@@ -36,6 +36,8 @@ impl Blank {
     /// The bytes, which hold nothing yet and are only to be written.
     pub fn buffer(&mut self) -> &mut [u8] {
         // SAFETY: the object has `len` bytes at `start`. Python shares only the empty one.
+        // They come from C, and so have some value as far as Rust can tell. `finish` lets nobody
+        // see one that was not written.
         unsafe { slice::from_raw_parts_mut(self.start, self.len) }
     }
 

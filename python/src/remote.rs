@@ -25,38 +25,33 @@ pub struct Settings {
 
 impl Settings {
     fn options(self) -> RemoteOptions {
-        let timeout =
-            (self.timeout).map(|it| Duration::try_from_secs_f64(it).unwrap_or(Duration::MAX));
-        let mut options = RemoteOptions::new();
-        options =
-            (self.headers.into_iter()).fold(options, |all, (name, value)| all.header(name, value));
-        options = timeout.into_iter().fold(options, RemoteOptions::timeout);
-        options = self
-            .retries
-            .into_iter()
-            .fold(options, RemoteOptions::retries);
-        options = self.proxy.into_iter().fold(options, RemoteOptions::proxy);
-        options = self
-            .profile
-            .into_iter()
-            .fold(options, RemoteOptions::s3_profile);
-        options = self
-            .region
-            .into_iter()
-            .fold(options, RemoteOptions::s3_region);
-        options = self
-            .endpoint
-            .into_iter()
-            .fold(options, RemoteOptions::s3_endpoint);
-        options = self
-            .version
-            .into_iter()
-            .fold(options, RemoteOptions::version);
-        match self.keys {
-            _ if self.anonymous => options.s3_anonymous(),
-            Some((id, secret, token)) => options.s3_keys(id, secret, token),
-            None => options,
+        /// Applies a setting if it was given.
+        fn with<T>(
+            options: RemoteOptions,
+            value: Option<T>,
+            set: impl FnOnce(RemoteOptions, T) -> RemoteOptions,
+        ) -> RemoteOptions {
+            match value {
+                Some(value) => set(options, value),
+                None => options,
+            }
         }
+
+        let mut options = RemoteOptions::new().s3_anonymous(self.anonymous);
+        for (name, value) in self.headers {
+            options = options.header(name, value);
+        }
+        if let Some((id, secret, token)) = self.keys {
+            options = options.s3_keys(id, secret, token);
+        }
+        let seconds = |it| Duration::try_from_secs_f64(it).unwrap_or(Duration::MAX);
+        options = with(options, self.timeout.map(seconds), RemoteOptions::timeout);
+        options = with(options, self.retries, RemoteOptions::retries);
+        options = with(options, self.proxy, RemoteOptions::proxy);
+        options = with(options, self.profile, RemoteOptions::s3_profile);
+        options = with(options, self.region, RemoteOptions::s3_region);
+        options = with(options, self.endpoint, RemoteOptions::s3_endpoint);
+        with(options, self.version, RemoteOptions::version)
     }
 }
 

@@ -161,7 +161,9 @@ def test_merge_decrypts_only_when_it_is_asked_to(encrypted, key, tmp_path):
     with pytest.raises(ValueError, match="decrypt=True"):
         zivar.merge(output, [encrypted], identity=key[0])
     assert not output.exists()
-    zivar.merge(output, [encrypted], identity=key[0], recipients=public)
+    with pytest.raises(ValueError, match="may be the key's"):
+        zivar.merge(output, [encrypted], identity=key[0], passphrase="of the key")
+    zivar.merge(output, [encrypted], identity=key[0], passphrase="of the key", recipients=public)
     assert everything(zivar.Archive(output, identity=private)) == FILES
     plain = io.BytesIO()
     zivar.merge(plain, [zivar.Archive(output, identity=private)], decrypt=True)

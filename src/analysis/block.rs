@@ -301,7 +301,8 @@ impl BlockDetail {
     }
 
     /// The bytes that count as lying right before the block, where a match can start too.
-    /// Empty if the block uses no dictionary. For DEFLATE and zstd, the end of the window.
+    /// Empty if the block uses no dictionary.
+    // For DEFLATE and zstd, it is the end of the window.
     pub fn dictionary(&self) -> &[u8] {
         self.dictionary.as_deref().map_or(&[], Dictionary::bytes)
     }
@@ -341,8 +342,8 @@ impl BlockDetail {
     }
 
     /// What each original byte cost in bits. A match's cost is spread evenly; a run of literals
-    /// is divided by their code lengths. Tables and headers are left out, and an unparsed block
-    /// gives none.
+    /// is divided by their code lengths. Tables and headers are left out.
+    // An unparsed block gives none.
     pub fn byte_costs(&self) -> Vec<f32> {
         let mut costs = Vec::with_capacity(self.bytes.len());
         for token in &self.tokens {

@@ -9,9 +9,9 @@ use crate::codec::{BitBudget, Token};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Counts {
-    /// The original bytes: `literals` plus `matched_bytes`, and any `unparsed_bytes`.
+    /// The original bytes: `literals` plus `matched_bytes`.
     pub raw_bytes: u64,
-    /// The payload bytes: an eighth of the total of `bits`, and what any unparsed bytes take.
+    /// The payload bytes: an eighth of the total of `bits`.
     pub stored_bytes: u64,
     /// The bytes that no match covers.
     pub literals: u64,
@@ -24,8 +24,11 @@ pub struct Counts {
     /// Matches whose source starts in the dictionary.
     pub dictionary_matches: u64,
     /// Matches whose source starts in an earlier block, as those of DEFLATE and zstd can.
+    #[doc(hidden)]
     pub window_matches: u64,
-    /// Original bytes in [unparsed](crate::Codec::Unparsed) blocks. A `.zva` has none.
+    /// Original bytes in [unparsed](crate::Codec::Unparsed) blocks. A `.zva` has none. They count
+    /// in `raw_bytes`, and what they take in `stored_bytes`.
+    #[doc(hidden)]
     pub unparsed_bytes: u64,
     /// Bytes in matches that overlap their own source, and so repeat a pattern.
     pub run_bytes: u64,
@@ -96,7 +99,7 @@ impl Counts {
         self.literals += length - matched;
         self.matches += u64::from(is_match);
         self.matched_bytes += matched;
-        self.repeated_offsets += u64::from(token.repeats_distance);
+        self.repeated_offsets += u64::from(token.repeated_offset);
         self.dictionary_matches += u64::from(has_dictionary & (token.distance > token.position));
         self.run_bytes += matched * u64::from(token.distance < token.length);
     }

@@ -10,8 +10,8 @@ pub struct Distribution {
     pub count: u64,
     /// Their average.
     pub mean: f64,
-    /// The middle value; the lower of the two where the count is even. Above 8 Mi, which only
-    /// zstd reaches, it is rounded down by at most 0.1%.
+    /// The middle value; the lower of the two where the count is even.
+    // Above 8 Mi, which only zstd reaches, it is rounded down by at most 0.1%.
     pub median: u32,
     /// The largest.
     pub max: u32,

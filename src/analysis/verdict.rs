@@ -119,10 +119,10 @@ impl Verdict {
         self
     }
 
-    /// A name for the finding that scripts can rely on.
+    /// A name for the finding that scripts can rely on. It is that of the blocks, whatever far
+    /// repeats there are.
     pub fn name(&self) -> &'static str {
         match self.finding {
-            _ if self.far_repeats.is_some() => "far-repeats",
             Finding::Empty | Finding::EmptyBlocks => "empty",
             Finding::Unreadable => "unreadable",
             Finding::NoTokens => "no-tokens",

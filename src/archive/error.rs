@@ -51,11 +51,11 @@ pub enum Error {
         /// The path that was asked for.
         path: Vec<u8>,
     },
-    /// An entry's id or a block's number is not below the archive's count of them.
+    /// The archive has no entry with this id, or no block or generation with this number.
     #[error("the archive has no {what} {number}")]
     #[non_exhaustive]
     OutOfRange {
-        /// `entry` or `block`.
+        /// `entry`, `block` or `generation`.
         what: &'static str,
         /// The number that was asked for.
         number: u64,
@@ -79,8 +79,8 @@ pub enum Error {
     /// The reader given to a writer failed. The writer can go on with other entries.
     #[error(transparent)]
     Source(io::Error),
-    /// Some bytes of another format's archive cannot be read, though nothing says that they are
-    /// damaged: they are encrypted, say.
+    /// Something cannot be read, though nothing says that it is damaged: a passphrase that needs
+    /// more memory than there is, say, or the history of a recovered archive.
     #[error("{reason}")]
     #[non_exhaustive]
     Unreadable {
@@ -253,6 +253,7 @@ pub enum Part {
     /// What an interrupted update left after the last footer.
     Tail,
     /// Any part of an archive in another format. The cause says which.
+    #[doc(hidden)]
     Foreign,
     /// Anything else, or bytes too damaged to tell.
     Other,

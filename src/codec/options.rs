@@ -49,11 +49,14 @@ pub enum Codec {
     Interval = 4,
     /// Elias's recency-rank coding.
     Recency = 5,
-    /// DEFLATE, in a zip, a gzip file or a PNG. No `.zva` has this or the following.
+    /// DEFLATE, in a zip, a gzip file or a PNG. Only the program meets this and the following.
+    #[doc(hidden)]
     Deflate = 128,
     /// Zstandard.
+    #[doc(hidden)]
     Zstd = 129,
     /// Any other format's coding, whose sizes are known but whose tokens are not.
+    #[doc(hidden)]
     Unparsed = 130,
 }
 

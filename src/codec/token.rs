@@ -16,7 +16,7 @@ pub struct Token {
     /// What it cost. A block's tokens add up to [`BitBudget::of_tokens`].
     pub bits: u32,
     /// Whether the match reused the previous distance, and so paid for none.
-    pub repeats_distance: bool,
+    pub repeated_offset: bool,
 }
 
 impl Token {
@@ -27,7 +27,7 @@ impl Token {
             length: length as u32,
             distance: 0,
             bits,
-            repeats_distance: false,
+            repeated_offset: false,
         }
     }
 

@@ -39,6 +39,8 @@ pub use self::{
 pub use failure::{Garbled, garbled, garbled_at};
 pub use file::FileSource;
 pub use mends::Mends;
+#[cfg(all(feature = "remote", feature = "internals"))]
+pub use remote::parsers as remote_parsers;
 #[cfg(feature = "remote")]
 pub use remote::{Remote, RemoteOptions, Traffic};
 pub use scratch::ScratchFile;
@@ -108,36 +110,42 @@ impl Source for Vec<u8> {
     }
 }
 
-impl<S: Source + ?Sized> Source for Arc<S> {
-    fn size(&self) -> u64 {
-        (**self).size()
-    }
+macro_rules! source_behind {
+    ($($pointer:ty),*) => {$(
+        impl<S: Source + ?Sized> Source for $pointer {
+            fn size(&self) -> u64 {
+                (**self).size()
+            }
 
-    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        (**self).read_exact_at(buffer, offset)
-    }
+            fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+                (**self).read_exact_at(buffer, offset)
+            }
 
-    fn prefetch(&self, ranges: &[Range<u64>]) {
-        (**self).prefetch(ranges);
-    }
+            fn prefetch(&self, ranges: &[Range<u64>]) {
+                (**self).prefetch(ranges);
+            }
 
-    fn is_remote(&self) -> bool {
-        (**self).is_remote()
-    }
+            fn is_remote(&self) -> bool {
+                (**self).is_remote()
+            }
 
-    fn is_secret(&self) -> bool {
-        (**self).is_secret()
-    }
+            fn is_secret(&self) -> bool {
+                (**self).is_secret()
+            }
 
-    fn past_failure(&self) -> Option<io::Error> {
-        (**self).past_failure()
-    }
+            fn past_failure(&self) -> Option<io::Error> {
+                (**self).past_failure()
+            }
 
-    fn local_file(&self) -> Option<&FileSource> {
-        (**self).local_file()
-    }
+            fn local_file(&self) -> Option<&FileSource> {
+                (**self).local_file()
+            }
 
-    fn mends(&self) -> Option<&dyn Mends> {
-        (**self).mends()
-    }
+            fn mends(&self) -> Option<&dyn Mends> {
+                (**self).mends()
+            }
+        }
+    )*};
 }
+
+source_behind!(&S, Box<S>, Arc<S>);

@@ -125,7 +125,8 @@ fn every_row_comes_true_whatever_the_archive_was_made_with() {
                 size,
                 margin,
             );
-            if row["current"] == true {
+            assert_eq!(row["current"].is_null(), row["kind"] != "block-size");
+            if row["now"] == true {
                 assert_eq!(size, now, "{row}");
                 assert!(
                     row["kind"] == "block-size" || row["name"] == current,

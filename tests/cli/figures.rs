@@ -304,7 +304,8 @@ fn far_repeats_are_counted_to_the_byte_and_named_by_their_source() {
         );
     }
     let (copy, listed) = (inspected(&sandbox, "d/c"), listed(&sandbox));
-    assert_eq!(copy["finding"], "far-repeats");
+    assert!(copy["verdict"].to_string().starts_with("\"Far repeats: "));
+    assert_eq!(copy["finding"], "already-compressed");
     assert_eq!(number(&copy, "new_bytes"), 115_000);
     assert_eq!(number(&listed["d/c"], "shared_bytes"), 250_000);
     assert_eq!(number(&listed["d/link"], "shared_bytes"), 375_000);

@@ -414,7 +414,7 @@ fn a_comparison_puts_the_file_beside_what_convert_makes_of_it() {
         let rows = objects(&sandbox, &format!("inspect {archive} --compare"));
         assert_eq!(rows[0]["size_bytes"], sandbox.stat(archive).len());
         assert!(rows[0]["block_size"].is_null());
-        assert!(rows.iter().all(|row| row["current"] != true));
+        assert!(rows.iter().all(|row| row["now"] != true));
         let is_followed = |row: &&Value| row["default"] == true || row["kind"] == "advice";
         for row in rows.iter().filter(is_followed) {
             let Some(flags) = row["flags"].as_str() else {

@@ -98,7 +98,9 @@ fn a_sources_failure_is_passed_on_and_a_bad_sector_is_damage() {
     let timed_out = |error: &io::Error| error.kind() == io::ErrorKind::TimedOut;
     assert!(matches!(read_first(libc::ETIMEDOUT), Err(Error::Io(error)) if timed_out(&error)));
     assert!(matches!(read_first(libc::EIO), Err(Error::Damaged(_))));
-    let recovery = Archive::recover_source(failing(libc::EIO), &Progress::new()).unwrap();
+    let recovery = OpenOptions::new()
+        .recover_source(failing(libc::EIO), &Progress::new())
+        .unwrap();
     assert_eq!(recovery.damaged_files, [b"first"]);
 }
 
@@ -224,4 +226,13 @@ fn verify_reads_the_file_and_not_the_cache() {
     std::os::unix::fs::FileExt::write_all_at(&file.unwrap(), b"rot", 1000).unwrap();
     let found = archive.verify(1, &Progress::new()).unwrap();
     assert_eq!(found.damaged_files, [b"b"]);
+}
+
+#[test]
+fn a_source_may_lie_behind_a_box_or_a_reference() {
+    static EMPTY: std::sync::LazyLock<Vec<u8>> =
+        std::sync::LazyLock::new(|| build(&options(), |_| {}));
+    let boxed: Box<dyn zivar::Source> = Box::new(&*EMPTY);
+    let archive = OpenOptions::new().open_source(boxed).unwrap();
+    assert_eq!(archive.entry_count(), 1);
 }

@@ -104,7 +104,7 @@ fn check_tokens(tokens: &[Token], history: &[u8], filtered: &[u8]) {
             "two runs in a row"
         );
         assert!(
-            !(pair[0].is_match() && pair[1].repeats_distance),
+            !(pair[0].is_match() && pair[1].repeated_offset),
             "a match in two parts"
         );
     }

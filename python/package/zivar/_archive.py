@@ -106,7 +106,16 @@ class Archive:
 
     def history(self) -> list[Generation]:
         """All generations of the file, oldest first, whichever of them it shows."""
-        return [Generation(*row) for row in self._reader.history()]
+        return [
+            Generation(
+                generation=number,
+                entries=entries,
+                original_bytes=original,
+                archive_bytes=stored,
+                newest_mtime_ns=newest,
+            )
+            for number, entries, original, stored, newest in self._reader.history()
+        ]
 
     def read(self, path: AnyPath, offset: int = 0, length: int | None = None) -> bytes:
         """A file's contents, or up to `length` bytes of them from `offset` on.

@@ -58,11 +58,11 @@ class NotAFileError(Error):
 
 
 class IsADirectory(NotAFileError, IsADirectoryError):
-    pass
+    """A directory was to be read as a file."""
 
 
 class NotADirectory(Error, NotADirectoryError):
-    pass
+    """What was to be listed is no directory."""
 
 
 class IncompleteError(Error):
@@ -76,7 +76,7 @@ class ExistsError(IncompleteError, FileExistsError):
 
 
 class PartlyDamaged(IncompleteError, DamagedError):
-    pass
+    """Some entries were not extracted, because they are damaged."""
 
 
 def check_complete(problems: Sequence[Problem], outcome: str) -> None:

@@ -76,7 +76,7 @@ class Unbuffered(io.RawIOBase):
 
 
 class File(io.BufferedReader):
-    """A seekable binary file, from `Archive.open`. It stays usable after its archive is closed."""
+    """A seekable binary file, which only `Archive.open` makes. It stays usable after its archive is closed."""
 
     def __init__(self, place: Place, reader: _native.Reader, path: str) -> None:
         self._unbuffered = Unbuffered(reader, path)

@@ -1,4 +1,4 @@
-"""Keys and passphrases, in forms that never show in a `repr` or a message."""
+"""How an archive is opened or protected, in forms whose secrets never show in a `repr` or a message."""
 
 import operator
 import os

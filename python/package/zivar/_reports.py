@@ -51,7 +51,7 @@ class Extracted:
     problems: tuple[Problem, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Generation:
     """An archive as it was first written, or as one update left it."""
 

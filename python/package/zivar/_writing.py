@@ -88,13 +88,17 @@ def merge(
     largest share that any input has. `storage_options` are for the inputs that are URLs.
 
     `identity` and `passphrase` open the inputs that are encrypted. Their contents go into an archive
-    that is not encrypted only with `decrypt`, and `passphrase` then serves only to open them.
+    that is not encrypted only with `decrypt`. With that or with `recipients`, `passphrase` serves only to
+    open the inputs or a key file.
     """
     if isinstance(inputs, (*PATH_TYPES, Archive)):
         raise TypeError("the inputs must be a list of archives")
     if decrypt and recipients is not None:
         raise ValueError("decrypt and recipients contradict each other")
-    protected = protection(parity, recipients, None if decrypt else passphrase)
+    only_opens = decrypt or recipients is not None
+    if identity is not None and passphrase is not None and not only_opens:
+        raise ValueError("the passphrase may be the key's, so give recipients for the output, or decrypt=True")
+    protected = protection(parity, recipients, None if only_opens else passphrase)
 
     def opened(where: Where | Archive) -> Archive:
         if isinstance(where, Archive):

@@ -110,7 +110,7 @@ def pack(
             judge(out, problems, strict)
             summary = merge_into(out, [Archive(file, identity=private) for file in files], protected, None)
         keep_unless_empty(out, summary)
-    return dataclasses.replace(summary, problems=problems)
+    return dataclasses.replace(summary, problems=problems + summary.problems)
 
 
 def _cut(rows: list[PlanRow], count: int | None, dereference: bool) -> list[_Part]:

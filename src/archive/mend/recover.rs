@@ -52,7 +52,10 @@ impl Archive {
     }
 
     /// [`recover`](Self::recover) for an archive that lies anywhere.
-    pub fn recover_source(source: impl Source + 'static, progress: &Progress) -> Result<Recovery> {
+    pub(crate) fn recover_source(
+        source: impl Source + 'static,
+        progress: &Progress,
+    ) -> Result<Recovery> {
         OpenOptions::new().recover_source(source, progress)
     }
 
@@ -66,7 +69,10 @@ impl Archive {
 }
 
 impl OpenOptions {
-    /// [`Archive::recover_source`] for an archive that may be encrypted, with these options' keys.
+    /// [`Archive::recover`] for an archive that lies anywhere, and may be encrypted.
+    ///
+    /// Of these options only the keys count. To recover an earlier generation, open that and call
+    /// [`Archive::recovered`].
     pub fn recover_source(
         &self,
         source: impl Source + 'static,

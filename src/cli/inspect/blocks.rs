@@ -157,7 +157,7 @@ fn token_cells(detail: &BlockDetail, token: &Token) -> [String; 6] {
         Some(Source::Dictionary(_)) => "dictionary",
         Some(Source::Window(_)) => "window",
         Some(Source::Zeros) => "zeros",
-        Some(Source::Block(_)) if token.repeats_distance => "repeat",
+        Some(Source::Block(_)) if token.repeated_offset => "repeat",
         Some(Source::Block(_)) => "match",
     };
     [

@@ -359,7 +359,7 @@ fn row_fields(kind: &str, row: &Row, total_bytes: u64) -> Value {
         _ => forecast.payload_bytes,
     };
     let has_blocks = row.block_size > 0;
-    json!({
+    let mut fields = json!({
         "kind": kind,
         "name": row.name,
         "bits_per_byte": rounded(8.0 * ratio(projected_bytes, total_bytes)),
@@ -367,7 +367,7 @@ fn row_fields(kind: &str, row: &Row, total_bytes: u64) -> Value {
         "projected_bytes": projected_bytes,
         "flags": row.flags,
         "block_size": has_blocks.then_some(row.block_size),
-        "current": row.is_current,
+        "now": row.is_current,
         "default": row.is_default,
         "decoded_per_read": has_blocks.then_some(forecast.decoded_per_read),
         "dictionary_bytes": forecast.dictionary_bytes,
@@ -376,5 +376,10 @@ fn row_fields(kind: &str, row: &Row, total_bytes: u64) -> Value {
         "pack_seconds": forecast.times.map(|it| it.pack),
         "unpack_seconds": forecast.times.map(|it| it.unpack),
         "read_seconds": forecast.times.map(|it| it.read),
-    })
+    });
+    // Scripts look for the one row that has this.
+    if kind == "block-size" {
+        fields["current"] = row.is_current.into();
+    }
+    fields
 }

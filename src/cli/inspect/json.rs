@@ -228,6 +228,6 @@ pub(super) fn token(detail: &BlockDetail, token: &Token) -> Value {
     };
     joined(
         common,
-        json!({ "source": source, "repeated_offset": token.repeats_distance }),
+        json!({ "source": source, "repeated_offset": token.repeated_offset }),
     )
 }

@@ -102,7 +102,7 @@ fn report_tokens(word: Word, visit: &mut impl FnMut(Token)) {
         length: word.copied,
         distance: word.distance,
         bits: word.pointer_bits + word.length_bits,
-        repeats_distance: false,
+        repeated_offset: false,
     };
     if word.copied > 0 {
         visit(token);

@@ -230,7 +230,7 @@ impl<V: FnMut(Token)> Sink for Reporter<V> {
             length: found.length as u32,
             distance: found.distance as u32,
             bits: u32::from(found.length_bits) + u32::from(found.distance_bits),
-            repeats_distance: false,
+            repeated_offset: false,
         });
         self.budget.tokens += u64::from(found.length_bits);
         self.budget.offsets += u64::from(found.distance_bits);

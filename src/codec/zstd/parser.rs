@@ -240,7 +240,7 @@ impl<Visit: FnMut(Token)> Sink for Reporter<'_, Visit> {
             length: sequence.match_length as u32,
             distance: sequence.offset as u32,
             bits: match_bits,
-            repeats_distance: sequence.is_repeat,
+            repeated_offset: sequence.is_repeat,
         });
         self.position = match_start + sequence.match_length;
         self.offset_bits += sequence.offset_bits;

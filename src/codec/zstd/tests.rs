@@ -369,7 +369,7 @@ fn matches_of_every_shape_survive_the_ring() {
     let (replay, mut parser) = (replay(&frame), Parser::default());
     assert!(replay.outcome.is_ok() && replay.bytes == expected);
     for (span, repeats) in replay.spans[1..].iter().zip(repeats) {
-        let visit = |token: Token| assert_eq!(token.repeats_distance, token.is_match() && repeats);
+        let visit = |token: Token| assert_eq!(token.repeated_offset, token.is_match() && repeats);
         (parser.parse(&payload(&frame, span), span.raw_len as usize, visit)).unwrap();
     }
 }

@@ -111,18 +111,18 @@ impl RemoteOptions {
         secret_access_key: impl Into<String>,
         session_token: Option<String>,
     ) -> Self {
-        self.s3.keys = Some(Some(Keys {
+        self.s3.keys = Some(Keys {
             id: access_key_id.into(),
             secret: secret_access_key.into(),
             token: session_token,
-        }));
+        });
         self
     }
 
-    /// Signs no request to S3, whatever keys the environment has.
+    /// Whether to sign no request to S3, whatever keys were given or the environment has.
     #[must_use]
-    pub fn s3_anonymous(mut self) -> Self {
-        self.s3.keys = Some(None);
+    pub fn s3_anonymous(mut self, anonymous: bool) -> Self {
+        self.s3.is_anonymous = anonymous;
         self
     }
 

@@ -62,8 +62,8 @@ impl MergeOptions {
     }
 
     /// The output's share of parity, or none. Unless it is set, it is the largest that any input has.
-    pub fn parity(mut self, parity: Option<Parity>) -> Self {
-        self.parity = Some(parity);
+    pub fn parity(mut self, parity: impl Into<Option<Parity>>) -> Self {
+        self.parity = Some(parity.into());
         self
     }
 

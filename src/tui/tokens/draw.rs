@@ -228,7 +228,7 @@ fn explanation(
         None => return canvas.remark(area, "No match covers these bytes, so each is spelled out."),
     };
     let mut note = format!("copied from {place}");
-    if token.repeats_distance {
+    if token.repeated_offset {
         note += ", at the same distance as before";
     }
     canvas.corner_note(pane, &note);

@@ -92,7 +92,7 @@ fn check_span(parser: &mut Parser, stream: &[u8], span: &Span, bytes: &[u8]) {
     let (mut follows_literals, mut alone) = (false, Vec::new());
     for token in tokens {
         assert_eq!(start + token.position as usize, position);
-        assert!(token.length > 0 && !token.repeats_distance);
+        assert!(token.length > 0 && !token.repeated_offset);
         let own = &bytes[position..][..token.length as usize];
         if token.is_match() {
             assert!(bytes[position - token.distance as usize..].starts_with(own));

@@ -28,7 +28,7 @@ struct Mark {
     position: u32,
     bits_before: u32,
     distance: u32,
-    repeats_distance: bool,
+    repeated_offset: bool,
 }
 
 struct Walk<'a> {
@@ -69,7 +69,7 @@ pub fn parse(
                 length: pair[1].position - pair[0].position,
                 distance: pair[0].distance,
                 bits: pair[1].bits_before - pair[0].bits_before,
-                repeats_distance: pair[0].repeats_distance,
+                repeated_offset: pair[0].repeated_offset,
             });
         }
         if batch.is_none() {
@@ -167,7 +167,7 @@ impl<'a> Walk<'a> {
                 position: position as u32,
                 bits_before: bits,
                 distance: 0,
-                repeats_distance: false,
+                repeated_offset: false,
             };
             count += usize::from((run > 0) & !in_run);
             position += run;
@@ -187,7 +187,7 @@ impl<'a> Walk<'a> {
                 position: position as u32,
                 bits_before,
                 distance,
-                repeats_distance: !entry.is_new,
+                repeated_offset: !entry.is_new,
             };
             count += usize::from((length > 0) & (entry.is_new | (run > 0) | !in_match));
             position += length;

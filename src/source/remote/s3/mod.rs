@@ -23,8 +23,8 @@ type Variable<'a> = &'a dyn Fn(&str) -> Option<String>;
 /// What the caller has chosen in place of the environment.
 #[derive(Clone, Default)]
 pub struct S3Options {
-    /// `Some(None)` is anonymous.
-    pub keys: Option<Option<Keys>>,
+    pub is_anonymous: bool,
+    pub keys: Option<Keys>,
     pub region: Option<String>,
     pub endpoint: Option<String>,
     pub profile: Option<String>,
@@ -161,8 +161,8 @@ fn find_keys(options: &S3Options, profile: &Profile, variable: Variable) -> Resu
         "aws_secret_access_key",
         "aws_session_token",
     ];
-    if let Some(chosen) = &options.keys {
-        return Ok(chosen.clone());
+    if options.is_anonymous || options.keys.is_some() {
+        return Ok(options.keys.clone().filter(|_| !options.is_anonymous));
     }
     let mut found = NAMES.map(|name| variable(&name.to_uppercase()));
     if options.profile.is_some() || matches!(found, [None, None, _]) {
