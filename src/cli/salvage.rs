@@ -82,7 +82,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let options = args.write.options_like(&recovery.archive, context)?;
     let options = options.for_encryption(output.is_encrypted());
     let mut writer =
-        Writer::new(output, &options).map_err(|error| output_error(&args.output, error))?;
+        Writer::new(&mut output, &options).map_err(|error| output_error(&args.output, error))?;
     let keeping = SalvageOptions::new().partial(args.partial);
     let copied = transfer::salvage(&recovery.archive, &mut writer, &keeping, |event| {
         context.report(event)
@@ -91,7 +91,7 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
         Error::Io(ref cause) if !is_unavailable(cause) => output_error(&args.output, error),
         _ => archive_error(&args.archive, error),
     })?;
-    let (output, mut summary) = writer
+    let (_, mut summary) = writer
         .finish()
         .map_err(|error| output_error(&args.output, error))?;
     summary.archive_bytes = output.stored_len(summary.archive_bytes);

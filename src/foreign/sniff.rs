@@ -3,10 +3,10 @@
 use crate::source::ReadAt;
 use crate::source::Source;
 use std::fmt;
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 
 use super::Unwrapped;
-use super::compression::{Compression, Decompressor};
+use super::compression::{Compression, Decompressor, buffered};
 use super::error::unless_garbled;
 use super::{tar, zip};
 use crate::format::record::MAGIC;
@@ -123,7 +123,7 @@ pub fn find_tar(file: &dyn Source) -> io::Result<Option<Embedded>> {
 }
 
 fn is_whole_stream(bytes: &[u8]) -> bool {
-    let mut decoded = Decompressor::new(BufReader::new(bytes)).take(MAX_DECODED_LEN);
+    let mut decoded = Decompressor::new(buffered(8 << 10, bytes)).take(MAX_DECODED_LEN);
     io::copy(&mut decoded, &mut io::sink()).is_ok_and(|length| length < MAX_DECODED_LEN)
 }
 

@@ -27,7 +27,8 @@ pub fn ordered<T: Send, S, R: Send, E>(
         return items.try_for_each(|item| sink(work(&mut state, item)));
     }
     let queue = Queue::new(threads, Thrift::NONE);
-    let serve = || {
+    // As a trait object, so that the code which starts a thread is compiled only once.
+    let serve: &(dyn Fn() + Sync) = &|| {
         // In case making the state panics.
         let _closer = queue.closer();
         let mut state = new_state();

@@ -1,6 +1,6 @@
 //! The jobs that wait for a thread, and the results that wait for their owner.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::lock;
@@ -37,7 +37,8 @@ impl Thrift {
 
 struct State<Job, Output> {
     queued: VecDeque<(Ticket, Job)>,
-    done: BTreeMap<Ticket, Output>,
+    /// In the order of their tickets, which is nearly that in which they come and go.
+    done: VecDeque<(Ticket, Output)>,
     /// The job that the owner is asleep on.
     awaited: Option<Ticket>,
     servers: usize,
@@ -49,6 +50,11 @@ struct State<Job, Output> {
 }
 
 impl<Job, Output> State<Job, Output> {
+    /// Where a job's result lies, or else where it will.
+    fn place_of(&self, ticket: Ticket) -> Result<usize, usize> {
+        self.done.binary_search_by_key(&ticket, |done| done.0)
+    }
+
     /// Whether the caller is to wake a thread.
     fn claim_sleeper(&mut self, least_queued: usize) -> bool {
         let is_due = self.sleepers > 0 && !self.is_waking && self.queued.len() >= least_queued;
@@ -64,7 +70,7 @@ impl<Job, Output> Queue<Job, Output> {
     pub fn new(threads: usize, thrift: Thrift) -> Self {
         let state = State {
             queued: VecDeque::new(),
-            done: BTreeMap::new(),
+            done: VecDeque::new(),
             awaited: None,
             servers: 0,
             sleepers: 0,
@@ -107,15 +113,15 @@ impl<Job, Output> Queue<Job, Output> {
     }
 
     pub fn is_done(&self, ticket: Ticket) -> bool {
-        lock(&self.state).done.contains_key(&ticket)
+        lock(&self.state).place_of(ticket).is_ok()
     }
 
     /// Waits for a job that was pushed, running others meanwhile. `None` once the queue is closed.
     pub fn take(&self, ticket: Ticket, mut work: impl FnMut(Job) -> Output) -> Option<Output> {
         let mut state = lock(&self.state);
         loop {
-            if let Some(output) = state.done.remove(&ticket) {
-                return Some(output);
+            if let Ok(place) = state.place_of(ticket) {
+                return state.done.remove(place).map(|(_, output)| output);
             }
             if state.closed {
                 return None;
@@ -160,7 +166,8 @@ impl<Job, Output> Queue<Job, Output> {
         self.unlock_and_wake(state, 1);
         let output = work(job);
         let mut state = lock(&self.state);
-        state.done.insert(ticket, output);
+        let (Ok(place) | Err(place)) = state.place_of(ticket);
+        state.done.insert(place, (ticket, output));
         if state
             .awaited
             .take_if(|awaited| *awaited == ticket)

@@ -41,14 +41,15 @@ impl Workers {
         let (sender, result) = mpsc::sync_channel(1);
         let progress = Progress::new();
         let (watched, wake) = (progress.clone(), WakeOnDrop(self.wake.clone()));
-        thread::spawn(move || {
+        // Boxed, so that the code which starts a thread is compiled only once.
+        thread::spawn::<Box<dyn FnOnce() + Send>, _>(Box::new(move || {
             let _wake = wake;
             // Declared after the guard so that it closes first, also in a panic.
             let sender = sender;
             give_way_to_keys();
             // Nobody is listening if the job was dropped.
             let _ = sender.send(work(&watched));
-        });
+        }));
         Job {
             result,
             progress,

@@ -1,10 +1,12 @@
 //! The compressors that lie on top of each other in a file.
 
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 use std::sync::{Arc, OnceLock};
 
 use crate::archive::{Error, Result};
-use crate::foreign::compression::{Compression, Decoding, Decompressor, Outcome};
+use crate::foreign::compression::{
+    Buffered, Compression, Decoding, Decompressor, Outcome, buffered,
+};
 use crate::foreign::decoded::WHY_SPANS_END;
 use crate::foreign::error::is_of_source;
 use crate::foreign::sniff::HEAD_LEN;
@@ -67,13 +69,13 @@ impl Layers {
     }
 
     pub fn decoder(&self, source: Arc<dyn Source>) -> Box<dyn Decoding> {
-        let input = BufReader::with_capacity(BUFFER_LEN, ReadAt::new(source, 0));
+        let input = buffered(BUFFER_LEN, ReadAt::new(source, 0));
         let outermost: Box<dyn Decoding> = Box::new(Decompressor::new(input));
         self.0[1..].iter().fold(outermost, |decoder, _| {
             let outer_outcome = Arc::default();
             let outer = Outer(decoder, Arc::clone(&outer_outcome));
             Box::new(Inner {
-                decoder: Decompressor::new(BufReader::with_capacity(BUFFER_LEN, outer)),
+                decoder: Decompressor::new(buffered(BUFFER_LEN, outer)),
                 outer_outcome,
             })
         })
@@ -95,7 +97,7 @@ impl Read for Outer {
 
 /// A layer whose outcome is also that of all around it.
 struct Inner {
-    decoder: Decompressor<BufReader<Outer>>,
+    decoder: Decompressor<Buffered<'static>>,
     outer_outcome: Arc<OnceLock<Outcome>>,
 }
 

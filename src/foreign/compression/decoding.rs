@@ -1,9 +1,9 @@
 //! What a decoder can tell beside its bytes.
 
-use std::io::{BufReader, Read};
+use std::io::Read;
 use std::sync::Arc;
 
-use super::{Decompressor, Deflated, Lookahead};
+use super::{Decompressor, Deflated, Lookahead, buffered};
 use crate::codec::{Codec, Span, deflate};
 use crate::foreign::BUFFER_LEN;
 use crate::source::{ReadAt, Source};
@@ -70,7 +70,7 @@ impl Checkpoint {
     /// The original bytes from here on. No checksum covers them.
     pub fn resume(&self, source: Arc<dyn Source>) -> Box<dyn Read + Send> {
         let offset = self.stream_start + self.state.input_offset;
-        let input = BufReader::with_capacity(BUFFER_LEN / 2, ReadAt::new(source, offset));
+        let input = buffered(BUFFER_LEN / 2, ReadAt::new(source, offset));
         let stream = Deflated::resume(Lookahead::at(input, offset), self);
         match self.is_member {
             true => Box::new(Decompressor::resume(stream)),

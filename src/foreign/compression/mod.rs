@@ -42,6 +42,13 @@ pub fn window_too_large() -> io::Error {
     io::Error::new(io::ErrorKind::Unsupported, message)
 }
 
+/// Any input with a buffer before it. The decoders are large, and are compiled for each type.
+pub type Buffered<'a> = io::BufReader<Box<dyn Read + Send + 'a>>;
+
+pub fn buffered<'a>(capacity: usize, input: impl Read + Send + 'a) -> Buffered<'a> {
+    io::BufReader::with_capacity(capacity, Box::new(input))
+}
+
 /// Decodes every member of a compressed stream, checking each one's checksum. A member's own
 /// signature tells its compressor.
 pub struct Decompressor<R: BufRead> {

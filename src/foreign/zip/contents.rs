@@ -129,7 +129,10 @@ impl<'a> Contents<'a> {
             Method::Lzma => Box::new(Opaque(open_lzma(stored, size.least)?)),
             // The stream need not mark its end.
             Method::Ppmd => Box::new(Opaque(open_ppmd(stored)?.take(size.least))),
-            Method::Stream(_) => Box::new(Decompressor::at(stored, start)),
+            Method::Stream(_) => Box::new(Decompressor::at(
+                compression::buffered(32 << 10, stored),
+                start,
+            )),
         };
         Ok(Self {
             decoder,
