@@ -59,3 +59,12 @@ pub fn owner_id(id: i128, losses: &mut Losses) -> u32 {
         OVERFLOW_ID
     })
 }
+
+/// An entry whose [owner](owner_id) is not the one that it had must not run as that one.
+pub fn mode_for_owner(mode: u32, uid: i128, gid: i128) -> u32 {
+    const SET_ID: u32 = 0o6000;
+    match u32::try_from(uid).and(u32::try_from(gid)) {
+        Ok(_) => mode,
+        Err(_) => mode & !SET_ID,
+    }
+}

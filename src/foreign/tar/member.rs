@@ -12,10 +12,8 @@ use super::{invalid, sparse};
 use crate::accounts::Accounts;
 use crate::archive::limits::MAX_OWNER_NAME_LEN;
 use crate::archive::{Attribute, Device, Metadata, Owner, Special, Timestamp};
-use crate::foreign::entry::{Layout, Node, owner_id};
+use crate::foreign::entry::{Layout, Node, mode_for_owner, owner_id};
 use crate::foreign::{Loss, Losses};
-
-const SET_ID: u32 = 0o6000;
 
 pub struct Entry {
     pub path: Vec<u8>,
@@ -103,8 +101,7 @@ impl Member {
         let (user, group) = (name(user, later.user), name(group, later.group));
         let stated_mode = number(&fields.mode).ok().map(|mode| (mode & 0o7777) as u32);
         let mode = match stated_mode {
-            Some(mode) if uid == UNREADABLE_ID || gid == UNREADABLE_ID => mode & !SET_ID,
-            Some(mode) => mode,
+            Some(mode) => mode_for_owner(mode, uid, gid),
             None if is_directory => 0o700,
             None => 0o600,
         };

@@ -9,7 +9,7 @@ use super::place::Entry;
 use super::records::{STORED_METHOD, UTF8_FLAG};
 use super::{DOS_HIDDEN_OR_SYSTEM, TYPE_DIRECTORY, TYPE_MASK, time};
 use crate::archive::{Metadata, Owner};
-use crate::foreign::entry::owner_id;
+use crate::foreign::entry::{mode_for_owner, owner_id};
 use crate::foreign::{Loss, Losses};
 
 /// FAT, OS/2, NTFS and VFAT; Info-ZIP's number for NTFS is 11, and PKWARE's is 10.
@@ -48,6 +48,7 @@ pub fn describe(entry: &Entry, name_encoding: Option<NameEncoding>) -> Descripti
     let mtime = mtime.or_else(|| dos_time.to_timestamp());
     let mut metadata = Metadata::new(mode.permissions, mtime.unwrap_or_else(time::first_day));
     if let Some((uid, gid)) = extras.ids {
+        metadata.mode = mode_for_owner(metadata.mode, uid.into(), gid.into());
         metadata.owner = Arc::new(Owner {
             uid: owner_id(uid.into(), &mut losses),
             gid: owner_id(gid.into(), &mut losses),

@@ -200,10 +200,12 @@ fn an_unreadable_field_costs_only_itself_and_opens_nothing() {
         .add_with(b'0', "size", b"abc", |it| it.as_old_mut().size[0] = 0)
         .pax(b'x', &[("uid", "1.0"), ("LIBARCHIVE.xattr.user.a", "?")])
         .add_with(b'0', "owner", b"", |it| it.set_mode(0o4755))
+        .pax(b'x', &[("gid", "4294967296")])
+        .add_with(b'0', "group", b"", |it| it.set_mode(0o2755))
         .import();
     assert_eq!(
-        ["mode", "owner"].map(|path| tar.metadata(path).mode),
-        [0o600, 0o755]
+        ["mode", "owner", "group"].map(|path| tar.metadata(path).mode),
+        [0o600, 0o755, 0o755]
     );
     assert_eq!(tar.metadata("owner").owner.uid, 65_534);
     assert_eq!(tar.contents("size"), b"abc");
