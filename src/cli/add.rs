@@ -76,6 +76,10 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     let (name, kept) = (input_name(path), text::count(tally.kept));
     if tally.entries == 0 && tally.removed == 0 {
         drop(watch);
+        context.warn_of_idle(
+            [("--parity", args.write.asks_for_parity())],
+            "with nothing to add\n`zivar compact` with --parity protects what the archive holds",
+        );
         context.summary(format_args!("{name}: nothing to add, {kept} unchanged"));
         return Ok(Status::Done);
     }

@@ -24,13 +24,13 @@ Examples:
 
 Exit status: 0 if they are the same, 1 if not.";
 
-/// Compare an archive with a directory, another archive, or another of its generations
+/// Compare an archive with a folder, another archive, or another of its generations
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The older side, to which --generation applies
     archive: PathBuf,
-    /// The newer side: a directory or an archive [default, with --generation: ARCHIVE]
+    /// The newer side: a folder or an archive [default, with --generation: ARCHIVE]
     #[arg(required_unless_present = "generation")]
     other: Option<PathBuf>,
     /// Read the newer side as it was in this generation

@@ -8,6 +8,7 @@ use anyhow::{anyhow, ensure};
 use rustix::fs::Mode;
 use rustix::process::{geteuid, umask};
 
+use super::format::has_archive_name;
 use super::opening;
 use super::selection::{exclusions, selection, selection_error};
 use super::streams::{archive_error, input_name, is_standard, salvage_line};
@@ -107,7 +108,7 @@ pub fn run(mut args: Args, context: &Context) -> anyhow::Result<Status> {
     Ok(Status::Done)
 }
 
-/// The archive's name without its endings: `site` for `site.zva` or `site.tar.gz`.
+/// The archive's name without its endings: `site` for `site.zva`, `site.tar.gz` or `site.zip.age`.
 fn folder_name(archive: &Path) -> OsString {
     let name = opening::urls::file_name(archive).unwrap_or_default();
     let name = Path::new(&name);
@@ -117,6 +118,9 @@ fn folder_name(archive: &Path) -> OsString {
             .any(|it| ending.eq_ignore_ascii_case(it))
     };
     let mut stem = Path::new(name.file_stem().unwrap_or_default());
+    if name.extension().is_some_and(|it| it == "age") && has_archive_name(stem) {
+        stem = Path::new(stem.file_stem().unwrap_or_default());
+    }
     if stem.extension().is_some_and(is_inner) {
         stem = Path::new(stem.file_stem().unwrap_or_default());
     }
@@ -293,5 +297,21 @@ impl Args {
             text::counted(tally.entries, "entry", "entries"),
             text::size(tally.bytes),
         ));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_folder_is_named_without_the_endings() {
+        for name in [
+            "site.zva",
+            "site.tar.gz",
+            "site.zva.age",
+            "site.tar.gz.age",
+            "site.age",
+        ] {
+            assert_eq!(super::folder_name(name.as_ref()), "site");
+        }
     }
 }

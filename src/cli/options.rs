@@ -77,6 +77,10 @@ impl WriteArgs {
         self.level.0.unwrap_or_default()
     }
 
+    pub fn asks_for_parity(&self) -> bool {
+        self.parity.chosen().flatten().is_some()
+    }
+
     /// Whether any compression option was given.
     pub fn is_any_given(&self) -> bool {
         self.level.0.is_some() || self.goes_beyond_level()

@@ -12,7 +12,7 @@ use super::opening::{Given, urls};
 use super::streams::{archive_error, input_name, is_standard, opening_error, quoted};
 use super::{Context, Status, verify};
 use crate::archive::{Archive, Error};
-use crate::foreign::sniff::sniff;
+use crate::foreign::Kind;
 use crate::pool::lock;
 use crate::text;
 
@@ -44,7 +44,10 @@ pub fn run(args: Args, context: &Context) -> anyhow::Result<Status> {
     let watch = context.watch("repairing");
     let opened = match open(&*file) {
         Err(error @ Error::NotAnArchive)
-            if matches!(file.source().and_then(|it| sniff(&*it)), Ok(Some(_))) =>
+            if matches!(
+                file.source().and_then(|it| Kind::of_foreign(&*it)),
+                Ok(Some(_))
+            ) =>
         {
             return Err(opening_error(path, &*file, error));
         }
@@ -98,15 +101,18 @@ fn repair_encrypted(archive: &Archive, args: &Args, context: &Context) -> anyhow
     }
 }
 
-/// Parity restores the end of one generation, and knows nothing of any that followed it.
-fn note_on_cut(archive: &Archive) -> &'static str {
+/// How much of its end parity has supplied.
+fn cut_len(archive: &Archive) -> u64 {
     let source = archive.source();
-    match source
-        .mends()
-        .is_some_and(|it| it.unmended().size() < source.size())
-    {
-        true => "\nits end had been cut off, and any later generations are lost",
-        false => "",
+    let present = source.mends().map(|it| it.unmended().size());
+    present.map_or(0, |present| source.size().saturating_sub(present))
+}
+
+/// Parity restores the end of one generation, and knows nothing of any that followed it.
+pub fn note_on_cut(archive: &Archive) -> &'static str {
+    match cut_len(archive) {
+        0 => "",
+        _ => "\nits end had been cut off, and any later generations are lost",
     }
 }
 
@@ -114,26 +120,66 @@ fn is_local(path: &Path) -> bool {
     !is_standard(path) && !urls::is_url(path)
 }
 
-/// The line that says how the archive at `path` gets its bytes back.
-pub fn repair_advice(path: &Path) -> String {
-    match is_local(path) && path.exists() {
-        true => format!(
+/// The line that says how `archive`, which came from `path`, gets its bytes back.
+pub fn repair_advice(archive: &Archive, path: &Path) -> String {
+    if archive.profile().wrapped_len.is_some() {
+        "`zivar repair` restores the bytes in a copy that is decompressed".to_owned()
+    } else if is_local(path) && path.exists() {
+        format!(
             "`zivar repair {}` restores the bytes in the file",
             quoted(path)
-        ),
-        false => "`zivar repair` restores the bytes in a copy that is saved as a file".to_owned(),
+        )
+    } else {
+        "`zivar repair` restores the bytes in a copy that is saved as a file".to_owned()
     }
 }
 
-/// An archive that the job reads, and how many of its bytes have been repaired in memory.
-pub struct Repairs(PathBuf, Arc<AtomicU64>);
+/// An archive that the job reads, and what to say if parity turns out to repair any of it.
+pub struct Repairs {
+    name: String,
+    /// How many bytes have been repaired, and how many of those the job has written to the file.
+    bytes: Arc<AtomicU64>,
+    written_bytes: u64,
+    last_lines: String,
+}
+
+impl Repairs {
+    fn of(archive: &Archive, path: &Path) -> Option<Self> {
+        Some(Self {
+            bytes: archive.source().mends()?.repaired_bytes().clone(),
+            name: input_name(path),
+            written_bytes: 0,
+            last_lines: format!("{}\n{}", note_on_cut(archive), repair_advice(archive, path)),
+        })
+    }
+
+    fn in_memory(&self) -> u64 {
+        self.bytes.load(Relaxed).saturating_sub(self.written_bytes)
+    }
+}
 
 impl Context {
     /// Has the job end with a warning, if it could read `archive` only thanks to its parity.
     pub fn mind_repairs(&self, archive: &Archive, path: &Path) {
-        if let Some(mends) = archive.source().mends() {
-            lock(&self.repairs).push(Repairs(path.to_owned(), mends.repaired_bytes().clone()));
+        lock(&self.repairs).extend(Repairs::of(archive, path));
+    }
+
+    /// The same for an update in place, which has begun by writing any end that was cut off.
+    pub fn mind_repairs_in_update(&self, base: &Archive, path: &Path) {
+        let written_bytes = cut_len(base);
+        if written_bytes > 0 {
+            self.warn(format_args!(
+                "{}: {} restored from its parity{}",
+                input_name(path),
+                text::counted(written_bytes, "byte was", "bytes were"),
+                note_on_cut(base)
+            ));
         }
+        lock(&self.repairs).extend(Repairs::of(base, path).map(|repairs| Repairs {
+            written_bytes,
+            last_lines: format!("\n{}", repair_advice(base, path)),
+            ..repairs
+        }));
     }
 
     /// Warns of what parity has repaired in `archive`, for a job that writes it anew in its place.
@@ -150,13 +196,12 @@ impl Context {
 
     /// Warns of each archive that has been repaired so far, but of none twice.
     pub fn report_repairs(&self) {
-        let is_repaired = |repairs: &mut Repairs| repairs.1.load(Relaxed) > 0;
-        for Repairs(path, bytes) in lock(&self.repairs).extract_if(.., is_repaired) {
+        for repairs in lock(&self.repairs).extract_if(.., |it| it.in_memory() > 0) {
             self.warn(format_args!(
-                "{}: is damaged; {} repaired from its parity, in memory only\n{}",
-                input_name(&path),
-                text::counted(bytes.load(Relaxed), "byte was", "bytes were"),
-                repair_advice(&path)
+                "{}: is damaged; {} repaired from its parity, in memory only{}",
+                repairs.name,
+                text::counted(repairs.in_memory(), "byte was", "bytes were"),
+                repairs.last_lines
             ));
         }
     }

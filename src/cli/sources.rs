@@ -25,7 +25,7 @@ pub struct SourceArgs {
     /// Files and folders to store; `-` is standard input
     #[arg(value_name = "PATH", required_unless_present = "files_from", value_hint = clap::ValueHint::AnyPath)]
     paths: Vec<PathBuf>,
-    /// Read the paths from DIR; `-C DIR .` stores its contents at the root
+    /// Read the paths from DIR; `-C DIR .` stores its contents at the top
     #[arg(short = 'C', long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     directory: Option<PathBuf>,
     /// Leave out what matches GLOB, at any depth unless it begins with `./`; may be repeated

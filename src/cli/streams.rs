@@ -12,8 +12,9 @@ use anyhow::{Context as _, anyhow, bail};
 use super::opening::{Given, urls};
 use super::{Context, signals};
 use crate::archive::{Error, OpenOptions, Part};
+use crate::foreign::compression::Compression;
 use crate::foreign::sniff;
-use crate::source::{ScratchFile, is_unavailable};
+use crate::source::{ReadAt, ScratchFile, is_unavailable};
 use crate::text::escape_path;
 use crate::transfer::{Interruptible, Output, open_unless_cancelled};
 
@@ -104,6 +105,17 @@ pub fn opening_error(path: &Path, file: &dyn Given, error: Error) -> anyhow::Err
         let (name, input, output) = (input_name(path), quoted(path), quoted(&converted));
         return anyhow!(
             "{name}: is {format}, not a zivar archive\n`zivar convert {input} {output}` makes one of it"
+        );
+    }
+    if matches!(error, Error::NotAnArchive)
+        && let Ok(head) = (file.source()).and_then(|it| sniff::read_head(ReadAt::new(it, 0)))
+        && let Some(compression) = Compression::of(&head)
+    {
+        return anyhow!(
+            "{}: is compressed with {}, and this command takes only a zivar archive as it is\n\
+             if it holds one, decompress it first",
+            input_name(path),
+            compression.name()
         );
     }
     archive_error(path, error)

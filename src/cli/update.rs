@@ -79,7 +79,7 @@ impl Update {
         }
         // A copy is made of the repaired bytes, so only a file that is appended to stays damaged.
         match (&update, update.base()) {
-            (Self::InPlace(_), Some(base)) => context.mind_repairs(base, path),
+            (Self::InPlace(_), Some(base)) => context.mind_repairs_in_update(base, path),
             (Self::OfACopy(_), Some(base)) => context.tell_of_repairs_in_copy(base, path),
             (_, None) => {}
         }

@@ -125,14 +125,15 @@ impl Level {
         if archive.entry_count() == 1 && !profile.problems.is_empty() {
             return as_it_is(visit);
         }
-        match archive.root() {
-            Ok(root) => level.walk_into(
-                archive.in_reading_order(archive.walk(&root)),
-                progress,
-                visit,
-            ),
-            Err(error) => visit(Step::Trouble(&path, &error.to_string())),
-        }
+        let goes_on = match archive.root() {
+            Ok(root) => {
+                let entries = archive.in_reading_order(archive.walk(&root));
+                level.walk_into(entries, progress, visit)?
+            }
+            Err(error) => visit(Step::Trouble(&path, &error.to_string()))?,
+        };
+        let repaired = "is damaged, and was repaired from its parity, in memory only";
+        Ok((archive.repaired_bytes() == 0 || visit(Step::Warning(&path, repaired))?) && goes_on)
     }
 
     /// An entry of this archive, with its path from the outermost.

@@ -81,6 +81,7 @@ pub fn salvage<W: Write>(
     Ok(reporter.tally)
 }
 
+/// Holes count, unless they are all that is left.
 fn surviving_bytes(source: &Archive, entry: &Entry) -> u64 {
     let mut reader = source.block_reader();
     let pieces = source
@@ -88,10 +89,18 @@ fn surviving_bytes(source: &Archive, entry: &Entry) -> u64 {
         .into_iter()
         .flatten()
         .map_while(Result::ok);
-    let data = pieces.filter(|piece| piece.place != Place::Hole);
-    data.filter(|piece| reader.piece(piece).is_ok())
-        .map(|piece| piece.length)
-        .sum()
+    let (mut data, mut holes) = (0, 0u64);
+    for piece in pieces.filter(|piece| reader.piece(piece).is_ok()) {
+        match piece.place {
+            Place::Hole => holes = holes.saturating_add(piece.length),
+            _ => data += piece.length,
+        }
+    }
+    if data == 0 {
+        0
+    } else {
+        holes.saturating_add(data)
+    }
 }
 
 /// `path` with the mark, numbered if the archive has such a name already.

@@ -268,3 +268,45 @@ fn a_rewrite_keeps_the_generation_that_parity_restores_and_says_so() {
         );
     }
 }
+
+#[test]
+fn every_command_says_that_a_cut_may_have_taken_later_generations() {
+    let (sandbox, first) = protected();
+    sandbox.write("more", "more");
+    for line in [
+        "list a.zva",
+        "verify a.zva",
+        "history a.zva",
+        "salvage a.zva b.zva",
+        "add a.zva more",
+    ] {
+        sandbox.write("a.zva", &first[..first.len() - 1_000]);
+        let outcome = sandbox.run(line).says("any later generations are lost");
+        if line.starts_with("add") {
+            assert!(!outcome.stderr.contains("in memory only"));
+            sandbox.run("verify a.zva").ok();
+        }
+    }
+}
+
+#[test]
+fn damage_inside_another_format_is_told_with_advice_that_works() {
+    use std::io::Write;
+    let (sandbox, _) = protected();
+    let damaged = damage(&sandbox, 50_000..50_100);
+    sandbox.run("create --format tar a.tar a.zva").silent();
+    (sandbox.run("grep -z absent a.tar")).says("a.zva: is damaged, and was repaired");
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+    gzip.write_all(&damaged).unwrap();
+    sandbox.write("a.gz", gzip.finish().unwrap());
+    (sandbox.run("verify a.gz").status(1)).says("a copy that is decompressed");
+    for line in ["repair a.gz", "compact a.gz", "salvage a.gz b.zva"] {
+        sandbox.run(line).status(2).says("decompress it first");
+    }
+}
+
+#[test]
+fn parity_for_an_update_that_adds_nothing_is_not_passed_over() {
+    let (sandbox, _) = protected();
+    (sandbox.run("add --parity 20% a.zva in").ok()).says("--parity has no effect");
+}

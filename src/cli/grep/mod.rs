@@ -43,7 +43,7 @@ pub struct Args {
     pattern: OsString,
     /// The archive to search, as a file or a URL
     archive: PathBuf,
-    /// Search only these files, directories or globs
+    /// Search only these files, folders or globs
     #[arg(value_name = "PATH")]
     paths: Vec<OsString>,
     /// Match upper and lower case alike

@@ -24,7 +24,7 @@ use crate::text;
 const EXAMPLES: &str = "\
 Examples:
   zivar inspect src.zva                       Why did the archive compress as it did?
-  zivar inspect src.zva src/main.rs           The same for one file, or a directory
+  zivar inspect src.zva src/main.rs           The same for one file, or a folder
   zivar inspect src.zva --compare             What would do better?
   zivar inspect src.zva --blocks --json       A row for each block, for a script
   zivar inspect src.zva --block 7 --tokens    Every match and literal of block 7
@@ -34,7 +34,7 @@ Examples:
 
 The compression options apply where ARCHIVE is packed first.";
 
-/// Explain how an archive, a directory, a file or a block was compressed
+/// Explain how an archive, a folder, a file or a block was compressed
 ///
 /// A folder or a plain file is first packed to a temporary archive in TMPDIR. So is an archive of
 /// another format, given --repack or any compression option.
@@ -44,7 +44,7 @@ pub struct Args {
     /// An archive of any format, a folder, a file or a URL; - is standard input
     #[arg(value_hint = clap::ValueHint::AnyPath)]
     archive: PathBuf,
-    /// Files, directories or globs in the archive [default: all of it]
+    /// Files, folders or globs in the archive [default: all of it]
     #[arg(value_name = "PATH")]
     paths: Vec<OsString>,
     /// Print a row for each block

@@ -83,12 +83,12 @@ pub fn check(
     } else if found.is_intact() {
         let files = text::counted(found.files, "file", "files");
         context.note(format_args!("{name}: intact, {files}"));
-        parity::tell(path, &found, is_encrypted, context);
+        parity::tell(path, &found, archive.as_ref(), context);
         return Ok(Status::Done);
     }
     context.answer_no();
-    let holders = archive
-        .map(|archive| holders(&archive, &found))
+    let holders = (archive.as_ref())
+        .map(|archive| holders(archive, &found))
         .unwrap_or_default();
     for damage in &found.damage {
         let holds = match damage.part {
@@ -108,7 +108,7 @@ pub fn check(
     if !found.protection.as_ref().is_some_and(|it| it.repairs_all) {
         context.note(verdict(path, &found, is_encrypted));
     }
-    parity::tell(path, &found, is_encrypted, context);
+    parity::tell(path, &found, archive.as_ref(), context);
     Ok(Status::Problems)
 }
 
