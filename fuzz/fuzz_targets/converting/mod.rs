@@ -19,7 +19,7 @@ pub fn convert(foreign: Vec<u8>) {
     if archive.root().unwrap().totals().bytes > MAX_BYTES {
         return;
     }
-    let _ = convert::stream_zip(&archive, io::sink(), Level::MIN, &progress);
+    let _ = convert::stream_zip(&archive, io::sink(), Level::FASTEST, &progress);
     let mut tar = Vec::new();
     if convert::write_tar(&archive, &mut tar, &progress).is_ok() {
         assert_eq!(imported(tar).unwrap().entry_count(), archive.entry_count());
@@ -28,7 +28,7 @@ pub fn convert(foreign: Vec<u8>) {
 
 fn imported(foreign: Vec<u8>) -> Option<Archive> {
     let format = sniff(&foreign).ok()??;
-    let options = WriteOptions::new().level(Level::MIN).threads(1);
+    let options = WriteOptions::new().level(Level::FASTEST).threads(1);
     let mut writer = Writer::new(Bounded::default(), &options).ok()?;
     let (options, progress) = (ImportOptions::default(), Progress::new());
     convert::import(&foreign, format, &mut writer, &options, &progress).ok()?;
