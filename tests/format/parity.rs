@@ -173,18 +173,21 @@ fn groups_follow_one_another_wherever_the_archive_ends() {
 }
 
 #[test]
-fn a_run_that_a_later_group_restores_then_mends_its_own() {
-    let files = files([("noise", noise(8, 600_000))]);
-    let archive = protected(&files, &with(100.0).parity_span(4));
+fn a_run_that_is_lost_whole_is_found_once_it_is_restored() {
+    let small = with(40.0).parity_span(4);
+    let archives = (200_000..)
+        .step_by(20_000)
+        .map(|len| protected(&sample(len), &small));
+    let archive = archives.take_while(|it| runs(it) <= 2).last().unwrap();
+    assert_eq!(runs(&archive), 2);
     let all = records(&archive);
-    let runs = all.chunk_by(|a, b| a.1 == b.1).filter(|it| it[0].1 == 131);
-    let runs = Vec::from_iter(runs);
-    assert!(runs.len() >= 3, "{}", runs.len());
-    // Only the last records of the first run are left, which are too few for the start.
-    let (first, lost) = (runs[0], runs[0].len() * 2 / 3);
-    let damaged = filled(&archive, first[0].0..first[lost].0, 7);
-    let damaged = filled(&damaged, SECTOR..(first.len() / 2 + 1) * SECTOR, 7);
-    assert!(!protection(&damaged).repairs_all);
+    let first = all.iter().position(|it| it.1 == 131).unwrap();
+    let after = all[first..].iter().find(|it| it.1 != 131).unwrap();
+    let damaged = filled(
+        &filled(&archive, 9_000..12_000, 0),
+        all[first].0..after.0,
+        0,
+    );
     assert!(repaired(&damaged) == archive);
 }
 
